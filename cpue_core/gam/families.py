@@ -1,0 +1,216 @@
+"""The classical distributions. Links are log, except logit for the binomial and identity for the normal."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.genmod import families as glm
+
+from cpue_core.arrays import Floats
+from cpue_core.gam.family import Family
+
+Kernel = tuple[Floats, Floats, Floats]
+Parameters = dict[str, float]
+LOG_SCALE_BOUNDS = (np.log(1e-6), np.log(1e6))
+
+
+class Binomial(Family):
+    limits = (0.0, 1.0)
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        small = np.exp(-np.abs(eta))
+        share = 1 / (1 + small)
+        mu = np.where(eta > 0, share, small * share)
+        return np.maximum(eta, 0) - np.log(share) - y * eta, y - mu, small * share**2
+
+    def normalizer(self, theta: Floats) -> float:
+        return 0.0
+
+    def classical(self, theta: Floats) -> Any:
+        return glm.Binomial()
+
+    def mean(self, eta: Floats) -> Floats:
+        return special.expit(eta)
+
+    def intercept(self, offset: Floats | None) -> float:
+        return float(special.logit(self.sum(self.y) / self.total))
+
+    def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        return y * (1 - mu), 1 - mu + y * mu
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        return (random.random(len(mu)) < mu).astype(float)
+
+
+class Normal(Family):
+    names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        precision, residual = np.exp(-theta[0]), y - eta
+        return precision / 2 * residual**2, precision * residual, np.full(len(y), precision)
+
+    def normalizer(self, theta: Floats) -> float:
+        return float(self.total * (np.log(2 * np.pi) + theta[0]) / 2)
+
+    def classical(self, theta: Floats) -> Any:
+        return glm.Gaussian()
+
+    def start(self, eta: Floats) -> Floats:
+        return np.log([np.mean((self.y - eta) ** 2) + 1e-12])
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def intercept(self, offset: Floats | None) -> float:
+        return self.sum(self.y) / self.total
+
+    def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        below = special.ndtr((y - mu) / np.sqrt(parameters["scale"]))
+        return below, below
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        return random.normal(mu, np.sqrt(parameters["scale"]))
+
+
+class Gamma(Family):
+    names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
+
+    @cached_property
+    def _sum_log_y(self) -> float:
+        return self.sum(np.log(self.y))
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        shape, log_ratio = np.exp(-theta[0]), np.log(y) - eta
+        ratio = np.exp(log_ratio)
+        return shape * (ratio - 1 - log_ratio), shape * (ratio - 1), shape * ratio
+
+    def normalizer(self, theta: Floats) -> float:
+        shape = np.exp(-theta[0])
+        return float(self.total * (special.gammaln(shape) + shape * (1 + theta[0])) + self._sum_log_y)
+
+    def classical(self, theta: Floats) -> Any:
+        return glm.Gamma(glm.links.Log())
+
+    def start(self, eta: Floats) -> Floats:
+        return np.log([2 * np.mean(self.kernel(self.y, eta, np.zeros(1))[0]) + 1e-12])
+
+    def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        below = special.gammainc(1 / parameters["scale"], y / (mu * parameters["scale"]))
+        return below, below
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        return random.gamma(1 / parameters["scale"], mu * parameters["scale"])
+
+
+class Poisson(Family):
+    @cached_property
+    def _tally(self) -> tuple[Floats, Floats]:
+        """The distinct counts and the weight of each: gamma functions are then needed only for those."""
+        codes, values = pd.factorize(self.y)
+        return values, np.bincount(codes, self.weights).astype(float)
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        mu = np.exp(eta)
+        return mu - y * eta, y - mu, mu
+
+    def normalizer(self, theta: Floats) -> float:
+        values, weights = self._tally
+        return float(weights @ special.gammaln(values + 1))
+
+    def classical(self, theta: Floats) -> Any:
+        return glm.Poisson()
+
+    def _at_most(self, y: Floats, mu: Floats, parameters: Parameters) -> Floats:
+        return special.gammaincc(y + 1, mu)
+
+    def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        below = np.where(y > 0, self._at_most(np.maximum(y - 1, 0), mu, parameters), 0)
+        return below, self._at_most(y, mu, parameters)
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        return random.poisson(mu).astype(float)
+
+
+class NegativeBinomial(Poisson):
+    """Variance mu + mu² / theta."""
+
+    names: Any = ("theta",)
+    bounds: Any = ((np.log(1e-4), np.log(1e5)),)
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        size, odds = np.exp(theta[0]), np.exp(eta - theta[0])
+        expected = (y + size) * odds / (1 + odds)
+        return (y + size) * np.log1p(odds) - y * (eta - theta[0]), y - expected, expected / (1 + odds)
+
+    def normalizer(self, theta: Floats) -> float:
+        values, weights = self._tally
+        counts = values[values > 0]
+        return float(weights[values > 0] @ (special.betaln(counts, np.exp(theta[0])) + np.log(counts)))
+
+    def classical(self, theta: Floats) -> Any:
+        return glm.NegativeBinomial(alpha=float(np.exp(-theta[0])))
+
+    def start(self, eta: Floats) -> Floats:
+        mu = np.exp(eta)
+        excess = np.sum((self.y - mu) ** 2 / mu - 1) / mu.sum()
+        return -np.log([np.clip(excess, 0.01, 20)])
+
+    def _at_most(self, y: Floats, mu: Floats, parameters: Parameters) -> Floats:
+        return special.betainc(parameters["theta"], y + 1, parameters["theta"] / (parameters["theta"] + mu))
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        return random.poisson(random.gamma(parameters["theta"], mu / parameters["theta"])).astype(float)
+
+
+class ZeroInflatedNegativeBinomial(NegativeBinomial):
+    """A negative binomial in which any record may instead be a zero, with one probability for all.
+
+    exp(eta) is the mean including those zeros, so the count's own mean is exp(eta) / (1 - probability).
+    """
+
+    names = ("theta", "zero_inflation")
+    bounds = (*NegativeBinomial.bounds, (-14.0, 6.0))
+    joint_covariance = True
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        lift = np.logaddexp(0, theta[1])
+        loss, score, weight = super().kernel(y, eta + lift, theta)
+        mixed = np.where(y > 0, loss, -np.logaddexp(theta[1], -loss))
+        counted = np.exp(mixed - loss)  # the chance that this record came from the count distribution
+        return mixed + lift, counted * score, counted * (weight - (1 - counted) * score**2)
+
+    def information(self, eta: Floats, theta: Floats) -> Floats:
+        def expected(_: Floats, eta: Floats) -> tuple[Floats]:
+            zero, lift = np.zeros(len(eta)), np.logaddexp(0, theta[1])
+            loss, score, _ = NegativeBinomial.kernel(self, zero, eta + lift, theta)
+            whole = np.exp(eta + lift) / (1 + np.exp(eta + lift - theta[0]))
+            return (np.exp(-lift) * (whole - np.exp(-loss) * special.expit(theta[1] + loss) * score**2),)
+
+        return self.each(expected, eta)[0]
+
+    def start(self, eta: Floats) -> Floats:
+        return np.array([super().start(eta)[0], special.logit(np.clip(np.mean(self.y == 0) / 3, 1e-3, 0.3))])
+
+    def parameters(self, theta: Floats) -> Parameters:
+        return {"theta": float(np.exp(theta[0])), "zero_inflation": float(special.expit(theta[1]))}
+
+    def working(self, name: str, value: float) -> float:
+        return float(np.log(value) if name == "theta" else special.logit(value))
+
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return mu + mu**2 * (np.exp(theta[1]) + (1 + np.exp(theta[1])) * np.exp(-theta[0]))
+
+    def deviance_residuals(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        best = np.log(np.maximum(y, 1e-300)) - np.logaddexp(0, theta[1])
+        excess = self.kernel(y, np.log(mu), theta)[0] - self.kernel(y, best, theta)[0]
+        return np.sign(np.log(np.maximum(mu, 1e-300)) - best) * -np.sqrt(2 * np.maximum(excess, 0))
+
+    def _at_most(self, y: Floats, mu: Floats, parameters: Parameters) -> Floats:
+        extra = parameters["zero_inflation"]
+        return extra + (1 - extra) * super()._at_most(y, mu / (1 - extra), parameters)
+
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
+        extra = parameters["zero_inflation"]
+        return super().draw(mu / (1 - extra), parameters, random) * (random.random(len(mu)) >= extra)

@@ -1,0 +1,146 @@
+"""Fit a penalized GLM, and keep what prediction and inference need: nothing the size of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpue_core.arrays import Floats, Mask, chunks
+from cpue_core.gam.bases import Basis, Cells
+from cpue_core.gam.design import Block, Design, Layout
+from cpue_core.gam.family import Family
+from cpue_core.gam.linalg import Precision, aliased_columns, one_thread
+from cpue_core.gam.reml import Search, Start
+from cpue_core.gam.smoothing import Penalties
+
+MOST_DENSE_COLUMNS = 5_000
+MOST_CROSS_ENTRIES = 60_000_000
+ESTIMABLE = 1e-5
+
+
+class TooManyCoefficients(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Fit:
+    bases: tuple[Basis, ...]
+    layout: Layout
+    beta: Floats
+    active: Mask
+    null_space: Floats
+    theta: Floats
+    parameters: dict[str, float]
+    estimated: tuple[str, ...]
+    strengths: dict[int, float]
+    edf: Floats
+    criterion: float
+    log_likelihood: float
+    rounds: int
+    precision: Precision
+    inflation: float
+    theta_spread: Floats
+
+    def covariance(self, rows: Floats) -> Floats:
+        """The Bayesian covariance of `rows @ beta`."""
+        extra = rows @ self.theta_spread.T
+        return self.inflation * self.precision.solve(rows) @ rows.T + extra @ extra.T
+
+    def variances(self, design: Design) -> Floats:
+        """The variance of the linear predictor on each row of a design."""
+        own = self.inflation * design.quadratic(self.precision.inverse)
+        return np.maximum(own, 0) + sum(design.predict(row) ** 2 for row in self.theta_spread)
+
+    def estimable(self, rows: Floats) -> Mask:
+        """Whether each of `rows @ beta` is the same whichever aliased columns were dropped."""
+        return (np.abs(rows @ self.null_space.T) < ESTIMABLE).all(axis=1)
+
+    def estimable_on(self, design: Design, centre: Floats | None = None) -> Mask:
+        """The same for every row of a design, less `centre`, in one pass over a random mix of the null space."""
+        mix = np.random.default_rng(0).uniform(1, 2, len(self.null_space)) @ self.null_space
+        return np.abs(design.predict(mix) - (0 if centre is None else centre @ mix)) < ESTIMABLE
+
+
+def layout_of(bases: Sequence[Basis]) -> Layout:
+    layout = Layout.of([len(b.penalized) for b in bases], [isinstance(b, Cells) and b.random for b in bases])
+    if layout.split > MOST_DENSE_COLUMNS or layout.split * (layout.size - layout.split) > MOST_CROSS_ENTRIES:
+        raise TooManyCoefficients
+    return layout
+
+
+@one_thread()
+def fit(
+    bases: Sequence[Basis],
+    blocks: Sequence[Block],
+    family: Family,
+    offset: Floats | None = None,
+    start: Start | None = None,
+) -> tuple[Fit, Floats]:
+    """The fit and its linear predictor. The first basis is the intercept."""
+    layout = layout_of(bases)
+    design = Design(blocks, layout)
+    active, null_space = _identify(bases, design)
+    if active.sum() - sum(b.penalized.sum() for b in bases) >= design.count and len(family.free):
+        raise TooManyCoefficients
+    smoothed = [i for i, basis in enumerate(bases) if basis.penalized.any()]
+    penalties = Penalties(tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed), active)
+    search = Search(design, family, penalties, offset)
+    optimum = search.run(start)
+    eta, theta, ridge = search.eta(optimum.beta), optimum.theta, penalties.ridge(optimum.rho)
+
+    gram = design.gram(family.information(eta, theta))
+    precision = Precision(gram, ridge, active)
+    shares = active - ridge * precision.inverse.whole_diagonal()
+    edf = np.array([shares[span].sum() for span in layout.spans])
+    parameters, inflation = family.parameters(theta), 1.0
+    if family.pearson_scale:
+        pearson = pearson_statistic(family, eta, theta) / float(design.count - edf.sum())
+        inflation, parameters["scale"] = pearson / parameters["scale"], pearson
+    result = Fit(
+        bases=tuple(bases),
+        layout=layout,
+        beta=optimum.beta,
+        active=active,
+        null_space=null_space,
+        theta=theta,
+        parameters=parameters,
+        estimated=tuple(family.names[i] for i in family.free),
+        strengths=dict(zip(smoothed, np.exp(optimum.rho).tolist(), strict=True)),
+        edf=edf,
+        criterion=optimum.criterion,
+        log_likelihood=-family.evaluate(eta, theta)[0] - family.normalizer(theta),
+        rounds=optimum.rounds,
+        precision=precision,
+        inflation=inflation,
+        theta_spread=optimum.theta_spread if family.joint_covariance else optimum.theta_spread[:0],
+    )
+    return result, eta
+
+
+def pearson_statistic(family: Family, eta: Floats, theta: Floats) -> float:
+    mu = family.mean(eta)
+    return family.sum((family.y - mu) ** 2 / np.maximum(family.variance(mu, theta), 1e-300))
+
+
+def deviance(family: Family, eta: Floats, theta: Floats) -> float:
+    squares = np.empty(len(eta))
+    for part in chunks(len(eta), 65_536):
+        squares[part] = family.deviance_residuals(family.y[part], family.mean(eta[part]), theta) ** 2
+    return family.sum(squares)
+
+
+def _identify(bases: Sequence[Basis], design: Design) -> tuple[Mask, Floats]:
+    """Drop unpenalized columns that earlier terms determine; of a factor, its first level if any."""
+    layout, order = design.layout, []
+    for basis, span in zip(bases, layout.spans, strict=True):
+        columns = np.flatnonzero(~basis.penalized)
+        if isinstance(basis, Cells) and basis.factors and len(columns):
+            columns = columns[np.argsort(sum(codes == 0 for codes in basis.level_codes()), kind="stable")]
+        order.append(span.start + columns)
+    free = np.concatenate(order)
+    aliased, vanishing = aliased_columns(design.gram(np.ones(design.count)).dense[np.ix_(free, free)])
+    active = np.ones(layout.size, bool)
+    active[free[aliased]] = False
+    null_space = np.zeros((len(vanishing), layout.size))
+    null_space[:, free] = vanishing
+    return active, null_space
