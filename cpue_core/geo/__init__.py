@@ -1,0 +1,1 @@
+"""Longitudes across the date line, grid cells and the coastline."""

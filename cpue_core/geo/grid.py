@@ -1,0 +1,55 @@
+"""Longitudes that do not jump at 180°, and square grid cells."""
+
+import numpy as np
+
+from cpue_core.arrays import Floats, Ints, combine
+
+
+def signed(lon: Floats) -> Floats:
+    """Longitudes from -180 up to 180."""
+    return np.where(lon >= 180, lon - 360, lon)
+
+
+def unwrap(lon: Floats) -> Floats:
+    """Longitudes made continuous: a fishery that crosses 180° runs on past it, as in 170, 180, 190."""
+    lon = signed(lon)
+    known = lon[np.isfinite(lon)]
+    if not len(known) or np.ptp(known) <= 180:
+        return lon
+    occupied = np.flatnonzero(np.bincount((known + 180).astype(np.intp)))
+    gaps = np.diff(occupied)
+    if gaps.max() <= occupied[0] + 360 - occupied[-1]:
+        return lon
+    return np.where(lon < occupied[gaps.argmax() + 1] - 180, lon + 360, lon)
+
+
+def align(meridian: float, lon: Floats) -> float:
+    """A meridian, written either way, on the scale of unwrapped longitudes."""
+    known = lon[np.isfinite(lon)]
+    if not len(known):
+        return meridian
+    if known.max() >= 180:
+        return meridian + 360 if meridian < 0 and meridian < known.min() - 1 else meridian
+    if meridian < 0 and known.min() > meridian + 180 and known.max() > 150:
+        return meridian + 360
+    return meridian - 360 if meridian > 180 and known.min() < 0 else meridian
+
+
+def corner(degrees: Floats, size: float) -> Floats:
+    """The south or west edge of each position's cell."""
+    # The nudge keeps 0.3 / 0.1 from falling into the cell below.
+    return np.floor(degrees / size + 1e-9) * size
+
+
+def cell_codes(lon: Floats, lat: Floats, size: float) -> tuple[Ints, Ints]:
+    """(code of each record's cell, first record of each cell). Positions must be known."""
+    return combine([np.floor(lon / size + 1e-9) * 1e5 + np.floor(lat / size + 1e-9)])
+
+
+def lat_text(lat: float) -> str:
+    return f"{abs(round(lat, 4)):g}°{'S' if lat < 0 else 'N' if lat > 0 else ''}"
+
+
+def lon_text(lon: float) -> str:
+    lon = round((lon + 180) % 360 - 180, 4)
+    return f"{abs(lon):g}°{'' if lon in (0, -180) else 'W' if lon < 0 else 'E'}"

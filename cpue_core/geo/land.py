@@ -1,0 +1,88 @@
+"""The coastline that ships with the product: Natural Earth's 1:50m land, which is in the public domain."""
+
+import gzip
+import json
+from functools import cache, lru_cache
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage
+
+from cpue_core.arrays import Floats, Mask
+from cpue_core.resources import DATA
+
+PIXELS_PER_DEGREE = 10
+EARTH_RADIUS_KM = 6371.0
+
+
+@cache
+def _rings() -> list[Floats]:
+    """Outlines in degrees, each repeated a turn east and west so that any view finds its land."""
+    stored = json.loads(gzip.decompress((DATA / "coastline.json.gz").read_bytes()))
+    rings = [np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 100 for steps in stored]
+    return [ring + np.array([turn, 0]) for ring in rings for turn in (-360, 0, 360)]
+
+
+@lru_cache(maxsize=16)
+def outlines(west: float, south: float, east: float, north: float) -> list[Floats]:
+    """Land within a box, with no more detail than a screen can show."""
+    low, high = np.array([west, south]), np.array([east, north])
+    grain = float(max(high - low)) / 1500
+    result = []
+    for ring in _rings():
+        if (ring.max(axis=0) < low).any() or (ring.min(axis=0) > high).any():
+            continue
+        for axis in (0, 1):
+            ring = _clip(_clip(ring, axis, low[axis], 1), axis, high[axis], -1)
+        coarse = np.round(ring / grain)
+        ring = ring[(coarse != np.roll(coarse, 1, axis=0)).any(axis=1)]
+        if len(ring) >= 3:
+            result.append(ring.round(2))
+    return result
+
+
+def _clip(ring: Floats, axis: int, edge: float, side: int) -> Floats:
+    """Sutherland and Hodgman's clipping, against one edge."""
+    following = np.roll(ring, -1, axis=0)
+    inside = side * (ring[:, axis] - edge) >= 0
+    crossing = inside != np.roll(inside, -1)
+    run = np.where(crossing, following[:, axis] - ring[:, axis], 1)
+    cuts = ring + ((edge - ring[:, axis]) / run)[:, None] * (following - ring)
+    return np.stack([ring, cuts], axis=1)[np.column_stack([inside, crossing])]
+
+
+@cache
+def _land_mask() -> Mask:
+    image = Image.new("1", (360 * PIXELS_PER_DEGREE, 180 * PIXELS_PER_DEGREE))
+    pen = ImageDraw.Draw(image)
+    for ring in _rings():
+        pen.polygon(((ring + np.array([180, 90])) * PIXELS_PER_DEGREE).ravel().tolist(), fill=1)
+    return np.array(image)
+
+
+@cache
+def _inland_mask() -> Mask:
+    # Over a degree from any sea, so that the centre or corner of a coastal 1° cell never counts.
+    return ndimage.minimum_filter(_land_mask(), size=2 * PIXELS_PER_DEGREE + 1, mode="wrap")
+
+
+def _look_up(mask: Mask, lon: Floats, lat: Floats) -> Mask:
+    rows = np.clip(((lat + 90) * PIXELS_PER_DEGREE).astype(np.intp), 0, len(mask) - 1)
+    return mask[rows, ((lon + 180) * PIXELS_PER_DEGREE).astype(np.intp) % mask.shape[1]]
+
+
+def far_inland(lon: Floats, lat: Floats) -> Mask:
+    known = np.isfinite(lon) & np.isfinite(lat)
+    return known & _look_up(_inland_mask(), np.where(known, lon, 0), np.where(known, lat, 0))
+
+
+def sea_area(west: Floats, south: Floats, size: float) -> Floats:
+    """Square kilometres of each cell that are not land."""
+    steps = int(np.clip(np.ceil(size * PIXELS_PER_DEGREE), 1, 100))
+    edges = np.linspace(0, size, steps + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    bands = np.diff(np.sin(np.radians(np.clip(south[:, None] + edges, -90, 90))), axis=1)
+    sea = np.zeros(bands.shape)
+    for east in middles:
+        sea += ~_look_up(_land_mask(), (west + east)[:, None], south[:, None] + middles)
+    return EARTH_RADIUS_KM**2 * np.radians(size) * (bands * sea / steps).sum(axis=1)

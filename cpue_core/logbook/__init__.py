@@ -1,0 +1,1 @@
+"""From files to records: reading, recognising columns, dates, positions, derived columns and filters."""

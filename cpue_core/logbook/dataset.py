@@ -1,0 +1,216 @@
+"""The table with its roles resolved: year, month, position, vessel and effort under their own names."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.arrays import Floats, Mask
+from cpue_core.errors import InputError, Question
+from cpue_core.logbook.dates import calendar, days_from_parts, read_dates, read_months, read_years
+from cpue_core.logbook.positions import read_position
+from cpue_core.logbook.recognise import recognise_catch, recognise_roles
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.stack import Table
+from cpue_core.logbook.values import as_numbers, as_text, is_numeric, relabelled
+from cpue_core.recipe.data import ROLES, Columns, Reading
+from cpue_core.text import count_of, fold, listing, quoted, suggestion
+
+RESERVED = (*ROLES, "year_quarter", "targeting")
+HELPER_ROLES = ("lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
+
+
+@dataclass
+class Dataset:
+    """`names` maps each header to its column in `records`. The `date` column counts days since 1970."""
+
+    table: Table
+    reading: Reading
+    roles: dict[str, str]
+    catch_columns: list[str]
+    names: dict[str, str]
+    records: Records
+    at_origin: Mask
+    notes: list[str]
+    warnings: list[str]
+    _catches: dict[str, Floats] = field(default_factory=dict)
+
+    def column(self, name: str) -> str:
+        """The column meant by a name in a recipe. One that matches nothing comes back as it is."""
+        if name in RESERVED:
+            return name
+        header = find_header(self.table, name)
+        return self.names[header] if header else name
+
+    def catch(self, name: str) -> Floats:
+        """A catch column for the whole table, with blanks as zeros where that is what they mean."""
+        if name not in self._catches:
+            self._catches[name] = self._read_catch(name)
+        return self._catches[name]
+
+    def _read_catch(self, name: str) -> Floats:
+        table, column = self.table, self.records[name]
+        values, blank = as_numbers(column), column.isna().to_numpy()
+        if not is_numeric(column) and not blank.all():
+            raise InputError(f"The column {quoted(name)} holds text, not amounts caught. Choose a catch column.")
+        if not blank.any():
+            return values
+        absent = np.isin(table.files, table.absent.get(name, []))
+        if absent.any() and name not in self.reading.absent_species:
+            raise Question(
+                f"{quoted(name)} is not in {listing(table.sheets[i] for i in table.absent[name])}. What does that mean?",
+                ("reading", "absent_species", name),
+                {"None was caught: count zeros": "zero", "It was not recorded: set those records aside": "missing"},
+            )
+        blank = blank & ~absent & (name not in table.unrecorded)
+        blanks, zeros, sizes = (np.bincount(table.files, w) for w in (blank, values == 0, None))
+        # A few blanks among written zeros are gaps. Anything else could be the way that zeros are written.
+        if self.reading.blank_catch is None and ((blanks > 0) & ((zeros == 0) | (blanks > 0.05 * sizes))).any():
+            raise Question(
+                f"{quoted(name)} is blank on {count_of(int(blank.sum()), 'row')}. What does a blank catch mean?",
+                ("reading", "blank_catch"),
+                {"Nothing was caught: count a zero": "zero", "It was not recorded: set the record aside": "missing"},
+            )
+        zero = (blank & (self.reading.blank_catch == "zero")) | (
+            absent & (self.reading.absent_species.get(name) == "zero")
+        )
+        return np.where(zero, 0, values)
+
+
+def find_header(table: Table, name: str) -> str | None:
+    """The header that is `name`, or the only one that differs from it in case, accents or punctuation alone."""
+    headers = {header: header for header in table.frame.columns}
+    headers = {alias: h for alias, h in table.aliases.items() if h in headers} | headers
+    alike = {header for key, header in headers.items() if fold(key) == fold(name)}
+    return headers.get(name) or (alike.pop() if len(alike) == 1 else None)
+
+
+def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
+    if name == "targeting":
+        return InputError(
+            f"{needed_by} uses targeting, but none is set up. Set up targeting, or remove that use of it."
+        )
+    if name in RESERVED:
+        role = "month" if name in ("quarter", "year_quarter") else name
+        return InputError(
+            f"{needed_by} needs the {name}, but no column gives it. Set columns.{role}, or remove that use."
+        )
+    return missing_header(name, needed_by, choices)
+
+
+def missing_header(name: str, needed_by: str, choices: list[str]) -> InputError:
+    return InputError(
+        f"{needed_by} names the column {quoted(name)}, which is not in the logbook.{suggestion(name, choices)} "
+        f"The columns are {listing(choices, 30)}."
+    )
+
+
+def resolve_roles(table: Table, columns: Columns) -> tuple[dict[str, str], list[str]]:
+    """Role to header, and the catch columns: as the recipe gives them, and otherwise as recognised."""
+
+    def header(name: str, key: str) -> str:
+        found = find_header(table, name) if name else ""
+        if found is None:
+            raise missing_header(name, f"columns.{key}", list(table.frame.columns))
+        return found
+
+    given = {role: header(name, role) for role in ROLES if (name := getattr(columns, role)) is not None}
+    used = [h for role, h in given.items() if h and not role.endswith("hemisphere")]
+    if twice := [h for h in used if used.count(h) > 1]:
+        both = listing(role for role, h in given.items() if h == twice[0])
+        raise InputError(f"The column {quoted(twice[0])} is set as both {both}. Give each its own column.")
+    listed = [header(name, "catch") for name in columns.catch or ()]
+    roles = recognise_roles(table.frame.drop(columns=[h for h in {*listed, *table.catch} if h not in used]), given)
+    catch = listed if columns.catch is not None else table.catch or recognise_catch(table.frame, roles)
+    return roles, [name for name in dict.fromkeys(catch) if name not in roles.values()]
+
+
+def identify(table: Table, reading: Reading, columns: Columns) -> Dataset:
+    roles, catch = resolve_roles(table, columns)
+    given = {role: table.frame[header] for role, header in roles.items()}
+    notes: list[str] = []
+    warnings: list[str] = []
+    made = {
+        role: pd.Series(values, copy=False)
+        for role, values in _times(given, roles, table, reading, notes, warnings).items()
+    }
+    at_origin = np.zeros(len(table.frame), bool)
+    position = {axis: _coordinate(axis, given) for axis in ("lat", "lon") if axis in given}
+    if len(position) == 2:
+        at_origin = _unknown_origin(position["lat"], position["lon"], reading)
+    made |= {axis: pd.Series(np.where(at_origin, np.nan, values)) for axis, values in position.items()}
+    if "effort" in given:
+        made["effort"] = pd.Series(as_numbers(given["effort"]), copy=False)
+    if "vessel" in given:
+        vessel = as_text(given["vessel"])
+        spelling = {old.casefold(): new for old, new in reading.vessel_names.items()}
+        merged = [spelling.get(name.casefold(), name) for name in vessel.cat.categories]
+        made["vessel"] = relabelled(vessel.cat.codes.to_numpy(), merged) if spelling else vessel
+    made |= {role: as_text(given[role]) for role in ("flag", "effort_type") if role in given}
+
+    names = {header: f"{header} (file)" if header in RESERVED else header for header in table.frame.columns}
+    names |= {header: role for role, header in roles.items() if role in made}
+    others = {name: table.frame[header] for header, name in names.items() if name not in made}
+    catch = [names[header] for header in catch]
+    return Dataset(table, reading, roles, catch, names, Records(made | others), at_origin, notes, warnings)
+
+
+def _times(
+    given: dict[str, pd.Series],
+    roles: dict[str, str],
+    table: Table,
+    reading: Reading,
+    notes: list[str],
+    warnings: list[str],
+) -> dict[str, Floats]:
+    times: dict[str, Floats] = {}
+    if "year" in given:
+        times["year"], widened = read_years(given["year"], roles["year"])
+        notes += [f"Two-digit years in {quoted(roles['year'])} were given their century."] if widened else []
+    for role, last in (("month", 12), ("quarter", 4)):
+        if role in given:
+            times[role] = read_months(given[role], last)
+    if "date" in given:
+        days, orders = read_dates(given["date"], roles["date"], table.files, reading.date_order, times.get("month"))
+        notes += [f"Dates in {quoted(roles['date'])} were read as {order}." for order in sorted(orders)]
+        times["date"] = days
+        for role, values in zip(("year", "month"), calendar(days), strict=True):
+            if role in times and (differing := int((np.abs(times[role] - values) > 0).sum())):
+                warnings.append(
+                    f"{quoted(roles[role])} disagrees with the date on {count_of(differing)}. It was used as the "
+                    f'{role}; to use the date instead, set columns.{role} to "".'
+                )
+            times[role] = np.where(np.isnan(times[role]), values, times[role]) if role in times else values
+    if "year" not in times or np.isnan(times["year"]).all():
+        cause = "No column was recognised as the year or the date" if "year" not in times else "No year can be read"
+        raise InputError(f"{cause}. Set columns.year or columns.date to one of {listing(table.frame.columns, 30)}.")
+    if "month" in times:
+        quarter = (times["month"] + 2) // 3
+        times["quarter"] = (
+            np.where(np.isnan(times["quarter"]), quarter, times["quarter"]) if "quarter" in times else quarter
+        )
+        if "day" in given:
+            days = days_from_parts(times["year"], times["month"], as_numbers(given["day"]))
+            times["date"] = np.where(np.isnan(times["date"]), days, times["date"]) if "date" in times else days
+    if "quarter" in times:
+        times["year_quarter"] = times["year"] + (times["quarter"] - 1) / 4
+    return times
+
+
+def _coordinate(axis: str, given: dict[str, pd.Series]) -> Floats:
+    minutes = given.get(f"{axis}_minutes")
+    return read_position(
+        axis, given[axis], None if minutes is None else as_numbers(minutes), given.get(f"{axis}_hemisphere")
+    )
+
+
+def _unknown_origin(lat: Floats, lon: Floats, reading: Reading) -> Mask:
+    origin = (lat == 0) & (lon == 0)
+    if reading.zero_position is None and origin.any() and ((np.abs(lat) <= 2) & (np.abs(lon) <= 2) & ~origin).any():
+        raise Question(
+            f"The position is 0, 0 on {count_of(int(origin.sum()))}, and others lie close by in the Gulf of Guinea. "
+            "What does 0, 0 mean?",
+            ("reading", "zero_position"),
+            {"The position is unknown": "unknown", "It is a real position": "real"},
+        )
+    return origin & (reading.zero_position != "real")

@@ -1,0 +1,110 @@
+"""Columns made from others: sums of catches, areas, grid cells and bins."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.arrays import Floats, Ints
+from cpue_core.errors import InputError
+from cpue_core.geo.grid import align, corner, lat_text, lon_text, unwrap
+from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.species import species_of
+from cpue_core.logbook.values import is_numeric, relabelled
+from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Sum
+from cpue_core.text import label, listing, quoted
+
+
+def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:
+    """A column as numbers, with a catch's blanks resolved."""
+    if name not in records:
+        raise missing_column(name, needed_by, records.names)
+    if name in dataset.catch_columns:
+        return records.own(dataset.catch(name))
+    if len(records) and not is_numeric(records[name]):
+        raise InputError(f"{needed_by} needs numbers, but {quoted(name)} holds text. Use its levels instead.")
+    return records.numbers(name)
+
+
+def catch_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:
+    if name not in records:
+        raise missing_column(name, needed_by, dataset.catch_columns or records.names)
+    if name in RESERVED:
+        raise InputError(f"{needed_by} names {quoted(name)}, which is not a catch. Choose a catch column.")
+    return records.own(dataset.catch(name)) if name in dataset.records else records.numbers(name)
+
+
+def check_one_unit(names: Sequence[str], action: str) -> None:
+    units = {species_of(name).unit for name in names} - {None}
+    if len(units - {"weight"}) > 1 or units >= {"weight", "number"}:
+        raise InputError(f"{listing(map(quoted, names))} are in different units, so {action}. Choose one unit.")
+
+
+def derive(dataset: Dataset, rules: Sequence[Derived]) -> Records:
+    records = dataset.records
+    for rule in rules:
+        if rule.name in RESERVED or dataset.column(rule.name) in records:
+            raise InputError(f"There is already a column called {quoted(rule.name)}. Give the new one another name.")
+        records = records.with_columns({rule.name: _column(dataset, records, rule)})
+    return records
+
+
+def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Floats:
+    needed_by = f"The derived column {quoted(rule.name)}"
+
+    def numbers(name: str) -> Floats:
+        return numbers_of(dataset, records, name, needed_by)
+
+    match rule:
+        case Sum():
+            check_one_unit(rule.columns, "they cannot be added")
+            parts = np.array([catch_of(dataset, records, name, needed_by) for name in rule.columns])
+            # A negative part is a fault or a code for unknown, which the sum must not hide.
+            return np.where((parts < 0).any(axis=0), parts.min(axis=0), parts.sum(axis=0))
+        case Bins():
+            values = unwrap(numbers("lon")) if rule.column == "lon" else numbers(rule.column)
+            breaks = sorted({align(b, values) for b in rule.breaks}) if rule.column == "lon" else rule.breaks
+            return relabelled(*_bands(values, breaks, label, "under {}", "{} to under {}", "{} and over"), sort=False)
+        case Areas():
+            lat, lon = numbers("lat"), unwrap(numbers("lon"))
+            rows, zones = _bands(lat, rule.lat_breaks, lat_text, "S of {}", "{} to {}", "N of {}")
+            meridians = sorted({align(meridian, lon) for meridian in rule.lon_breaks})
+            columns, sectors = _bands(lon, meridians, lon_text, "W of {}", "{} to {}", "E of {}")
+            labels = [", ".join(filter(None, (zone, sector))) for zone in zones for sector in sectors]
+            return relabelled(
+                np.where((rows < 0) | (columns < 0), -1, rows * len(sectors) + columns), labels, sort=False
+            )
+        case GridCells():
+            codes, corners = pd.factorize(corner(numbers("lon"), rule.size) + 1j * corner(numbers("lat"), rule.size))
+            centres = corners + rule.size / 2 * (1 + 1j)
+            return relabelled(codes, [f"{lat_text(centre.imag)} {lon_text(centre.real)}" for centre in centres])
+
+
+def _bands(
+    values: Floats, breaks: Sequence[float], text: Callable[[float], str], first: str, middle: str, last: str
+) -> tuple[Ints, list[str]]:
+    """A value on a break goes to the band above it."""
+    codes = np.where(np.isnan(values), -1, np.searchsorted(breaks, values, side="right"))
+    edges = [text(edge) for edge in breaks]
+    if not edges:
+        return codes, [""]
+    return codes, [first.format(edges[0]), *(middle.format(*pair) for pair in pairwise(edges)), last.format(edges[-1])]
+
+
+def describe_derived(rule: Derived) -> str:
+    match rule:
+        case Sum():
+            return f"{rule.name} is the sum of {listing(rule.columns, 50)}."
+        case Areas():
+            cuts = [
+                f"{axis} {listing(b, 50)}"
+                for axis, b in (("latitude", rule.lat_breaks), ("longitude", rule.lon_breaks))
+                if b
+            ]
+            return f"{rule.name} divides the grounds at {' and '.join(cuts)}."
+        case GridCells():
+            return f"{rule.name} is the {rule.size:g}° grid cell."
+        case Bins():
+            return f"{rule.name} is {rule.column} cut at {listing(rule.breaks, 50)}."

@@ -1,0 +1,94 @@
+"""A set of records whose columns are copied only when they are asked for."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.arrays import Floats, Ints, Mask
+from cpue_core.logbook.values import as_numbers, is_text
+from cpue_core.text import label
+
+
+class Records:
+    """Some `rows` of some columns. With `levels_from`, factors keep that set's levels, seen here or not."""
+
+    def __init__(
+        self, columns: Mapping[str, pd.Series], rows: Ints | None = None, levels_from: "Records | None" = None
+    ) -> None:
+        self._columns, self._rows, self._levels_from = dict(columns.items()), rows, levels_from
+        self._taken: dict[str, pd.Series] = {}
+        self._factors: dict[str, tuple[Ints, pd.Index]] = {}
+        self._whole = len(next(iter(self._columns.values())))
+
+    def __len__(self) -> int:
+        return self._whole if self._rows is None else len(self._rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if self._rows is None:
+            return self._columns[name]
+        if name not in self._taken:
+            self._taken[name] = pd.Series(self._columns[name].array.take(self._rows), copy=False)
+        return self._taken[name]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    @property
+    def rows(self) -> Ints:
+        """Where each record lies in the logbook's table."""
+        return np.arange(self._whole) if self._rows is None else self._rows
+
+    def own(self, for_whole_table: np.ndarray) -> np.ndarray:
+        """These records' entries of an array that covers the whole table."""
+        return for_whole_table if self._rows is None else for_whole_table[self._rows]
+
+    def take(self, which: Mask | Ints, keep_levels: bool = False) -> "Records":
+        if which.dtype == bool and which.all():
+            return self
+        return Records(self._columns, self.rows[which], self if keep_levels else None)
+
+    def with_columns(self, columns: Mapping[str, pd.Series | Floats]) -> "Records":
+        """These records with more columns, each given for these records alone."""
+        added = {name: pd.Series(values, copy=False) for name, values in columns.items()}
+        whole = added
+        if self._rows is not None:
+            position = np.full(self._whole, -1)
+            position[self._rows] = np.arange(len(self._rows))
+            whole = {name: pd.Series(v.array.take(position, allow_fill=True), copy=False) for name, v in added.items()}
+        result = Records(self._columns | whole, self._rows, self._levels_from)
+        result._taken = self._taken | added
+        return result
+
+    def numbers(self, name: str) -> Floats:
+        return as_numbers(self[name])
+
+    def codes(self, name: str) -> Ints:
+        return self._factor(name)[0]
+
+    def levels(self, name: str) -> pd.Index:
+        return self._factor(name)[1]
+
+    def _factor(self, name: str) -> tuple[Ints, pd.Index]:
+        if name not in self._factors:
+            column = self[name]
+            codes, levels = pd.factorize(column.cat.codes.to_numpy() if is_text(column) else column, sort=True)
+            if is_text(column):
+                blank = int(len(levels) > 0 and levels[0] < 0)
+                codes, levels = codes - blank if blank else codes, column.cat.categories[levels[blank:]]
+            if self._levels_from is not None:
+                known = self._levels_from.levels(name)
+                codes, levels = np.append(known.get_indexer(levels), -1)[codes], known
+            self._factors[name] = codes, pd.Index(levels)
+        return self._factors[name]
+
+
+def level_label(name: str, value: object) -> str:
+    """A level of a column, as shown to people."""
+    if name == "year_quarter" and isinstance(value, float):
+        return f"{int(value)} Q{int(value % 1 * 4) + 1}"
+    return label(value)

@@ -1,0 +1,151 @@
+"""From every record to those that pass: unusable records are set aside, then the filters run in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.arrays import Floats, Mask, combine
+from cpue_core.errors import InputError, Question
+from cpue_core.geo.grid import unwrap
+from cpue_core.logbook.dataset import Dataset
+from cpue_core.logbook.derived import catch_of, derive
+from cpue_core.logbook.filters import apply_filter, describe
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.values import matching_levels
+from cpue_core.recipe.data import Derived, Filter
+from cpue_core.text import count_of, listing
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the data-steps table. A step that is not a filter sets records aside for a fault."""
+
+    description: str
+    is_filter: bool
+    removed: int
+    effort_removed: float
+    left: int
+    effort_left: float
+
+
+@dataclass(frozen=True)
+class Selection:
+    dataset: Dataset
+    records: Records
+    steps: tuple[Step, ...] = ()
+    warnings: list[str] = field(default_factory=list)
+
+    def catch(self, name: str, needed_by: str = "model.species") -> Floats:
+        return catch_of(self.dataset, self.records, name, needed_by)
+
+    def without(self, unwanted: Mask, reason: str, is_filter: bool = False) -> "Selection":
+        removed = int(unwanted.sum())
+        if not removed and not is_filter:
+            return self
+        effort = _effort(self.records)
+        lost, left = (effort[unwanted].sum(), effort[~unwanted].sum()) if effort is not None else (np.nan, np.nan)
+        step = Step(reason, is_filter, removed, float(lost), len(self.records) - removed, float(left))
+        return replace(self, records=self.records.take(~unwanted), steps=(*self.steps, step))
+
+    def require_records(self) -> None:
+        if len(self.records):
+            return
+        step = next(step for step in self.steps if not step.left)
+        if step.is_filter:
+            raise InputError(
+                f"No records are left after the filter “{step.description}”, which removed the last "
+                f"{step.removed:,}. Loosen or remove that filter."
+            )
+        raise InputError(
+            f"No records are left: the last {step.removed:,} were set aside for {step.description}. "
+            "Check that the right column is chosen, or leave it out of the model."
+        )
+
+    def step_table(self) -> pd.DataFrame:
+        effort = _effort(self.dataset.records)
+        rows = [("Read", 0, 0.0, len(self.dataset.records), np.nan if effort is None else effort.sum())]
+        for step in self.steps:
+            action = f"{'Keep' if step.is_filter else 'Set aside'}: {step.description}"
+            rows.append((action, step.removed, step.effort_removed, step.left, step.effort_left))
+        table = pd.DataFrame(rows, columns=["step", "records_removed", "effort_removed", "records_left", "effort_left"])
+        return table.drop(columns=["effort_removed", "effort_left"]) if effort is None else table
+
+
+def _effort(records: Records) -> Floats | None:
+    return np.fmax(records.numbers("effort"), 0) if "effort" in records else None
+
+
+def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
+    selection = _without_overlap(Selection(dataset, derive(dataset, derived)))
+    selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
+    if "effort" in selection.records:
+        for reason, test in (
+            ("missing or unreadable", np.isnan),
+            ("negative", lambda e: e < 0),
+            ("zero", lambda e: e == 0),
+        ):
+            selection = selection.without(test(selection.records.numbers("effort")), f"{reason} effort")
+    for rule in filters:
+        if not len(selection.records):
+            break
+        passes, unknown = apply_filter(dataset, selection.records, rule, selection.warnings.append)
+        selection = selection.without(unknown & ~passes, f"a missing value for the filter {describe(rule)}")
+        selection = selection.without(~passes[~(unknown & ~passes)], describe(rule), is_filter=True)
+    selection = _in_one_effort_type(selection)
+    if "lon" in selection.records and len(selection.records):
+        lon = unwrap(selection.records.numbers("lon"))
+        if (lon >= 180).any():
+            selection = replace(selection, records=selection.records.with_columns({"lon": lon}))
+    return selection
+
+
+def _in_one_effort_type(selection: Selection) -> Selection:
+    records, chosen = selection.records, selection.dataset.reading.effort_type
+    if "effort_type" not in records or not len(records):
+        return selection
+    types = records.levels("effort_type")
+    wanted = matching_levels(types, chosen) if chosen else np.full(len(types), len(types) == 1)
+    if len(types) and not wanted.any():
+        raise Question(
+            f"Effort is given as {listing(types)}, and an index needs one unit. Which should be used?",
+            ("reading", "effort_type"),
+            {name: name for name in types},
+        )
+    return selection.without(~np.append(wanted, not len(types))[records.codes("effort_type")], "effort in another unit")
+
+
+def _without_overlap(selection: Selection) -> Selection:
+    """Records that a later file gives again: the same vessel and day if both are known, else the same values."""
+    dataset, records = selection.dataset, selection.records
+    table = dataset.table
+    if len(table.sheets) < 2 or dataset.reading.overlap == "keep-all":
+        return selection
+    shared = [
+        name
+        for header, name in dataset.names.items()
+        if header not in table.absent and not header.startswith("column ")
+    ]
+    roles = [
+        r for r in ("date", "year", "month", "vessel", "flag", "lat", "lon", "effort", "effort_type") if r in records
+    ]
+    key = combine(
+        [records[name] for name in dict.fromkeys([*roles, *(n for n in shared if n in dataset.catch_columns)])]
+    )[0]
+    if "date" in records and "vessel" in records:
+        known = (records["date"].notna() & records["vessel"].notna()).to_numpy()
+        key = combine([records["date"], records["vessel"], np.where(known, -1, key)])[0]
+    latest = np.zeros(key.max() + 1, np.intp)
+    np.maximum.at(latest, key, table.files)
+    repeated = table.files < latest[key]
+    if repeated.any() and dataset.reading.overlap is None:
+        first = int(repeated.argmax())
+        raise Question(
+            f"The extracts overlap: {count_of(int(repeated.sum()))} come again in a later file, such as row "
+            f"{table.rows[first]} of {table.sheets[table.files[first]]} in {table.sheets[latest[key[first]]]}. "
+            "What should be done?",
+            ("reading", "overlap"),
+            {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"},
+        )
+    return selection.without(repeated, "being repeated in a later file")

@@ -1,0 +1,172 @@
+"""The recipe's data steps: how the files are read, which column is which, new columns, filters, targeting."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from cpue_core.recipe.section import CellSize, Level, Name, Number, Section
+
+BlankMeans = Literal["zero", "missing"]
+
+
+class Reading(Section):
+    """Each key is worked out from the files when left out, or asked for when it cannot be."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: Annotated[int, Field(ge=1, le=200)] | None = None
+    short_rows: Literal["pad", "skip"] | None = None
+    missing_values: tuple[str, ...] = ()
+    literal_values: tuple[str, ...] = ()
+    keep_case: bool = False
+    same_columns: dict[str, str] = Field(default_factory=dict)
+    set_key: str | None = None
+    repeated_species: Literal["sum", "separate"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    zero_position: Literal["unknown", "real"] | None = None
+    overlap: Literal["keep-last", "keep-all"] | None = None
+    effort_type: str | None = None
+    blank_catch: BlankMeans | None = None
+    absent_species: dict[str, BlankMeans] = Field(default_factory=dict)
+    vessel_names: dict[str, str] = Field(default_factory=dict)
+
+
+class Columns(Section):
+    """Role = header. A role left out is recognised from the file; "" says that the file has none."""
+
+    date: str | None = None
+    year: str | None = None
+    month: str | None = None
+    day: str | None = None
+    quarter: str | None = None
+    vessel: str | None = None
+    flag: str | None = None
+    lat: str | None = None
+    lon: str | None = None
+    lat_minutes: str | None = None
+    lon_minutes: str | None = None
+    lat_hemisphere: str | None = None
+    lon_hemisphere: str | None = None
+    effort: str | None = None
+    effort_type: str | None = None
+    catch: tuple[Name, ...] | None = None
+
+
+ROLES = tuple(role for role in Columns.model_fields if role != "catch")
+
+
+def _increasing(breaks: tuple[float, ...]) -> tuple[float, ...]:
+    if list(breaks) != sorted(set(breaks)):
+        raise ValueError("the breaks must rise from first to last")
+    return breaks
+
+
+class Sum(Section):
+    kind: Literal["sum"]
+    name: Name
+    columns: Annotated[tuple[Name, ...], Field(min_length=2)]
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if len(set(self.columns)) < len(self.columns):
+            raise ValueError("a column is listed twice")
+        return self
+
+
+class Areas(Section):
+    kind: Literal["areas"]
+    name: Name
+    lat_breaks: Annotated[tuple[Number, ...], AfterValidator(_increasing)] = ()
+    lon_breaks: tuple[Number, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_breaks(self) -> Self:
+        if not self.lat_breaks and not self.lon_breaks:
+            raise ValueError("give lat_breaks, lon_breaks or both")
+        return self
+
+
+class GridCells(Section):
+    kind: Literal["cells"]
+    name: Name
+    size: CellSize
+
+
+class Bins(Section):
+    kind: Literal["bins"]
+    name: Name
+    column: Name
+    breaks: Annotated[tuple[Number, ...], Field(min_length=1), AfterValidator(_increasing)]
+
+
+Derived = Annotated[Sum | Areas | GridCells | Bins, Field(discriminator="kind")]
+
+
+class Range(Section):
+    kind: Literal["range"]
+    column: Name
+    above: Number | None = None
+    min: Number | None = None
+    max: Number | None = None
+    below: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_bound(self) -> Self:
+        if all(bound is None for bound in (self.above, self.min, self.max, self.below)):
+            raise ValueError("a range needs above, min, max or below")
+        return self
+
+
+class Levels(Section):
+    kind: Literal["keep", "drop"]
+    column: Name
+    values: Annotated[tuple[Level, ...], Field(min_length=1)]
+
+
+class Dates(Section):
+    kind: Literal["dates"]
+    start: date | None = None
+    end: date | None = None
+
+    @model_validator(mode="after")
+    def _has_bound(self) -> Self:
+        if self.start is None and self.end is None:
+            raise ValueError("give start, end or both")
+        return self
+
+
+class CoreVessels(Section):
+    kind: Literal["vessels"]
+    min_years: Annotated[int, Field(ge=1)] = 1
+    min_records: Annotated[int, Field(ge=1)] = 1
+
+
+class CoreCells(Section):
+    kind: Literal["cells"]
+    size: CellSize = 1
+    min_records: Annotated[int, Field(ge=1)]
+
+
+class Convention(Section):
+    kind: Literal["convention"]
+    area: Literal["ICCAT", "IOTC"]
+
+
+Filter = Annotated[Range | Levels | Dates | CoreVessels | CoreCells | Convention, Field(discriminator="kind")]
+
+
+class Targeting(Section):
+    method: Literal["pca-clara", "kmeans", "ward", "ratio"]
+    species: Annotated[tuple[Name, ...], Field(min_length=2)]
+    clusters: Annotated[int, Field(ge=2, le=20)] | None = None
+
+    @model_validator(mode="after")
+    def _species_suit_method(self) -> Self:
+        if len(set(self.species)) < len(self.species):
+            raise ValueError("a species is listed twice")
+        if self.method == "ratio" and len(self.species) != 2:
+            raise ValueError("the ratio A / (A + B) takes exactly two species")
+        return self

@@ -1,0 +1,125 @@
+"""The whole recipe, to and from TOML."""
+
+import os
+import tomllib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import field_validator
+
+from cpue_core.errors import InputError
+from cpue_core.recipe.data import Columns, Derived, Filter, Reading, Targeting
+from cpue_core.recipe.model import Export, Index, Model
+from cpue_core.recipe.section import Section
+
+FORMAT = 1
+
+
+class Recipe(Section):
+    """Every setting of an analysis. With a logbook, it fixes the result."""
+
+    format: int = FORMAT
+    reading: Reading = Reading()
+    columns: Columns = Columns()
+    derived: tuple[Derived, ...] = ()
+    filters: tuple[Filter, ...] = ()
+    targeting: Targeting | None = None
+    model: Model = Model()
+    index: Index = Index()
+    export: Export = Export()
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"this version reads format {FORMAT}, not {value}; install a newer CPUE Workbench")
+        return value
+
+    @classmethod
+    def from_toml(cls, text: str | bytes) -> "Recipe":
+        if isinstance(text, bytes):
+            # Notepad and PowerShell's `>` write byte-order marks and UTF-16.
+            try:
+                text = text.decode("utf-16" if text[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
+            except UnicodeError:
+                raise InputError("The recipe is not UTF-8 text. Save it as UTF-8 and try again.") from None
+        try:
+            return cls.from_dict(tomllib.loads(text.removeprefix("\ufeff")))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"The recipe is not valid TOML: {error}. Correct that line and try again.") from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        try:
+            return cls.from_toml(Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as in the TOML file. Those that define the model are written even at their defaults."""
+        settings = self.model_dump(exclude_defaults=True, exclude_none=True)
+        settings |= {"format": self.format, "model": self.model.model_dump(exclude_none=True)}
+        settings["index"] = {"method": self.index.method, **settings.get("index", {})}
+        return {key: settings[key] for key in type(self).model_fields if key in settings}
+
+    def to_toml(self) -> str:
+        lines = []
+        for key, value in self.to_dict().items():
+            if isinstance(value, dict):
+                lines += ["", f"[{key}]", *_assignments(value)]
+            elif isinstance(value, tuple):
+                lines += [line for table in value for line in ("", f"[[{key}]]", *_assignments(table))]
+            else:
+                lines += _assignments({key: value})
+        return "\n".join(lines) + "\n"
+
+    def with_value(self, key: Sequence[str], value: Any) -> "Recipe":
+        """A copy with one key set, as in `with_value(("model", "family"), "gamma")`. None removes the key."""
+        settings = table = self.model_dump()
+        for part in key[:-1]:
+            table[part] = table.get(part) or {}
+            table = table[part]
+        if value is None:
+            table.pop(key[-1], None)
+        else:
+            table[key[-1]] = value
+        return self.from_dict(settings)
+
+    def renamed(self, rename: Callable[[str], str]) -> "Recipe":
+        """A copy with every reference to a column passed through `rename`."""
+
+        def walk(value: Any, key: str) -> Any:
+            if key == "at":
+                return {rename(name): level for name, level in value.items()}
+            if isinstance(value, dict):
+                return {name: walk(inner, name) for name, inner in value.items()}
+            if isinstance(value, tuple):
+                return [walk(inner, key) for inner in value]
+            return (
+                rename(value)
+                if value and key in ("column", "columns", "species", "by", "by_cell", "regions")
+                else value
+            )
+
+        steps = self.model_dump(exclude={"reading", "columns"})
+        return self.changed(**walk(steps, ""))
+
+
+def _assignments(table: dict[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_value(value, key == 'terms')}" for key, value in table.items()]
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _value(value: Any, tall: bool = False) -> str:
+    """tomli-w writes the scalars; lists and terms are laid out here, a term to a line."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_assignments(value)) + " }"
+    if isinstance(value, tuple | list):
+        items = [_value(item) for item in value]
+        return "[\n" + "".join(f"  {item},\n" for item in items) + "]" if tall else f"[{', '.join(items)}]"
+    return tomli_w.dumps({"": value}).removeprefix('"" = ').removesuffix("\n")
