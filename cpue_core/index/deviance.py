@@ -1,0 +1,87 @@
+"""Analysis of deviance. Every row is a refit to the same records, with the power or theta of the full model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.recipe.model import Term
+
+
+def refit(fitter: Fitter, full: PartFit, terms: Sequence[Term]) -> PartFit:
+    """The part with some of its terms. The shape that it borrows still counts as estimated, for AIC."""
+    fitted = None if tuple(terms) == full.terms else fitter.fit_part(full.name, terms, full.shape)
+    return replace(fitted, fit=replace(fitted.fit, estimated=full.fit.estimated)) if fitted else full
+
+
+def shares(residual_deviance: pd.Series) -> pd.DataFrame:
+    """Each step's share of the null deviance and of the deviance that the last step explains."""
+    null, drop = residual_deviance.iloc[0], -residual_deviance.diff()
+    explained = null - residual_deviance.iloc[-1]
+    return pd.DataFrame({
+        "share_of_null": drop / (null or np.nan),
+        "cumulative_share_of_null": 1 - residual_deviance / (null or np.nan),
+        "share_of_explained": drop / (explained or np.nan),
+    })  # fmt: skip
+
+
+def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, float | str]:
+    """F where the scale is estimated, and chi-square where it is known."""
+    df, drop = larger.edf - smaller.edf, smaller.deviance - larger.deviance
+    scale = full.fit.parameters.get("scale")
+    result: dict[str, float | str] = {"df": df, "deviance": drop, "test": "F" if scale else "chi-square"}
+    # A term shrunk to a sliver of a degree of freedom would get a small p-value for explaining nothing.
+    tested = max(df, 1.0)
+    if df < 1e-3:
+        return result | {"statistic": np.nan, "p_value": np.nan}
+    if not scale:
+        return result | {"statistic": drop, "p_value": special.chdtrc(tested, max(drop, 0))}
+    statistic = drop / tested / scale
+    return result | {"statistic": statistic, "p_value": special.fdtrc(tested, full.count - full.edf, max(statistic, 0))}
+
+
+def sequential_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
+    tables = []
+    for full in fits:
+        # From the largest model down, since each is then a good start for the next.
+        steps = [refit(fitter, full, full.terms[:i]) for i in range(len(full.terms), -1, -1)][::-1]
+        table = pd.DataFrame({
+            "part": full.name,
+            "step": range(len(steps)),
+            "term": ["null", *(term.formula for term in full.terms)],
+            "edf": [step.edf for step in steps],
+            "residual_deviance": [step.deviance for step in steps],
+            "aic": [step.aic for step in steps],
+            "bic": [step.bic for step in steps],
+        })  # fmt: skip
+        tests = pd.DataFrame([{}, *(significance(a, b, full) for a, b in pairwise(steps))])
+        tests = tests.reindex(columns=["df", "deviance", "test", "statistic", "p_value"])
+        tables.append(pd.concat([table, shares(table["residual_deviance"]), tests], axis=1))
+    return pd.concat(tables, ignore_index=True)
+
+
+def single_term_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
+    """Each term alone against the null model."""
+    rows = []
+    for full in fits:
+        null = refit(fitter, full, ())
+        for term in full.terms:
+            alone = refit(fitter, full, (term,))
+            share = 1 - alone.deviance / null.deviance if null.deviance else np.nan
+            row = {"part": full.name, "term": term.formula, "aic": alone.aic, "bic": alone.bic, "share_of_null": share}
+            rows.append(row | significance(null, alone, alone))
+    return pd.DataFrame(rows)
+
+
+def random_effect_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
+    """Each random effect's standard deviation, and AIC and BIC with and without it."""
+    rows = []
+    for full in fits:
+        for term, sd in full.random_sd().items():
+            without = refit(fitter, full, [other for other in full.terms if other != term])
+            rows.append((full.name, term.formula, sd, full.aic, without.aic, full.bic, without.bic))
+    return pd.DataFrame(rows, columns=["part", "term", "sd", "aic_with", "aic_without", "bic_with", "bic_without"])

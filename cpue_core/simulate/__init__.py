@@ -1,0 +1,1 @@
+"""Simulated logbooks with a known trend, for examples, tests and benchmarks."""

@@ -1,0 +1,151 @@
+"""A simulated longline fishery. Nothing in it is real data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.arrays import Floats, Ints
+from cpue_core.gam.tweedie import draw_tweedie
+from cpue_core.geo.grid import signed
+from cpue_core.geo.land import sea_area
+
+
+@dataclass(frozen=True)
+class Stock:
+    """One catch column. `rate` is per 1,000 units of effort, and `by_tactic` multiplies it.
+
+    Catches are Tweedie with the given `power` and `scale`; with no power they are counts, negative
+    binomial with the given `theta` or else Poisson.
+    """
+
+    column: str
+    rate: float
+    by_tactic: tuple[float, ...] = (1.0, 1.0)
+    trend: float = -0.5
+    power: float | None = 1.4
+    scale: float = 10.0
+    theta: float | None = None
+
+
+LONGLINE_STOCKS = (
+    Stock("SWO_kg", 500, (1.0, 0.35), scale=14),
+    Stock("YFT_kg", 350, (0.08, 1.0), trend=-0.2, scale=18),
+    Stock("BET_kg", 250, (0.1, 1.0), trend=-0.1, scale=18),
+    Stock("ALB_kg", 120, (0.05, 1.0), trend=0.1, scale=16),
+    Stock("BSH_kg", 200, (1.0, 0.25), trend=0.0, scale=16),
+)
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """The last four settings are the ways in which a nominal index goes wrong; each acts over the whole period.
+
+    `tactic_shares` gives the tactics' shares in the first and the last year. `turnover` is the log
+    gain in fishing power as vessels are replaced. `contraction` is how strongly the fleet ends up
+    preferring the best cells. `shift` is how far east the stock moves, as a share of the grounds' width.
+    """
+
+    records: int = 5_000
+    years: range = range(2004, 2020)
+    vessels: int = 17
+    stocks: tuple[Stock, ...] = LONGLINE_STOCKS
+    grounds: tuple[int, int, int, int] = (55, -35, 75, -23)  # west, south, east, north
+    exact_positions: bool = False
+    effort: float = 1400
+    vessel_sd: float = 0.2
+    yearly_records: tuple[float, ...] | None = None
+    tactic_shares: tuple[tuple[float, ...], tuple[float, ...]] = ((0.55, 0.45), (0.55, 0.45))
+    turnover: float = 0.0
+    contraction: float = 0.0
+    shift: float = 0.0
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`truth` has each stock's mean density over the grounds by year, scaled to average one."""
+
+    logbook: pd.DataFrame
+    truth: pd.DataFrame
+
+
+def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
+    random, count, span = np.random.default_rng(seed), fishery.records, len(fishery.years)
+    progress = np.linspace(0, 1, span)
+    west, south, area = _sea_cells(fishery)
+    habitat = [_habitat(fishery, west + 0.5, south + 0.5, progress[:, None], i) for i in range(len(fishery.stocks))]
+    shares = np.array(fishery.yearly_records or np.ones(span), float)
+    year = np.searchsorted(np.cumsum(shares) / shares.sum(), (np.arange(count) + 0.5) / count)
+    # The fleet knows where the stock was at the start, and does not follow it.
+    pull = (fishery.contraction * progress[:, None] + 2.5 * bool(fishery.shift)) * habitat[0][0]
+    customary = 0.7 * (np.sin(0.7 * (west - fishery.grounds[0])) + np.cos(0.6 * south + 0.2 * (west - fishery.grounds[0])))
+    cell = _choose(random, year, np.exp(pull + customary))
+    power, active = _fleet(fishery, random)
+    vessel = _choose(random, year, active)
+    first, last = np.array(fishery.tactic_shares)
+    tactic = _choose(random, year, first + progress[:, None] * (last - first))
+    month = _choose(random, np.zeros(count, np.intp), 1.3 + np.cos((np.arange(1, 13)[None] - 7) * np.pi / 6)) + 1
+    effort = np.maximum(
+        1, np.round(fishery.effort * random.lognormal(0, 0.3, count), -1 if fishery.effort > 100 else 0)
+    )
+    inside = random.random((2, count)).round(6) if fishery.exact_positions else np.full((2, count), 0.5)
+    lon, lat = west[cell] + inside[0], south[cell] + inside[1]
+    years = np.array(fishery.years)
+    days = ((years[year] - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+    columns = {
+        "date": days + random.integers(0, 28, count),
+        "vessel": pd.Categorical.from_codes(vessel, [f"V{i + 1:03d}" for i in range(fishery.vessels)]),
+        "lat": lat,
+        "lon": signed(lon),
+        "hooks": effort.astype(int),
+        "tactic": tactic + 1,
+    }
+    truth = {"year": years}
+    for i, stock in enumerate(fishery.stocks):
+        level = stock.trend * (progress - 0.5) + random.normal(0, 0.1, span)
+        place = _habitat(fishery, lon, lat, progress[year], i)
+        season = 0.3 * np.cos((month - 8 - 3 * i) * np.pi / 6)
+        rate = stock.rate * np.exp(level[year] + place + season + power[vessel]) * np.array(stock.by_tactic)[tactic]
+        columns[stock.column] = _catch(random, stock, rate, effort / 1000)
+        density = np.exp(level) * (np.exp(habitat[i]) @ area)
+        truth[stock.column] = density / density.mean()
+    return Simulation(pd.DataFrame(columns), pd.DataFrame(truth))
+
+
+def _sea_cells(fishery: Fishery) -> tuple[Floats, Floats, Floats]:
+    """The 1° cells of the grounds that are wholly at sea, and their areas."""
+    left, bottom, right, top = fishery.grounds
+    west, south = (axis.ravel().astype(float) for axis in np.meshgrid(range(left, right), range(bottom, top)))
+    area = sea_area(west, south, 1.0)
+    at_sea = area > 0.995 * 111.195**2 * np.cos(np.radians(south + 0.5))
+    return west[at_sea], south[at_sea], area[at_sea]
+
+
+def _habitat(fishery: Fishery, lon: Floats, lat: Floats, progress: Floats, stock: int) -> Floats:
+    """Log density: one broad patch, in another place for each stock."""
+    left, bottom, right, top = fishery.grounds
+    east = (lon - left) / (right - left) - (0.25 + 0.37 * stock % 0.6) - fishery.shift * progress * (stock == 0)
+    north = (lat - bottom) / (top - bottom) - (0.6 - 0.23 * stock % 0.4)
+    return 1.2 * np.exp(-(east**2 + north**2) / 0.12) - 0.45
+
+
+def _fleet(fishery: Fishery, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Each vessel's log fishing power, and its share of each year's sets."""
+    progress = np.linspace(0, 1, len(fishery.years))[:, None]
+    prime = np.linspace(0, 1, fishery.vessels)
+    power = random.normal(0, fishery.vessel_sd, fishery.vessels) + fishery.turnover * (prime - 0.5)
+    present = np.abs(progress - prime) <= (0.3 if fishery.turnover else 1)
+    return power, present * random.gamma(4, size=fishery.vessels)
+
+
+def _choose(random: np.random.Generator, row: Ints, weights: Floats) -> Ints:
+    """For each record, a column drawn with the weights of its row."""
+    cumulative = np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True) + np.arange(len(weights))[:, None]
+    found = np.searchsorted(cumulative.ravel(), row + random.uniform(1e-9, 1 - 1e-9, len(row)))
+    return found - row * weights.shape[1]
+
+
+def _catch(random: np.random.Generator, stock: Stock, rate: Floats, units: Floats) -> np.ndarray:
+    if stock.power is not None:
+        return (units * draw_tweedie(rate, {"scale": stock.scale, "power": stock.power}, random)).round(1)
+    return random.poisson(rate * units * (random.gamma(stock.theta, 1 / stock.theta, len(rate)) if stock.theta else 1))

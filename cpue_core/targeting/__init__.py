@@ -1,0 +1,1 @@
+"""Fishing tactics, found from the composition of the catch."""
