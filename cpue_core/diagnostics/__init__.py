@@ -1,0 +1,1 @@
+"""Residuals and checks, returned as data."""

@@ -1,0 +1,62 @@
+"""The distribution that a fitted model gives each record's catch rate, with its parts put back together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpue_core.arrays import Floats, Ints, Mask
+from cpue_core.gam.design import Design
+from cpue_core.index.extremes import limits_on
+from cpue_core.index.fitting import Fitter, PartFit
+
+
+class Predictive:
+    """For the model's records at `positions`. The `amount` is the last part: main, or positive."""
+
+    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], positions: Ints) -> None:
+        whole = fitter.catches
+        self._fitter, self._positions = fitter, positions
+        self._records = whole.records.take(positions, keep_levels=True)
+        self.observed, self.amount, self.part = whole.rate[positions], fits[-1], fitter.parts[fits[-1].name]
+        self.family = self.part.family()
+        # What turns the part's response into a rate.
+        self._exposure = np.ones(len(positions)) if self.part.offset is None else whole.units[positions]
+        eta, limits, known = self._predict(self.amount)
+        self.presence = np.where(limits == 0, 0.0, 1.0)
+        self.estimable = known
+        if len(fits) == 2:
+            logit, limits, sure = self._predict(fits[0])
+            self.presence = np.where(np.isnan(limits), fits[0].mean(logit), limits)
+            self.estimable = sure & (known | (self.presence == 0))
+        elif self.part.name == "positive":
+            self.presence = known.astype(float)  # with no presence model, the levels without a catch are all zeros
+        self.mu = self.family.mean(np.clip(eta + np.log(self._exposure), -100, 40))
+        self.rate = self.presence * (self.amount.mean(eta) - self.part.constant)
+
+    def _predict(self, fitted: PartFit) -> tuple[Floats, Floats, Mask]:
+        if self._fitter.parts[fitted.name].within is None:
+            blocks = [term.block.take(self._positions) for term in self._fitter.built(fitted.name, fitted.terms)]
+        else:
+            blocks = [basis.block(self._records) for basis in fitted.fit.bases]
+        design, limits = Design(blocks, fitted.fit.layout), limits_on(fitted.extremes, self._records)
+        return design.predict(fitted.fit.beta), limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)
+
+    def response(self, rate: Floats) -> Floats:
+        """A rate as the amount's own response."""
+        y = rate * self._exposure + self.part.constant
+        y = np.round(y) if self._fitter.family.likelihood == "counts" else y
+        return np.log(np.maximum(y, 1e-300)) if self.part.logged else y
+
+    def amount_cdf(self, rate: Floats) -> tuple[Floats, Floats]:
+        return self.family.cdf(self.response(rate), self.mu, self.amount.fit.parameters)
+
+    def cdf(self, rate: Floats) -> tuple[Floats, Floats]:
+        """P(rate < x) and P(rate <= x). A family that adds a constant gives a zero all its mass below that."""
+        below, at_most = self.amount_cdf(rate)
+        absent = 1 - self.presence
+        return np.where(rate > 0, absent + self.presence * below, 0), absent + self.presence * at_most
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        y = self.family.draw(self.mu, self.amount.fit.parameters, random)
+        y = (np.exp(y) if self.part.logged else y) - self.part.constant
+        return np.maximum(y, 0) / self._exposure * (random.random(len(y)) < self.presence)

@@ -1,0 +1,107 @@
+"""Residuals, and the data against what the model expects."""
+
+import numpy as np
+
+from cpue_core.analysis import Run
+from cpue_core.diagnostics.residuals import implied_trends, residual_cells, residual_shape, residuals, residuals_by
+from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Bars, Chart, Line, Map, Panel, Points
+from cpue_core.figures.explore import distribution_panel
+from cpue_core.figures.series import YEARS, over_time
+from cpue_core.figures.wording import rate_unit, titled
+from cpue_core.logbook.summaries import rate_shares
+from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.studies.effects import level_names
+
+KINDS = {"quantile": "Quantile residual", "deviance": "Deviance residual"}
+
+
+def _sample_note(run: Run) -> str:
+    used, count = len(residuals(run).positions), len(run.sample.catches.catch)
+    return f"From a random {used:,} of the {count:,} records." if used < count else ""
+
+
+def residual_chart(run: Run, part: str, kind: str) -> Chart:
+    shape, title = residual_shape(run, part, kind), KINDS[kind]
+    points, qq, bars = shape.points, shape.qq, shape.histogram
+    scatter = [
+        Points(points["fitted"], points["residual"], size=4, opacity=0.35),
+        Line(*shape.trend.T, colour=OBSERVED),
+    ]
+    width = 0.9 * float(bars["residual"].diff().iloc[1])
+    normal = [Line(bars["residual"], bars["normal"], colour=OBSERVED)] if kind == "quantile" else []
+    straight = Line(qq["normal"], shape.qq_line, colour=OBSERVED, width=1.5)
+    panels = [
+        Panel(
+            scatter,
+            Axis("Fitted chance of a catch" if part == "presence" else f"Fitted {rate_unit(run.data)}"),
+            Axis(title, rule=0),
+        ),
+        Panel([Points(qq["normal"], qq["residual"], size=4), straight], Axis("Normal quantile"), Axis(title)),
+        Panel(
+            [Bars(bars["residual"], bars["density"], width=width), *normal],
+            Axis(title),
+            Axis("Density", from_zero=True),
+        ),
+    ]
+    note = f"The scatter shows {len(points):,} of {shape.count:,} records. " * (
+        len(points) < shape.count
+    ) + _sample_note(run)
+    return Chart(titled(f"{title}s", part), panels, 3, note.strip())
+
+
+def distribution_chart(run: Run) -> Chart:
+    found, zeros = residuals(run), residuals_by(run, "year")
+    observed = rate_shares(found.whole["observed"].to_numpy(), found.edges)
+    layers = [
+        over_time(zeros["level"], zeros["zero_share"], "Observed", colour=OBSERVED),
+        over_time(zeros["level"], zeros["expected_zero_share"], "Expected by the model", colour=MODEL),
+    ]
+    panels = [
+        distribution_panel(rate_unit(run.data), found.edges, observed, found.simulated_shares),
+        Panel(layers, YEARS, Axis("Records with no catch", "percent", from_zero=True)),
+    ]
+    return Chart("Observed and expected distribution of CPUE, and share of zeros", panels, 2, _sample_note(run))
+
+
+def level_residual_chart(run: Run, name: str) -> Chart:
+    table, note = residuals_by(run, name), "Bars show the 95% range of chance. "
+    if name in TIME_STEPS:
+        x, axis = table["level"].to_numpy(), YEARS
+    else:
+        note += "The 60 levels with most records are drawn. " * (len(table) > 60)
+        table = table.nlargest(60, "records").sort_index()
+        x, axis = np.arange(len(table)), Axis(name, labels=level_names(run, name, table["level"]))
+    panel = Panel(
+        [Points(x, table["mean"], lower=table["lower"], upper=table["upper"])],
+        axis,
+        Axis("Mean quantile residual", rule=0),
+    )
+    return Chart(f"Residuals by {name.replace('_', '-')}", [panel], note=(note + _sample_note(run)).strip())
+
+
+def residual_map(run: Run) -> Map:
+    table = residual_cells(run)
+    note = f"{table.note} {_sample_note(run)}".strip()
+    return Map(
+        "Residuals by cell",
+        table.cells,
+        "Mean quantile residual",
+        table.size,
+        "signed",
+        details={"records": "Records"},
+        note=note,
+    )
+
+
+def implied_chart(run: Run, area: str | None) -> Chart:
+    table, panels = implied_trends(run, area), []
+    for name, own in table.groupby("area"):
+        size = 4 + 9 * np.sqrt(own["records"] / table["records"].max())
+        layers = [
+            over_time(own["time"], own["scaled"], "The index", colour=MODEL, markers=False),
+            over_time(own["time"], own["implied"], colour=QUIET, width=1, markers=False),
+            Points(own["time"], own["implied"], "Implied by the area's residuals", OBSERVED, size),
+        ]
+        panels.append(Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), str(name)))
+    note = "Larger circles have more records. Areas that drift from the line do not share one trend."
+    return Chart("Implied trends by area", panels, 2 if len(panels) in (2, 4) else min(3, len(panels)), note)

@@ -1,0 +1,132 @@
+"""The fishery before any model: where, when and how much."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cpue_core.arrays import Floats
+from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, Line, Map, Panel, Points
+from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
+from cpue_core.figures.wording import catch_unit, effort_name, rate_unit
+from cpue_core.logbook.summaries import (
+    MOST_POINTS,
+    by_cell,
+    by_year,
+    effort_coverage,
+    rate_histogram,
+    set_points,
+    year_by_level,
+)
+from cpue_core.preparation import Preparation
+
+QUANTITIES = {"effort": "Effort", "catch": "Catch", "nominal": "CPUE", "records": "Records"}
+
+
+def _units(data: Preparation) -> dict[str, str]:
+    return {
+        "records": "Records",
+        "vessels": "Vessels",
+        "flags": "Flags",
+        "effort": f"Effort ({effort_name(data)})",
+        "catch": f"Catch ({catch_unit(data)})",
+        "nominal": rate_unit(data),
+        "zero_share": "Records with no catch",
+    }
+
+
+def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = False) -> Map:
+    table, units = data.summary(by_cell, size, data.confidential, each_year), _units(data)
+    what = QUANTITIES[quantity] + (f" of {data.recipe.model.species}" if quantity in ("catch", "nominal") else "")
+    details = {name: units[name] for name in ("records", "vessels") if name != quantity}
+    marks = table.cells.assign(value=table.cells[quantity])
+    return Map(
+        f"{what} by {table.size:g}° cell" + " and year" * each_year,
+        marks,
+        units[quantity],
+        table.size,
+        details=details,
+        note=table.note,
+    )
+
+
+def set_map(data: Preparation, each_year: bool = False) -> Map:
+    points = data.summary(set_points).rename(columns={"catch": "value"})
+    note = f"A random {MOST_POINTS:,} of the sets are drawn." if len(points) == MOST_POINTS else ""
+    marks = points if each_year else points.drop(columns="year")
+    return Map(
+        f"Sets, sized by their catch of {data.recipe.model.species}", marks, _units(data)["catch"], None, note=note
+    )
+
+
+def one_year(figure: Map, year: int) -> Map:
+    marks = figure.marks[figure.marks["year"] == year].drop(columns="year")
+    return replace(
+        figure, title=f"{figure.title.removesuffix(' and year')}, {year}", marks=marks, frame_of=figure.marks
+    )
+
+
+def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
+    table, panels = data.summary(by_year), []
+    for name, title in _units(data).items():
+        if name in table and (not only or name in only):
+            rate = name in ("nominal", "zero_share")
+            layer = over_time(table["year"], table[name], colour=OBSERVED) if rate else Bars(table["year"], table[name])
+            kind = (
+                "percent"
+                if name == "zero_share"
+                else "whole"
+                if name in ("vessels", "flags") and table[name].max() < 10
+                else "number"
+            )
+            panels.append(Panel([layer], YEARS, Axis(title, kind, from_zero=True)))  # type: ignore[arg-type]
+    if "effort" in data.dataset.records and not only:
+        shares = data.remember("coverage", data.dataset_key, lambda: effort_coverage(data.dataset))
+        panels.append(
+            Panel(
+                [Bars(shares["year"], shares["share_with_effort"])],
+                YEARS,
+                Axis("Records with effort", "percent", from_zero=True),
+            )
+        )
+    return Chart(
+        f"The fishery for {data.recipe.model.species}, by year", panels, 4 if len(panels) > 6 else min(3, len(panels))
+    )
+
+
+def distribution_panel(unit: str, edges: Floats, observed: Floats, expected: Floats | None = None) -> Panel:
+    """Zeros stand apart, left of the first bin."""
+    width = edges[1] - edges[0]
+    middles = edges[1:] - width / 2
+    layers: list[Layer] = [
+        Bars([-width], observed[:1], "Zero catches", "#888888", 0.9 * width),
+        Bars(middles, observed[1:-1], "Observed", OBSERVED, 0.9 * width),
+    ]
+    if expected is not None:
+        layers += [
+            Line(middles, expected[1:-1], "Expected by the model", MODEL),
+            Points([-width], expected[:1], size=11),
+        ]
+    return Panel(layers, Axis(unit), Axis("Share of records", "percent", from_zero=True))
+
+
+def histogram_chart(data: Preparation) -> Chart:
+    edges, shares = data.summary(rate_histogram)
+    note = f"The highest {shares[-1]:.1%} of the rates lie beyond the axis."
+    return Chart(
+        f"Distribution of the CPUE of {data.recipe.model.species}",
+        [distribution_panel(rate_unit(data), edges, shares)],
+        note=note,
+    )
+
+
+def vessel_chart(data: Preparation) -> Chart:
+    table = data.summary(year_by_level, "vessel", 40)
+    table = table[sorted(table, key=lambda name: (name.endswith(" others"), (table[name] > 0).argmax(), name))]
+    layer = bubbles(table.to_numpy(float).T, table.index, np.arange(table.shape[1]), 16)
+    note = f"Circle area shows the number of records, up to {table.to_numpy().max():,}."
+    return Chart("Vessels by year", [Panel([layer], YEARS, Axis("Vessel", labels=list(table)))], note=note)
+
+
+def level_chart(data: Preparation, name: str) -> Chart:
+    return Chart(f"Records by year and {name}", [stacked(data.summary(year_by_level, name, 10), "Records")])

@@ -1,0 +1,89 @@
+"""The index, alone and beside others."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from cpue_core.analysis import Run
+from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
+from cpue_core.figures.series import YEARS, lines, over_time, with_interval
+from cpue_core.figures.wording import rate_unit
+from cpue_core.index.standardize import Z, time_of
+from cpue_core.studies.choice import index_steps
+from cpue_core.studies.comparison import rescaled
+from cpue_core.studies.effects import predicted_cells
+
+RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
+
+
+def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = None) -> Chart:
+    table = run.result.table
+    time, prefix, column = time_of(table), "scaled_" if scaled else "", "scaled" if scaled else "index"
+    layers: list[Layer] = with_interval(
+        time, table[column], table[f"{prefix}lower"], table[f"{prefix}upper"], "Standardized", MODEL
+    )
+    layers.insert(1, over_time(time, table[f"{prefix}nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2))
+    if previous is not None:
+        layers.insert(
+            1, over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False)
+        )
+    title = f"Nominal and standardized CPUE of {run.recipe.model.species}" + (", each scaled to a mean of one" * scaled)
+    return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(rate_unit(run.data), from_zero=True))])
+
+
+def overlay_chart(title: str, indices: Mapping[str, pd.DataFrame]) -> Chart:
+    table = rescaled(indices)
+    layers = lines({name: (table.index, table[name]) for name in table})
+    return Chart(
+        title, [Panel(layers, YEARS, RELATIVE)], note="Each index is divided by its mean over the years that all have."
+    )
+
+
+def step_chart(run: Run) -> Chart:
+    """A panel for each step, with the step before it and the nominal behind."""
+    table, panels = run.result.table, []
+    before, before_name = (
+        over_time(time_of(table), table["scaled_nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2),
+        "Step before",
+    )
+    for name, step in index_steps(run).items():
+        line = over_time(time_of(step), step["scaled"], "With this term")
+        panels.append(Panel([before, line], YEARS, Axis("Relative CPUE", from_zero=True, rule=1), name))
+        before = over_time(time_of(step), step["scaled"], before_name, colour=QUIET, dash="dash", markers=False)
+    return Chart("The index as each term enters the model", panels, min(3, len(panels)))
+
+
+def region_chart(run: Run, regions: pd.DataFrame) -> Chart:
+    panels = [
+        Panel(
+            with_interval(time_of(t), t["index"], t["lower"], t["upper"], "", colour(i)),
+            YEARS,
+            Axis(rate_unit(run.data), from_zero=True),
+            str(name),
+        )
+        for i, (name, t) in enumerate(regions.groupby("region", sort=False))
+    ]
+    return Chart("The index by region, from one fit, with 95% intervals", panels, min(3, len(panels)))
+
+
+def centre_chart(centre: pd.DataFrame) -> Chart:
+    panels = []
+    for axis, title in (("lon", "Longitude (°E)"), ("lat", "Latitude (°N)")):
+        value, margin = centre[axis], Z * centre[f"{axis}_se"]
+        middle = float(value.mean())
+        reach = max(0.5, 1.1 * float(((value - middle).abs() + margin).max()))
+        layers = with_interval(time_of(centre), value, value - margin, value + margin, "", MODEL)
+        panels.append(Panel(layers, YEARS, Axis(title, span=(middle - reach, middle + reach))))
+    return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, 2)
+
+
+def density_map(run: Run) -> Map:
+    table = predicted_cells(run)
+    return Map(
+        "Predicted CPUE by cell and year",
+        table.cells,
+        rate_unit(run.data),
+        table.size,
+        details={"fished": "Fished"},
+        note=table.note,
+    )

@@ -1,0 +1,134 @@
+"""Maps as pydeck decks that ask for nothing from outside: the basemap is a colour and our own coastline."""
+
+import json
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pydeck
+
+from cpue_core.figures.chart import Map
+from cpue_core.figures.render.map_style import COAST, GRID, INK, LAND, SEA, Key, View
+from cpue_core.figures.wording import number
+from cpue_core.geo.grid import lat_text, lon_text
+from cpue_core.geo.land import outlines
+
+_STYLE = {
+    "version": 8,
+    "sources": {},
+    "layers": [{"id": "sea", "type": "background", "paint": {"background-color": SEA}}],
+}
+
+
+class _CompactDeck(pydeck.Deck):
+    def to_json(self) -> str:
+        return json.dumps(json.loads(super().to_json()), separators=(",", ":"))
+
+
+def _rgb(tint: str, alpha: int = 255) -> list[int]:
+    return [*bytes.fromhex(tint[1:]), alpha]
+
+
+def _mercator(lat: float) -> float:
+    return float(np.degrees(np.arcsinh(np.tan(np.radians(lat)))))
+
+
+def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
+    """Everything is drawn relative to the view's middle meridian, so 180° is a meridian like any other."""
+    view = View.of(figure)
+    middle, low, high = round((view.west + view.east) / 2), _mercator(view.south), _mercator(view.north)
+    pixels_per_degree = min(width / (view.east - view.west), height / (high - low))
+    reach = min(180, round(1200 / pixels_per_degree))
+    south, north = max(-85, round(view.south - reach / 2)), min(85, round(view.north + reach / 2))
+    land = [
+        {"p": (ring - [middle, 0]).round(2).tolist()} for ring in outlines(middle - reach, south, middle + reach, north)
+    ]
+    step = view.grid_step
+    meridians = [lon for lon in range(middle - reach, middle + reach + 1) if lon % step == 0]
+    parallels = [lat for lat in range(south, north + 1) if lat % step == 0]
+    grid = [{"p": [[lon - middle, south], [lon - middle, north]]} for lon in meridians]
+    grid += [{"p": [[-reach, lat], [reach, lat]]} for lat in parallels]
+    bottom = float(np.degrees(np.arctan(np.sinh(np.radians((low + high) / 2 - (height / 2 - 12) / pixels_per_degree)))))
+    left = max(-178, -(width / 2 - 30) / pixels_per_degree)
+    words = [{"p": [lon - middle, bottom], "t": lon_text(lon)} for lon in meridians]
+    words += [{"p": [left, lat], "t": lat_text(lat)} for lat in parallels]
+    layers = [
+        pydeck.Layer("PathLayer", grid, id="grid", get_path="p", get_color=_rgb(GRID), width_min_pixels=1),
+        pydeck.Layer(
+            "PolygonLayer",
+            land,
+            id="land",
+            get_polygon="p",
+            get_fill_color=_rgb(LAND),
+            get_line_color=_rgb(COAST),
+            line_width_min_pixels=1,
+        ),
+        _marks(figure, middle),
+    ]
+    if view.boundary is not None:
+        line = [{"p": [[view.boundary - middle, south], [view.boundary - middle, -34.8]]}]
+        layers.append(
+            pydeck.Layer("PathLayer", line, id="boundary", get_path="p", get_color=_rgb(INK), width_min_pixels=2)
+        )
+        words.append({"p": [view.boundary - middle, -33.6], "t": "ICCAT | IOTC"})
+    layers.append(
+        pydeck.Layer(
+            "TextLayer",
+            words,
+            id="words",
+            get_position="p",
+            get_text="t",
+            get_size=13,
+            get_color=_rgb(INK),
+            character_set='"auto"',
+            font_family='"sans-serif"',
+        )
+    )
+    centre = float(np.degrees(np.arctan(np.sinh(np.radians((low + high) / 2)))))
+    return _CompactDeck(
+        layers,
+        initial_view_state=pydeck.ViewState(
+            longitude=0, latitude=centre, zoom=float(np.log2(pixels_per_degree * 360 / 512))
+        ),
+        map_provider="maplibre",
+        map_style="data:application/json," + quote(json.dumps(_STYLE)),
+        tooltip={"text": "{t}"},
+    )
+
+
+def _marks(figure: Map, middle: float) -> pydeck.Layer:
+    key, data = Key.of(figure), []
+    details = {name: title for name, title in figure.details.items() if name in figure.marks}
+    for position, mark in enumerate(figure.marks.to_dict("records")):
+        value = figure.classes.get(int(mark["value"]), "") if figure.classes else number(mark["value"])
+        lines = [f"{lat_text(round(mark['lat'], 2))} {lon_text(round(mark['lon'], 2))}", f"{figure.legend}: {value}"]
+        lines += [f"{title}: {_detail(mark[name])}" for name, title in details.items()]
+        tint = _rgb(key.colours[key.classes[position]], 225 if figure.size else 130 if mark["value"] else 255)
+        data.append({"x": round(mark["lon"] - middle, 3), "y": round(mark["lat"], 3), "c": tint, "t": "\n".join(lines)})
+        if key.radii is not None:
+            data[-1]["r"] = round(float(key.radii[position]), 1)
+    common: dict[str, Any] = {"id": "marks", "pickable": True, "get_fill_color": "c"}
+    if figure.size is None:
+        data.sort(key=lambda mark: -mark["r"])
+        return pydeck.Layer(
+            "ScatterplotLayer", data, get_position="[x, y]", get_radius="r", radius_units='"pixels"', **common
+        )
+    half = figure.size / 2
+    corners = ", ".join(f"[x {a} {half}, y {b} {half}]" for a, b in ("--", "+-", "++", "-+"))
+    return pydeck.Layer("PolygonLayer", data, get_polygon=f"[{corners}]", stroked=False, **common)
+
+
+def _detail(value: float | bool) -> str:
+    return ("no", "yes")[value] if isinstance(value, bool) else number(value)
+
+
+def legend_html(figure: Map) -> str:
+    key, items = Key.of(figure), []
+    for position, (tint, text) in enumerate(zip(key.colours, key.labels, strict=True)):
+        side = 14 if key.label_radii is None else round(2 * key.label_radii[position])
+        shape = f"width:{side}px;height:{side}px;background:{tint};border-radius:{'2px' if figure.size else '50%'}"
+        items.append(
+            f'<span style="white-space:nowrap"><span style="display:inline-block;vertical-align:middle;{shape}"></span> {escape(text)}</span>'
+        )
+    return f'<div style="display:flex;flex-wrap:wrap;gap:2px 14px;font-size:14px"><b>{escape(figure.legend)}</b>{"".join(items)}</div>'

@@ -1,0 +1,65 @@
+"""Layers and axes that figures over time share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cpue_core.arrays import Floats
+from cpue_core.figures.chart import Axis, Band, Bars, Dash, Layer, Line, Panel, Points, colour
+
+YEARS = Axis("Year", "whole")
+_DASHES: tuple[Dash, ...] = ("solid", "dash", "dot")
+
+
+def with_gaps(time: ArrayLike, *values: ArrayLike) -> list[Floats]:
+    """The times and values on every year or quarter of the span, NaN where there is none, so that lines break."""
+    time = np.asarray(time, float)
+    step = 0.25 if (time % 1).any() else 1.0
+    whole = np.arange(time.min(), time.max() + step / 2, step)
+    return [whole, *(pd.Series(np.asarray(v, float), time).reindex(whole).to_numpy() for v in values)]
+
+
+def over_time(time: ArrayLike, values: ArrayLike, name: str = "", **style: Any) -> Line:
+    x, y = with_gaps(time, values)
+    return Line(x, y, name, **{"markers": len(x) <= 45 or bool(np.isnan(y).any()), **style})
+
+
+def with_interval(
+    time: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike, name: str, tint: str
+) -> list[Layer]:
+    """A line with its band. A value with no neighbour has a bar instead, since a band needs two."""
+    x, y, low, high = with_gaps(time, value, lower, upper)
+    known = np.pad(np.isfinite(low), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    bars = [Points(x[alone], y[alone], "", tint, 6, low[alone], high[alone])] if alone.any() else []
+    return [
+        Band(x, low, "95% interval" if name else "", tint, high),
+        *bars,
+        over_time(x, y, name, colour=tint, width=3),
+    ]
+
+
+def lines(series: Mapping[str, tuple[ArrayLike, ArrayLike]], lead: bool = True) -> list[Layer]:
+    """Dashes vary as well as colours, so that lines can be told apart in grey or when they coincide."""
+    return [
+        over_time(
+            time, values, name, colour=colour(i), dash=_DASHES[i and 1 + i % 2], width=3.5 if lead and i == 0 else 2.2
+        )
+        for i, (name, (time, values)) in enumerate(series.items())
+    ]
+
+
+def stacked(table: pd.DataFrame, title: str, percent: bool = False) -> Panel:
+    """Bars by year, a colour for each column."""
+    bars = [Bars(table.index, table[name], str(name), colour(i)) for i, name in enumerate(table.columns)]
+    return Panel(bars, YEARS, Axis(title, "percent" if percent else "number", from_zero=True))
+
+
+def bubbles(shares: Floats, x: ArrayLike, y: ArrayLike, largest: float = 20) -> Points:
+    """A circle for each cell of a table (rows along y), with an area in proportion to its value."""
+    rows, columns = np.nonzero(shares)
+    sizes = largest * np.sqrt(shares[rows, columns] / shares.max())
+    return Points(np.asarray(x)[columns], np.asarray(y)[rows], size=np.maximum(sizes, 2), opacity=0.7)

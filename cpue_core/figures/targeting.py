@@ -1,0 +1,68 @@
+"""How the tactics were found, and who used them when and where."""
+
+import numpy as np
+
+from cpue_core.figures.chart import OBSERVED, QUIET, Axis, Chart, Line, Map, Panel, Points, colour
+from cpue_core.figures.series import YEARS, over_time, stacked
+from cpue_core.logbook.summaries import by_cell
+from cpue_core.preparation import Preparation
+from cpue_core.targeting.methods import predicted_eigenvalues
+from cpue_core.targeting.tactics import ratio_by_year, shares_by_year
+
+
+def number_chart(data: Preparation) -> Chart:
+    """What the method's rule rests on: the scree plot, the silhouettes, or the ratio itself."""
+    clusters = data.tactics.clusters
+    if clusters.settings.method == "ratio":
+        first, second = clusters.settings.species
+        ratio = ratio_by_year(data.selection, clusters)
+        axis = Axis(f"{first} / ({first} + {second})", from_zero=True)
+        return Chart("The catch ratio by year", [Panel([over_time(ratio.index, ratio, colour=OBSERVED)], YEARS, axis)])
+    values = clusters.components.eigenvalues
+    number = np.arange(1, len(values) + 1)
+    layers = [Line(number, values, "Eigenvalue", markers=True)]
+    if len(values) > 2:
+        layers.append(
+            Line(number[:-2], predicted_eigenvalues(values), "Optimal coordinates", QUIET, "dash", markers=True)
+        )
+    panels = [Panel(layers, Axis("Principal component", "whole"), Axis("Eigenvalue", from_zero=True, rule=1))]
+    if widths := clusters.grouping.silhouettes:
+        panels.append(
+            Panel(
+                [Line(list(widths), list(widths.values()), markers=True)],
+                Axis("Clusters", "whole"),
+                Axis("Mean silhouette"),
+            )
+        )
+    return Chart("Scree plot" + " and silhouettes" * bool(widths), panels, len(panels))
+
+
+def cluster_chart(data: Preparation) -> Chart:
+    tactics = data.tactics
+    values = tactics.clusters.components.eigenvalues
+    layers = [
+        Points(own["pc1"], own["pc2"], tactics.names[int(tactic)], colour(int(tactic) - 1), 5, opacity=0.55)
+        for tactic, own in tactics.scores.groupby("tactic")
+    ]
+    x, y = (Axis(f"PC{i + 1} ({values[i] / values.sum():.0%} of variance)") for i in range(2))
+    return Chart("Tactics on the first two principal components", [Panel(layers, x, y)])
+
+
+def share_chart(data: Preparation) -> Chart:
+    table = data.summary(shares_by_year, targeting=True).rename(columns=data.tactics.names)
+    return Chart("Tactics' shares of the records by year", [stacked(table, "Share of records", percent=True)])
+
+
+def tactic_map(data: Preparation, size: float) -> Map:
+    table = data.summary(by_cell, size, data.confidential, False, None, "targeting", targeting=True)
+    title = f"The commonest tactic in each {table.size:g}° cell"
+    return Map(
+        title,
+        table.cells.dropna(subset="value"),
+        "Tactic",
+        table.size,
+        "class",
+        data.tactics.names,
+        {"records": "Records"},
+        table.note,
+    )

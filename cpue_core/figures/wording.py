@@ -1,0 +1,106 @@
+"""Units, numbers and tables as people read them."""
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.logbook.recognise import effort_kind
+from cpue_core.logbook.species import species_of
+from cpue_core.preparation import Preparation
+from cpue_core.text import label
+
+PART_TITLES = {"main": "", "presence": "Presence", "positive": "Positive catches", "whole": "Both parts"}
+_HEADINGS = {
+    "n": "Records", "se_log": "SE (log)", "cv": "CV", "scaled_se_log": "Scaled SE (log)", "edf": "Model df",
+    "df": "Term df", "aic": "AIC", "bic": "BIC", "p_value": "p", "sd": "SD", "se": "SE", "nominal": "Nominal CPUE",
+    "aic_with": "AIC with", "aic_without": "AIC without", "bic_with": "BIC with", "bic_without": "BIC without",
+    "delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "crps": "CRPS", "rmse": "RMSE", "se_of_gap_to_best": "SE of gap to best",
+    "share_of_null": "% of null", "cumulative_share_of_null": "Cumulative % (R²)", "share_of_explained": "% of explained",
+    "lower": "Lower 95%", "upper": "Upper 95%", "lon_se": "SE of lon", "lat_se": "SE of lat", "trend": "Trend a year",
+    "filled_share": "Share filled by model", "residual_deviance": "Resid. deviance",
+}  # fmt: skip
+INDEX_COLUMNS = (
+    "year",
+    "quarter",
+    "n",
+    "nominal",
+    "index",
+    "cv",
+    "lower",
+    "upper",
+    "scaled",
+    "scaled_se_log",
+    "filled_share",
+)
+_PERCENT = ("overall", "trend", "bias")
+_PLAIN = ("year", "quarter", "step", "round", "time", "tactic")
+
+
+def number(value: float, figures: int = 3) -> str:
+    if not np.isfinite(value):
+        return ""
+    if value and abs(value) < 1e-4:
+        return f"{value:.1e}"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (figures - 1) else f"{value:.{figures}g}"
+
+
+def catch_unit(data: Preparation) -> str:
+    species = data.recipe.model.species
+    return {"number": "fish", "kg": "kg", "t": "t", "lb": "lb"}.get(species_of(species).unit or "", species)
+
+
+def effort_name(data: Preparation) -> str:
+    records, kind = data.selection.records, effort_kind(data.dataset.roles.get("effort", ""))
+    if "effort_type" in records and len(types := records.levels("effort_type")) == 1:
+        return str(types[0]).lower()
+    return "units of effort" if kind == "effort" else kind
+
+
+def rate_unit(data: Preparation) -> str:
+    if "effort" not in data.dataset.roles:
+        return f"{catch_unit(data)} per record"
+    unit, effort = data.recipe.model.effort_unit, effort_name(data)
+    if unit == 1:
+        return f"{catch_unit(data)} per {'unit of effort' if effort == 'units of effort' else effort.removesuffix('s')}"
+    return f"{catch_unit(data)} per {unit:,.10g} {effort}"
+
+
+def titled(title: str, part: str) -> str:
+    return f"{title}: {PART_TITLES[part].lower()}" if PART_TITLES[part] else title
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as text, with headings in words and each column rounded to the precision that matters."""
+    if "part" in table and (table["part"] == "main").all():
+        table = table.drop(columns="part")
+    columns: dict[str, list[str]] = {}
+    for name, column in table.items():
+        ours = name.isidentifier() and name.islower()
+        heading = _HEADINGS.get(name) or (name.replace("_", " ").capitalize() if ours else name)
+        heading = heading.replace("share of ", "% ", 1)
+        columns[heading + " " * (heading in columns)] = _cells(name, column)
+    return pd.DataFrame(columns)
+
+
+def _cells(name: str, column: pd.Series) -> list[str]:
+    if pd.api.types.is_bool_dtype(column):
+        return ["yes" if value else "" for value in column]
+    if not pd.api.types.is_numeric_dtype(column) or name in _PLAIN:
+        return ["" if pd.isna(value) else label(value) for value in column]
+    values = column.to_numpy(float)
+    known = np.abs(values[np.isfinite(values)])
+    if name == "p_value":
+        return ["" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in values]
+    if "share" in name or name in _PERCENT:
+        form = "z.1%"
+    elif name in ("edf", "df") or "aic" in name or "bic" in name:
+        form = "z,.1f"
+    elif not known.any() or (known % 1 == 0).all():
+        form = ",.0f"
+    else:
+        form = f"z,.{int(np.clip(2 - np.floor(np.log10(np.median(known[known > 0]))), 0, 8))}f"
+    return [format(value, form) if np.isfinite(value) else "" for value in values]
+
+
+def is_number_column(cells: pd.Series) -> bool:
+    """Whether a column of a readable table should be aligned right."""
+    return bool(cells.str.fullmatch(r"(< )?[-\d,.%e+]*").all() and cells.any())

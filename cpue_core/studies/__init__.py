@@ -1,0 +1,1 @@
+"""Questions put to a finished run: effects, influence, model choice and robustness."""

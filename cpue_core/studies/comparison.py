@@ -1,0 +1,230 @@
+"""Indices side by side: variants of a recipe, an earlier index, and how recipes differ."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.analysis import Run, remembered
+from cpue_core.errors import InputError
+from cpue_core.index.families import FAMILIES
+from cpue_core.index.standardize import time_of
+from cpue_core.logbook.filters import describe
+from cpue_core.logbook.logbook import Input, Logbook
+from cpue_core.logbook.values import is_numeric
+from cpue_core.preparation import Preparation
+from cpue_core.recipe.data import Levels, Range, Reading
+from cpue_core.recipe.document import Recipe
+from cpue_core.studies.choice import time_terms
+from cpue_core.text import fold, label, listing
+
+MAIN_VESSELS = 5
+PEELS = 5
+BASE = "Current model"
+
+
+def _each_term(run: Run, base: Recipe) -> dict[str, Recipe]:
+    pairs = list(zip(run.recipe.model.terms, base.model.terms, strict=True))
+    return {
+        f"Without {term.title}": base.with_value(("model", "terms"), [own for other, own in pairs if other != term])
+        for term, _ in pairs
+        if term not in time_terms(run)
+    }
+
+
+def _each_family(run: Run, base: Recipe) -> dict[str, Recipe]:
+    whole = bool((run.sample.catches.catch % 1 == 0).all())
+    return {
+        family.title: base.changed(model=base.model.with_family(name))
+        for name, family in FAMILIES.items()
+        if name != base.model.family and (whole or family.likelihood != "counts")
+    }
+
+
+def _each_vessel(run: Run, base: Recipe) -> dict[str, Recipe]:
+    records = run.sample.catches.records
+    if "vessel" not in records:
+        raise InputError("The logbook names no vessels, so none can be left out.")
+    variants = {}
+    for name in records["vessel"].value_counts().loc[lambda counts: counts > 0].index[:MAIN_VESSELS]:
+        at = {
+            k: v
+            for k, v in run.recipe.index.at.items()
+            if not (k == "vessel" and label(v).casefold() == name.casefold())
+        }
+        rule = Levels(kind="drop", column="vessel", values=(name,))
+        variants[f"Without {name}"] = base.changed(filters=(*base.filters, rule), index=base.index.changed(at=at))
+    return variants
+
+
+def _each_peel(run: Run, base: Recipe) -> dict[str, Recipe]:
+    years = run.result.table["year"].unique()[1:-1][::-1][:PEELS].tolist()
+    # The cut comes first, so that core vessels and cells are chosen as they would have been that year.
+    return {
+        f"Up to {year}": base.changed(filters=(Range(kind="range", column="year", max=year), *base.filters))
+        for year in years
+    }
+
+
+SENSITIVITIES = {
+    "Drop each term": _each_term,
+    "Each family": _each_family,
+    "Leave out each main vessel": _each_vessel,
+    "Peel off the last years": _each_peel,
+}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What comparisons need of a run. Runs with one `basis` share their records, response and kind of likelihood."""
+
+    recipe: Recipe
+    index: pd.DataFrame
+    aic: float
+    bic: float
+    basis: str
+
+
+def snapshot(run: Run) -> Snapshot:
+    return Snapshot(
+        run.data.given,
+        run.result.table[[name for name in ("year", "quarter", "n", "index") if name in run.result.table]],
+        sum(fitted.aic for fitted in run.fits),
+        sum(fitted.bic for fitted in run.fits),
+        _basis(run),
+    )
+
+
+@remembered
+def _basis(run: Run) -> str:
+    digest = hashlib.sha256(f"{run.fitter.family.likelihood} {len(run.sample.catches.catch)}".encode())
+    part, catches = run.fitter.parts[run.fits[-1].name], run.sample.catches
+    response = catches.rate + part.constant if part.offset is None else catches.catch
+    for values in (response, next(iter(run.fitter.parts.values())).weights):
+        digest.update(b"" if values is None else values.tobytes())
+    return digest.hexdigest()
+
+
+def sensitivity(run: Run, kind: str) -> dict[str, Recipe]:
+    return SENSITIVITIES[kind](run, run.data.given)
+
+
+def run_variants(
+    run: Run, recipes: Mapping[str, Recipe], progress: Callable[[str], None] = lambda name: None
+) -> tuple[dict[str, Snapshot], dict[str, str]]:
+    """The run itself and each variant that gives an index, and the reason for each that does not."""
+    snapshots, failures = {BASE: snapshot(run)}, {}
+    for name, recipe in recipes.items():
+        progress(name)
+        try:
+            snapshots[name] = snapshot(run.again(recipe))
+        except InputError as error:
+            failures[name] = str(error)
+    return snapshots, failures
+
+
+def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
+    """AIC and BIC, with differences only among runs that share a basis."""
+    bases = list(dict.fromkeys(one.basis for one in snapshots.values()))
+    rows = [
+        (
+            name,
+            FAMILIES[one.recipe.model.family].title,
+            one.index["n"].sum(),
+            one.aic,
+            one.bic,
+            bases.index(one.basis) + 1,
+        )
+        for name, one in snapshots.items()
+    ]
+    table = pd.DataFrame(rows, columns=["run", "family", "records", "aic", "bic", "comparable_group"])
+    grouped = table.groupby("comparable_group")
+    for name in ("aic", "bic"):
+        table[f"delta_{name}"] = (table[name] - grouped[name].transform("min")).where(
+            grouped[name].transform("size") > 1
+        )
+    return table
+
+
+def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, float]:
+    """The time at which two indices differ most once on one scale, and the relative change there."""
+    table = rescaled({"before": before, "after": after})
+    change = (table["after"] / table["before"].where(table["before"] > 0) - 1).dropna()
+    return float(change.abs().idxmax()), float(change[change.abs().idxmax()])
+
+
+def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A column for each index, divided by its mean over the time steps that all have.
+
+    If some are annual, quarterly ones are first averaged within each year.
+    """
+    quarterly = all("quarter" in table for table in indices.values())
+    series = {
+        name: table["index"].groupby(time_of(table) if quarterly else table["year"].to_numpy(float)).mean().dropna()
+        for name, table in indices.items()
+    }
+    common = reduce(pd.Index.intersection, (values.index for values in series.values()))
+    if not len(common) or not all(values[common].mean() > 0 for values in series.values()):
+        raise InputError("The indices have no year with a catch in common, so they cannot be put on one scale.")
+    return pd.DataFrame({name: v / v[common].mean() for name, v in series.items()}).sort_index().rename_axis("time")
+
+
+def read_index(file: Input, reading: Reading | None = None) -> dict[str, pd.DataFrame]:
+    """An earlier index: a table for each numeric column that could be it, the likeliest first."""
+    dataset = Preparation(Logbook(file), Recipe(reading=reading or Reading())).dataset
+    records = dataset.records.take(dataset.records["year"].notna().to_numpy())
+    times = {
+        name: records.numbers(name) for name in ("year", "quarter") if name in records and not records[name].hasnans
+    }
+    if len(times) == 2 and len(np.unique(times["year"])) == len(records):
+        del times["quarter"]
+    if pd.DataFrame(times).duplicated().any():
+        raise InputError("The earlier index has a year more than once. Give one series, with a row for each time step.")
+    headers = [
+        h
+        for h, name in dataset.names.items()
+        if name in records and name not in dataset.roles and is_numeric(records[name])
+    ]
+    if not headers:
+        raise InputError(
+            f"The earlier index has no column of numbers besides the year. It has {listing(dataset.names)}."
+        )
+    likely = ("index", "standardized", "standardised", "stdcpue", "cpue", "scaled", "obs")
+    headers.sort(key=lambda h: likely.index(fold(h)) if fold(h) in likely else len(likely) + h.startswith("column "))
+    return {h: pd.DataFrame({**times, "index": records.numbers(dataset.names[h])}) for h in headers}
+
+
+def differences(recipes: Mapping[str, Recipe]) -> pd.DataFrame:
+    """The settings on which some recipes differ, a column for each recipe."""
+    flat = {name: dict(_settings(recipe)) for name, recipe in recipes.items()}
+    keys = dict.fromkeys(key for settings in flat.values() for key in settings)
+    rows = [[key, *(settings.get(key, "–") for settings in flat.values())] for key in keys]
+    return pd.DataFrame(
+        [row for row in rows if len(set(row[1:])) > 1], columns=["setting", *(f"{name} " for name in flat)]
+    )
+
+
+def _settings(recipe: Recipe) -> Iterable[tuple[str, str]]:
+    yield from ((f"filter: {describe(rule)}", "yes") for rule in recipe.filters)
+    yield from (
+        (f"term: {term.title}", term.formula + (f", {term.only} only" if term.only else ""))
+        for term in recipe.model.terms
+    )
+    yield from ((f"derived: {rule.name}", _text(rule.model_dump(exclude={"name"}))) for rule in recipe.derived)
+    for section, settings in recipe.model_dump(
+        exclude_none=True, exclude={"format", "filters", "derived", "export"}
+    ).items():
+        yield from (
+            (f"{section}: {key.replace('_', ' ')}", _text(v))
+            for key, v in settings.items()
+            if key != "terms" and v not in ({}, ())
+        )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} = {_text(inner)}" for key, inner in value.items())
+    return ", ".join(map(label, value)) if isinstance(value, tuple) else label(value)

@@ -1,0 +1,145 @@
+"""What each term does to the catch rate, with 95% intervals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.analysis import Run, remembered
+from cpue_core.arrays import Floats, combine, seeded_subset
+from cpue_core.errors import InputError
+from cpue_core.gam.bases import Cells
+from cpue_core.gam.design import Design
+from cpue_core.index.extremes import limits_on
+from cpue_core.index.fitting import PartFit
+from cpue_core.index.standardize import Z, interval
+from cpue_core.index.terms import NUMERIC_KINDS, number_in
+from cpue_core.logbook.records import Records, level_label
+from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
+from cpue_core.recipe.model import MONTH_RANGE, Term
+
+CURVE_POINTS = 60
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A multiplier on the rate (or on the odds, for presence) at each row of `at`.
+
+    A fixed effect is relative to its average over the records. It is not `identified` when other
+    terms share its information, as a flag does with its vessels: it then depends on the terms' order.
+    """
+
+    at: pd.DataFrame
+    value: Floats
+    lower: Floats
+    upper: Floats
+    identified: bool
+
+
+def level_names(run: Run, name: str, values: np.ndarray | pd.Series | pd.Index) -> list[str]:
+    tactics = run.data.tactics.names if name == "targeting" else {}
+    return [tactics.get(value) or level_label(name, value) for value in values]
+
+
+def has_effect(fitted: PartFit, term: Term) -> bool:
+    return bool(fitted.fit.active[fitted.fit.layout.spans[fitted.terms.index(term) + 1]].any())
+
+
+def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, Floats, bool]:
+    """The term on the link scale, and its standard error. An interaction includes its main effects."""
+    fit, position = fitted.fit, fitted.terms.index(term) + 1
+    inner = [
+        i for i, t in enumerate(fitted.terms, 1) if t.kind != "random" and set(t.covariates) < set(term.covariates)
+    ]
+    used = [position, *(inner if term.kind == "interaction" else [])]
+    design = Design([basis.block(rows) if i in used else None for i, basis in enumerate(fit.bases)], fit.layout)
+    centre = np.zeros(fit.layout.size)
+    if term.kind != "random":
+        blocks = [
+            built.block if i in used else None for i, built in enumerate(run.fitter.built(fitted.name, fitted.terms))
+        ]
+        ordinary = np.isnan(limits_on(fitted.extremes, run.fitter.parts[fitted.name].records))
+        centre = Design(blocks, fit.layout).project(ordinary / ordinary.sum())
+    pulled = fit.precision.solve(centre)
+    variance = design.quadratic(fit.precision.inverse) - 2 * design.predict(pulled) + centre @ pulled
+    se = np.sqrt(np.maximum(variance, 0) * fit.inflation)
+    return design.predict(fit.beta) - centre @ fit.beta, se, bool(fit.estimable_on(design, centre).all())
+
+
+@remembered
+def effect(run: Run, part: str, term: Term) -> Effect:
+    fitted, records = run.part(part), run.fitter.parts[part].records
+    number = term.names[0] if term.kind in NUMERIC_KINDS else number_in(term, run.fitter.factors)
+    if term.kind == "spatial":
+        some = records.take(seeded_subset(len(records), 1_500))
+        at = pd.DataFrame({name: some[name] for name in term.covariates}).drop_duplicates()
+    else:
+        factors = [name for name in term.names if name != number]
+        ordinary = np.flatnonzero(np.isnan(limits_on(fitted.extremes, records)))
+        first = ordinary[combine([records.codes(name)[ordinary] for name in factors])[1]] if factors else ordinary[:1]
+        first = first[np.lexsort([records.codes(name)[first] for name in factors[::-1]])] if factors else first
+        at = pd.DataFrame({name: np.asarray(records[name].iloc[first]) for name in factors}, index=range(len(first)))
+        if number:
+            values = records.numbers(number)
+            ends = (term.range or MONTH_RANGE) if term.kind == "cyclic" else (values.min(), values.max())
+            at = at.merge(pd.DataFrame({number: np.linspace(ends[0], ends[1], CURVE_POINTS)}), how="cross")
+    at = at.reset_index(drop=True)
+    value, se, identified = _on(run, fitted, term, Records(at, levels_from=records))
+    se = np.minimum(se, 20)
+    return Effect(at, np.exp(value), *interval(np.exp(value), se), identified)
+
+
+@remembered
+def effect_cells(run: Run, part: str, term: Term) -> CellTable:
+    """A spatial term over the fished cells."""
+    catches, within = run.sample.catches, run.fitter.parts[part].within
+    catches = catches if within is None else catches.take(within)
+    value, se, _ = _on(run, run.part(part), term, run.fitter.parts[part].records)
+    means = {"value": value, "lower": value - Z * se, "upper": value + Z * se}
+    table = by_cell(catches, natural_cell_size(catches.records), run.data.confidential, bool(term.by), means)
+    table.cells[list(means)] = np.exp(table.cells[list(means)].clip(upper=50))
+    return table
+
+
+@remembered
+def coefficients(run: Run) -> pd.DataFrame:
+    """The unpenalized coefficients on the link scale, as R's treatment contrasts give them."""
+    rows = []
+    for fitted in run.fits:
+        fit, records = fitted.fit, run.fitter.parts[fitted.name].records
+        se = np.sqrt(np.maximum(fit.inflation * fit.precision.inverse.whole_diagonal(), 0))
+        for term, basis, span in zip(fitted.terms, fit.bases[1:], fit.layout.spans[1:], strict=True):
+            if not isinstance(basis, Cells) or basis.random:
+                continue
+            codes = zip(basis.factors, basis.level_codes(), strict=True) if basis.factors else ()
+            levels = [level_names(run, name, records.levels(name)[own]) for name, own in codes]
+            for i in np.flatnonzero(fit.active[span]):
+                level = " × ".join(names[i] for names in levels)
+                rows.append(
+                    (fitted.name, term.formula, level, fit.beta[span][i] / basis.spread, se[span][i] / basis.spread)
+                )
+    table = pd.DataFrame(rows, columns=["part", "term", "level", "estimate", "se"])
+    return table.assign(lower=table["estimate"] - Z * table["se"], upper=table["estimate"] + Z * table["se"])
+
+
+def effect_table(run: Run, part: str, term: Term) -> pd.DataFrame:
+    found = effect(run, part, term)
+    return pd.concat(
+        [found.at, pd.DataFrame({"multiplier": found.value, "lower": found.lower, "upper": found.upper})], axis=1
+    )
+
+
+@remembered
+def predicted_cells(run: Run) -> CellTable:
+    """The index's cells with their mean prediction in each year, less those that confidentiality hides."""
+    density, size = run.result.density, run.recipe.index.cell_size
+    if density is None:
+        raise InputError("A map of predictions needs a spatial term or the area method.")
+    cells = density.groupby(["year", "lon", "lat"], as_index=False).agg(
+        value=("value", "mean"), fished=("fished", "any")
+    )
+    fished = by_cell(run.sample.catches, size, run.data.confidential, most=None)
+    if run.data.confidential:
+        shown = pd.MultiIndex.from_frame(fished.cells[["lon", "lat"]].round(6))
+        cells = cells[pd.MultiIndex.from_frame(cells[["lon", "lat"]].round(6)).isin(shown)].drop(columns="fished")
+    return replace(fished, cells=cells)

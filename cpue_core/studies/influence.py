@@ -1,0 +1,102 @@
+"""Why the index differs from the nominal: each term's influence (Bentley et al. 2012)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.analysis import Run, remembered
+from cpue_core.arrays import Floats, Ints, combine, group_mean
+from cpue_core.index.extremes import limits_on
+from cpue_core.index.fitting import PartFit
+from cpue_core.index.terms import NUMERIC_KINDS, is_predicted, number_in
+from cpue_core.logbook.records import Records
+from cpue_core.recipe.model import Term
+from cpue_core.studies.effects import has_effect, level_names
+
+MOST_LEVELS = 30
+BINS = 10
+
+
+@dataclass(frozen=True)
+class Cdi:
+    """Coefficient, distribution and influence. `shares[t, j]` is the share of time t's records at level j."""
+
+    levels: list[str]
+    coefficients: Floats
+    times: Floats
+    shares: Floats
+    influence: Floats
+
+
+def influential_terms(run: Run, fitted: PartFit) -> list[Term]:
+    """The terms that standardization takes out: not those that make the trend itself."""
+    time = run.recipe.model.time_step
+    return [t for t in fitted.terms if has_effect(fitted, t) and not (time in t.covariates and is_predicted(t))]
+
+
+def _contribution(run: Run, fitted: PartFit, term: Term) -> tuple[Records, Floats]:
+    """The fitted records, and the term's value on each, centred."""
+    position, records = fitted.terms.index(term) + 1, run.fitter.parts[fitted.name].records
+    block = run.fitter.built(fitted.name, fitted.terms)[position].block
+    ordinary = np.isnan(limits_on(fitted.extremes, records))
+    values = block.predict(fitted.fit.beta[fitted.fit.layout.spans[position]])[ordinary]
+    return records.take(ordinary), values - values.mean()
+
+
+def _annual(run: Run, records: Records, values: Floats) -> tuple[Floats, Floats]:
+    time = run.recipe.model.time_step
+    means = group_mean(records.codes(time), values, len(records.levels(time)))
+    return records.levels(time).to_numpy(float)[~np.isnan(means)], means[~np.isnan(means)]
+
+
+@remembered
+def influence(run: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Annual influence exp(d), and for each term the overall and trend figures."""
+    annual: list[tuple] = []
+    summary = []
+    for fitted in run.fits:
+        for term in influential_terms(run, fitted):
+            times, means = _annual(run, *_contribution(run, fitted, term))
+            slope = np.polyfit(times - times.mean(), means, 1)[0] if len(times) > 1 else np.nan
+            summary.append((fitted.name, term.formula, np.expm1(np.abs(means).mean()), np.expm1(slope)))
+            annual += [(fitted.name, term.formula, time, np.exp(mean)) for time, mean in zip(times, means, strict=True)]
+    return (
+        pd.DataFrame(annual, columns=["part", "term", "time", "influence"]),
+        pd.DataFrame(summary, columns=["part", "term", "overall", "trend"]),
+    )
+
+
+@remembered
+def cdi(run: Run, part: str, term: Term) -> Cdi:
+    records, values = _contribution(run, run.part(part), term)
+    codes, levels = _classes(run, records, term, values)
+    times, means = _annual(run, records, values)
+    counts = np.zeros((len(times), len(levels)))
+    np.add.at(counts, (np.searchsorted(times, records.numbers(run.recipe.model.time_step)), codes), 1)
+    return Cdi(
+        levels, np.exp(group_mean(codes, values)), times, counts / counts.sum(axis=1, keepdims=True), np.exp(means)
+    )
+
+
+def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[Ints, list[str]]:
+    """The term's own levels if they are few, and otherwise classes of about equal size."""
+    if term.kind in NUMERIC_KINDS and len(term.names) == 1:
+        numbers = records.numbers(term.names[0])
+        if len(pd.unique(numbers)) > 12:
+            return _quantile_classes(numbers, "{:.4g} to {:.4g}")
+    elif term.kind == "spatial" or number_in(term, run.fitter.factors):
+        return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
+    codes, first = combine([records.codes(name) for name in term.names])
+    if len(first) > MOST_LEVELS:
+        return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
+    keys = [records.codes(name)[first] for name in term.names[::-1]]
+    order = np.argsort(values[first]) if "vessel" in term.names or term.kind == "random" else np.lexsort(keys)
+    names = [level_names(run, name, records[name].iloc[first[order]]) for name in term.names]
+    return np.argsort(order)[codes], [" × ".join(cell) for cell in zip(*names, strict=True)]
+
+
+def _quantile_classes(values: Floats, form: str) -> tuple[Ints, list[str]]:
+    edges = np.unique(np.quantile(values, np.linspace(0, 1, BINS + 1)))
+    used, codes = np.unique(np.searchsorted(edges[1:-1], values), return_inverse=True)
+    return codes, [form.format(edges[i], edges[min(i + 1, len(edges) - 1)]) for i in used]
