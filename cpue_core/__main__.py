@@ -1,0 +1,3 @@
+from cpue_core.cli import main
+
+main()

@@ -1,0 +1,170 @@
+"""The `cpue` command."""
+
+import glob
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpue_core.analysis import Run
+from cpue_core.errors import InputError, unexpected
+from cpue_core.export.folder import write_folder
+from cpue_core.export.results import result_files
+from cpue_core.logbook import limits
+from cpue_core.logbook.logbook import Logbook
+from cpue_core.preparation import Preparation
+from cpue_core.recipe.document import Recipe
+from cpue_core.resources import APP
+from cpue_core.starter import starting_recipe, suited_family
+from cpue_core.version import __version__
+
+FIRST_PORT = 8501
+SERVER_OPTIONS = {
+    "browser.gatherUsageStats": "false",
+    "server.showEmailPrompt": "false",
+    "server.fileWatcherType": "none",
+    "server.maxUploadSize": limits.FILE_BYTES // 2**20,
+    "server.maxMessageSize": 500,
+    "server.enableWebsocketCompression": "true",
+    "server.disconnectedSessionTTL": 120,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": "false",
+    "client.toolbarMode": "viewer",
+    "client.disableDataExport": "true",  # the built-in CSV button would skip the guard against formulas
+    "runner.magicEnabled": "false",
+    "global.developmentMode": "false",
+    "logger.hideWelcomeMessage": "true",
+    "theme.light.primaryColor": "#0072B2",
+    "theme.dark.primaryColor": "#2B8FCB",
+}
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="The logbook: one file, or several extracts.")]
+
+
+@app.callback(invoke_without_command=True)
+def dashboard(
+    context: typer.Context,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Standardize fisheries CPUE. With no command, start the dashboard on localhost."""
+    if version:
+        typer.echo(__version__)
+        raise typer.Exit
+    if context.invoked_subcommand is not None:
+        return
+    with _plain_errors():
+        port = _free_port([port] if port else range(FIRST_PORT, FIRST_PORT + 100))
+    from starlette.formparsers import MultiPartParser
+    from streamlit.web import cli
+
+    MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES  # or an upload over 1 MB would pass through a temporary file
+    options = SERVER_OPTIONS | {
+        "server.address": "127.0.0.1",
+        "server.port": port,
+        "server.headless": str(no_browser).lower(),
+    }
+    typer.echo(f"CPUE Workbench is at http://localhost:{port} (Ctrl+C stops it)")
+    cli.main(["run", str(APP), *(f"--{key}={value}" for key, value in options.items())], prog_name="cpue")
+
+
+@app.command()
+def run(
+    recipe: Annotated[Path, typer.Argument(help="The recipe, a TOML file.")],
+    files: Files,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    bundle: Annotated[
+        bool, typer.Option("--bundle", help="Also write bundle/: report, tables, figures, assessment files, R script.")
+    ] = False,
+    model_table: Annotated[
+        bool, typer.Option("--model-table", help="Also write confidential/: the fitted records, with the R script.")
+    ] = False,
+) -> None:
+    """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
+    with _plain_errors():
+        settings, logbook = Recipe.load(recipe), _logbook(files)
+        result = Run(logbook, settings)
+        written = result_files(result)
+        if bundle or model_table:
+            from cpue_core.export.bundle import bundle_files
+            from cpue_core.export.r_script import refit_files
+
+            shared = Run(logbook, settings, settings.export.confidential)
+            written |= {f"bundle/{name}": content for name, content in (bundle_files(shared) if bundle else {}).items()}
+            written |= {
+                f"confidential/{name}": content
+                for name, content in (refit_files(shared) if model_table else {}).items()
+            }
+        if clash := {Path(name).resolve() for name in files} & {(out / name).resolve() for name in written}:
+            raise InputError(f"The output would overwrite the logbook {clash.pop()}. Choose another --out folder.")
+        write_folder(out, written)
+        for warning in result.warnings:
+            typer.echo(f"Warning: {warning}", err=True)
+        typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
+
+
+@app.command()
+def init(
+    files: Files,
+    recipe: Annotated[
+        Path | None, typer.Option(help="A partial recipe that answers questions about the files.")
+    ] = None,
+) -> None:
+    """Print a starting recipe, with the columns as they were recognised."""
+    with _plain_errors():
+        logbook = _logbook(files)
+        start = starting_recipe(logbook, Recipe.load(recipe) if recipe else None)
+        data = Preparation(logbook, start)
+        for note in [*data.table.warnings, *data.table.notes, *data.dataset.warnings, *data.dataset.notes]:
+            typer.echo(f"Note: {note}", err=True)
+        typer.echo(f"Note: {suited_family(data, start.model.species)[1]}", err=True)
+        typer.echo(start.to_toml().encode(), nl=False)
+
+
+def _logbook(files: list[str]) -> Logbook:
+    # Windows leaves wildcards to the program.
+    matches = ([name] if Path(name).exists() else sorted(glob.glob(name)) or [name] for name in files)  # noqa: PTH207
+    return Logbook(*(name for names in matches for name in names))
+
+
+def _free_port(ports: range | list[int]) -> int:
+    for port in ports:
+        with socket.socket() as probe:
+            if os.name != "nt":
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+    raise InputError(
+        f"Port {ports[0]} is in use or not allowed. Stop the program that has it, or give another with --port."
+    )
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2) from None
+    except Exception as error:
+        if os.environ.get("CPUE_DEBUG"):
+            raise
+        typer.echo(f"Error: {unexpected(error)} Set CPUE_DEBUG=1 to see where it arose.", err=True)
+        raise typer.Exit(1) from None
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy Windows console cannot show every sign
+    app(prog_name="cpue")

@@ -1,0 +1,101 @@
+"""The index as JABBA, Stock Synthesis and SPiCT take it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.analysis import Run
+from cpue_core.errors import InputError
+from cpue_core.export.tables import to_csv
+from cpue_core.index.standardize import time_of
+from cpue_core.logbook.species import is_in_numbers
+from cpue_core.text import listing
+
+
+@dataclass(frozen=True)
+class Handover:
+    files: dict[str, bytes]
+    notes: list[str]
+
+
+def _series(run: Run) -> pd.DataFrame:
+    """year, quarter if any, value and se, for every time step."""
+    table = run.result.table
+    value, se = ("scaled", "scaled_se_log") if run.recipe.export.scaled else ("index", "se_log")
+    return table[[name for name in ("year", "quarter") if name in table]].assign(value=table[value], se=table[se])
+
+
+def _positive(series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    zero = series[series["value"] <= 0]
+    names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
+    return series[series["value"] > 0], [f"{listing(names)} left out: the index is zero, and must be positive."] * bool(
+        names
+    )
+
+
+def _annual(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The mean of each year's quarters. A year that lacks one would be biased by the season, so it has none."""
+    quarters = series["quarter"].value_counts()
+    usual = quarters.index[quarters >= series["year"].nunique() / 2] if len(quarters) > 1 else quarters.index
+    covariance = np.nan_to_num(run.result.covariance)
+    if run.recipe.export.scaled:
+        centring = np.eye(len(series)) - (series["value"] / series["value"].sum()).to_numpy()
+        covariance = centring @ covariance @ centring.T
+    spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    rows, partial = [], []
+    for year, own in series[series["quarter"].isin(usual)].groupby("year"):
+        if len(own) < len(usual):
+            partial.append(year)
+            continue
+        pull = (own["value"] * own["se"].fillna(0) / (own["value"].sum() or 1)).to_numpy() / spread[own.index]
+        rows.append((year, own["value"].mean(), np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)))
+    notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
+    notes += [f"{listing(partial)} left out, for lack of one of those quarters."] * bool(partial)
+    return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
+
+
+def jabba(run: Run) -> Handover:
+    settings, series = run.recipe.export, _series(run)
+    first, last = settings.first_year or series["year"].min(), settings.last_year or series["year"].max()
+    series, notes = _annual(run, series) if "quarter" in series else (series, [])
+    series, zeros = _positive(series)
+    outside = series["year"][~series["year"].between(first, last)]
+    if len(outside) == len(series):
+        raise InputError(
+            f"No year of the index lies in {first} to {last}. Correct export.first_year and export.last_year."
+        )
+    notes += zeros + [f"{listing(outside)} left out, being outside the catch series."] * bool(len(outside))
+    years = series.set_index("year").reindex(range(first, last + 1)).rename_axis("Year")
+    files = {
+        f"jabba_{name}.csv": to_csv(years[column].rename(settings.name).reset_index(allow_duplicates=True))
+        for name, column in (("cpue", "value"), ("se", "se"))
+    }
+    return Handover(files, notes)
+
+
+def stock_synthesis(run: Run) -> Handover:
+    series, notes = _positive(_series(run))
+    months = series["quarter"] * 3 - 0.5 if "quarter" in series else [7] * len(series)
+    rows = [
+        f"{row.year} {month:g} {run.recipe.export.fleet} {row.value!r} {row.se!r}"
+        for row, month in zip(series.itertuples(), months, strict=True)
+    ]
+    return Handover(
+        {"stock_synthesis.txt": "\n".join(["#_year month fleet obs se_log", *rows, "-9999 0 0 0 0", ""]).encode()},
+        notes,
+    )
+
+
+def spict(run: Run) -> Handover:
+    series, notes = _positive(_series(run))
+    middle = time_of(series) + (0.125 if "quarter" in series else 0.5)
+    table = pd.DataFrame({"timeI": middle, "obsI": series["value"], "stdevfacI": series["se"] / series["se"].mean()})
+    species = run.recipe.model.species
+    if is_in_numbers(species, run.sample.catches.records[species]):
+        notes.append(f"SPiCT expects an index of biomass, but {species} is in numbers.")
+    return Handover({"spict.csv": to_csv(table)}, notes)
+
+
+FORMATS: dict[str, Callable[[Run], Handover]] = {"JABBA": jabba, "Stock Synthesis": stock_synthesis, "SPiCT": spict}

@@ -1,0 +1,193 @@
+"""Every table and figure of a run, in the order of a working-party paper."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from cpue_core.analysis import Analysis, Run
+from cpue_core.diagnostics.checks import run_checks
+from cpue_core.diagnostics.residuals import implied_trends, residuals_by
+from cpue_core.figures import diagnostics, explore, index, model, targeting
+from cpue_core.figures.chart import Figure
+from cpue_core.figures.wording import rate_unit, titled
+from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
+from cpue_core.recipe.model import Term
+from cpue_core.studies import choice
+from cpue_core.studies.comparison import rescaled
+from cpue_core.studies.effects import coefficients, effect_table, has_effect, predicted_cells
+from cpue_core.studies.influence import influence, influential_terms
+from cpue_core.targeting.tactics import shares_by_year
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table has a `title`; a figure brings its own. Long tables are exported but not `reported`."""
+
+    name: str
+    make: Callable[[], pd.DataFrame | Figure]
+    title: str = ""
+    reported: bool = True
+
+
+Found = Iterator[Exhibit]
+
+
+def _data(run: Run) -> Found:
+    data, records = run.data, run.sample.catches.records
+    yield Exhibit("data_steps", run.sample.selection.step_table, "Records and effort removed at each step")
+    yield Exhibit(
+        "by_year", partial(data.summary, by_year), f"The fishery by year, with nominal CPUE in {rate_unit(data)}"
+    )
+    yield Exhibit("by_year", partial(explore.yearly_chart, data))
+    if "effort" in records:
+        yield Exhibit(
+            "effort_coverage",
+            partial(effort_coverage, data.dataset),
+            "Records with effort, before any filter",
+            reported=False,
+        )
+    if has_positions(records):
+        size = natural_cell_size(records)
+        for quantity in ("effort" if "effort" in records else "records", "catch", "nominal"):
+            yield Exhibit(f"map_{quantity}", partial(explore.cell_map, data, quantity, size))
+        yield Exhibit("map_catch_by_year", partial(explore.cell_map, data, "catch", size, True))
+    yield Exhibit("histogram", partial(explore.histogram_chart, data))
+    if "vessel" in records and records["vessel"].notna().any():
+        yield Exhibit("vessels_by_year", partial(explore.vessel_chart, data))
+    if "flag" in records and records["flag"].notna().any():
+        yield Exhibit(
+            "flags_by_year",
+            lambda: data.summary(year_by_level, "flag").reset_index(),
+            "Records by year and flag",
+            reported=False,
+        )
+        yield Exhibit("flags_by_year", partial(explore.level_chart, data, "flag"))
+
+
+def _targeting(run: Run) -> Found:
+    data, records = run.data, run.sample.catches.records
+    if "targeting" not in records:
+        return
+    yield Exhibit("tactics", lambda: data.tactics.composition, "Mean catch composition of each tactic")
+    yield Exhibit(
+        "tactics_by_year",
+        lambda: data.summary(shares_by_year, targeting=True).add_prefix("share of tactic ").reset_index(),
+        "Tactics by year",
+        reported=False,
+    )
+    yield Exhibit("tactics_number", partial(targeting.number_chart, data))
+    yield Exhibit("tactics_components", partial(targeting.cluster_chart, data))
+    yield Exhibit("tactics_by_year", partial(targeting.share_chart, data))
+    if has_positions(records):
+        yield Exhibit("map_tactics", partial(targeting.tactic_map, data, natural_cell_size(records)))
+
+
+def _index(run: Run) -> Found:
+    result = run.result
+    yield Exhibit("index", partial(index.index_chart, run, False))
+    yield Exhibit("index_scaled", partial(index.index_chart, run))
+    yield Exhibit("index", lambda: result.table, f"Nominal and standardized CPUE, in {rate_unit(run.data)}")
+    yield Exhibit(
+        "covariance", lambda: Analysis(run).covariance.reset_index(), "Covariance of the log index", reported=False
+    )
+    if len(result.reference):
+        yield Exhibit("reference_values", lambda: result.reference, "The values that the index is predicted at")
+    yield Exhibit("index_steps", partial(index.step_chart, run))
+    yield Exhibit(
+        "index_steps",
+        lambda: rescaled(choice.index_steps(run)).reset_index(),
+        "The scaled index as each term enters",
+        reported=False,
+    )
+    if result.regions is not None:
+        yield Exhibit("regions", lambda: result.regions, "The index by region", reported=False)
+        yield Exhibit("regions", partial(index.region_chart, run, result.regions))
+    if result.centre is not None and "filled_share" in result.table:
+        yield Exhibit("map_density", partial(index.density_map, run))
+        yield Exhibit("density", lambda: predicted_cells(run).cells, "Predicted CPUE by cell and year", reported=False)
+        yield Exhibit("centre_of_gravity", lambda: result.centre, "Centre of gravity", reported=False)
+        yield Exhibit("centre_of_gravity", partial(index.centre_chart, result.centre))
+
+
+def _each_term(run: Run) -> Iterator[tuple[str, str, Term]]:
+    """A name for files that has nothing of the user's in it, the part, and the term."""
+    for fitted in run.fits:
+        for position, term in enumerate(fitted.terms, 1):
+            if has_effect(fitted, term):
+                yield f"{fitted.name}_{position}_{term.kind}".removeprefix("main_"), fitted.name, term
+
+
+def _model(run: Run) -> Found:
+    yield Exhibit("deviance", lambda: run.deviance, "Analysis of deviance, with terms added in order")
+    yield Exhibit("single_terms", partial(choice.single_terms, run), "Each term alone against the null model")
+    if any(fitted.random_sd() for fitted in run.fits):
+        yield Exhibit(
+            "random_effects", partial(choice.random_effects, run), "AIC and BIC with and without each random effect"
+        )
+    if run.recipe.model.family == "tweedie":
+        yield Exhibit(
+            "power_profile", partial(choice.power_profile, run), "Profile of the Tweedie power", reported=False
+        )
+        yield Exhibit("power_profile", partial(model.power_chart, run))
+    for name, part, term in _each_term(run):
+        yield Exhibit(f"effect_{name}", partial(model.effect_figure, run, part, term))
+        if term.kind != "spatial":
+            yield Exhibit(
+                f"effect_{name}",
+                partial(effect_table, run, part, term),
+                titled(f"Effect of {term.title}", part),
+                reported=False,
+            )
+    if len(coefficients(run)):
+        yield Exhibit("coefficients", partial(coefficients, run), "Coefficients on the link scale", reported=False)
+        yield Exhibit("coefficients", partial(model.coefficient_chart, run))
+
+
+def _influence(run: Run) -> Found:
+    annual, summary = influence(run)
+    if summary.empty:
+        return
+    yield Exhibit("influence", lambda: summary, "Overall influence of each term, and its trend")
+    yield Exhibit("influence_by_year", lambda: annual, "Annual influence of each term", reported=False)
+    for part in summary["part"].unique():
+        yield Exhibit(f"influence_{part}".removesuffix("_main"), partial(model.influence_chart, run, part))
+    for name, part, term in _each_term(run):
+        if term in influential_terms(run, run.part(part)):
+            yield Exhibit(f"cdi_{name}", partial(model.cdi_chart, run, part, term))
+
+
+def _diagnostics(run: Run) -> Found:
+    records = run.sample.catches.records
+    yield Exhibit("checks", partial(run_checks, run), "Checks")
+    for fitted in run.fits:
+        for kind in diagnostics.KINDS:
+            yield Exhibit(
+                f"residuals_{kind}_{fitted.name}".removesuffix("_main"),
+                partial(diagnostics.residual_chart, run, fitted.name, kind),
+            )
+    yield Exhibit("distribution", partial(diagnostics.distribution_chart, run))
+    for name in (run.recipe.model.time_step, "vessel"):
+        if name in records and records[name].notna().any():
+            yield Exhibit(
+                f"residuals_by_{name}",
+                partial(residuals_by, run, name),
+                f"Quantile residuals by {name}",
+                reported=False,
+            )
+            yield Exhibit(f"residuals_by_{name}", partial(diagnostics.level_residual_chart, run, name))
+    if has_positions(records):
+        yield Exhibit("map_residuals", partial(diagnostics.residual_map, run))
+        yield Exhibit("implied_trends", partial(implied_trends, run, None), "Implied trends by area", reported=False)
+        yield Exhibit("implied_trends", partial(diagnostics.implied_chart, run, None))
+
+
+SECTIONS = {
+    "Data": _data,
+    "Targeting": _targeting,
+    "Index": _index,
+    "Model": _model,
+    "Influence": _influence,
+    "Diagnostics": _diagnostics,
+}

@@ -1,0 +1,218 @@
+"""An R script that refits the model in mgcv, and the table of records that it reads.
+
+Users' text reaches the script only inside string literals, with everything unusual escaped.
+Columns go by plain names made from their headers.
+"""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from cpue_core.analysis import Run
+from cpue_core.export.tables import as_plain_text, to_csv
+from cpue_core.gam.bases import Cells, Smooth
+from cpue_core.index.fitting import PartFit
+from cpue_core.index.reference import Reference, make_reference
+from cpue_core.index.terms import is_predicted
+from cpue_core.logbook.dataset import RESERVED
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.values import is_text
+from cpue_core.recipe.model import MONTH_RANGE, Term
+from cpue_core.studies.effects import has_effect
+from cpue_core.text import label, words
+from cpue_core.version import __version__
+
+MODEL_TABLE = "CONFIDENTIAL_model_table.csv"
+
+
+def r_string(text: str) -> str:
+    return '"' + re.sub(r"[^A-Za-z0-9 .,:/+*=<>_-]", lambda found: f"\\U{{{ord(found[0]):04x}}}", text) + '"'
+
+
+def _vector(values: Iterable[object]) -> str:
+    return "c(" + ", ".join(r_string(v) if isinstance(v, str) else repr(float(v)) for v in values) + ")"  # type: ignore[arg-type]
+
+
+class _Columns:
+    """The model's columns under names that R accepts. A column that is both levels and a number has two."""
+
+    def __init__(self, run: Run) -> None:
+        model = run.recipe.model
+        self.records: Records = run.sample.catches.records
+        times = ["year", "quarter"] if model.time_step == "year_quarter" else []
+        self.headers = list(dict.fromkeys([model.time_step, *times, *model.covariates]))
+        self.factors = run.fitter.factors
+        self._plain = {name: self._plain_name(name, i) for i, name in enumerate(self.headers, 1)}
+        numeric = {
+            name
+            for term in model.terms
+            if term.kind in ("linear", "smooth", "cyclic", "spatial")
+            for name in term.names
+        }
+        self._both = numeric & self.factors
+
+    @staticmethod
+    def _plain_name(name: str, position: int) -> str:
+        # The number keeps it apart from other headers, from R's keywords and from the script's own columns.
+        return (
+            name
+            if name in RESERVED
+            else re.sub(r"^(?![a-z])|[^a-z0-9_]", "x", "_".join(words(name))[:30]) + f"_{position}"
+        )
+
+    def name(self, header: str, as_number: bool = False) -> str:
+        return self._plain[header] + "_number" * (as_number and header in self._both)
+
+    def forms(self, header: str, values: pd.Series) -> dict[str, pd.Series]:
+        """A column as the model table and the script both have it: levels as text, numbers as numbers."""
+        forms = {}
+        if header in self.factors:
+            forms[self.name(header)] = (
+                pd.Series([as_plain_text(label(value)) for value in values.unique()], values.unique())
+                .reindex(values)
+                .reset_index(drop=True)
+            )
+        if header not in self.factors or header in self._both:
+            forms[self.name(header, True)] = pd.to_numeric(
+                values.astype(object) if is_text(values) else values
+            ).reset_index(drop=True)
+        return forms
+
+    def literal(self, frame: pd.DataFrame, levels_only: bool = False) -> str:
+        forms = {name: v for header, values in frame.items() for name, v in self.forms(header, values).items()}
+        shown = {name: v for name, v in forms.items() if not (levels_only and name.endswith("_number"))}
+        return "data.frame(" + ", ".join(f"{name} = {_vector(values)}" for name, values in shown.items()) + ")"
+
+
+def _reference(run: Run) -> Reference:
+    return make_reference(run.fitter, run.fits, run.recipe.index)
+
+
+def model_table(run: Run) -> bytes:
+    """A row for each fitted record. It is confidential."""
+    catches, columns, places = run.sample.catches, _Columns(run), _reference(run).places
+    table = {"catch": catches.catch, "units": catches.units}
+    table |= {
+        name: v for header in columns.headers for name, v in columns.forms(header, catches.records[header]).items()
+    }
+    if (weights := next(iter(run.fitter.parts.values())).weights) is not None:
+        table["weight"] = weights
+    if places is not None:
+        inside = places.of_record >= 0
+        table |= {
+            "cell": np.where(inside, places.of_record + 1, np.nan),
+            "cell_weight": np.where(inside, places.weights[places.of_record], np.nan),
+        }
+    # R would take a byte-order mark for part of the first name.
+    return to_csv(pd.DataFrame(table)).removeprefix(b"\xef\xbb\xbf")
+
+
+def _term(columns: _Columns, term: Term, basis: object) -> str:
+    if isinstance(basis, Cells):
+        names = [*map(columns.name, basis.factors), *([columns.name(basis.number, True)] if basis.number else [])]
+        return f's({", ".join(names)}, bs = "re")' if basis.random else ":".join(names)
+    assert isinstance(basis, Smooth)
+    names = [columns.name(name, True) for name in term.names]
+    if not basis.spline.penalized:
+        return " + ".join(names)
+    by = f', by = {columns.name(term.by)}, id = 1, bs = "ds", m = c(1, 0.5)' if term.by else ""
+    return f"""s({", ".join(names)}{by}{', bs = "cc"' if term.kind == "cyclic" else ""}, k = {basis.k})"""
+
+
+def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
+    model, part = run.recipe.model, run.fitter.parts[fitted.name]
+    response = "catch" if part.offset is not None else "I(rate + constant)" if part.constant else "rate"
+    response = "I(rate > 0)" if fitted.name == "presence" else f"log({response})" if part.logged else response
+    used = [
+        (term, basis)
+        for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)
+        if has_effect(fitted, term)
+    ]
+    terms = [_term(columns, term, basis) for term, basis in used] + ["offset(log(units))"] * (part.offset is not None)
+    family = (
+        "binomial()"
+        if fitted.name == "presence"
+        else f"tw(theta = {model.power})"
+        if model.power
+        else run.fitter.family.r_family
+    )
+    limits = []
+    for extreme in fitted.extremes:
+        cells = {
+            name: part.records.levels(name)[codes[extreme.columns]]
+            for name, codes in zip(extreme.basis.factors, extreme.basis.level_codes(), strict=True)
+        }
+        limits.append(
+            f"list(limit = {extreme.limit:g}, cells = {columns.literal(pd.DataFrame(cells), levels_only=True)})"
+        )
+    return {
+        "name": fitted.name,
+        "response": response,
+        "formula": f"{response} ~ {' + '.join(terms) or '1'}",
+        "family": family,
+        "use": "d$catch > 0" if fitted.name == "positive" else "rep(TRUE, nrow(d))",
+        "limits": f"list({', '.join(limits)})",
+        "zeroed": _vector(":".join(map(columns.name, term.names)) for term, _ in used if not is_predicted(term)),
+    }
+
+
+def r_script(run: Run) -> bytes:
+    columns, reference, settings = _Columns(run), _reference(run), run.recipe.index
+    parts = [_part(run, columns, fitted) for fitted in run.fits]
+    terms = {term: basis for fitted in run.fits for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)}
+    knots = [
+        "{} = seq({}, {}, length.out = {})".format(
+            columns.name(term.names[0], True), *(term.range or MONTH_RANGE), basis.k
+        )
+        for term, basis in terms.items()
+        if term.kind == "cyclic" and isinstance(basis, Smooth)
+    ]
+    factors = [columns.name(name) for name in columns.headers if name in columns.factors]
+    placed = (
+        None
+        if reference.places is None
+        else {n for h in reference.places.covariates for n in (columns.name(h), columns.name(h, True))}
+    )
+    template = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True).from_string(
+        Path(__file__).with_name("refit.R.jinja").read_text(encoding="utf-8")
+    )
+    return template.render(
+        version=__version__,
+        table=MODEL_TABLE,
+        headers="c("
+        + ", ".join(
+            [
+                f"catch = {r_string(run.recipe.model.species)}",
+                *(f"{columns.name(h)} = {r_string(h)}" for h in columns.headers),
+            ]
+        )
+        + ")",
+        classes="c(" + ", ".join(['catch = "numeric"', *(f'{name} = "character"' for name in factors)]) + ")",
+        factors=_vector(factors),
+        constant=run.fitter.parts[run.fits[-1].name].constant,
+        parts=parts,
+        response=parts[-1]["response"],
+        knots=f"list({', '.join(knots)})" if knots else "NULL",
+        filled=_vector(
+            dict.fromkeys(
+                columns.name(n) for term in terms if term.kind == "random" and is_predicted(term) for n in term.names
+            )
+        ),
+        weighted=run.recipe.model.weights,
+        zero_inflated="zero_inflation" in run.fits[-1].shape,
+        placed=None if placed is None else _vector(sorted(placed)),
+        axes=[columns.literal(axis) for axis in reference.axes],
+        times=columns.literal(reference.times),
+        marginal=settings.method == "lsmeans",
+        cellwise=reference.places is not None
+        and settings.method in ("grid", "reference")
+        and settings.errors == "cells",
+    ).encode()
+
+
+def refit_files(run: Run) -> dict[str, bytes]:
+    return {"refit.R": r_script(run), MODEL_TABLE: model_table(run)}

@@ -1,0 +1,16 @@
+"""The four files that every run writes."""
+
+import json
+
+from cpue_core.analysis import Analysis, Run
+from cpue_core.export.tables import to_csv
+
+
+def result_files(run: Run) -> dict[str, bytes]:
+    analysis = Analysis(run)
+    return {
+        "index.csv": to_csv(analysis.index),
+        "deviance.csv": to_csv(analysis.deviance),
+        "summary.json": (json.dumps(analysis.summary, indent=2) + "\n").encode(),
+        "recipe.toml": analysis.recipe.to_toml().encode(),
+    }
