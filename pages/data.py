@@ -1,0 +1,51 @@
+import streamlit as st
+
+from cpue_core.simulate.papers import EXAMPLES
+from pages.shared.frame import page
+from pages.shared.logbook_panel import logbook_panel
+from pages.shared.uploads import logbook_uploader, recipe_uploader, uploader
+from pages.shared.widgets import action, plain
+
+with page("Data", "") as space:
+    if space.logbook is None:
+        st.subheader("Standardize a CPUE index", anchor=False)
+        st.write("Start from your own logbook, or from an example. Your data stays in this computer's memory.")
+    left, right = st.columns([2, 5] if space.logbook else [1, 1], gap="large")
+    with left:
+        logbook_uploader(space)
+        if space.logbook and not space.example:
+            uploader(
+                "Add an extract",
+                "extract",
+                lambda files: space.open_files(files, adding=True),
+                several=True,
+                help="Another year or fleet, to be stacked with the files already here.",
+            )
+            for position, name in enumerate(space.file_names if len(space.file_names) > 1 else []):
+                action(
+                    plain(name),
+                    space.close_file,
+                    position,
+                    key=f"close {position}",
+                    icon=":material/close:",
+                    type="tertiary",
+                    help="Remove this file",
+                )
+        recipe_uploader(space)
+        if space.chosen and space.logbook is None:
+            st.caption("A recipe is in force, and will be applied to the logbook that you upload.")
+    with left if space.logbook else right:
+        st.caption("Simulated examples, each to the design of a working-party paper")
+        for example in EXAMPLES:
+            action(
+                example.title,
+                space.open_example,
+                example,
+                width="stretch",
+                help=example.description if space.logbook else None,
+            )
+            if space.logbook is None:
+                st.caption(example.description)
+    if space.logbook:
+        with right:
+            logbook_panel(space)

@@ -1,0 +1,98 @@
+from functools import partial
+
+import streamlit as st
+
+from cpue_core.analysis import Run
+from cpue_core.diagnostics.checks import STATUS, run_checks
+from cpue_core.diagnostics.residuals import WHOLE, residuals
+from cpue_core.figures import diagnostics, model
+from cpue_core.figures.wording import titled
+from cpue_core.logbook.summaries import area_columns, has_positions
+from cpue_core.studies.influence import influence, influential_terms
+from pages.shared import display
+from pages.shared.frame import next_step, page
+from pages.shared.widgets import tabs, view_choice
+
+
+def checks(run: Run) -> None:
+    found = run_checks(run).sort_values("status", key=lambda status: status != STATUS[True], kind="stable")
+    note = "No check, and no sum of them, passes an index. They say where to look."
+    display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=STATUS[True])
+
+
+def residual_plots(run: Run) -> None:
+    kinds = {"quantile": "Randomized quantile", "deviance": "Deviance"}
+    kind = view_choice(
+        "Residuals",
+        "residual kind",
+        kinds,
+        buttons=True,
+        help="Quantile residuals are standard normal if the model is right, zeros and all.",
+    )
+    for part in [WHOLE] * (kind == "quantile" and len(run.fits) > 1) + list(residuals(run).parts):
+        display.figure(diagnostics.residual_chart(run, part, kind), f"residuals_{part}", 340)
+
+
+def distribution(run: Run) -> None:
+    display.figure(diagnostics.distribution_chart(run), "distribution")
+    display.notes(*run_checks(run).set_index("check").loc[["Dispersion", "Zeros"], "finding"])
+
+
+def patterns(run: Run) -> None:
+    records = run.sample.catches.records
+    names = [name for name in (run.recipe.model.time_step, "vessel") if name in records and records[name].notna().any()]
+    for column, name in zip(st.columns(len(names), gap="medium"), names, strict=True):
+        with column:
+            display.figure(diagnostics.level_residual_chart(run, name), f"residuals_by_{name}", 320)
+    if has_positions(records):
+        display.figure(diagnostics.residual_map(run), "residual_map", 400, 1200)
+
+
+def trends(run: Run) -> None:
+    records = run.sample.catches.records
+    areas = {"": "Quadrants of the grounds"} if has_positions(records) else {}
+    areas |= {name: name for name in area_columns(records, 24)}
+    if not areas:
+        st.info("Implied trends need positions, or a column of areas.")
+        return
+    area = view_choice(
+        "Areas", "trend areas", areas, width=320, help="Make other areas under New columns, on the Filters page."
+    )
+    display.figure(diagnostics.implied_chart(run, area or None), "implied_trends")
+
+
+def influences(run: Run) -> None:
+    terms = {f"{f.name} {t.formula}": (f.name, t) for f in run.fits for t in influential_terms(run, f)}
+    if not terms:
+        st.info("The model has no covariates, so nothing moves the index from the nominal. Switch some on.")
+        return
+    left, right = st.columns(2, gap="medium")
+    with right:
+        titles = {key: titled(term.title, part) for key, (part, term) in terms.items()}
+        part, term = terms[
+            view_choice(
+                "Term", "cdi term", titles, help="The term whose coefficient-distribution-influence plot is drawn."
+            )
+        ]
+        display.figure(model.cdi_chart(run, part, term), "cdi", 520)
+    with left:
+        display.figure(model.influence_chart(run, part), "influence", 320)
+        note = "Overall is how far the term moves a typical year. Trend is the drift a year that it puts into the nominal CPUE."
+        display.table("Influence of each term", "influence", influence(run)[1], note=note)
+
+
+with page("Diagnostics", "This page checks the model, and shows why the index differs from the nominal.") as space:
+    with st.spinner("Fitting…", show_time=True):
+        run = space.run()
+    sections = {
+        "Checks": checks,
+        "Residuals": residual_plots,
+        "Distribution and zeros": distribution,
+        "By year, vessel and place": patterns,
+        "Trends by area": trends,
+        "Influence": influences,
+    }
+    tabs("diagnostics tabs", {title: partial(draw, run) for title, draw in sections.items()})
+    with st.container(horizontal=True):
+        next_step("compare", "Test its robustness")
+        next_step("export", "Export")

@@ -1,0 +1,126 @@
+from functools import partial
+
+import streamlit as st
+
+from cpue_core.analysis import Analysis
+from cpue_core.export.assessment import FORMATS
+from cpue_core.export.bundle import bundle_files, to_zip
+from cpue_core.export.r_script import refit_files
+from cpue_core.export.tables import to_csv
+from pages.shared import display
+from pages.shared.frame import page
+from pages.shared.index_view import main_downloads
+from pages.shared.widgets import bound, guarded, plain, setting
+from pages.shared.workspace import Workspace
+
+
+def submission(space: Workspace) -> None:
+    st.markdown("**For the working party**")
+    st.caption("The report, every table and figure, the assessment files and the R script. No single record is in it.")
+    setting(
+        st.toggle,
+        "Protect confidentiality",
+        ("export", "confidential"),
+        help="Replaces vessel names with codes, and hides map cells with fewer than three vessels.",
+    )
+    recipe, files = space.kept.get("bundle", (None, {}))
+    if recipe != space.recipe:
+        if not st.button(
+            "Prepare the report and bundle",
+            type="primary",
+            icon=":material/inventory_2:",
+            help="Drawing the figures takes about half a minute.",
+        ):
+            return
+        bar = st.progress(0.0, "Fitting…")
+        run = space.exact_run(space.recipe.export.confidential)()
+        files = bundle_files(run, lambda share, section: bar.progress(share, f"Drawing: {section.lower()}"))
+        space.kept["bundle"] = space.recipe, files
+        bar.empty()
+    with st.container(horizontal=True):
+        display.download("Everything (zip)", "cpue_bundle.zip", lambda: to_zip(files), type="primary")
+        display.download("Report", "report.html", lambda: files["report.html"])
+        display.download("Workbook", "tables.xlsx", lambda: files["tables.xlsx"])
+    display.notes(
+        files["notes.txt"].decode().splitlines()[0],
+        "Each map's caption says how much it hides." * space.recipe.export.confidential,
+    )
+
+
+def assessment(space: Workspace) -> None:
+    st.markdown("**For the stock assessment**")
+    settings = space.recipe.export
+    name, fleet, first, last = st.columns([3, 2, 2, 2])
+    with name:
+        bound(
+            st.text_input,
+            "Series name",
+            "series name",
+            settings.name,
+            partial(space.set, ("export", "name")),
+            help="The heading in JABBA's files.",
+        )
+    with fleet:
+        bound(
+            st.number_input,
+            "Fleet",
+            "fleet",
+            settings.fleet,
+            partial(space.set, ("export", "fleet")),
+            min_value=1,
+            help="Its number in Stock Synthesis.",
+        )
+    for column, title, key in ((first, "Catches from", "first_year"), (last, "Catches to", "last_year")):
+        with column:
+            setting(
+                st.number_input,
+                title,
+                ("export", key),
+                min_value=1,
+                max_value=2200,
+                step=1,
+                placeholder="Year",
+                help="JABBA needs a row for every year of the catch series.",
+            )
+    setting(
+        st.toggle,
+        "Scaled to a mean of one",
+        ("export", "scaled"),
+        help="Its errors leave out what all years share, which an assessment's catchability absorbs.",
+    )
+    run, exact = space.run(), space.exact_run(confidential=False)
+    for title, write in FORMATS.items():
+        with st.container(border=True), guarded(title):
+            handover = write(run)
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.markdown(title, width=120)
+                for file in handover.files:
+                    display.download(plain(file), file, lambda file=file, write=write: write(exact()).files[file])  # type: ignore[misc]
+            display.notes(*handover.notes)
+
+
+with page("Export", "This page hands over the report, tables, figures and assessment files.") as space:
+    with st.spinner("Fitting…", show_time=True):
+        space.run()
+    left, right = st.columns(2, gap="large")
+    with left:
+        st.markdown("**The index**")
+        with st.container(horizontal=True):
+            main_downloads(space)
+            exact = space.exact_run(confidential=False)
+            display.download(
+                "Covariance",
+                "covariance.csv",
+                lambda: to_csv(Analysis(exact()).covariance.reset_index()),
+                help="Of the log index, between time steps.",
+            )
+        st.divider()
+        with st.container(), guarded("bundle"):
+            submission(space)
+        st.divider()
+        st.markdown("**For a reviewer** :red-badge[Confidential]")
+        st.caption("Every fitted record, with an R script that refits the model in mgcv and prints the same index.")
+        shared = space.exact_run(space.recipe.export.confidential)
+        display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(shared())))
+    with right:
+        assessment(space)

@@ -1,0 +1,30 @@
+import streamlit as st
+
+from cpue_core.figures.explore import cell_map, yearly_chart
+from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from pages.shared import display
+from pages.shared.derived_forms import derived_panel
+from pages.shared.filter_forms import filter_panel
+from pages.shared.frame import next_step, page
+from pages.shared.widgets import guarded, tabs
+
+with page("Filters", "This page chooses the records, and makes areas, cells and sums of catches.") as space:
+    space.settle()
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        tabs("filter tabs", {"Filters": lambda: filter_panel(space), "New columns": lambda: derived_panel(space)})
+        with st.container(horizontal=True):
+            next_step("explore", "Explore")
+            next_step("model", "See the index")
+    with right, st.spinner("Filtering…", show_time=True):
+        data = space.data()
+        selection = data.selection
+        with st.container(), guarded("map"):
+            selection = data.sample().selection
+            if has_positions(selection.records):
+                quantity = "effort" if "effort" in selection.records else "records"
+                display.figure(cell_map(data, quantity, natural_cell_size(selection.records)), "effort_map", 350, 740)
+            else:
+                display.figure(yearly_chart(data, ("records", "effort")), "effort_by_year", 300)
+        display.warnings(selection.warnings)
+        display.table("What each step removed", "data_steps", selection.step_table())

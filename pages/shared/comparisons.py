@@ -1,0 +1,30 @@
+"""Several runs on one chart, with their AIC and BIC."""
+
+from collections.abc import Mapping
+
+from cpue_core.analysis import Run
+from cpue_core.export.tables import to_csv
+from cpue_core.figures.index import overlay_chart
+from cpue_core.recipe.document import Recipe
+from cpue_core.studies.comparison import Snapshot, ranking, rescaled, run_variants
+from pages.shared import display
+from pages.shared.widgets import stepping
+
+
+def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> None:
+    indices = {label: one.index for label, one in snapshots.items()}
+    display.figure(overlay_chart(title, indices), name, 380)
+    note = (
+        "AIC and BIC can be compared only within a group: runs with the same records, response and kind of likelihood."
+    )
+    display.table("The models", f"{name}_models", ranking(snapshots), note=note)
+    display.download(
+        "These indices as CSV", f"{name}.csv", lambda: to_csv(rescaled(indices).reset_index()), type="tertiary"
+    )
+
+
+def compare_variants(run: Run, title: str, name: str, recipes: Mapping[str, Recipe]) -> None:
+    with stepping(recipes) as progress:
+        snapshots, failures = run_variants(run, recipes, progress)
+    display.warnings(f"{label}: {reason}" for label, reason in failures.items())
+    show_snapshots(title, name, snapshots)

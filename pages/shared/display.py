@@ -1,0 +1,91 @@
+"""Tables and figures on a page, each with its download."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cpue_core.export.tables import to_csv
+from cpue_core.figures.chart import Chart, Figure
+from cpue_core.figures.render.deck import legend_html, to_deck
+from cpue_core.figures.render.paper import to_images
+from cpue_core.figures.render.screen import to_plotly
+from cpue_core.figures.wording import is_number_column, readable
+from pages.shared.widgets import plain
+
+MOST_ROWS = 1_000
+_TYPES = {"csv": "text/csv", "png": "image/png", "svg": "image/svg+xml", "html": "text/html", "zip": "application/zip"}
+
+
+def download(label: str, name: str, content: bytes | Callable[[], bytes], **options: Any) -> None:
+    mime = _TYPES.get(name.rpartition(".")[2], "application/octet-stream")
+    options = {"key": f"download {name}", "icon": ":material/download:"} | options
+    st.download_button(label, content, name, mime, on_click="ignore", **options)
+
+
+def table(
+    title: str,
+    name: str,
+    frame: pd.DataFrame,
+    columns: Sequence[str] | None = None,
+    note: str = "",
+    wrap: bool = False,
+    stress: str = "",
+) -> None:
+    """`columns` are those shown; the download has them all, at full precision. Cells equal to `stress` stand out."""
+    with _heading(title):
+        download("CSV", f"{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
+    text = readable(frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS))
+    if wrap:
+        marked = text.map(lambda cell: f":orange-badge[{plain(cell)}]" if stress and cell == stress else plain(cell))
+        st.table(marked.rename(columns=plain), hide_index=True, border="horizontal")
+    else:
+        right = {
+            heading: st.column_config.TextColumn(alignment="right")
+            for heading, cells in text.items()
+            if is_number_column(cells)
+        }
+        st.dataframe(text, hide_index=True, column_config=right, height="content" if len(text) <= 24 else 500)
+    notes(note, f"The first {MOST_ROWS:,} rows are shown; the CSV has all {len(frame):,}." * (len(frame) > MOST_ROWS))
+
+
+def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
+    """`width` is the least that the page gives a map, which fixes its first zoom."""
+    if titled:
+        with _heading(shown.title):
+            image_downloads(shown, name)
+    if isinstance(shown, Chart):
+        st.plotly_chart(
+            to_plotly(shown, height), key=f"chart {name}", config={"displayModeBar": False}, alt=shown.title
+        )
+    elif shown.marks.empty:
+        st.info("No cell can be shown.")
+    elif "year" in shown.marks:
+        # A browser allows only a few live maps, so a panel of years is a picture.
+        st.image(to_images(shown, ["png"], 170)["png"], width=1100)
+    else:
+        st.pydeck_chart(to_deck(shown, width, height or 420), height=height or 420, alt=shown.title)
+        st.html(legend_html(shown))
+    notes(shown.note)
+
+
+def image_downloads(shown: Figure, name: str) -> None:
+    for form in ("png", "svg"):
+        download(form.upper(), f"{name}.{form}", lambda form=form: to_images(shown, [form])[form], type="tertiary")  # type: ignore[misc]
+
+
+def _heading(title: str) -> Any:
+    row = st.container(horizontal=True, vertical_alignment="center")
+    row.markdown(f"**{plain(title)}**", width="stretch")
+    return row
+
+
+def notes(*texts: str) -> None:
+    if any(texts):
+        st.caption(plain(" ".join(texts)))
+
+
+def warnings(texts: Iterable[str]) -> None:
+    if lines := [plain(text) for text in texts]:
+        st.warning(lines[0] if len(lines) == 1 else "\n".join(f"- {line}" for line in lines), icon=":material/warning:")

@@ -1,0 +1,96 @@
+"""What surrounds every page: the settings in force, the projector switch, and a way on from any fault."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from html import escape
+
+import streamlit as st
+
+from cpue_core.errors import InputError
+from cpue_core.index.families import FAMILIES
+from cpue_core.logbook.filters import describe
+from cpue_core.simulate.papers import EXAMPLES
+from cpue_core.text import count_of, listing
+from pages.shared.storage import keep_in_browser
+from pages.shared.uploads import logbook_uploader
+from pages.shared.widgets import action, bound, guarded, plain
+from pages.shared.workspace import NoLogbook, Workspace, workspace
+
+# Streamlit fetches its own icons for a tab from outside, so ours is drawn here.
+_ICON = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="M1 4l4 5 4-3 6 7" fill="none" stroke="#0072B2" stroke-width="2.5"/></svg>'
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] { padding: 3.75rem 2rem 3rem; }
+[data-testid="stVerticalBlock"] { gap: 0.6rem; }
+[data-testid="stCaptionContainer"] { opacity: 0.85; }
+.st-key-storage { display: none; }
+.st-key-top > div:first-child { flex: 1 1 0; min-width: 0; }
+[data-testid="stLayoutWrapper"]:has(> .st-key-top) { position: sticky; top: 3.75rem; z-index: 99; backdrop-filter: blur(40px); }
+.xtick text, .ytick text, [class$="tick"] text, .infolayer text { fill: currentColor !important; }
+[data-testid="stAlertContainer"] { padding: 0.55rem 0.9rem; }
+[data-testid="stAlertContainer"] :is(p, li) { font-size: 15px; }
+[data-testid="stTable"] td { max-width: none; }
+.in-force { font-size: 14px; line-height: 1.35; }
+.in-force b { opacity: 0.65; margin-left: 1em; }
+.in-force b:first-child { margin-left: 0; }
+</style>"""
+
+
+@contextmanager
+def page(title: str, purpose: str) -> Iterator[Workspace]:
+    """`purpose` is what the page says of itself while there is no logbook."""
+    st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
+    st.html(_STYLE)
+    space = workspace()
+    top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
+    # A fault here is shown by the part of the page that it concerns.
+    with messages, suppress(Exception), st.spinner("Reading the logbook…", show_time=True):
+        space.settle()
+    with top:
+        st.html(_in_force(space))
+        bound(
+            st.toggle, "Hide identities", "projecting", space.projecting, lambda on: setattr(space, "projecting", on),
+            help="For the projector: shows vessels as codes, and hides map cells with fewer than three vessels.",
+        )  # fmt: skip
+        keep_in_browser(space)
+    if space.problem:
+        messages.error(plain(space.problem), icon=":material/error:")
+        space.problem = ""
+    try:
+        with guarded("page"):
+            yield space
+    except NoLogbook:
+        _without_logbook(space, title, purpose)
+
+
+def next_step(name: str, label: str) -> None:
+    st.page_link(f"pages/{name}.py", label=label, icon=":material/arrow_forward:", icon_position="right")
+
+
+def _in_force(space: Workspace) -> str:
+    if space.logbook is None:
+        return '<div class="in-force"><b>CPUE Workbench</b> No logbook yet</div>'
+    name = f"simulated example ({space.example.title})" if space.example else listing(space.file_names, 2)
+    parts = {"Data": name}
+    with suppress(InputError):
+        data = space.data()
+        parts["Data"] += f", {count_of(len(data.table.frame))}"
+        model = data.recipe.model
+        parts["Filters"] = _short("; ".join(map(describe, data.recipe.filters))) or "none"
+        if model.species:
+            parts["Model"] = (
+                f"{FAMILIES[model.family].title}, {model.species} ~ {_short(' + '.join(t.title for t in model.terms))}"
+            )
+    return '<div class="in-force">' + " ".join(f"<b>{key}</b> {escape(text)}" for key, text in parts.items()) + "</div>"
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 120 else text[:119] + "…"
+
+
+def _without_logbook(space: Workspace, title: str, purpose: str) -> None:
+    st.subheader(title, anchor=False)
+    st.write(f"{purpose} It needs a logbook first.")
+    logbook_uploader(space)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        action("Load a simulated example", space.open_example, EXAMPLES[0])
+        next_step("data", "More examples")

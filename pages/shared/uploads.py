@@ -1,0 +1,63 @@
+"""Uploads. Their bytes move into the session's workspace, and stay in memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from cpue_core.recipe.document import Recipe
+from cpue_core.text import listing
+from pages.shared.widgets import plain
+from pages.shared.workspace import Workspace, workspace
+
+Files = list[tuple[str, bytes]]
+
+
+def uploader(label: str, name: str, receive: Callable[[Files], None], several: bool = False, **options: Any) -> None:
+    """A drop zone that empties itself, since Streamlit's own list of files does not survive a change of page."""
+    turn = st.session_state.setdefault(f"{name} turn", 0)
+    key = f"{name} {turn}"
+
+    def arrived() -> None:
+        given = st.session_state[key]
+        files = given if several else [given] if given else []
+        if not files:
+            return
+        st.session_state[f"{name} turn"] = turn + 1
+        workspace().attempt(receive, [(file.name, file.getvalue()) for file in files])
+        context: Any = get_script_run_ctx()
+        for file in files:
+            context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)
+
+    st.file_uploader(label, accept_multiple_files=several, key=key, on_change=arrived, **options)
+
+
+def logbook_uploader(space: Workspace) -> None:
+    if space.logbook is None and space.file_names:
+        st.info(
+            plain(f"Your settings were kept. Upload {listing(space.file_names)} again to carry on."),
+            icon=":material/restore:",
+        )
+    uploader(
+        "Replace the logbook" if space.logbook else "Upload your logbook",
+        "logbook",
+        space.open_files,
+        several=True,
+        help="One file, several annual extracts, or sets and catches as two tables. "
+        "CSV and other text, Excel, ods, Parquet, rds or rda, zipped or not.",
+    )
+
+
+def recipe_uploader(space: Workspace) -> None:
+    def receive(files: Files) -> None:
+        space.use(Recipe.from_toml(files[0][1]))
+        space.example = space.example if space.logbook else None
+
+    uploader(
+        "Upload a recipe",
+        "recipe",
+        receive,
+        help="A recipe.toml saved earlier. It replaces every setting.",
+        max_upload_size=5,
+    )

@@ -1,0 +1,151 @@
+"""Controls that show and edit the recipe, and text that stays text."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+import streamlit as st
+
+from cpue_core.errors import InputError, Question, unexpected
+from pages.shared.workspace import NoLogbook, workspace
+
+_UNSET = object()
+
+
+def plain(text: str) -> str:
+    """Escape text for Streamlit's Markdown, which would also make links, emoji and arrows of it."""
+    text = re.sub(
+        r"(?<=:)(?=[\w/+-])|(?<=www)(?=\.)|(?=@)|(?<=[-<>~])(?=[->=])",
+        "\u2060",
+        " ".join(text.split()),
+        flags=re.IGNORECASE,
+    )
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text)
+
+
+def bound(
+    widget: Callable[..., Any], label: str, key: str, value: Any, edit: Callable[[Any], None], /, **options: Any
+) -> Any:
+    """A widget that always shows `value`, and hands a change to `edit` before the page is drawn again."""
+    if st.session_state.get(key, _UNSET) != value:
+        st.session_state[key] = value
+    return widget(label, key=key, on_change=lambda: workspace().attempt(edit, st.session_state[key]), **options)
+
+
+def setting(widget: Callable[..., Any], label: str, key: Sequence[str], **options: Any) -> Any:
+    """A widget for one key of the recipe."""
+    space = workspace()
+    value = getattr(getattr(space.recipe, key[0]), key[1])
+    if widget is st.number_input:
+        options.setdefault("value", None)
+        value = value if value is None else type(options["step"])(value)
+    return bound(widget, label, ".".join(key), value, lambda new: space.set(key, new), **options)
+
+
+def choice(
+    label: str, key: str, value: Any, titles: Mapping[Any, str], edit: Callable[[Any], None], **options: Any
+) -> None:
+    """A bound select box. The value in force is always offered, even if the logbook no longer has it."""
+    titles = titles if value in titles else {**titles, value: str(value)}
+    values = ["" if option is None else option for option in titles]  # None would show as an empty box
+    bound(
+        st.selectbox,
+        label,
+        key,
+        "" if value is None else value,
+        lambda new: edit(None if new == "" and None in titles else new),
+        options=values,
+        format_func=lambda option: titles.get(option, titles.get(None, "")),
+        **options,
+    )
+
+
+def setting_choice(label: str, key: Sequence[str], titles: Mapping[Any, str], **options: Any) -> None:
+    space = workspace()
+    choice(
+        label,
+        ".".join(key),
+        getattr(getattr(space.recipe, key[0]), key[1]),
+        titles,
+        lambda new: space.set(key, new),
+        **options,
+    )
+
+
+def view_choice(label: str, key: str, titles: Mapping[Any, str], buttons: bool = False, **options: Any) -> Any:
+    """A choice of what to look at. It is no part of the recipe, but it too survives a change of page."""
+    if key in st.session_state and st.session_state[key] not in titles:
+        del st.session_state[key]
+    options |= {"key": key, "persist_state": "session"}
+    if buttons:
+        return st.segmented_control(
+            label,
+            list(titles),
+            default=next(iter(titles)),
+            required=True,
+            format_func=lambda o: plain(titles[o]),
+            **options,
+        )
+    return st.selectbox(label, list(titles), format_func=lambda option: titles[option], **options)
+
+
+def action(label: str, edit: Callable[..., None], *args: Any, **options: Any) -> None:
+    st.button(label, on_click=workspace().attempt, args=(edit, *args), **options)
+
+
+def submit(label: str, edit: Callable[[], None], **options: Any) -> None:
+    """A form's button. Its fields have their values only as the script runs, so the page is then drawn again."""
+    if st.form_submit_button(label, **options):
+        workspace().attempt(edit)
+        st.rerun()
+
+
+def tabs(key: str, sections: Mapping[str, Callable[[], None]]) -> None:
+    """Only the open tab is worked out."""
+    for tab, draw in zip(st.tabs(list(sections), key=key, on_change="rerun"), sections.values(), strict=True):
+        if tab.open:
+            with tab, guarded(key), st.spinner("Working…", show_time=True):
+                draw()
+
+
+@contextmanager
+def stepping(names: Iterable[object]) -> Iterator[Callable[[str], None]]:
+    """A progress bar that moves on each time that it is told what is being fitted."""
+    bar, total, done = st.empty(), max(1, len(list(names))), count()
+
+    def advance(name: str) -> None:
+        bar.progress(min(1.0, next(done) / total), plain(f"Fitting: {name}"))
+
+    try:
+        yield advance
+    finally:
+        bar.empty()
+
+
+@contextmanager
+def guarded(place: str) -> Iterator[None]:
+    """Turn a fault into a message, and a question into buttons, leaving the rest of the page to work."""
+    try:
+        yield
+    except NoLogbook:
+        raise
+    except Question as question:
+        ask(question, place)
+    except InputError as error:
+        st.error(plain(str(error)), icon=":material/error:")
+    except Exception as error:
+        if os.environ.get("CPUE_DEBUG"):
+            raise
+        st.error(plain(f"{unexpected(error)} Undo the last change, or download the recipe and reload."))
+
+
+def ask(question: Question, place: str) -> None:
+    st.warning(plain(question.question), icon=":material/help:")
+    with st.container(horizontal=True):
+        for position, (wording, value) in enumerate(question.answers.items()):
+            action(
+                plain(wording), workspace().set, question.key, value, key=f"answer {place} {question.key} {position}"
+            )

@@ -1,0 +1,56 @@
+import streamlit as st
+
+from cpue_core.figures import targeting
+from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.preparation import Preparation
+from pages.shared import display
+from pages.shared.frame import next_step, page
+from pages.shared.targeting_controls import targeting_controls
+from pages.shared.widgets import guarded
+
+
+def results(data: Preparation) -> None:
+    tactics, settings = data.tactics, data.tactics.clusters.settings
+    rule = tactics.clusters.grouping.rule
+    why = f"You asked for {settings.clusters}." if settings.clusters else f"{rule[0].upper()}{rule[1:]}."
+    unknown = int((~tactics.clusters.known).sum())
+    note = f"{why} Tactic 1 has the highest CPUE of {data.recipe.model.species}."
+    note += f" {unknown:,} records lack a usable catch of one of these species, and have no tactic." * bool(unknown)
+    display.table(
+        f"{len(tactics.composition)} tactics, and their mean catch composition",
+        "tactics",
+        tactics.composition,
+        note=note,
+    )
+    for pair in (("number", "components"), ("by_year", "map")):
+        for column, name in zip(st.columns(2), pair, strict=True):
+            records = data.selection.records
+            with column:
+                if name != "map":
+                    display.figure(CHARTS[name](data), f"tactics_{name}", 320)
+                elif has_positions(records):
+                    display.figure(targeting.tactic_map(data, natural_cell_size(records)), "tactics_map", 290, 450)
+
+
+CHARTS = {"number": targeting.number_chart, "components": targeting.cluster_chart, "by_year": targeting.share_chart}
+
+with page("Targeting", "This page finds fishing tactics from the composition of the catch.") as space:
+    space.settle()
+    left, right = st.columns([1, 3], gap="large")
+    with left:
+        targeting_controls(space)
+        next_step("model", "See the index")
+    with right, guarded("tactics"), st.spinner("Clustering…", show_time=True):
+        if space.recipe.targeting:
+            results(space.data())
+        else:
+            st.subheader("Fishing tactics", anchor=False)
+            st.markdown(
+                "When a fleet turns from one species to another, its CPUE changes though the stock does not. "
+                "Grouping the records by what they caught gives a covariate that can take this out.\n\n"
+                "- **PCA and CLARA** clusters single records, as the South African longline indices do.\n"
+                "- **k-means** clusters the proportions as they are.\n"
+                "- **Ward** pools each vessel's month first, so one lucky set cannot decide its tactic.\n"
+                "- **Catch ratio** cuts A / (A + B) at its deciles, for fleets with two main species.\n\n"
+                "Choose a method to begin, or go straight on to the model."
+            )
