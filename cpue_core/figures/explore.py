@@ -10,7 +10,6 @@ from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, L
 from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
 from cpue_core.figures.wording import catch_unit, effort_name, rate_unit
 from cpue_core.logbook.summaries import (
-    MOST_POINTS,
     by_cell,
     by_year,
     effort_coverage,
@@ -51,8 +50,7 @@ def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = Fa
 
 
 def set_map(data: Preparation, each_year: bool = False) -> Map:
-    points = data.summary(set_points).rename(columns={"catch": "value"})
-    note = f"A random {MOST_POINTS:,} of the sets are drawn." if len(points) == MOST_POINTS else ""
+    points, note = data.summary(set_points)
     marks = points if each_year else points.drop(columns="year")
     return Map(
         f"Sets, sized by their catch of {data.recipe.model.species}", marks, _units(data)["catch"], None, note=note

@@ -42,15 +42,16 @@ def overlay_chart(title: str, indices: Mapping[str, pd.DataFrame]) -> Chart:
 def step_chart(run: Run) -> Chart:
     """A panel for each step, with the step before it and the nominal behind."""
     table, panels = run.result.table, []
+    top = max(table["scaled_nominal"].max(), *(step["scaled"].max() for step in index_steps(run).values()))
     before, before_name = (
         over_time(time_of(table), table["scaled_nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2),
         "Step before",
     )
     for name, step in index_steps(run).items():
         line = over_time(time_of(step), step["scaled"], "With this term")
-        panels.append(Panel([before, line], YEARS, Axis("Relative CPUE", from_zero=True, rule=1), name))
+        panels.append(Panel([before, line], YEARS, Axis("Relative CPUE", rule=1, span=(0, 1.08 * top)), name))
         before = over_time(time_of(step), step["scaled"], before_name, colour=QUIET, dash="dash", markers=False)
-    return Chart("The index as each term enters the model", panels, min(3, len(panels)))
+    return Chart("The index as each term enters the model", panels, 2 if len(panels) == 4 else min(3, len(panels)))
 
 
 def region_chart(run: Run, regions: pd.DataFrame) -> Chart:

@@ -13,7 +13,7 @@ _HEADINGS = {
     "n": "Records", "se_log": "SE (log)", "cv": "CV", "scaled_se_log": "Scaled SE (log)", "edf": "Model df",
     "df": "Term df", "aic": "AIC", "bic": "BIC", "p_value": "p", "sd": "SD", "se": "SE", "nominal": "Nominal CPUE",
     "aic_with": "AIC with", "aic_without": "AIC without", "bic_with": "BIC with", "bic_without": "BIC without",
-    "delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "crps": "CRPS", "rmse": "RMSE", "se_of_gap_to_best": "SE of gap to best",
+    "aic_gained": "AIC gained", "bic_gained": "BIC gained", "delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "crps": "CRPS", "rmse": "RMSE", "se_of_gap_to_best": "SE of gap to best",
     "share_of_null": "% of null", "cumulative_share_of_null": "Cumulative % (R²)", "share_of_explained": "% of explained",
     "lower": "Lower 95%", "upper": "Upper 95%", "lon_se": "SE of lon", "lat_se": "SE of lat", "trend": "Trend a year",
     "filled_share": "Share filled by model", "residual_deviance": "Resid. deviance",

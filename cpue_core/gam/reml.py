@@ -15,10 +15,11 @@ from cpue_core.arrays import Floats
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.linalg import Bordered, Precision, descent_step
-from cpue_core.gam.smoothing import LocalModel, Penalties
+from cpue_core.gam.smoothing import LocalModel, Penalties, Proposal
 
 MOST_ROUNDS = 200
 MOST_NEWTON_STEPS = 200
+WIDEST_MOVE = 60.0
 # Both in units of log-likelihood: the gain still on offer when the search stops.
 TOLERANCE = 1e-7
 NEWTON_TOLERANCE = 1e-7
@@ -82,6 +83,7 @@ class _Move:
     rho: Floats
     gain: float
     theta_spread: Floats
+    local: LocalModel | None = None
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class Search:
     def run(self, start: Start | None = None) -> Optimum:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
             try:
-                return self._optimize(self._first_state(start))
+                return self._deepest(self._first_state(start))
             except np.linalg.LinAlgError as error:
                 raise NotConverged from error
 
@@ -161,23 +163,42 @@ class Search:
             point = trial
         raise NotConverged
 
-    def _optimize(self, state: _State) -> Optimum:
+    def _deepest(self, state: _State) -> Optimum:
+        """Descend, and descend again from any other valley that looks deeper."""
+        best, rival = self._descend(state, WIDEST_MOVE)
+        del state
+        for _ in self.penalties.groups:
+            if rival is None:
+                break
+            try:
+                other, rival = self._descend(self._settle(self._point(rival.beta, best.theta), rival.rho, 0.01), 2.0)
+            except (NotConverged, np.linalg.LinAlgError):
+                break
+            if other.criterion > best.criterion - 1e-3:
+                break
+            best = other
+        return best
+
+    def _descend(self, state: _State, radius: float) -> tuple[Optimum, Proposal | None]:
         reach, last = 1.0, None
         for rounds in range(1, MOST_ROUNDS + 1):
-            move = self._propose(state)
+            move = self._propose(state, radius)
             if move.gain < TOLERANCE + 1e-13 * abs(state.criterion) and state.doubt < NEWTON_TOLERANCE:
-                beta = state.point.beta + state.step
-                return Optimum(beta, state.point.theta, state.rho, state.criterion, rounds, move.theta_spread)
+                beta, local = state.point.beta + state.step, move.local
+                optimum = Optimum(beta, state.point.theta, state.rho, state.criterion, rounds, move.theta_spread)
+                return optimum, local and local.rival(local.at(state.rho, state.precision))
             # With little data the local model can overshoot to and fro; shorter moves then close in.
             direction = np.concatenate([move.theta - state.point.theta, np.clip(move.rho - state.rho, -1, 1)])
             if last is not None:
                 swinging = direction @ last[0] < 0 and move.gain > last[1] / 4
                 reach = reach / 2 if swinging else min(1.0, reach * 1.25)
-            last = direction, move.gain
-            state = self._advance(state, move, reach)
+            last, length = (direction, move.gain), np.abs(move.rho - state.rho).max(initial=0)
+            state, share = self._advance(state, move, reach)
+            if share < reach:  # the local model misled, so it is trusted less far
+                radius = max(0.5, min(radius, length * share))
         raise NotConverged
 
-    def _propose(self, state: _State) -> _Move:
+    def _propose(self, state: _State, radius: float) -> _Move:
         family, design, point, precision = self.family, self.design, state.point, state.precision
         theta, tilt, spread = point.theta.copy(), np.zeros(len(point.beta)), np.zeros((0, len(point.beta)))
         if not len(family.free) and not self.penalties.groups:
@@ -187,7 +208,7 @@ class Search:
         tilt = design.project(leverage * slopes.weight_by_eta)
         local = LocalModel(self.penalties, state.gram, point.derivatives[0], point.beta, tilt)
         here = local.at(state.rho, precision)
-        best = local.minimize(here)
+        best = local.minimize(here, radius)
         beta, gain = best.beta, here.value - best.value
         if len(family.free):
             cross = np.array([design.project(score) for score in slopes.score_by_theta])
@@ -200,7 +221,7 @@ class Search:
             beta, gain = beta + step @ beta_by_theta, gain + abs(gradient @ step) / 2
             values, vectors = np.linalg.eigh(hessian[np.ix_(inside, inside)])
             spread = (vectors[:, values > 0] / np.sqrt(values[values > 0])).T @ beta_by_theta[inside]
-        return _Move(beta, theta, best.rho, float(gain), spread)
+        return _Move(beta, theta, best.rho, float(gain), spread, local)
 
     def _theta_step(self, theta: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, np.ndarray]:
         """A Newton step that keeps within the bounds, and which parameters are not pressed against one."""
@@ -223,7 +244,8 @@ class Search:
         landed = np.where(now + step < low + 1e-9, low, np.where(now + step > high - 1e-9, high, now + step))
         return landed - now, inside
 
-    def _advance(self, state: _State, move: _Move, reach: float) -> _State:
+    def _advance(self, state: _State, move: _Move, reach: float) -> tuple[_State, float]:
+        """The next state, and the share of the move that led to it."""
         point = state.point
         # Far from the optimum there is no need to settle the coefficients exactly.
         tolerance = float(np.clip(move.gain * 1e-3, NEWTON_TOLERANCE, 0.1))
@@ -238,5 +260,5 @@ class Search:
                 continue
             slack = 1e-4 + 2 * np.sqrt(state.doubt + new.doubt) + 1e-11 * abs(state.criterion)
             if new.criterion <= state.criterion + slack:
-                return new
+                return new, share
         raise NotConverged

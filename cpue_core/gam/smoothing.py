@@ -12,6 +12,9 @@ import numpy as np
 from cpue_core.arrays import Floats, Ints, Mask
 from cpue_core.gam.linalg import Bordered, Precision, descent_step
 
+RIVAL_GAIN = 0.01
+MOST_SCANNED = 200
+
 
 @dataclass(frozen=True)
 class Penalties:
@@ -79,11 +82,37 @@ class LocalModel:
         hessian += twist + twist.T - np.outer(strength, strength) * precision.squared_norms(penalties.groups) / 2
         return gradient, hessian
 
-    def minimize(self, point: Proposal) -> Proposal:
+    def rival(self, point: Proposal) -> Proposal | None:
+        """The best other valley along any one smoothing parameter, if it looks deeper than this one.
+
+        The criterion can have two: a straight line, say, and a curve. Along one parameter the model
+        has a closed form in the eigenvalues of that term's block of the inverse.
+        """
+        precision, best, rho = point.precision, -RIVAL_GAIN, None
+        tilted, neutral = precision.solve(self.tilt), self.penalties.neutral(self.gram)
+        for j, columns in enumerate(self.penalties.groups):
+            if columns[0] >= precision.split or len(columns) > MOST_SCANNED:
+                continue
+            values, vectors = np.linalg.eigh(precision.inverse.dense[np.ix_(columns, columns)])
+            beta, tilt = point.beta[columns] @ vectors, tilted[columns] @ vectors
+            trials = neutral[j] + np.arange(-14, 16, 0.5)
+            trials = trials[np.abs(trials - point.rho[j]) > 1]
+            extra = (np.exp(trials) - np.exp(point.rho[j]))[:, None]
+            stretch = np.maximum(1 - np.exp(point.rho[j]) * values, 0) + np.exp(trials)[:, None] * np.abs(values)
+            change = (np.log(stretch) + extra * beta * (beta - tilt) / stretch).sum(axis=1)
+            change = (change - len(columns) * (trials - point.rho[j])) / 2
+            if change.min() < best:
+                best, rho = change.min(), np.where(np.arange(len(neutral)) == j, trials[change.argmin()], point.rho)
+        found = None if rho is None else self._downhill(point, rho - point.rho, tries=1)
+        return found and self.minimize(found, 2.0)
+
+    def minimize(self, point: Proposal, radius: float) -> Proposal:
+        """The nearest minimum, moving no rho by more than `radius`."""
         if not self.penalties.groups:
             return point
         neutral = self.penalties.neutral(self.gram)
         lowest, highest = np.minimum(neutral - 25, point.rho), np.maximum(neutral + 35, point.rho)
+        lowest, highest = np.maximum(lowest, point.rho - radius), np.minimum(highest, point.rho + radius)
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)
@@ -105,8 +134,8 @@ class LocalModel:
             point = better
         return point
 
-    def _downhill(self, point: Proposal, step: Floats) -> Proposal | None:
-        for halving in range(8):
+    def _downhill(self, point: Proposal, step: Floats, tries: int = 8) -> Proposal | None:
+        for halving in range(tries):
             try:
                 trial = self.at(point.rho + step / 2**halving)
             except np.linalg.LinAlgError:

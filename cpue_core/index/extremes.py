@@ -19,11 +19,15 @@ from cpue_core.text import listing
 
 @dataclass(frozen=True, eq=False)
 class Extreme:
-    """The `columns` of one term whose mean is `limit`."""
+    """The `columns` of one term whose mean is `limit`.
+
+    They are not `proven` if all their records also lie at another factor's extreme, which could alone explain them.
+    """
 
     basis: Cells
     columns: Ints
     limit: float
+    proven: bool = True
 
     @property
     def is_time(self) -> bool:
@@ -45,21 +49,30 @@ def find_extremes(
     limits = [limit for limit in limits if (y == limit).any()]
     extremes: list[Extreme] = []
     while True:
-        found, left = [], np.ones(len(y), bool) if use is None else use.copy()
+        found: list[Extreme] = []
+        left = np.ones(len(y), bool) if use is None else use.copy()
         for limit in limits:
-            differing = y != limit if use is None else (y != limit) & use
-            for basis, codes in factors:
-                at_limit = np.bincount(codes[differing], minlength=len(basis.cells)) == 0
-                if at_limit.any():
-                    at_limit &= np.bincount(codes if use is None else codes[use], minlength=len(basis.cells)) > 0
-                if at_limit.any():
-                    found.append(Extreme(basis, np.flatnonzero(at_limit), limit))
-                    left &= ~at_limit[codes]
+            at_limit = [(basis, codes, _all_at(limit, y, codes, len(basis.cells), use)) for basis, codes in factors]
+            at_limit = [entry for entry in at_limit if entry[2].any()]
+            for basis, codes, levels in at_limit:
+                left &= ~levels[codes]
+                unexplained = np.ones(len(y), bool) if use is None else use.copy()
+                for other, other_codes, other_levels in at_limit if limit else ():
+                    if not set(other.factors) & set(basis.factors):
+                        unexplained &= ~other_levels[other_codes]
+                proven = np.bincount(codes[unexplained], minlength=len(levels)) > 0
+                for own, sure in ((levels & proven, True), (levels & ~proven, False)):
+                    found += [Extreme(basis, np.flatnonzero(own), limit, sure)] * bool(own.any())
         if not found:
             return extremes, use
         # Taking records out can leave another level with only zeros, so the search goes on.
         extremes += sorted(found, key=lambda extreme: (not extreme.is_time, extreme.limit))
         use = left
+
+
+def _all_at(limit: float, y: Floats, codes: Ints, count: int, use: Mask | None) -> Mask:
+    levels = np.bincount(codes[y != limit if use is None else (y != limit) & use], minlength=count) == 0
+    return levels & (np.bincount(codes if use is None else codes[use], minlength=count) > 0) if levels.any() else levels
 
 
 def limits_on(extremes: Sequence[Extreme], records: Records) -> Floats:
@@ -99,7 +112,7 @@ def extreme_warnings(extremes: Sequence[Extreme], records: Records) -> list[str]
     warnings = []
     for extreme in extremes:
         columns = extreme.columns if extreme in mains else _own_cells(extreme, mains)
-        if len(columns) and not (extreme.is_time and extreme.limit == 0):
+        if len(columns) and extreme.proven and not (extreme.is_time and extreme.limit == 0):
             cells = describe_cells(extreme.basis, columns, records)
             found = f"Every catch is positive for {cells}, so the chance of a catch there is 1"
             found = found if extreme.limit else f"There is no catch for {cells}, so the prediction there is 0"

@@ -152,6 +152,7 @@ class Fitter:
             raise InputError(
                 f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
                 "there is no index. Remove or simplify a term, look for outlying catches, or try another family."
+                + " With few zeros or few catches, a term can separate them completely." * (name == "presence")
             ) from None
         if self._warm and use is None:
             self._workshop.starts[name] = self._response, Start(eta, result.theta)

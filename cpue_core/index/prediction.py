@@ -51,7 +51,7 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask
     rows = _crossed(fitter, [reference.times, *places, *reference.axes])
     predicted = [True, *map(is_predicted, fitted.terms)]
     blocks = [basis.block(rows) if used else None for basis, used in zip(fitted.fit.bases, predicted, strict=True)]
-    design, limits = Design(blocks, fitted.fit.layout), limits_on(fitted.extremes, rows)
+    design, limits = Design(blocks, fitted.fit.layout), limits_on([e for e in fitted.extremes if e.proven], rows)
     time = rows.codes(fitter.model.time_step)
     limits[~wanted[time]] = 0
     failing = ~fitted.fit.estimable_on(design) & np.isnan(limits)
@@ -66,7 +66,7 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask
 def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:
     """Averages on the link scale, made term by term so that the full grid of levels is never built."""
     time, layout, count = fitter.model.time_step, fitted.fit.layout, len(reference.times)
-    limits = limits_on([e for e in fitted.extremes if e.is_time], _crossed(fitter, [reference.times]))
+    limits = limits_on([e for e in fitted.extremes if e.is_time and e.proven], _crossed(fitter, [reference.times]))
     limits[~wanted] = 0
     axes = [*reference.axes, *([] if reference.places is None else [reference.places.covariates])]
     axes = [reference.times[np.isnan(limits)], *(_without_extremes(fitter, fitted, axis) for axis in axes)]
@@ -120,10 +120,10 @@ def _refuse_empty_cells(fitter: Fitter, fitted: PartFit, basis: object, rows: Re
     seen = np.append(np.bincount(basis.positions(own), minlength=len(basis.cells)) > 0, False)
     cause, empty = "records" if fitted.name != "positive" else "positive catches", ~seen[basis.positions(rows)]
     for extreme in (e for e in fitted.extremes if e.basis.factors == basis.factors and not empty.any()):
-        cause, empty = "zero catches" if extreme.limit else "positive catches", extreme.covers(rows)
+        cause, empty = "zero catches to learn from" if extreme.limit else "positive catches", extreme.covers(rows)
     if empty.any():
         cells = zip(*([level_label(name, v) for v in rows[name][empty]] for name in basis.factors), strict=True)
-        remedy = "Remove the interaction, make it random, or pool levels" if len(basis.factors) > 1 else "Pool levels"
+        remedy = "Remove the interaction, make it random, or pool levels" if len(basis.factors) > 1 else "Pool levels, remove a term, try the Tweedie family"
         raise InputError(
             f"The index is not estimable: it needs {' × '.join(basis.factors)} = "
             f"{listing(dict.fromkeys(' × '.join(cell) for cell in cells))}, where there are no {cause}. "

@@ -159,19 +159,18 @@ def by_cell(
     return CellTable(cells[shown].reset_index(drop=True), size, note)
 
 
-def set_points(catches: Catches) -> pd.DataFrame:
-    """Single sets for a map: all of them, or a repeatable sample of `MOST_POINTS`."""
+def set_points(catches: Catches) -> tuple[pd.DataFrame, str]:
+    """Single sets for a map, and a note on any that are left out or moved to be seen."""
     located = catches.located()
     part = located.take(seeded_subset(len(located.catch), MOST_POINTS))
-    records = part.records
-    return pd.DataFrame(
-        {
-            "year": records.numbers("year"),
-            "lon": records.numbers("lon"),
-            "lat": records.numbers("lat"),
-            "catch": part.catch,
-        }
-    )
+    points = pd.DataFrame({name: part.records.numbers(name) for name in ("year", "lon", "lat")} | {"value": part.catch})
+    notes = [f"A random {MOST_POINTS:,} of the sets are drawn."] * (len(points) < len(located.catch))
+    steps = np.concatenate([np.diff(np.unique(points[axis].round(6))) for axis in ("lon", "lat")])
+    if len(steps) and steps.min() >= 0.25 and points.duplicated(["lon", "lat"]).any():
+        grid = min(float(steps.min()), 5.0)
+        points[["lon", "lat"]] += np.random.default_rng(0).uniform(-0.45, 0.45, (len(points), 2)) * grid
+        notes.append(f"Positions are on a {grid:g}° grid, so sets are scattered within their cell to show them all.")
+    return points, " ".join(notes)
 
 
 def rate_histogram(catches: Catches) -> tuple[Floats, Floats]:

@@ -6,7 +6,6 @@ from html import escape
 
 import streamlit as st
 
-from cpue_core.errors import InputError
 from cpue_core.index.families import FAMILIES
 from cpue_core.logbook.filters import describe
 from cpue_core.simulate.papers import EXAMPLES
@@ -25,11 +24,13 @@ _STYLE = """<style>
 .st-key-storage { display: none; }
 .st-key-top > div:first-child { flex: 1 1 0; min-width: 0; }
 [data-testid="stLayoutWrapper"]:has(> .st-key-top) { position: sticky; top: 3.75rem; z-index: 99; backdrop-filter: blur(40px); }
-.xtick text, .ytick text, [class$="tick"] text, .infolayer text { fill: currentColor !important; }
+.js-plotly-plot text { fill-opacity: 1 !important; }
+/* Streamlit can leave the first chart of a session hidden, though it is drawn. */
+.js-plotly-plot { visibility: visible !important; }
 [data-testid="stAlertContainer"] { padding: 0.55rem 0.9rem; }
 [data-testid="stAlertContainer"] :is(p, li) { font-size: 15px; }
 [data-testid="stTable"] td { max-width: none; }
-.in-force { font-size: 14px; line-height: 1.35; }
+.in-force { font-size: 14px; line-height: 1.35; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
 .in-force b { opacity: 0.65; margin-left: 1em; }
 .in-force b:first-child { margin-left: 0; }
 </style>"""
@@ -67,24 +68,24 @@ def next_step(name: str, label: str) -> None:
 
 
 def _in_force(space: Workspace) -> str:
-    if space.logbook is None:
-        return '<div class="in-force"><b>CPUE Workbench</b> No logbook yet</div>'
-    name = f"simulated example ({space.example.title})" if space.example else listing(space.file_names, 2)
-    parts = {"Data": name}
-    with suppress(InputError):
-        data = space.data()
-        parts["Data"] += f", {count_of(len(data.table.frame))}"
-        model = data.recipe.model
-        parts["Filters"] = _short("; ".join(map(describe, data.recipe.filters))) or "none"
-        if model.species:
-            parts["Model"] = (
-                f"{FAMILIES[model.family].title}, {model.species} ~ {_short(' + '.join(t.title for t in model.terms))}"
-            )
-    return '<div class="in-force">' + " ".join(f"<b>{key}</b> {escape(text)}" for key, text in parts.items()) + "</div>"
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= 120 else text[:119] + "…"
+    """Always two lines, so that the controls never move under the pointer."""
+    first, second = {"CPUE Workbench": ""}, {"Data": "none yet"}
+    if space.logbook is not None:
+        name = f"simulated example ({space.example.title})" if space.example else listing(space.file_names, 2)
+        first, second = {"Data": name}, {"Model": "none yet"}
+        with suppress(Exception):
+            data = space.data()
+            first["Data"] += f", {count_of(len(data.table.frame))}"
+            first["Filters"] = "; ".join(map(describe, data.recipe.filters)) or "none"
+            if (model := data.recipe.model).species:
+                terms = " + ".join(term.title for term in model.terms)
+                second["Model"] = f"{FAMILIES[model.family].title}, {model.species} ~ {terms}"
+    return "".join(
+        f'<div class="in-force" title="{escape(" | ".join(line.values()))}">'
+        + " ".join(f"<b>{key}</b> {escape(text)}" for key, text in line.items())
+        + "</div>"
+        for line in (first, second)
+    )
 
 
 def _without_logbook(space: Workspace, title: str, purpose: str) -> None:

@@ -44,7 +44,7 @@ def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
     land = [
         {"p": (ring - [middle, 0]).round(2).tolist()} for ring in outlines(middle - reach, south, middle + reach, north)
     ]
-    step = view.grid_step
+    step = next((step for step in (1, 2, 5, 10, 20, 30) if step * pixels_per_degree >= 65), 60)
     meridians = [lon for lon in range(middle - reach, middle + reach + 1) if lon % step == 0]
     parallels = [lat for lat in range(south, north + 1) if lat % step == 0]
     grid = [{"p": [[lon - middle, south], [lon - middle, north]]} for lon in meridians]
@@ -52,7 +52,7 @@ def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
     bottom = float(np.degrees(np.arctan(np.sinh(np.radians((low + high) / 2 - (height / 2 - 12) / pixels_per_degree)))))
     left = max(-178, -(width / 2 - 30) / pixels_per_degree)
     words = [{"p": [lon - middle, bottom], "t": lon_text(lon)} for lon in meridians]
-    words += [{"p": [left, lat], "t": lat_text(lat)} for lat in parallels]
+    words += [{"p": [left, lat], "t": lat_text(lat)} for lat in parallels if (lat - bottom) * pixels_per_degree > 18]
     layers = [
         pydeck.Layer("PathLayer", grid, id="grid", get_path="p", get_color=_rgb(GRID), width_min_pixels=1),
         pydeck.Layer(
@@ -71,7 +71,7 @@ def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
         layers.append(
             pydeck.Layer("PathLayer", line, id="boundary", get_path="p", get_color=_rgb(INK), width_min_pixels=2)
         )
-        words.append({"p": [view.boundary - middle, -33.6], "t": "ICCAT | IOTC"})
+        words.append({"p": [view.boundary - middle, -34.8 + 14 / pixels_per_degree], "t": "ICCAT | IOTC"})
     layers.append(
         pydeck.Layer(
             "TextLayer",
@@ -108,7 +108,7 @@ def _marks(figure: Map, middle: float) -> pydeck.Layer:
         data.append({"x": round(mark["lon"] - middle, 3), "y": round(mark["lat"], 3), "c": tint, "t": "\n".join(lines)})
         if key.radii is not None:
             data[-1]["r"] = round(float(key.radii[position]), 1)
-    common: dict[str, Any] = {"id": "marks", "pickable": True, "get_fill_color": "c"}
+    common: dict[str, Any] = {"id": "cells" if figure.size else "sets", "pickable": True, "get_fill_color": "c"}
     if figure.size is None:
         data.sort(key=lambda mark: -mark["r"])
         return pydeck.Layer(

@@ -12,7 +12,7 @@ from cpue_core.logbook.filters import BOUNDARY
 
 SEA, LAND, COAST, GRID, INK = "#F4F8FB", "#DDD8CC", "#A9A396", "#C9D3DB", "#333333"
 _AMOUNTS = ("#FDE725", "#90D743", "#35B779", "#21918C", "#31688E", "#443983", "#440154")  # viridis, reversed
-_SIGNED = ("#2166AC", "#67A9CF", "#C4DEEC", "#EDE9E0", "#FDD0B5", "#EF8A62", "#B2182B")  # ColorBrewer's red and blue
+_SIGNED = ("#4575B4", "#91BFDB", "#C9E6F0", "#FFFFBF", "#FEE090", "#FC8D59", "#D73027")  # after ColorBrewer's RdYlBu
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ class Key:
             colours = [_AMOUNTS[i] for i in np.linspace(0, 6, len(edges) + 1).round().astype(int)]
         else:
             centred = np.log(np.maximum(every, 1e-9)) if figure.scale == "ratio" else every
-            edges = max(float(np.quantile(np.abs(centred), 0.95)), 0.3) * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
+            edges = max(float(np.quantile(np.abs(centred), 0.95)), 0.15) * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
             edges, colours = (
-                np.array([float(f"{e:.2g}") for e in (np.exp(edges) if figure.scale == "ratio" else edges)]),
+                np.array([round(e, 2) or float(f"{e:.1g}") for e in (np.exp(edges) if figure.scale == "ratio" else edges)]),
                 list(_SIGNED),
             )
         texts = [number(edge) for edge in edges]
