@@ -43,12 +43,15 @@ class Precision:
         self.split = split = len(gram.dense)
         self._active = active[:split]
         self._diagonal = gram.diagonal + ridge[split:]
-        cross = gram.cross * self._active[:, None]
-        self._ratio = cross / self._diagonal
-        schur = gram.dense * np.outer(self._active, self._active) - self._ratio @ cross.T
+        if (self._diagonal <= 0).any():
+            raise np.linalg.LinAlgError("not positive definite")
+        self._ratio = gram.cross * self._active[:, None]
+        self._ratio /= np.sqrt(self._diagonal)
+        schur = gram.dense * np.outer(self._active, self._active) - self._ratio @ self._ratio.T
+        self._ratio /= np.sqrt(self._diagonal)
         schur[np.diag_indices(split)] += ridge[:split] + ~self._active
         self._root, failed = lapack.dpotrf(schur, lower=True, clean=True)
-        if failed or (self._diagonal <= 0).any() or not np.isfinite(np.diag(self._root)).all():
+        if failed or not np.isfinite(np.diag(self._root)).all():
             raise np.linalg.LinAlgError("not positive definite")
         self.log_determinant = float(2 * np.log(np.diag(self._root)).sum() + np.log(self._diagonal).sum())
 
@@ -82,7 +85,7 @@ class Precision:
         norms = member @ inverse.dense**2 @ member.T
         if last is not None:
             norms[last] = norms[:, last] = member @ np.einsum("ij,ij->i", inverse.cross, inverse.cross)
-            own, product = 1 / self._diagonal, inverse.cross @ self._ratio.T
+            own, product = 1 / self._diagonal, inverse.dense @ (self._ratio @ self._ratio.T)
             norms[last, last] = own @ (2 * inverse.diagonal - own) + np.sum(product * product.T)
         return norms
 

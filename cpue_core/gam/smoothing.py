@@ -113,6 +113,7 @@ class LocalModel:
         neutral = self.penalties.neutral(self.gram)
         lowest, highest = np.minimum(neutral - 25, point.rho), np.maximum(neutral + 35, point.rho)
         lowest, highest = np.maximum(lowest, point.rho - radius), np.minimum(highest, point.rho + radius)
+        first = point.value
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)
@@ -126,12 +127,15 @@ class LocalModel:
                 step[free] = descent_step(gradient[free], hessian[np.ix_(free, free)])
             if -gradient @ step < 1e-8 and not leaving.any():
                 break
-            step = np.where(plateau & free, -4 * np.sign(gradient), step)
-            step *= min(1, 5 / np.abs(step).max())
+            step = np.where(plateau & free, np.where(gradient < 0, 10, -4), step)
+            step *= min(1, 5 / np.abs(step[~plateau]).max(initial=1))
             better = self._downhill(point, np.clip(point.rho + step, lowest, highest) - point.rho)
             if better is None:
                 break
-            point = better
+            gained, point = point.value - better.value, better
+            # The model is only local, so the next round will undo any polish far finer than this one's gain.
+            if not plateau[free].any() and gained < max(1e-3 * (first - point.value), 1e-2):
+                break
         return point
 
     def _downhill(self, point: Proposal, step: Floats, tries: int = 8) -> Proposal | None:

@@ -15,6 +15,7 @@ MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "\\n", ".", "-
 TOTAL = re.compile(r"(grand |sub-? ?|sous[- ])?(total(s|es)?|totais|totaux|sum|suma|soma|somme)\b", re.IGNORECASE)
 # #DIV/0!, #¡DIV/0!, #N/A, #VALEUR!, #NOM?: a formula that failed, in any language.
 _SPREADSHEET_ERROR = r"^#(N/?[ADVB]|.*[!?]|#+)$"
+_UNIT = r"(?i:kgs?|lbs?|mt|t|cm|m|ha|h|°C|hooks)$"
 _EXPONENT = r"([eE][-+]?\d{1,3})?$"
 _FORMS = {
     ".": r"^[-+]?((\d+|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
@@ -38,6 +39,14 @@ class Cells:
             texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}\x{2009}]+", " ")
             texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")  # how exports protect leading zeros
         return Cells(self.codes, texts)
+
+    def without_unit(self) -> tuple["Cells", str]:
+        """Drop a unit that the cells write after their numbers, as in "35 kg", if they all write the same."""
+        with_unit = self.texts.filter(matches(self.texts, rf"^[-+]?[\d.,]+ ?{_UNIT}"))
+        units = pc.unique(pc.utf8_lower(pc.replace_substring_regex(with_unit, r"^[-+\d., ]+", ""))).to_pylist()
+        if len(units) != 1 or len(with_unit) < len(self.texts) / 2:
+            return self, ""
+        return Cells(self.codes, pc.replace_substring_regex(self.texts, rf"(\d) ?{_UNIT}", r"\1")), units[0]
 
     @cached_property
     def counts(self) -> np.ndarray:

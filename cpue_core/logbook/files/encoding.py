@@ -14,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UTF8_LETTER = rb"(?<![\x80-\xff])[\xc2\xc3][\x80-\xbf]"
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _OTHERS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949"]
 _USUAL = set("áàâãäçéèêëíîïñóôõöøåúùûüÁÀÂÃÇÉÈÊÍÑÓÔÕÚÜ°ºª’´–\xa0")
@@ -27,6 +28,12 @@ def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if marked is None and _is_utf8(content):
         return content.removeprefix(codecs.BOM_UTF8), "UTF-8", False
+    if marked is None and encoding is None and len(re.findall(_UTF8_LETTER, content[: 2**24])) >= 3:
+        text = content.decode("utf-8-sig", "surrogateescape")
+        # Extracts pasted together can differ in encoding, and one stray byte must not garble all the rest.
+        if len(re.findall("[\udc80-\udcff]", text[: 2**24])) <= len(re.findall(_UTF8_LETTER, content[: 2**24])):
+            text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
+            return text.encode(), "UTF-8 mixed with cp1252", True
     chosen = marked or encoding or _likeliest(content)
     try:
         return content.decode(chosen).removeprefix("\ufeff").encode(), chosen, not (marked or encoding)

@@ -20,13 +20,17 @@ def tidy_sheet(
     """With `assume_point`, 1.234 is a decimal unless something in the file says otherwise."""
     columns = {key: column.trimmed() if isinstance(column, Cells) else column for key, column in raw.items()}
     cells = {key: column for key, column in columns.items() if isinstance(column, Cells)}
+    notes: list[str] = []
+    for key in cells:
+        cells[key], unit = cells[key].without_unit()
+        columns[key] = cells[key]
+        notes += [f"The unit “{unit}” was taken off the numbers in {quoted(key)}."] * bool(unit)
     blanks = {key: column.blank(reading) for key, column in cells.items()}
     numeric = {
         key
         for key, column in cells.items()
         if column.counts[column.is_number].sum() >= max(1, column.counts[~blanks[key] & ~column.failed].sum() / 2)
     }
-    notes: list[str] = []
     keep = np.ones(len(rows), bool)
     for kind, found in _other_rows(columns, blanks, numeric, len(rows)).items():
         if (found := found & keep).any():
