@@ -25,7 +25,8 @@ def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = N
     layers.insert(1, over_time(time, table[f"{prefix}nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2))
     if previous is not None:
         layers.insert(
-            1, over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False)
+            1,
+            over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False),
         )
     title = f"Nominal and standardized CPUE of {run.recipe.model.species}" + (", each scaled to a mean of one" * scaled)
     return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(rate_unit(run.data), from_zero=True))])

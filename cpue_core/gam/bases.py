@@ -31,6 +31,17 @@ class Basis(Protocol):
     def block(self, table: Covariates) -> Block: ...
 
 
+class Absent:
+    """A column of zeros, which keeps the place of a term that the data cannot carry."""
+
+    @property
+    def penalized(self) -> Mask:
+        return np.zeros(1, bool)
+
+    def block(self, table: Covariates) -> Block:
+        return Block(np.zeros(len(table), np.intp), np.zeros((1, 1)), 1)
+
+
 @dataclass(frozen=True)
 class Cells:
     """A column for each combination of some factors, optionally times a number.

@@ -20,6 +20,7 @@ from cpue_core.gam.smoothing import LocalModel, Penalties, Proposal
 MOST_ROUNDS = 200
 MOST_NEWTON_STEPS = 200
 WIDEST_MOVE = 60.0
+START_SHIFT = -2.0  # on the flexible side of neutral
 # Both in units of log-likelihood: the gain still on offer when the search stops.
 TOLERANCE = 1e-7
 NEWTON_TOLERANCE = 1e-7
@@ -120,7 +121,7 @@ class Search:
         theta = self._bounded(family.start(eta) if start is None else start.theta)
         point = _Point(self, eta, beta, theta)
         if start is None:
-            rho = penalties.neutral(point.derivatives[1]) - 2
+            rho = penalties.neutral(point.derivatives[1]) + START_SHIFT
             point = self._settle(point, rho, max(1.0, 0.02 * len(eta))).point
             if len(family.free):
                 point = _Point(self, point.eta, point.beta, self._bounded(family.start(point.eta)))
@@ -128,10 +129,10 @@ class Search:
             weight = family.information(start.eta, theta)
             gram = self.design.gram(weight)
             target = weight * (start.eta - (0 if self.offset is None else self.offset))
-            precision = Precision(gram, penalties.ridge(penalties.neutral(gram) - 2), penalties.active)
+            precision = Precision(gram, penalties.ridge(penalties.neutral(gram) + START_SHIFT), penalties.active)
             warm = self._point(precision.solve(self.design.project(target)), theta)
             point = warm if warm.loss < point.loss else point
-        return self._settle(point, penalties.neutral(point.derivatives[1]) - 2, 1.0)
+        return self._settle(point, penalties.neutral(point.derivatives[1]) + START_SHIFT, 1.0)
 
     def _settle(self, point: _Point, rho: Floats, tolerance: float) -> _State:
         """Newton's method for the coefficients, until the gain on offer is under `tolerance`."""

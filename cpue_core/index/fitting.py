@@ -8,7 +8,7 @@ import numpy as np
 from cpue_core.arrays import Floats, Mask
 from cpue_core.cache import Cache
 from cpue_core.errors import InputError
-from cpue_core.gam.bases import Cells
+from cpue_core.gam.bases import Absent
 from cpue_core.gam.design import Design
 from cpue_core.gam.fit import MOST_DENSE_COLUMNS, Fit, TooManyCoefficients, deviance, fit, layout_of
 from cpue_core.gam.reml import NotConverged, Start
@@ -152,7 +152,8 @@ class Fitter:
             raise InputError(
                 f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
                 "there is no index. Remove or simplify a term, look for outlying catches, or try another family."
-                + " With few zeros or few catches, a term can separate them completely." * (name == "presence")
+                + " With few zeros or few catches, a term can separate them completely."
+                * (name == "presence")
             ) from None
         if self._warm and use is None:
             self._workshop.starts[name] = self._response, Start(eta, result.theta)
@@ -187,8 +188,7 @@ def _title(part: str) -> str:
 
 def _is_aliased(term: Term, built: BuiltTerm, active: Mask, use: Mask | None) -> bool:
     """Whether a term lost more columns than its own coding explains."""
-    basis = built.basis
-    if isinstance(basis, Cells) and not basis.factors and basis.number is None:
+    if isinstance(built.basis, Absent):
         return False  # left out, and reported as that
     if term.kind == "interaction":
         return not active.any()

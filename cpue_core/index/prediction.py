@@ -123,7 +123,11 @@ def _refuse_empty_cells(fitter: Fitter, fitted: PartFit, basis: object, rows: Re
         cause, empty = "zero catches to learn from" if extreme.limit else "positive catches", extreme.covers(rows)
     if empty.any():
         cells = zip(*([level_label(name, v) for v in rows[name][empty]] for name in basis.factors), strict=True)
-        remedy = "Remove the interaction, make it random, or pool levels" if len(basis.factors) > 1 else "Pool levels, remove a term, try the Tweedie family"
+        remedy = (
+            "Remove the interaction, make it random, or pool levels"
+            if len(basis.factors) > 1
+            else "Pool levels, remove a term, try the Tweedie family"
+        )
         raise InputError(
             f"The index is not estimable: it needs {' × '.join(basis.factors)} = "
             f"{listing(dict.fromkeys(' × '.join(cell) for cell in cells))}, where there are no {cause}. "

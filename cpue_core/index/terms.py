@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from cpue_core.errors import InputError
-from cpue_core.gam.bases import Basis, Cells, Smooth
+from cpue_core.gam.bases import Absent, Basis, Cells, Smooth
 from cpue_core.gam.design import Block
 from cpue_core.gam.linalg import one_thread
 from cpue_core.gam.splines import CyclicCubic, ThinPlate
@@ -80,7 +80,7 @@ def build_term(term: Term, records: Records, number: str | None) -> BuiltTerm:
     if constant:
         value = ", ".join(level_label(name, records[name].iloc[0]) for name in term.names)
         left_out = f"{quoted(', '.join(term.names))} has only one value here ({value}), so its term was left out."
-        return intercept(records, left_out)
+        return BuiltTerm(Absent(), Absent().block(records), () if term.column in TIME_STEPS else (left_out,))
     if term.kind in ("smooth", "cyclic", "spatial"):
         return _smooth(term, records)
     if term.kind == "linear":
@@ -91,9 +91,9 @@ def build_term(term: Term, records: Records, number: str | None) -> BuiltTerm:
     return BuiltTerm(basis, basis.block(records))
 
 
-def intercept(records: Records, *warnings: str) -> BuiltTerm:
+def intercept(records: Records) -> BuiltTerm:
     basis = Cells.of(records)
-    return BuiltTerm(basis, basis.block(records), warnings)
+    return BuiltTerm(basis, basis.block(records))
 
 
 def _check_levels(term: Term, records: Records, number: str | None) -> None:

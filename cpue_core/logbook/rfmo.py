@@ -51,8 +51,8 @@ def _iotc(sheet: Sheet, headers: dict[str, str]) -> None:
     for axis, (role, degrees) in enumerate((("lat", code // 1000 % 100), ("lon", code % 1000))):
         frame[role] = hemisphere_signs(as_text(quadrant), role) * (degrees + _size(code // 1_000_000, axis) / 2)
     _set_period(frame, as_numbers(frame[headers["monthstart"]]), as_numbers(frame[headers["monthend"]]))
-    for key in ("monthstart", "monthend"):
-        frame.rename(columns={headers[key]: f"{'first' if key == 'monthstart' else 'last'} month"}, inplace=True)
+    # Or MonthStart would be taken for the month of a record that covers a whole year.
+    sheet.frame = frame.rename(columns={headers["monthstart"]: "first month", headers["monthend"]: "last month"})
     _note_centres(sheet, "IOTC", frame["lat"].to_numpy())
 
 

@@ -67,7 +67,9 @@ _UNITS = {
     "weight": "c w wt weight peso poids",
 }
 _UNIT_OF = {word: unit for unit, names in _UNITS.items() for word in names.split()}
-_CATCH = set(["catch", "catches", "captura", "capturas", "capture", "captures", "prise", "prises", "caught", "landings"])
+_CATCH = set(
+    ["catch", "catches", "captura", "capturas", "capture", "captures", "prise", "prises", "caught", "landings"]
+)
 _FATE = re.compile(r"ret|kept|disc|desc|rejet|conserv|releas|dead|alive|live|landed")
 _FILLER = set(["of", "de", "du", "des", "do", "da", "in", "en", "em"])
 _DERIVED = re.compile(
@@ -75,7 +77,88 @@ _DERIVED = re.compile(
     r"|share|mean|avg|average|pred|resid|cluster|subsample|price)$"
 )
 _COVARIATE = set(
-    ["id", "set", "sets", "trip", "haul", "lance", "vessel", "boat", "crew", "bait", "light", "lights", "lightsticks", "hook", "hooks", "float", "floats", "basket", "baskets", "hbf", "hpb", "sst", "sss", "ssh", "chl", "soi", "nao", "iod", "mld", "loa", "grt", "trb", "gt", "hp", "imo", "lat", "lon", "long", "depth", "length", "temp", "temperature", "wind", "moon", "lunar", "soak", "time", "hour", "hours", "min", "minutes", "speed", "area", "zone", "gear", "fleet", "flag", "code", "grid", "day", "days", "month", "year", "size", "line", "lines", "leg", "pass", "season", "quarter", "effort", "fuel", "tonnage", "licence", "license", "permit", "row", "record", "page", "quad"]
+    [
+        "id",
+        "set",
+        "sets",
+        "trip",
+        "haul",
+        "lance",
+        "vessel",
+        "boat",
+        "crew",
+        "bait",
+        "light",
+        "lights",
+        "lightsticks",
+        "hook",
+        "hooks",
+        "float",
+        "floats",
+        "basket",
+        "baskets",
+        "hbf",
+        "hpb",
+        "sst",
+        "sss",
+        "ssh",
+        "chl",
+        "soi",
+        "nao",
+        "iod",
+        "mld",
+        "loa",
+        "grt",
+        "trb",
+        "gt",
+        "hp",
+        "imo",
+        "lat",
+        "lon",
+        "long",
+        "depth",
+        "length",
+        "temp",
+        "temperature",
+        "wind",
+        "moon",
+        "lunar",
+        "soak",
+        "time",
+        "hour",
+        "hours",
+        "min",
+        "minutes",
+        "speed",
+        "area",
+        "zone",
+        "gear",
+        "fleet",
+        "flag",
+        "code",
+        "grid",
+        "day",
+        "days",
+        "month",
+        "year",
+        "size",
+        "line",
+        "lines",
+        "leg",
+        "pass",
+        "season",
+        "quarter",
+        "effort",
+        "fuel",
+        "tonnage",
+        "licence",
+        "license",
+        "permit",
+        "row",
+        "record",
+        "page",
+        "quad",
+    ]
 )
 
 

@@ -78,7 +78,9 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
     year = np.searchsorted(np.cumsum(shares) / shares.sum(), (np.arange(count) + 0.5) / count)
     # The fleet knows where the stock was at the start, and does not follow it.
     pull = (fishery.contraction * progress[:, None] + 2.5 * bool(fishery.shift)) * habitat[0][0]
-    customary = 0.7 * (np.sin(0.7 * (west - fishery.grounds[0])) + np.cos(0.6 * south + 0.2 * (west - fishery.grounds[0])))
+    customary = 0.7 * (
+        np.sin(0.7 * (west - fishery.grounds[0])) + np.cos(0.6 * south + 0.2 * (west - fishery.grounds[0]))
+    )
     cell = _choose(random, year, np.exp(pull + customary))
     power, active = _fleet(fishery, random)
     vessel = _choose(random, year, active)

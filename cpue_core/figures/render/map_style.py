@@ -79,7 +79,9 @@ class Key:
             centred = np.log(np.maximum(every, 1e-9)) if figure.scale == "ratio" else every
             edges = max(float(np.quantile(np.abs(centred), 0.95)), 0.15) * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
             edges, colours = (
-                np.array([round(e, 2) or float(f"{e:.1g}") for e in (np.exp(edges) if figure.scale == "ratio" else edges)]),
+                np.array(
+                    [round(e, 2) or float(f"{e:.1g}") for e in (np.exp(edges) if figure.scale == "ratio" else edges)]
+                ),
                 list(_SIGNED),
             )
         texts = [number(edge) for edge in edges]

@@ -30,7 +30,9 @@ def to_plotly(chart: Chart, height: int | None = None) -> go.Figure:
         "y": 1.02,
         "x": 0,
         "font": {"size": FONT_SIZE},
-        "itemsizing": "constant" if any(isinstance(layer, Points) and layer.name for panel in chart.panels if panel for layer in panel.layers) else "trace",
+        "itemsizing": "constant"
+        if any(isinstance(layer, Points) and layer.name for panel in chart.panels if panel for layer in panel.layers)
+        else "trace",
         "traceorder": "normal",
     }
     layout: dict[str, Any] = {

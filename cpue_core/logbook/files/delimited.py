@@ -76,17 +76,19 @@ def _reader(lines: Any, separator: str) -> Any:
 def _separator(lines: list[str]) -> str:
     """The one that splits most rows, the header among them, into the same number of fields."""
 
-    def merit(separator: str) -> tuple[bool, float, int]:
+    def merit(separator: str) -> tuple[bool, bool, bool, int]:
         text = (line.strip() if separator == " " else line for line in lines if line.strip())
         rows = list(islice(_reader(text, separator), ROWS_SEARCHED))
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if not widths:
-            return False, 0, 0
+            return False, False, False, 0
         width, count = max(widths.items(), key=lambda item: (item[1], item[0]))
-        first = next(row for row in rows if len(row) >= width - 1 and len(row) > 1)
-        named = sum(any(c.isalpha() for c in cell) for cell in first) > len(first) / 2
-        share = sum(widths.values()) / len(rows) + count / len(rows)
-        return named and share > 0.5, round(share, 1) - (separator == " "), width
+        # A decimal comma splits every record too, but not the header, and leaves the other separator in the cells.
+        others = [other for other in "\t;|" if other != separator]
+        names = ([cell for cell in row if any(map(str.isalpha, cell))] for row in rows[:30])
+        named = any(len(row) > max(1, width / 2) and not any(o in "".join(row) for o in others) for row in names)
+        steady = count >= 0.6 * len(rows) or (separator != " " and sum(widths.values()) >= 0.8 * len(rows))
+        return steady and named, separator != " " and (named or steady), steady, width
 
     return max(SEPARATORS, key=merit)
 

@@ -45,7 +45,8 @@ def find_header(name: str, rows: Sequence[Sequence[str]], header_row: int | None
             f"No header row was found in {name}. Its columns need names in a row above the records; "
             "if they have them, set reading.header_row or reading.separator."
         )
-    return max(candidates[:5], key=lambda position: len(set(filled[position])))
+    # A record that is mostly text still has some number, and a row of group titles has fewer names.
+    return max(candidates[:5], key=lambda at: (not any(map(_VALUE.fullmatch, filled[at])), len(set(filled[at]))))
 
 
 def column_names(cells: Sequence[object]) -> list[str]:
