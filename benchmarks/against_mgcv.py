@@ -33,12 +33,27 @@ def time_ours(path: str, repeats: int, power: float | None) -> None:
 
 def main(quick: bool) -> None:
     print_machine()
-    print_table(["Sets, vessels", "Power", "bam (threads)", "Ours", "Faster by", "Target", "bam memory", "Our memory", "Indices differ by"])
+    print_table(
+        [
+            "Sets, vessels",
+            "Power",
+            "bam (threads)",
+            "Ours",
+            "Faster by",
+            "Target",
+            "bam memory",
+            "Our memory",
+            "Indices differ by",
+        ]
+    )
     with tempfile.TemporaryDirectory() as folder:
         for records, vessels, power, target in CASES[: 2 if quick else None]:
             path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] * bool(power)
             repeats = "5" if records < 10_000 else "1"
-            runs = {n: measured(["Rscript", Path(__file__).with_name("bam.R"), path, str(n), repeats, *fixed]) for n in (1, 2)}
+            runs = {
+                n: measured(["Rscript", Path(__file__).with_name("bam.R"), path, str(n), repeats, *fixed])
+                for n in (1, 2)
+            }
             threads = min(runs, key=lambda n: runs[n]["seconds"])
             r, ours = runs[threads], measured([sys.executable, "-m", __spec__.name, path, max(repeats, "3"), *fixed])
             gap = np.abs(np.divide(ours["index"], r["index"]) - 1).max()

@@ -24,7 +24,9 @@ TERMS: list[dict[str, Any]] = [
 
 def gamm(**model: Any) -> Recipe:
     """The Tweedie GAMM, with any of its settings changed."""
-    return Recipe.from_dict({"model": {"species": "SWO_kg", "terms": TERMS, **model}, "index": {"at": {"month": 7, "tactic": 1}}})
+    return Recipe.from_dict(
+        {"model": {"species": "SWO_kg", "terms": TERMS, **model}, "index": {"at": {"month": 7, "tactic": 1}}}
+    )
 
 
 def logbook_file(folder: Path, records: int, vessels: int, exact_positions: bool = False) -> Path:
@@ -48,7 +50,9 @@ def measured(command: Sequence[str | Path]) -> dict[str, Any]:
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
     )
-    lines = subprocess.run([sys.executable, "-c", wrapper, *command], check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    lines = subprocess.run(
+        [sys.executable, "-c", wrapper, *command], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout.splitlines()
     return json.loads(lines[-2]) | {"memory": float(lines[-1])}
 
 

@@ -19,11 +19,19 @@ from cpue_core.studies.influence import influence
 # Vessels, whether every position is distinct, and changes to the model.
 VARIANTS: dict[str, tuple[int, bool, dict[str, Any]]] = {
     "Tweedie GAMM": (400, False, {}),
-    "Every position distinct, and a smooth of a continuous covariate": (400, True, {"terms": [*TERMS, {"kind": "smooth", "column": "sst"}]}),
+    "Every position distinct, and a smooth of a continuous covariate": (
+        400,
+        True,
+        {"terms": [*TERMS, {"kind": "smooth", "column": "sst"}]},
+    ),
     "2,000 vessels": (2_000, False, {}),
     "Negative binomial": (400, False, {"family": "negative-binomial", "species": "SWO_n"}),
     "Delta-lognormal": (400, False, {"family": "delta-lognormal"}),
-    "Random year × 1° cell (3,840 levels)": (400, False, {"terms": [*TERMS, {"kind": "random", "columns": ["year", "cell"]}]}),
+    "Random year × 1° cell (3,840 levels)": (
+        400,
+        False,
+        {"terms": [*TERMS, {"kind": "random", "columns": ["year", "cell"]}]},
+    ),
 }
 STEPS = ("Reading", "Filters", "Targeting", "Fit and index", "Diagnostics")
 
@@ -56,8 +64,17 @@ def main(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for variant, (vessels, exact, _) in VARIANTS.items():
             for records in (100_000,) if quick else (1_000_000, 10_000_000):
-                found = measured([sys.executable, "-m", __spec__.name, logbook_file(Path(folder), records, vessels, exact), variant])
-                print_row([variant, f"{records:,}", *(f"{found[step]:.1f} s" for step in STEPS), f"{found['memory'] / 1024:.1f} GB"])
+                found = measured(
+                    [sys.executable, "-m", __spec__.name, logbook_file(Path(folder), records, vessels, exact), variant]
+                )
+                print_row(
+                    [
+                        variant,
+                        f"{records:,}",
+                        *(f"{found[step]:.1f} s" for step in STEPS),
+                        f"{found['memory'] / 1024:.1f} GB",
+                    ]
+                )
 
 
 if __name__ == "__main__":

@@ -39,8 +39,12 @@ MODELS = {
     "Papers' model, tactic clustered": _recipe(TERMS, "grid", _ALL),
     "Papers' model, clustered without the species": _recipe(TERMS, "grid", _ALL[1:]),
     "Fixed vessels, tactic known": _recipe([*TERMS[:-1], {"kind": "factor", "column": "vessel"}], "grid", []),
-    "Space-time (year × 5° cell), tactic known": _recipe([*TERMS, {"kind": "random", "columns": ["year", "cell"]}], "area", []),
-    "Space-time (yearly smooth), tactic known": _recipe([*TERMS, {"kind": "spatial", "columns": ["lon", "lat"], "by": "year", "k": 12}], "area", []),
+    "Space-time (year × 5° cell), tactic known": _recipe(
+        [*TERMS, {"kind": "random", "columns": ["year", "cell"]}], "area", []
+    ),
+    "Space-time (yearly smooth), tactic known": _recipe(
+        [*TERMS, {"kind": "spatial", "columns": ["lon", "lat"], "by": "year", "k": 12}], "area", []
+    ),
 }
 
 
@@ -51,7 +55,12 @@ def score(scenario: str, seed: int) -> list[tuple[str, float, float, float]]:
 
     def judged(name: str, scaled: np.ndarray, se_log: np.ndarray) -> tuple[str, float, float, float]:
         error = np.log(scaled / truth)
-        return name, np.mean(error**2), np.polyfit(np.arange(len(error)), error, 1)[0], np.mean(np.abs(error) <= 1.96 * se_log)
+        return (
+            name,
+            np.mean(error**2),
+            np.polyfit(np.arange(len(error)), error, 1)[0],
+            np.mean(np.abs(error) <= 1.96 * se_log),
+        )
 
     rates = (sets[SPECIES] / sets["hooks"]).groupby(sets["date"].dt.year)
     nominal, variance = rates.mean().to_numpy(), (rates.sem() / rates.mean()).to_numpy() ** 2

@@ -15,6 +15,7 @@ from cpue_core.analysis import Run
 from cpue_core.errors import InputError, unexpected
 from cpue_core.export.folder import write_folder
 from cpue_core.export.results import result_files
+from cpue_core.gam.linalg import one_thread
 from cpue_core.logbook import limits
 from cpue_core.logbook.logbook import Logbook
 from cpue_core.preparation import Preparation
@@ -167,4 +168,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy Windows console cannot show every sign
-    app(prog_name="cpue")
+    # For the whole process, so that the dashboard's threads and `cpue run` round alike to the last digit.
+    with one_thread():
+        app(prog_name="cpue")

@@ -122,7 +122,14 @@ def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
         if position % 4 == 0:
             row = st.columns(4)
         with row[position % 4]:
-            choice(title, f"role {role}", roles.get(role, ""), titles | ({"": "From the date"} if role in ("year", "month") and roles.get("date") else {}), partial(assign, role), help=hint)
+            choice(
+                title,
+                f"role {role}",
+                roles.get(role, ""),
+                titles | ({"": "From the date"} if role in ("year", "month") and roles.get("date") else {}),
+                partial(assign, role),
+                help=hint,
+            )
 
 
 def _columns(space: Workspace) -> None:

@@ -77,7 +77,8 @@ def targeting_controls(space: Workspace) -> None:
             "targeting species",
             list(settings.species),
             partial(_set_species, space),
-            options=list(titles), wrap=True,
+            options=list(titles),
+            wrap=True,
             help="All in numbers, or all in weight.",
         )
     setting(

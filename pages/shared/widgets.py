@@ -23,7 +23,7 @@ def plain(text: str) -> str:
         " ".join(text.split()),
         flags=re.IGNORECASE,
     )
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text)
+    return re.sub(r"[\\`*_\[\]<>#|~$&:]|^[-+=]|(?<=\d)[.)](?= )", r"\\\g<0>", text)
 
 
 def bound(

@@ -1,0 +1,177 @@
+import io
+import os
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+from cpue_core import Logbook, analyse, starting_recipe
+from cpue_core.simulate.papers import EXAMPLES
+from tests.browser.driver import User, dashboard
+from tests.helpers import SIMULATED, assert_same_index, need, shared
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+def test_the_survey_gamm_through_the_controls_equals_the_command(user, tmp_path):
+    hauls = shared("data/nwfsc/hauls.csv")
+    user.upload("Upload your logbook", hauls)
+    user.sees("7,109 records read")
+    user.go("Filters")
+    for column, limit, value in (("depth", "Upper limit", 600), ("lat", "Lower limit", 38)):
+        user.choose("Column", column)
+        user.type(limit, value, commit=False)
+        user.press("Add filter")
+    user.sees("depth ≤ 600; lat ≥ 38")
+    user.page.get_by_test_id("stDeckGlJsonChart").locator("canvas").first.wait_for()
+    user.go("Model")
+    user.toggle("month (cyclic)")
+    before = user.line()
+    user.toggle("depth (smooth)")
+    assert np.abs(np.divide(user.line(), before) - 1).max() > 0.05
+    assert user.line("Previous index") == before
+    for element in (
+        user.switch("vessel (random)"),
+        user.page.get_by_role("combobox", name="Species"),
+        user.page.locator(".js-plotly-plot").first,
+    ):
+        box = element.bounding_box()
+        assert 0 < box["y"] < box["y"] + box["height"] < 768
+    user.sees("Analysis of deviance")
+    user.sees("Effect of vessel (random)")
+    user.tab("Index settings")
+    user.type("depth", 250)
+    index = user.download("Index CSV")
+    (tmp_path / "recipe.toml").write_bytes(user.download("Recipe"))
+    subprocess.run(
+        [sys.executable, "-m", "cpue_core", "run", tmp_path / "recipe.toml", hauls, "--out", tmp_path], check=True
+    )
+    assert index == (tmp_path / "index.csv").read_bytes()
+    assert_same_index(
+        pd.read_csv(io.BytesIO(index)), pd.read_csv(shared("reference/cases/survey-tweedie-gamm/index.csv"))
+    )
+
+
+def test_each_example_loads_with_one_click(user):
+    for example in EXAMPLES:
+        user.press(example.title)
+        user.sees(f"simulated example ({example.title})")
+        user.go("Model")
+        np.testing.assert_allclose(user.line(), analyse(example.logbook, example.recipe).index["scaled"], rtol=1e-4)
+        user.go("Data")
+
+
+def test_wcpfc_needs_only_the_species(user):
+    user.upload("Upload your logbook", shared("data/rfmo/wcpfc_yearly.csv"))
+    user.go("Model")
+    user.choose("Species", "yft_n")
+    user.sees("yft_n ~ year + position (spatial)")
+    assert len(user.line()) == 71
+
+
+def test_a_reload_keeps_settings_and_pins_and_asks_only_for_the_file(user):
+    user.upload("Upload your logbook", SIMULATED)
+    user.go("Compare")
+    user.press("Pin this run")
+    user.go("Model")
+    for label in ("tactic", "area", "flag", "area"):  # in a hurry
+        user.switch(label).click()
+    user.sees("flag + tactic + position")
+    user.settle()
+    before = user.line()
+    user.page.reload()
+    user.sees("Your settings were kept")
+    user.upload("Upload your logbook", SIMULATED)
+    np.testing.assert_allclose(user.line(), before, rtol=1e-4)
+    user.go("Compare")
+    user.sees("term: tactic")
+    user.press("Go back")
+    user.sees("The recipes are the same")
+
+
+def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
+    names = ["=1+1", "<b>x</b>", "*x*", '"); q("']
+    sets = sets[["year", "lat", "lon", "hooks", "SWO_kg"]].assign(vessel=np.array(names)[sets.index % 4])
+    sets.assign(**{"*y* <i>z</i>": np.array(names)[sets.index // 4 % 4]}).rename(
+        columns={"SWO_kg": "<b>s</b>_kg"}
+    ).to_csv(tmp_path / "sets.csv", index=False)
+    user.upload("Upload your logbook", tmp_path / "sets.csv")
+    user.go("Explore")
+    user.choose("Map of", "Single sets")
+    user.sees("their catch of <b>s</b>_kg")
+    user.go("Targeting")
+    user.go("Model")
+    user.toggle("*y* <i>z</i>")
+    chart = user.page.locator(".js-plotly-plot").nth(1)
+    chart.scroll_into_view_if_needed()
+    assert sorted(chart.locator(".xtick text").all_text_contents()) == sorted(names)
+    tips = []
+    for point in chart.locator(".point").all():
+        point.hover(force=True)
+        user.page.wait_for_timeout(200)
+        tips.append(chart.locator(".hovertext").text_content().rsplit(":", 1)[0])
+    assert sorted(tips) == sorted(names)
+    user.toggle("Hide identities")
+    assert sorted(chart.locator(".xtick text").all_text_contents()) == [f"Vessel {i}" for i in range(1, 5)]
+    user.go("Export")
+    user.press("Prepare the report and bundle")
+    bundle = zipfile.ZipFile(io.BytesIO(user.download("Everything (zip)")))
+    assert {
+        "report.html",
+        "tables.xlsx",
+        "refit.R",
+        "assessment/spict.csv",
+        "tables/covariance.csv",
+        "figures/index.svg",
+    } <= set(bundle.namelist())
+    assert bundle.read("index.csv").splitlines() == user.download("Index CSV").splitlines()
+    assert not [name for name in bundle.namelist() if "CONFIDENTIAL" in name]
+
+
+def test_sessions_at_once_each_get_their_own_answer(browser, server, sets, tmp_path):
+    users = [User(browser, server[0]) for _ in range(3)]
+    for i, person in enumerate(users):
+        sets[i::3].to_csv(tmp_path / f"fleet{i}.csv", index=False)
+        person.upload("Upload your logbook", tmp_path / f"fleet{i}.csv")
+    for person in users:
+        person.page.get_by_role("link", name="See the index").click()
+    for i, person in enumerate(users):
+        logbook = Logbook(sets[i::3])
+        np.testing.assert_allclose(person.line(), analyse(logbook, starting_recipe(logbook)).index["scaled"], rtol=1e-4)
+        assert [f"fleet{j}" in person.page.content() for j in range(3)] == [j == i for j in range(3)]
+        person.context.close()
+
+
+def test_the_server_listens_and_talks_only_on_localhost(user, server):
+    user.press(EXAMPLES[0].title)
+    connections = psutil.Process(server[1].pid).net_connections()
+    assert {c.laddr.ip for c in connections} | {c.raddr.ip for c in connections if c.raddr} == {"127.0.0.1"}
+
+
+def test_a_large_upload_never_touches_the_disk(browser, sets, tmp_path):
+    """Python's audit hook records every temporary file, even one that is deleted at once."""
+    watch = "import sys; sys.addaudithook(lambda e, a: e.startswith('tempfile.mks') and open('spilled', 'w').close()); import cpue_core.__main__"
+    pd.concat([sets] * 20).to_csv(tmp_path / "large.csv", index=False)
+    with dashboard(tmp_path, [sys.executable, "-c", watch]) as (address, _):
+        person = User(browser, address)
+        (tmp_path / "spilled").unlink(missing_ok=True)
+        person.upload("Upload your logbook", tmp_path / "large.csv")
+        person.sees("40,000 records read")
+    assert not (tmp_path / "spilled").exists()
+
+
+def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_path):
+    command = need(
+        os.environ.get("CPUE_INSTALLED"), "CPUE_INSTALLED, the path of a cpue command installed from a wheel"
+    )
+    with dashboard(tmp_path, [command]) as (address, _):
+        person = User(browser, address)
+        person.press(EXAMPLES[0].title)
+        person.go("Filters")
+        person.sees("Effort by 1° cell")
+        person.go("Model")
+        assert (len(person.line()), person.outside) == (16, [])

@@ -1,0 +1,192 @@
+import base64
+import csv
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from PIL import Image
+
+from cpue_core import Logbook, Recipe
+from cpue_core.analysis import Run
+from cpue_core.export import assessment
+from cpue_core.export.bundle import bundle_files
+from cpue_core.export.exhibits import SECTIONS
+from cpue_core.figures.chart import Map
+from cpue_core.logbook.vessel_codes import codebook
+from tests.helpers import VESSEL, YEAR, read_simulated, recipe, run, term
+
+AWKWARD = ["=1+1", "<b>x</b>", "*x*", '"); q("', "$x^$"]
+HEADER = "=<b>y</b>"
+
+
+def table(content):
+    return pd.read_csv(io.BytesIO(content), engine="pyarrow")
+
+
+@pytest.fixture
+def gappy(sets):
+    sets.loc[sets["year"] == 2012, ["SWO_kg", "BSH_n"]] = 0
+    return sets[sets["year"] != 2014]
+
+
+def test_jabba_has_a_row_for_every_year_of_the_catch_series(gappy):
+    result = run(gappy, export={"name": "LL", "first_year": 2009, "last_year": 2017})
+    handover, index = assessment.jabba(result), result.result.table.query("index > 0")
+    for name, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se_log")):
+        read = table(handover.files[name])
+        assert (list(read), read["Year"].tolist()) == (["Year", "LL"], list(range(2009, 2018)))
+        assert read.dropna().to_numpy().tolist() == index[["year", column]].to_numpy().tolist()
+    assert "2012 left out" in handover.notes[0]
+
+
+def test_stock_synthesis_and_spict(gappy):
+    result = run(gappy, species="BSH_n", family="poisson", export={"fleet": 3})
+    index = result.result.table.query("index > 0")
+    rows = np.loadtxt(io.BytesIO(assessment.stock_synthesis(result).files["stock_synthesis.txt"])).tolist()
+    assert rows == [*([r.year, 7, 3, r[4], r.se_log] for r in index.itertuples()), [-9999, 0, 0, 0, 0]]
+    handover = assessment.spict(result)
+    expected = np.column_stack([index["year"] + 0.5, index["index"], index["se_log"] / index["se_log"].mean()])
+    np.testing.assert_allclose(table(handover.files["spict.csv"])[["timeI", "obsI", "stdevfacI"]], expected)
+    assert "biomass" in handover.notes[-1]
+    assert not any("biomass" in note for note in assessment.spict(run(gappy)).notes)
+
+
+def test_quarters_reach_every_format(sets):
+    result = run(sets[(sets["year"] != 2013) | (sets["month"] > 3)], term("factor", "year_quarter"))
+    index = result.result.table
+    assert np.loadtxt(io.BytesIO(assessment.stock_synthesis(result).files["stock_synthesis.txt"]))[:4, 1].tolist() == [
+        2.5,
+        5.5,
+        8.5,
+        11.5,
+    ]
+    assert table(assessment.spict(result).files["spict.csv"])["timeI"][:2].tolist() == [2011.125, 2011.375]
+    files, first = assessment.jabba(result).files, index[:4]
+    assert table(files["jabba_cpue.csv"])["CPUE"].isna().tolist() == [False, False, True, False, False, False]
+    assert table(files["jabba_cpue.csv"])["CPUE"][0] == pytest.approx(first["index"].mean())
+    # With no other term, the quarters are independent.
+    assert table(files["jabba_se.csv"])["CPUE"][0] == pytest.approx(
+        np.hypot.reduce(first["index"] * first["se_log"]) / first["index"].sum()
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, content):
+        super().__init__()
+        self.text, self.tags, self.links = [], set(), []
+        self.feed(content.decode())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+@pytest.fixture(scope="module")
+def shared_bundle():
+    """A confidential bundle whose vessels have telling names, and whose header and levels are awkward."""
+    sets = read_simulated().drop(columns=["lat", "lon"])
+    number = sets["vessel"].str[1:].astype(int) % 8
+    sets = sets.assign(
+        vessel=[f"Secret {i}" for i in number],
+        radio=[f"Hush{i}" for i in number],
+        flag=np.array(AWKWARD)[sets.index % 5],
+    )
+    sets[HEADER] = sets["flag"].sample(frac=1, random_state=0).to_numpy()
+    sets.loc[sets["vessel"] == "Secret 3", "SWO_kg"] = 0
+    sets.loc[0, "vessel"] = "SECRET-1"
+    filters = [
+        {"kind": "drop", "column": "vessel", "values": ["secret 0", "Secret 99"]},
+        {"kind": "drop", "column": "radio", "values": ["Hush7"]},
+    ]
+    settings = recipe(
+        YEAR, term("factor", HEADER), term("factor", "vessel"), family="gamma", filters=filters,
+        reading={"vessel_names": {"SECRET-1": "Secret 1"}}, index={"at": {"vessel": "Secret 2", HEADER: AWKWARD[1]}},
+    )  # fmt: skip
+    logbook = Logbook(sets)
+    return Run(logbook, settings), bundle_files(Run(logbook, settings, confidential=True))
+
+
+pytestmark = pytest.mark.xdist_group("bundle")
+
+
+def test_the_bundle_holds_the_same_index_and_no_name_or_record(shared_bundle):
+    named, files = shared_bundle
+    pd.testing.assert_frame_equal(table(files["index.csv"]), named.result.table, check_dtype=False, check_exact=True)
+    assert (
+        Recipe.from_toml(files["recipe.toml"]).index.at["vessel"] == codebook(named.data.dataset)["vessel"]["Secret 2"]
+    )
+    book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]))
+    texts = {name: content.decode() for name, content in files.items() if not name.endswith(("png", "xlsx", "html"))}
+    texts |= {
+        "workbook": str([list(sheet.values) for sheet in book]),
+        "report": " ".join(Page(files["report.html"]).text),
+    }
+    assert [name for name, text in texts.items() if re.search(r"(?i)secret[ -]\d|hush\d", text)] == []
+    assert max(len(table(content)) for name, content in files.items() if name.endswith(".csv")) < 100
+
+
+def test_awkward_names_stay_text_in_csv_and_workbook(shared_bundle):
+    files = shared_bundle[1]
+    rows = list(csv.reader(io.StringIO(files["tables/effect_2_factor.csv"].decode())))
+    assert {row[0] for row in rows} == {"'" + HEADER, "'=1+1", *AWKWARD[1:]}
+    book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]))
+    assert {cell.value for cell in book["effect_2_factor"]["A"]} == {HEADER, *AWKWARD}
+    assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
+    assert sorted(book.sheetnames[1:]) == sorted(name[7:-4] for name in files if name.startswith("tables/"))
+    np.testing.assert_allclose(
+        [row[3] for row in list(book["index"].values)[1:]], shared_bundle[0].result.table["index"]
+    )
+
+
+def test_the_report_is_self_contained_and_says_what_was_run(shared_bundle):
+    named, files = shared_bundle
+    page = Page(files["report.html"])
+    text = "".join(page.text)
+    assert all(link.startswith("data:image/png;base64,") for link in page.links)
+    assert Image.open(io.BytesIO(base64.b64decode(page.links[0].split(",")[1]))).width > 1000
+    assert not page.tags & {"script", "link", "iframe"}
+    for expected in (
+        f"{HEADER} = <b>x</b>",
+        "gamma model",
+        "10% of the mean rate",
+        "Table 1.",
+        "Figure 1.",
+        "Dominant vessel",
+        "format = 1",
+    ):
+        assert expected in text
+    assert named.data.logbook._sources[0].sha256 in text
+
+
+def test_every_figure_is_print_quality_png_and_svg(shared_bundle):
+    files = shared_bundle[1]
+    names = [name[:-4] for name in files if name.endswith(".png")]
+    assert len(names) > 12
+    for name in names:
+        assert Image.open(io.BytesIO(files[f"{name}.png"])).info["dpi"][0] == pytest.approx(300, abs=0.1)
+        assert ElementTree.fromstring(files[f"{name}.svg"]).tag.endswith("svg")
+
+
+def test_no_confidential_map_shows_a_cell_of_under_three_vessels(sets):
+    sets = sets[::4]
+    terms = (YEAR, term("spatial", "lon", "lat", k=8), term("factor", "targeting"), VESSEL)
+    settings = recipe(
+        *terms, targeting={"method": "pca-clara", "species": ["SWO_kg", "YFT_kg"]}, index={"method": "area"}
+    )
+    result = Run(Logbook(sets), settings, confidential=True)
+    made = [exhibit.make() for section in SECTIONS.values() for exhibit in section(result)]
+    maps = [figure for figure in made if isinstance(figure, Map)]
+    assert len(maps) == 8
+    for figure in maps:
+        keys = ["lon", "lat"] + ["year"] * ("vessels" in figure.marks and "year" in figure.marks)
+        vessels = sets.groupby(keys)["vessel"].nunique()
+        assert vessels[pd.MultiIndex.from_frame(figure.marks[keys])].min() >= 3, figure.title
+        assert "hidden" in figure.note

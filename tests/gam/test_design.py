@@ -1,0 +1,93 @@
+"""The compact design against the full model matrix that it avoids."""
+
+import numpy as np
+import pytest
+
+from cpue_core.gam.design import Block, Design, Layout, indicator
+from cpue_core.gam.linalg import Precision, aliased_columns
+from cpue_core.gam.smoothing import LocalModel, Penalties
+from cpue_core.gam.splines import CyclicCubic, distinct_points
+
+
+@pytest.fixture(params=[300, 40_000], ids=["record by record", "tables"])
+def problem(request):
+    random, n = np.random.default_rng(0), request.param
+    codes = lambda count: random.integers(0, count, n)  # noqa: E731
+    blocks = [
+        Block(codes(1), np.ones((1, 1)), 1),
+        indicator(codes(150), 150),
+        indicator(codes(5), 5),
+        Block(codes(400), random.normal(size=(400, 4)), 4),
+        indicator(codes(3), 3, random.normal(size=n)),
+        Block(codes(200), random.normal(size=(200, 2)), 6, random.integers(0, 3, 200)),
+        indicator(codes(140), 140),
+    ]
+    layout = Layout.of([block.width for block in blocks], [i in (1, 6) for i in range(7)])
+    full = np.zeros((n, layout.size))
+    for block, span in zip(blocks, layout.spans, strict=True):
+        rows = block.matrix if block.levels is None else block.matrix.toarray()
+        full[:, span] = rows[block.codes] * (1 if block.multiplier is None else block.multiplier[:, None])
+    return Design(blocks, layout), full, random
+
+
+def test_products_equal_the_full_matrixs(problem):
+    design, full, random = problem
+    beta, v, groups = random.normal(size=full.shape[1]), random.random(len(full)), random.integers(0, 4, len(full))
+    np.testing.assert_allclose(design.predict(beta), full @ beta, atol=1e-9)
+    np.testing.assert_allclose(design.project(v), v @ full, atol=1e-8)
+    np.testing.assert_allclose(design.project_by(v, groups, 4), (np.eye(4)[groups].T * v) @ full, atol=1e-8)
+    np.testing.assert_allclose(design.gram(v).times(beta), (full.T * v) @ (full @ beta), atol=1e-6)
+
+
+def test_eliminating_a_random_effect_changes_nothing(problem):
+    design, full, random = problem
+    assert design.layout.eliminated == 1
+    weights, ridge = random.random(len(full)), random.uniform(1, 2, full.shape[1])
+    matrix = (full.T * weights) @ full + np.diag(ridge)
+    inverse, precision = np.linalg.inv(matrix), Precision(design.gram(weights), ridge, np.ones(len(ridge), bool))
+    assert precision.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(precision.solve(ridge), inverse @ ridge, atol=1e-8)
+    np.testing.assert_allclose(design.quadratic(precision.inverse), (full @ inverse * full).sum(axis=1), atol=1e-8)
+    groups = [np.arange(len(ridge))[design.layout.spans[i]] for i in (1, 3, 6)]
+    np.testing.assert_allclose(
+        precision.squared_norms(groups),
+        [[(inverse[np.ix_(a, b)] ** 2).sum() for b in groups] for a in groups],
+        atol=1e-9,
+    )
+
+
+def test_local_models_derivatives_are_its_slopes(problem):
+    design, full, random = problem
+    groups = tuple(np.arange(full.shape[1])[design.layout.spans[i]] for i in range(1, 7))
+    score, beta, tilt = random.normal(size=(3, full.shape[1]))
+    model = LocalModel(
+        Penalties(groups, np.ones(len(beta), bool)), design.gram(np.full(len(full), 300 / len(full))), score, beta, tilt
+    )
+    rho, steps = random.normal(size=6), 1e-4 * np.eye(6)
+    gradient, hessian = model.derivatives(model.at(rho))
+    np.testing.assert_allclose(
+        gradient, [(model.at(rho + h).value - model.at(rho - h).value) / 2e-4 for h in steps], atol=1e-4
+    )
+    slopes = [(model.derivatives(model.at(rho + h))[0] - model.derivatives(model.at(rho - h))[0]) / 2e-4 for h in steps]
+    np.testing.assert_allclose(hessian, slopes, atol=1e-4)
+
+
+def test_later_columns_are_the_aliased_ones():
+    full = np.random.default_rng(1).normal(size=(500, 200))
+    full[:, 3], full[:, 150] = full[:, 0] - 2 * full[:, 1], full[:, 2] + full[:, 140]
+    aliased, null = aliased_columns(full.T @ full)
+    assert np.flatnonzero(aliased).tolist() == [3, 150]
+    np.testing.assert_allclose(full @ null.T, 0, atol=1e-9)
+
+
+def test_december_and_january_are_neighbours_not_equals():
+    start, january, december, end = CyclicCubic.of(0.5, 12.5, 8)(np.array([[0.5], [1], [12], [12.5]]))
+    np.testing.assert_allclose(start, end, atol=1e-12)
+    assert np.abs(january - december).max() > 0.1
+
+
+def test_pooling_moves_no_position_further_than_the_lattice():
+    columns = list(np.random.default_rng(2).uniform(0, 30, (2, 100_000)))
+    codes, points, width = distinct_points(columns)
+    assert 10_000 < len(points) <= 20_000
+    assert np.abs(points[codes] - np.column_stack(columns)).max() <= width < 30 / 100

@@ -1,0 +1,95 @@
+import io
+import json
+import os
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cpue_core import Logbook, Recipe
+from cpue_core.analysis import Run
+from cpue_core.export.r_script import refit_files
+from cpue_core.preparation import Preparation
+
+ROOT = Path(__file__).resolve().parents[1]
+SIMULATED = ROOT / "tests" / "reference" / "simulated.csv.gz"
+# The tolerances of the shared reference cases.
+TOLERANCES = {"n": 0, "nominal": 1e-5, "index": 0.01, "scaled": 0.005, "se_log": 0.05, "scaled_se_log": 0.05}
+
+
+def need(found, what):
+    """Skip for want of something, except in CI, where everything must be there."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+    return found
+
+
+def shared(path=""):
+    folder = ROOT.parent / "shared"
+    need((folder / "data").is_dir(), "the test data in ../shared")
+    return folder / path
+
+
+@cache
+def _r_with_mgcv():
+    found = shutil.which("Rscript")
+    return found and not subprocess.run([found, "-e", "library(mgcv)"], capture_output=True).returncode and found
+
+
+def rscript():
+    return need(_r_with_mgcv(), "R with mgcv")
+
+
+@cache
+def read_simulated():
+    return pd.read_csv(SIMULATED)
+
+
+def term(kind, *columns, **settings):
+    return {"kind": kind, **({"column": columns[0]} if len(columns) == 1 else {"columns": list(columns)}), **settings}
+
+
+YEAR, MONTH, VESSEL = term("factor", "year"), term("cyclic", "month", k=6), term("random", "vessel")
+SPATIAL = term("spatial", "lon", "lat", k=12)
+
+
+def recipe(*terms, species="SWO_kg", family="tweedie", model=None, **sections):
+    settings = {"species": species, "family": family, "terms": list(terms or [YEAR]), **(model or {})}
+    return Recipe.from_dict({"model": settings, **sections})
+
+
+def run(frame, *terms, **settings):
+    return Run(Logbook(frame), recipe(*terms, **settings))
+
+
+def prepared(*inputs, **sections):
+    return Preparation(Logbook(*inputs), Recipe.from_dict(sections))
+
+
+def text_file(text, name="logbook.csv"):
+    return name, text.encode()
+
+
+def assert_same_index(got, expected, tolerances=TOLERANCES):
+    assert len(got) == len(expected)
+    for column in tolerances.keys() & set(expected):
+        np.testing.assert_allclose(got[column], expected[column], rtol=tolerances[column], err_msg=column)
+
+
+def refit_in_r(result, folder, locale="C.UTF-8"):
+    program = rscript()
+    for name, content in refit_files(result).items():
+        (folder / name).write_bytes(content)
+    done = subprocess.run([program, "refit.R"], cwd=folder, capture_output=True, env=os.environ | {"LC_ALL": locale})
+    assert done.returncode == 0, done.stderr.decode()
+    return pd.read_csv(io.BytesIO(done.stdout))
+
+
+@cache
+def from_r():
+    """R's values for the simulated logbook, made by reference/make_expected.R."""
+    return json.loads(SIMULATED.with_name("expected.json").read_text())

@@ -1,0 +1,205 @@
+"""The pages, driven without a browser."""
+
+import random
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from cpue_core import InputError
+from cpue_core.simulate.papers import EXAMPLES
+from pages.shared import storage
+from pages.shared.workspace import Workspace
+from tests.helpers import ROOT, read_simulated
+
+PAGES = ("data", "filters", "explore", "targeting", "model", "diagnostics", "compare", "export")
+TABS = {
+    "data": ["data tabs"], "filters": ["filter tabs"], "explore": ["explore tabs"],
+    "model": ["model controls", "model tabs"], "diagnostics": ["diagnostics tabs"], "compare": ["compare tabs"],
+}  # fmt: skip
+
+
+def as_file(frame, name="sets.csv"):
+    return name, frame.to_csv(index=False).encode()
+
+
+def start(*files, example=None):
+    app, space = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120), Workspace()
+    if example:
+        space.open_example(example)
+    elif files:
+        space.open_files(files)
+    app.session_state["workspace"] = space
+    return app.run(), space
+
+
+def show(app, page, tab=None):
+    app.switch_page(f"pages/{page}.py")
+    return rerun(app, page, tab)
+
+
+def rerun(app, page, tab=None):
+    # A tab's name is valid for only one of a page's rows of tabs; the other falls back to its first.
+    for key in TABS.get(page, []) if tab else []:
+        app.session_state[key] = tab
+    app.run()
+    assert not app.exception, (page, tab, app.exception[0].message, app.exception[0].stack_trace[-3:])
+    return app
+
+
+def labelled(elements, label):
+    return next(element for element in elements if element.label.replace("\\", "") == label)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_without_a_logbook_offers_a_way_on(page):
+    app = show(start()[0], page)
+    assert app.subheader
+    assert app.button
+    assert not app.error
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+def test_every_tab_draws_for_every_example(example):
+    app = start(example=example)[0]
+    for page in PAGES:
+        for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
+            rerun(app, page, tab)
+            assert not app.error, (page, tab, app.error[0].value)
+
+
+def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
+    app, space = start(as_file(sets))
+    labelled(show(app, "model").toggle, "sst (smooth)").set_value(True)
+    before = rerun(app, "model") and space.recipe
+    shown = space.shown
+    labelled(app.toggle, "month (cyclic)").set_value(False)
+    rerun(app, "model")
+    assert space.previous is shown
+    assert not np.allclose(space.shown["index"], shown["index"])
+    show(app, "explore")
+    labelled(show(app, "model").toggle, "month (cyclic)").set_value(True)
+    rerun(app, "model")
+    assert space.recipe == before
+
+
+def test_next_years_extract_keeps_the_model_and_a_misfit_is_named(sets):
+    app, space = start(as_file(sets[sets["year"] < 2016]))
+    labelled(show(app, "model").toggle, "area").set_value(True)
+    rerun(app, "model")
+    space.open_files([as_file(sets[sets["year"] == 2016], "2016.csv")], adding=True)
+    rerun(app, "model")
+    assert (space.shown["year"].max(), "area" in space.recipe.model.covariates) == (2016, True)
+    space.open_files([as_file(sets.drop(columns="area"))])
+    assert "“area”" in show(app, "data").error[0].value
+    labelled(show(app, "model").toggle, "area").set_value(False)
+    assert not rerun(app, "model").error
+
+
+def test_a_question_is_answered_with_a_button_and_saved_in_the_recipe(sets):
+    sets["SWO_kg"] = sets["SWO_kg"].where(sets["SWO_kg"] > 0)
+    app, space = start(as_file(sets[["year", "hooks", "SWO_kg"]]))
+    assert "blank catch" in app.warning[0].value
+    next(button for button in app.button if "Nothing was caught" in button.label).click()
+    assert "2,000 pass" in rerun(app, "data").success[0].value
+    assert space.recipe.reading.blank_catch == "zero"
+
+
+def test_stored_settings_come_back_whole_and_hold_no_records(sets):
+    app, space = start(as_file(sets))
+    labelled(show(app, "compare").button, "Pin this run").click()
+    rerun(app, "compare")
+    text, again = storage.to_json(space), Workspace()
+    storage.restore(again, text)
+    assert (again.recipe, again.pins["Run 1"].recipe, again.file_names) == (space.recipe, space.recipe, ["sets.csv"])
+    assert "V001" not in text
+
+
+def swaps():
+    sets = read_simulated()[::4]
+    return [
+        sets,
+        sets.drop(columns=["lat", "vessel"]),
+        sets[sets["year"] == 2011],
+        sets[:9],
+        sets.drop(columns="hooks"),
+        sets[["year", "SWO_kg"]],
+    ]
+
+
+def poke(app, chance):
+    """Use one control, chosen at random, as a person could."""
+    kinds = (
+        "toggle",
+        "toggle",
+        "selectbox",
+        "selectbox",
+        "button",
+        "button",
+        "number_input",
+        "multiselect",
+        "text_input",
+        "segmented_control",
+    )
+    controls = [
+        c
+        for kind in kinds
+        for c in getattr(app, kind)
+        if not c.disabled and not c.label.startswith(("Prepare", "Swordfish", "Blue", "Two"))
+    ]
+    if not controls:
+        return
+    control = chance.choice(controls)
+    if control.type == "button":
+        control.click()
+    elif control.type == "toggle":
+        control.set_value(not control.value)
+    elif control.type == "number_input":
+        value = chance.choice([1, 2, 5, 30, 2013, 1.5, -30])
+        value = min(
+            max(value, control.min if control.min is not None else value),
+            control.max if control.max is not None else max(value, 1e9),
+        )
+        control.set_value(int(value) if control.proto.data_type == control.proto.INT else float(value))
+    elif control.type == "text_input":
+        control.set_value(chance.choice(["", "60 65", "-30", "*x*", "year", "1,5"]))
+    elif control.options:
+        with suppress(InputError):
+            choose(control, chance)
+
+
+def choose(control, chance):
+    """The browser sends back the wording of an option, so that is what is set here too."""
+    several = control.type == "multiselect"
+    picked = (
+        chance.sample(control.options, min(len(control.options), chance.randint(0, 3)))
+        if several
+        else [chance.choice(control.options)]
+    )
+
+    class Chosen(type(control)):
+        format_func = staticmethod(lambda option: option)
+
+    control.__class__ = Chosen
+    control.set_value(picked if several else picked[0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_random_walk_over_the_controls_raises_nothing(seed):
+    chance = random.Random(seed)
+    (app, space), page, tab, recipes = start(as_file(swaps()[0])), "data", None, set()
+    for _ in range(90):
+        move = chance.random()
+        if move < 0.15:
+            page, tab = chance.choice([*PAGES, "model", "model", "filters"]), None
+            show(app, page)
+        elif move < 0.35 and app.tabs:
+            tab = chance.choice(app.tabs).label
+        elif move < 0.39:
+            space.open_files([as_file(chance.choice(swaps()))])
+        else:
+            poke(app, chance)
+        rerun(app, page, tab)
+        recipes.add(space.recipe)
+    assert len(recipes) > 5
