@@ -57,10 +57,19 @@ def main(quick: bool) -> None:
             threads = min(runs, key=lambda n: runs[n]["seconds"])
             r, ours = runs[threads], measured([sys.executable, "-m", __spec__.name, path, max(repeats, "3"), *fixed])
             gap = np.abs(np.divide(ours["index"], r["index"]) - 1).max()
-            print_row([
-                f"{records:,}, {vessels}", power or "estimated", f"{r['seconds']:.3g} s ({threads})", f"{ours['seconds']:.2g} s",
-                f"{r['seconds'] / ours['seconds']:.1f}×", f"{target}×", f"{r['memory']:,.0f} MB", f"{ours['memory']:,.0f} MB", f"{gap:.3%}",
-            ])  # fmt: skip
+            print_row(
+                [
+                    f"{records:,}, {vessels}",
+                    power or "estimated",
+                    f"{r['seconds']:.3g} s ({threads})",
+                    f"{ours['seconds']:.2g} s",
+                    f"{r['seconds'] / ours['seconds']:.1f}×",
+                    f"{target}×",
+                    f"{r['memory']:,.0f} MB",
+                    f"{ours['memory']:,.0f} MB",
+                    f"{gap:.3%}",
+                ]
+            )
             if gap > AGREEMENT:
                 sys.exit(f"The indices differ by more than {AGREEMENT:.0%}.")
 

@@ -25,12 +25,17 @@ SCENARIOS = {
 
 def _recipe(terms: list[dict[str, Any]], method: str, targeting: list[str]) -> Recipe:
     tactic = {"kind": "factor", "column": "targeting" if targeting else "tactic"}
-    return Recipe.from_dict({
-        "derived": [{"kind": "cells", "name": "cell", "size": 5}],
-        "targeting": {"method": "pca-clara", "species": targeting} if targeting else None,
-        "model": {"species": SPECIES, "terms": [tactic if term.get("column") == "tactic" else term for term in terms]},
-        "index": {"method": method},
-    })  # fmt: skip
+    return Recipe.from_dict(
+        {
+            "derived": [{"kind": "cells", "name": "cell", "size": 5}],
+            "targeting": {"method": "pca-clara", "species": targeting} if targeting else None,
+            "model": {
+                "species": SPECIES,
+                "terms": [tactic if term.get("column") == "tactic" else term for term in terms],
+            },
+            "index": {"method": method},
+        }
+    )
 
 
 _ALL = [stock.column for stock in LONGLINE_STOCKS]
@@ -84,10 +89,17 @@ def main(fisheries: int) -> None:
             means, refused = grouped.mean(), fisheries - grouped["square"].count()
             errors = np.sqrt(means["square"])
             for name, row in means.iterrows():
-                print_row([
-                    scenario if name == "Nominal" else "", name, f"{errors[name]:.1%}", f"{errors[name] / errors['Nominal']:.2f}",
-                    f"{row['trend']:+z.2%}", f"{row['covered']:.1%}", refused[name],
-                ])  # fmt: skip
+                print_row(
+                    [
+                        scenario if name == "Nominal" else "",
+                        name,
+                        f"{errors[name]:.1%}",
+                        f"{errors[name] / errors['Nominal']:.2f}",
+                        f"{row['trend']:+z.2%}",
+                        f"{row['covered']:.1%}",
+                        refused[name],
+                    ]
+                )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,8 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
     for name in [*model.covariates, model.species, "effort"]:
         if name in records and not is_text(records[name]) and (found := sentinel_records(records.numbers(name))).any():
             warnings.append(
-                f"{quoted(name)} is {listing(np.unique(records.numbers(name)[found]))} on {count_of(int(found.sum()))}, "
+                f"{quoted(name)} is {listing(np.unique(records.numbers(name)[found]))} on "
+                f"{count_of(int(found.sum()))}, "
                 "which was used as a real value. If it means unknown, list it in reading.missing_values."
             )
     if "vessel" in model.covariates and (variants := spelling_variants(data.named_dataset)):

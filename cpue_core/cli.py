@@ -25,6 +25,7 @@ from cpue_core.starter import starting_recipe, suited_family
 from cpue_core.version import __version__
 
 FIRST_PORT = 8501
+SESSION_SECONDS = 120  # how long a session outlives its connection, so that poor wifi loses nothing
 SERVER_OPTIONS = {
     "browser.gatherUsageStats": "false",
     "server.showEmailPrompt": "false",
@@ -32,7 +33,7 @@ SERVER_OPTIONS = {
     "server.maxUploadSize": limits.FILE_BYTES // 2**20,
     "server.maxMessageSize": 500,
     "server.enableWebsocketCompression": "true",
-    "server.disconnectedSessionTTL": 120,
+    "server.disconnectedSessionTTL": SESSION_SECONDS,
     "client.showErrorDetails": "none",
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",

@@ -13,6 +13,10 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", plain.casefold())
 
 
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 def fold(name: str) -> str:
     """A name without case, accents, spaces or punctuation."""
     return "".join(words(name))

@@ -130,13 +130,17 @@ def validation(space: Workspace) -> None:
     )
     if blocking is None:
         st.info(
-            "Cross-validation scores predictions of the catch rate, so it can compare families that AIC cannot. Choose what to leave out."
+            "Cross-validation scores predictions of the catch rate, so it can compare families that AIC "
+            "cannot. Choose what to leave out."
         )
         return
     with stepping(chosen) as progress:
         scores, failures = cross_validate(run, chosen, blocking, progress)  # type: ignore[arg-type]
     display.warnings(f"{name}: {reason}" for name, reason in failures.items())
-    note = "Lower is better. CRPS scores the whole predicted distribution, and RMSE only its mean. A gap under two standard errors is no evidence."
+    note = (
+        "Lower is better. CRPS scores the whole predicted distribution, and RMSE only its mean. A gap under "
+        "two standard errors is no evidence."
+    )
     display.table("Scores on the records that were left out", "cross_validation", scores, note=note)
 
 

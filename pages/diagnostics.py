@@ -77,7 +77,10 @@ def influences(run: Run) -> None:
         display.figure(model.cdi_chart(run, part, term), "cdi", 520)
     with left:
         display.figure(model.influence_chart(run, part), "influence", 320)
-        note = "Overall is how far the term moves a typical year. Trend is the drift a year that it puts into the nominal CPUE."
+        note = (
+            "Overall is how far the term moves a typical year. Trend is the drift a year that it puts into the "
+            "nominal CPUE."
+        )
         display.table("Influence of each term", "influence", influence(run)[1], note=note)
 
 

@@ -13,10 +13,31 @@ from tests.helpers import ROOT, recipe
 
 # A module may import only from those before it.
 LAYERS = (
-    "version", "resources", "errors", "text", "arrays", "cache", "gam", "geo", "recipe", "logbook", "targeting", "index",
-    "preparation", "starter", "cautions", "analysis", "simulate", "diagnostics", "studies", "figures", "export", "cli",
-    "__init__", "__main__",
-)  # fmt: skip
+    "version",
+    "resources",
+    "errors",
+    "text",
+    "arrays",
+    "cache",
+    "gam",
+    "geo",
+    "recipe",
+    "logbook",
+    "targeting",
+    "index",
+    "preparation",
+    "starter",
+    "cautions",
+    "analysis",
+    "simulate",
+    "diagnostics",
+    "studies",
+    "figures",
+    "export",
+    "cli",
+    "__init__",
+    "__main__",
+)
 
 
 def imports(path):

@@ -90,10 +90,14 @@ def test_a_port_in_use_is_named():
 def test_a_recipe_survives_toml_whatever_its_names():
     name = '"); q("\n\\ =é'
     original = recipe(
-        YEAR, {"kind": "cyclic", "column": name, "range": [0, 24]}, species=name, index={"at": {name: name, "month": 7}},
+        YEAR,
+        {"kind": "cyclic", "column": name, "range": [0, 24]},
+        species=name,
+        index={"at": {name: name, "month": 7}},
         filters=[{"kind": "dates", "start": "2011-01-01"}, {"kind": "keep", "column": name, "values": [name, 2, 2.5]}],
-        reading={"separator": "\t", "vessel_names": {name: name}}, columns={"vessel": ""},
-    )  # fmt: skip
+        reading={"separator": "\t", "vessel_names": {name: name}},
+        columns={"vessel": ""},
+    )
     assert Recipe.from_toml(original.to_toml()) == original
     with pytest.raises(InputError, match="colour"):
         original.changed(colour="red")

@@ -49,7 +49,8 @@ def _dispersion(run: Run) -> Finding:
     fires = abs(spread - 1) > max(0.1, chance) or found.dispersion > 1 + max(0.5, 4 * chance)
     return (
         fires,
-        f"The Pearson variance is {found.dispersion:.2f} times the model's, and the quantile residuals have SD {spread:.2f}; both should be near 1.",
+        f"The Pearson variance is {found.dispersion:.2f} times the model's, and the quantile residuals have "
+        f"SD {spread:.2f}; both should be near 1.",
     )
 
 
@@ -151,7 +152,8 @@ def _footprint(run: Run) -> Finding:
     most, last = np.convolve(cells, np.ones(third) / third, "valid").max(), cells[-third:].mean()
     return (
         bool(last < 0.7 * most),
-        f"The fleet fished {last:.0f} cells of {size:g}° a year in the last third of the series, against {most:.0f} at its widest.",
+        f"The fleet fished {last:.0f} cells of {size:g}° a year in the last third of the series, against "
+        f"{most:.0f} at its widest.",
     )
 
 
@@ -176,7 +178,8 @@ CHECKS = (
     Check(
         "Dispersion",
         _dispersion,
-        "The intervals may be the wrong width. Try the negative binomial, Tweedie or a delta family, and look for outlying catches.",
+        "The intervals may be the wrong width. Try the negative binomial, Tweedie or a delta family, and "
+        "look for outlying catches.",
     ),
     Check("Zeros", _zeros, "Try a delta family, or for counts the negative binomial with or without zero inflation."),
     Check("Basis size", _basis, "Double k for that term, and see whether the index moves."),
@@ -184,12 +187,14 @@ CHECKS = (
     Check(
         "Fleet turnover",
         _turnover,
-        "The trend across that point mixes stock and fleet. Split the index there, or add vessel traits such as length.",
+        "The trend across that point mixes stock and fleet. Split the index there, or add vessel traits "
+        "such as length.",
     ),
     Check(
         "Footprint",
         _footprint,
-        "The index assumes that abandoned cells follow the fished ones. Compare with a space-time term and area weighting.",
+        "The index assumes that abandoned cells follow the fished ones. Compare with a space-time term and "
+        "area weighting.",
     ),
     Check("Dominant vessel", _dominant_vessel, "Run the sensitivity that leaves out each main vessel."),
 )

@@ -11,7 +11,10 @@ from cpue_core.studies.effects import has_effect
 from cpue_core.text import count_of, listing
 
 _TARGETING = {
-    "pca-clara": "The proportions of {} in each record were fourth-root transformed and reduced by principal components analysis, and the scores were clustered with CLARA",
+    "pca-clara": (
+        "The proportions of {} in each record were fourth-root transformed and reduced by principal components "
+        "analysis, and the scores were clustered with CLARA"
+    ),
     "kmeans": "The proportions of {} in each record were clustered with k-means",
     "ward": "The proportions of {} were averaged by vessel and month, standardized, and clustered with Ward's method",
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
@@ -79,7 +82,8 @@ def _term(term: Term, k: int | None) -> str:
 def model_text(run: Run) -> str:
     model, family, last = run.recipe.model, run.fitter.family, run.fits[-1]
     sentences = [
-        f"The {family.title if model.family in ('tweedie', 'poisson') else family.title.lower()} model was fitted by restricted maximum likelihood (REML)."
+        f"The {family.title if model.family in ('tweedie', 'poisson') else family.title.lower()} model was "
+        "fitted by restricted maximum likelihood (REML)."
     ]
     for fitted in run.fits:
         pairs = zip(fitted.terms, fitted.fit.bases[1:], strict=True)
@@ -103,11 +107,13 @@ def model_text(run: Run) -> str:
         )
     for name, value in last.shape.items():
         sentences.append(
-            f"The {name.replace('_', ' ')} was {'estimated as' if name in last.fit.estimated else 'fixed at'} {value:.3f}."
+            f"The {name.replace('_', ' ')} was "
+            f"{'estimated as' if name in last.fit.estimated else 'fixed at'} {value:.3f}."
         )
     if model.weights:
         sentences.append(
-            f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had equal say in each time step."
+            f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had "
+            "equal say in each time step."
         )
     return " ".join(sentences)
 
@@ -125,7 +131,8 @@ def index_text(run: Run) -> str:
         else f" over {count_of(len(result.density) // len(result.table), f'fished {settings.cell_size:g}° cell')}"
     )
     sentences = [
-        f"The index for each {model.time_step.replace('_', '-')} is {_INDEX[settings.method]}{cells}{' at ' + '; '.join(held) if held else ''}."
+        f"The index for each {model.time_step.replace('_', '-')} is "
+        f"{_INDEX[settings.method]}{cells}{' at ' + '; '.join(held) if held else ''}."
     ]
     if zeroed := [" × ".join(term.names) for term in model.terms if not is_predicted(term)]:
         sentences.append(f"Random effects of {listing(zeroed)} were set to zero.")
@@ -133,7 +140,8 @@ def index_text(run: Run) -> str:
         sentences.append("It is the chance of a catch times the mean positive rate.")
     if "filled_share" in result.table:
         sentences.append(
-            f"Unfished cells, {result.table['filled_share'].mean():.0%} of the total on average, were filled by the model."
+            f"Unfished cells, {result.table['filled_share'].mean():.0%} of the total on average, were "
+            "filled by the model."
         )
     cellwise = result.density is not None and settings.method != "area" and settings.errors == "cells"
     source = (

@@ -49,7 +49,10 @@ def report(run: Run, items: Sequence[Item], omissions: Sequence[str] = ()) -> by
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8"))
     return template.render(
-        title=f"Standardized CPUE of {species_title(run.recipe.model.species)}, {table['year'].min()}–{table['year'].max()}",
+        title=(
+            f"Standardized CPUE of {species_title(run.recipe.model.species)}, "
+            f"{table['year'].min()}–{table['year'].max()}"
+        ),
         simulated=any("simulated" in source["name"].lower() for source in summary["inputs"]),
         confidentiality=confidentiality_notice(run),
         summary=_summary(run),

@@ -25,7 +25,7 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
     points, qq, bars = shape.points, shape.qq, shape.histogram
     scatter = [
         Points(points["fitted"], points["residual"], size=4, opacity=0.35),
-        Line(*shape.trend.T, colour=OBSERVED),
+        Line(shape.trend[:, 0], shape.trend[:, 1], colour=OBSERVED),
     ]
     width = 0.9 * float(bars["residual"].diff().iloc[1])
     normal = [Line(bars["residual"], bars["normal"], colour=OBSERVED)] if kind == "quantile" else []

@@ -84,7 +84,8 @@ def _surface(found: Effect, term: Term) -> Panel:
     sides = (("Above average", MODEL, found.value >= 1), ("Below average", OBSERVED, found.value < 1))
     return Panel(
         [Points(x[own], y[own], name, tint, size[own], opacity=0.6) for name, tint, own in sides],
-        *map(Axis, term.names),
+        Axis(term.names[0]),
+        Axis(term.names[1]),
     )
 
 

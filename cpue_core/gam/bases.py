@@ -103,7 +103,7 @@ class Cells:
         codes = self.positions(table)
         multiplier = None if self.number is None else (table.numbers(self.number) - self.centre) / self.spread
         if codes.min(initial=0) < 0:
-            multiplier = (codes >= 0) * (1.0 if multiplier is None else multiplier)
+            multiplier = np.where(codes < 0, 0.0, 1.0 if multiplier is None else multiplier)
             codes = np.maximum(codes, 0)
         if self.factors:
             return indicator(codes, len(self.cells), multiplier)

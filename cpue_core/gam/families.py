@@ -1,7 +1,7 @@
 """The classical distributions. Links are log, except logit for the binomial and identity for the normal."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -136,8 +136,8 @@ class Poisson(Family):
 class NegativeBinomial(Poisson):
     """Variance mu + mu² / theta."""
 
-    names: Any = ("theta",)
-    bounds: Any = ((np.log(1e-4), np.log(1e5)),)
+    names: ClassVar[tuple[str, ...]] = ("theta",)
+    bounds: ClassVar[tuple[tuple[float, float], ...]] = ((np.log(1e-4), np.log(1e5)),)
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
         size, odds = np.exp(theta[0]), np.exp(eta - theta[0])

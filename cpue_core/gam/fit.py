@@ -53,7 +53,7 @@ class Fit:
 
     def estimable(self, rows: Floats) -> Mask:
         """Whether each of `rows @ beta` is the same whichever aliased columns were dropped."""
-        return (np.abs(rows @ self.null_space.T) < ESTIMABLE).all(axis=1)
+        return np.abs(rows @ self.null_space.T).max(axis=1, initial=0) < ESTIMABLE
 
     def estimable_on(self, design: Design, centre: Floats | None = None) -> Mask:
         """The same for every row of a design, less `centre`, in one pass over a random mix of the null space."""

@@ -154,7 +154,7 @@ class Search:
             if gain < tolerance + rounding:
                 occam = (precision.log_determinant - self.penalties.log_determinant(rho)) / 2
                 criterion = value - gain + self.family.normalizer(point.theta) + occam
-                return _State(point, gram, rho, precision, step, float(criterion), max(gain - rounding, 0))
+                return _State(point, gram, rho, precision, step, float(criterion), max(float(gain - rounding), 0.0))
             for halving in range(40):
                 trial = self._point(point.beta + step / 2**halving, point.theta)
                 if trial.loss + ridge @ trial.beta**2 / 2 <= value + rounding:
@@ -187,7 +187,7 @@ class Search:
             if move.gain < TOLERANCE + 1e-13 * abs(state.criterion) and state.doubt < NEWTON_TOLERANCE:
                 beta, local = state.point.beta + state.step, move.local
                 optimum = Optimum(beta, state.point.theta, state.rho, state.criterion, rounds, move.theta_spread)
-                return optimum, local and local.rival(local.at(state.rho, state.precision))
+                return optimum, local.rival(local.at(state.rho, state.precision)) if local else None
             # With little data the local model can overshoot to and fro; shorter moves then close in.
             direction = np.concatenate([move.theta - state.point.theta, np.clip(move.rho - state.rho, -1, 1)])
             if last is not None:
@@ -219,7 +219,7 @@ class Search:
             hessian = slopes.hessian - beta_by_theta @ cross.T
             step, inside = self._theta_step(theta, gradient, hessian)
             theta[family.free] += step
-            beta, gain = beta + step @ beta_by_theta, gain + abs(gradient @ step) / 2
+            beta, gain = beta + step @ beta_by_theta, gain + abs(float(gradient @ step)) / 2
             values, vectors = np.linalg.eigh(hessian[np.ix_(inside, inside)])
             spread = (vectors[:, values > 0] / np.sqrt(values[values > 0])).T @ beta_by_theta[inside]
         return _Move(beta, theta, best.rho, float(gain), spread, local)

@@ -149,6 +149,8 @@ def _confounded(fitter: Fitter, fitted: PartFit, row: Floats, times: Ints, refer
         else f"{listing(t.title for t in others)} cannot be told apart"
     )
     return InputError(
-        f"The index is not estimable for {time} = {steps}: {cause}{f' (predicted at {listing(held)})' if held else ''}. "
-        "No overlap in the data links them. Remove that term, make it a random effect, or filter to levels that overlap."
+        f"The index is not estimable for {time} = {steps}: "
+        f"{cause}{f' (predicted at {listing(held)})' if held else ''}. "
+        "No overlap in the data links them. Remove that term, make it a random effect, or filter to levels "
+        "that overlap."
     )

@@ -136,7 +136,8 @@ class _Chooser:
             value, how = _as_number(name, self.index.at[name], values), "set in the recipe"
             if not values.min() <= value <= values.max() and name not in self.levelled:
                 self.warnings.append(
-                    f"The index is predicted at {name} = {value:g}, outside the data's {values.min():g} to {values.max():g}."
+                    f"The index is predicted at {name} = {value:g}, outside the data's {values.min():g} to "
+                    f"{values.max():g}."
                 )
         elif self.index.method == "lsmeans":
             value, how = float(values.mean()), "the mean"

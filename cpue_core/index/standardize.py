@@ -77,7 +77,8 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
         )
     if (vague := (table["se_log"] > 2).to_numpy()).any():
         warnings.append(
-            f"The index is barely determined for {time} = {listing(labels[vague])}: its interval is over 50-fold each way."
+            f"The index is barely determined for {time} = {listing(labels[vague])}: its interval is over "
+            "50-fold each way."
         )
     if places is None:
         if index.regions:
@@ -140,7 +141,8 @@ def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, cons
     if (wild := (value > 0) & ~(estimates["se_log"].to_numpy() < LARGEST_SE)).any():
         raise InputError(
             f"The index is not estimable for {time} = {listing(labels[wild])}: the covariates separate zero from "
-            "positive catches so completely that a coefficient has no finite value. Remove a term or pool sparse levels."
+            "positive catches so completely that a coefficient has no finite value. Remove a term or pool "
+            "sparse levels."
         )
 
 

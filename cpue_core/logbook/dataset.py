@@ -58,7 +58,8 @@ class Dataset:
         absent = np.isin(table.files, table.absent.get(name, []))
         if absent.any() and name not in self.reading.absent_species:
             raise Question(
-                f"{quoted(name)} is not in {listing(table.sheets[i] for i in table.absent[name])}. What does that mean?",
+                f"{quoted(name)} is not in {listing(table.sheets[i] for i in table.absent[name])}. What "
+                "does that mean?",
                 ("reading", "absent_species", name),
                 {"None was caught: count zeros": "zero", "It was not recorded: set those records aside": "missing"},
             )

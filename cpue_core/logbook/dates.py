@@ -93,7 +93,7 @@ def read_dates(
 ) -> tuple[Floats, set[str]]:
     """Days since 1970, and the orders that had to be decided. Each file's whole column decides its order."""
     codes, texts, table = _candidates(column)
-    doubtful = ~((table == table[:, :1]).all(axis=1) | np.isnan(table).all(axis=1))
+    doubtful = ((table == table[:, :1]).sum(axis=1) < 3) & (np.isnan(table).sum(axis=1) < 3)
     if not doubtful.any():
         return table[codes, 0], set()
     possible: dict[int, list[int]] = {}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from cpue_core.logbook.stack import Table, stack
 from cpue_core.recipe.data import Reading
 
 T = TypeVar("T")
-Input = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
 
 # The keys that change how bytes become a table. The others act later, and cost no second reading.
 _FILE_KEYS = (

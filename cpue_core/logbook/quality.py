@@ -113,11 +113,15 @@ def problem_table(dataset: Dataset, problems: list[Problem]) -> pd.DataFrame:
 def problem_rows(dataset: Dataset, problems: list[Problem]) -> pd.DataFrame:
     """The rows concerned, as they were read, each with its file, row number and problem."""
     table, records = dataset.table, np.concatenate([problem.records for problem in problems])
-    where = pd.DataFrame({
-        "in file": pd.Categorical.from_codes(table.files[records], [f"{i + 1}: {n}" for i, n in enumerate(table.sheets)]),
-        "on row": table.rows[records],
-        "problem found": np.repeat([f"{p.column}: {p.what}" for p in problems], [len(p.records) for p in problems]),
-    })  # fmt: skip
+    where = pd.DataFrame(
+        {
+            "in file": pd.Categorical.from_codes(
+                table.files[records], [f"{i + 1}: {n}" for i, n in enumerate(table.sheets)]
+            ),
+            "on row": table.rows[records],
+            "problem found": np.repeat([f"{p.column}: {p.what}" for p in problems], [len(p.records) for p in problems]),
+        }
+    )
     return pd.concat([where, table.frame.iloc[records].reset_index(drop=True)], axis=1)
 
 

@@ -11,65 +11,13 @@ from cpue_core.logbook.dates import looks_like_dates, read_months
 from cpue_core.logbook.positions import hemisphere_signs, read_degrees
 from cpue_core.logbook.species import is_catch, is_derived, species_of
 from cpue_core.logbook.values import as_numbers, is_numeric, is_text, is_whole, known_numbers, thinned
-from cpue_core.text import words
+from cpue_core.text import word_set, words
 
 # Words that say nothing about which quantity a column holds.
-_FILLER = set(
-    [
-        "of",
-        "de",
-        "del",
-        "du",
-        "des",
-        "do",
-        "da",
-        "d",
-        "the",
-        "n",
-        "no",
-        "nr",
-        "nb",
-        "num",
-        "number",
-        "numero",
-        "nombre",
-        "total",
-        "tot",
-        "fishing",
-        "pesca",
-        "peche",
-        "set",
-        "lance",
-        "calee",
-        "start",
-        "begin",
-        "inicio",
-        "inicial",
-        "ini",
-        "debut",
-        "dd",
-        "dec",
-        "decimal",
-        "deg",
-        "degree",
-        "degrees",
-        "grados",
-        "graus",
-        "degres",
-        "c",
-        "calendar",
-        "der",
-        "name",
-        "nome",
-        "nom",
-        "id",
-        "code",
-        "codigo",
-        "cod",
-        "short",
-        "deployed",
-        "calados",
-    ]
+_FILLER = word_set(
+    "of de del du des do da d the n no nr nb num number numero nombre total tot fishing pesca peche set lance "
+    "calee start begin inicio inicial ini debut dd dec decimal deg degree degrees grados graus degres c calendar "
+    "der name nome nom id code codigo cod short deployed calados"
 )
 _LAT, _LON = "lat(itude?)?", "(lon|long|lng|longitude?)"
 _MINUTES, _SIDE = "(min|mins|minutes|minutos|m)", "(hem|hemi|hemisphere|hemisferio|dir|direction|sign|ns|ew|h)"
@@ -116,7 +64,10 @@ _ROLES = {
     "month": _Role(("month|mm|mon|mo|mth|mes|mois",), _mostly(read_months)),
     "day": _Role(("day|dia|jour",), _within(1, 31, whole=True)),
     "quarter": _Role(("quarter|qtr|qq|q|trimestre|trim",), _mostly(lambda column: read_months(column, 4))),
-    "date": _Role(("(set|full)?(date|fecha|data)(time|hora|[ymd]{6,8}|set)?|day|dia|jour", ".*(date|fecha).*|data.*"), looks_like_dates),
+    "date": _Role(
+        ("(set|full)?(date|fecha|data)(time|hora|[ymd]{6,8}|set)?|day|dia|jour", ".*(date|fecha).*|data.*"),
+        looks_like_dates,
+    ),
     "lat_minutes": _Role((f"{_LAT}{_MINUTES}|{_MINUTES}{_LAT}",), _within(0, 60)),
     "lon_minutes": _Role((f"{_LON}{_MINUTES}|{_MINUTES}{_LON}",), _within(0, 60)),
     "lat_hemisphere": _Role(
@@ -127,16 +78,34 @@ _ROLES = {
         (f"{_LON}{_SIDE}|{_SIDE}{_LON}|ew|eo|we|eastwest", f"hemisphere|hemisferio|hemi?|{_QUADRANT}"),
         _mostly(lambda column: hemisphere_signs(column, "lon")),
     ),
-    "lat": _Role((_LAT, rf"{_LAT}c?1", rf"{_LAT}c?\d*|(mid|mean|centre|center){_LAT}|{_LAT}.*", f".*{_LAT}"), _mostly(lambda c: read_degrees(c, "lat"))),
-    "lon": _Role((_LON, rf"{_LON}c?1", rf"{_LON}c?\d*|(mid|mean|centre|center){_LON}|{_LON}(?!line).*", f".*{_LON}"), _mostly(lambda c: read_degrees(c, "lon"))),
-    "effort_type": _Role(("(effort|eff1?)(units?|type)|(unidad|unidade|unite|tipo)(esfuerzo|esforco|effort)",), is_text),
-    "effort": _Role(tuple(f"(effort|esfuerzo|esforco)?({names})" for names in EFFORT_KINDS.values()), _within(0, np.inf)),
-    "vessel": _Role(
-        ("(vessel|ves|vess|boat|ship|buque|barco|embarcacion|embarcacao|navio|navire|bateau)(name|id|code|no)?",
-         "callsign|ircs|imo|mmsi|matricula|immatriculation"),
+    "lat": _Role(
+        (_LAT, rf"{_LAT}c?1", rf"{_LAT}c?\d*|(mid|mean|centre|center){_LAT}|{_LAT}.*", f".*{_LAT}"),
+        _mostly(lambda c: read_degrees(c, "lat")),
     ),
-    "flag": _Role(("(vessel)?flag(state)?|bandera|pabellon|bandeira|pavillon", "country|nationality|pais|pays", "fleet|flota|frota|flotte")),
-}  # fmt: skip
+    "lon": _Role(
+        (_LON, rf"{_LON}c?1", rf"{_LON}c?\d*|(mid|mean|centre|center){_LON}|{_LON}(?!line).*", f".*{_LON}"),
+        _mostly(lambda c: read_degrees(c, "lon")),
+    ),
+    "effort_type": _Role(
+        ("(effort|eff1?)(units?|type)|(unidad|unidade|unite|tipo)(esfuerzo|esforco|effort)",), is_text
+    ),
+    "effort": _Role(
+        tuple(f"(effort|esfuerzo|esforco)?({names})" for names in EFFORT_KINDS.values()), _within(0, np.inf)
+    ),
+    "vessel": _Role(
+        (
+            "(vessel|ves|vess|boat|ship|buque|barco|embarcacion|embarcacao|navio|navire|bateau)(name|id|code|no)?",
+            "callsign|ircs|imo|mmsi|matricula|immatriculation",
+        ),
+    ),
+    "flag": _Role(
+        (
+            "(vessel)?flag(state)?|bandera|pabellon|bandeira|pavillon",
+            "country|nationality|pais|pays",
+            "fleet|flota|frota|flotte",
+        )
+    ),
+}
 
 
 def _stem(header: str) -> str:
@@ -186,7 +155,7 @@ def _is_lookalike(role: str, header: str, column: pd.Series) -> bool:
     parts = set(words(header))
     if role == "effort" and _stem(header) == "hook":
         values = known_numbers(column)
-        return bool(parts & {"id", "code"}) or (len(parts) == 1 and (not len(values) or np.median(values) < 50))
+        return bool(parts & {"id", "code"}) or (len(parts) == 1 and (not len(values) or bool(np.median(values) < 50)))
     if role == "date":
         return bool(parts & {"update", "updated", "entry", "entered", "created", "modified", "invalid", "built"})
     return role in ("lat", "lon") and species_of(header).name is not None
@@ -205,9 +174,9 @@ def _by_content_alone(frame: pd.DataFrame, roles: dict[str, str]) -> None:
         return (
             bool(len(values))
             and is_whole(values)
-            and values.min() >= 1950
-            and values.max() <= 2050
-            and np.ptp(values) > 0
+            and bool(values.min() >= 1950)
+            and bool(values.max() <= 2050)
+            and bool(np.ptp(values))
         )
 
     def lettered(axis: str) -> Callable[[pd.Series], bool]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.logbook.values import is_numeric, is_whole, known_numbers
-from cpue_core.text import fold, words
+from cpue_core.text import fold, word_set, words
 
 # FAO code: the English name, then other names in English, Spanish, Portuguese, French and Latin.
 _SPECIES = {
@@ -67,98 +67,19 @@ _UNITS = {
     "weight": "c w wt weight peso poids",
 }
 _UNIT_OF = {word: unit for unit, names in _UNITS.items() for word in names.split()}
-_CATCH = set(
-    ["catch", "catches", "captura", "capturas", "capture", "captures", "prise", "prises", "caught", "landings"]
-)
+_CATCH = word_set("catch catches captura capturas capture captures prise prises caught landings")
 _FATE = re.compile(r"ret|kept|disc|desc|rejet|conserv|releas|dead|alive|live|landed")
-_FILLER = set(["of", "de", "du", "des", "do", "da", "in", "en", "em"])
+_FILLER = word_set("of de du des do da in en em")
 _DERIVED = re.compile(
     r"cpue|cpua|pue$|^(rate|pres|presence|pos|positive|pa|bin|pc|pca|prop|pct|perc|percent|ratio|log|ln|sqrt|hab|per"
     r"|share|mean|avg|average|pred|resid|cluster|subsample|price)$"
 )
-_COVARIATE = set(
-    [
-        "id",
-        "set",
-        "sets",
-        "trip",
-        "haul",
-        "lance",
-        "vessel",
-        "boat",
-        "crew",
-        "bait",
-        "light",
-        "lights",
-        "lightsticks",
-        "hook",
-        "hooks",
-        "float",
-        "floats",
-        "basket",
-        "baskets",
-        "hbf",
-        "hpb",
-        "sst",
-        "sss",
-        "ssh",
-        "chl",
-        "soi",
-        "nao",
-        "iod",
-        "mld",
-        "loa",
-        "grt",
-        "trb",
-        "gt",
-        "hp",
-        "imo",
-        "lat",
-        "lon",
-        "long",
-        "depth",
-        "length",
-        "temp",
-        "temperature",
-        "wind",
-        "moon",
-        "lunar",
-        "soak",
-        "time",
-        "hour",
-        "hours",
-        "min",
-        "minutes",
-        "speed",
-        "area",
-        "zone",
-        "gear",
-        "fleet",
-        "flag",
-        "code",
-        "grid",
-        "day",
-        "days",
-        "month",
-        "year",
-        "size",
-        "line",
-        "lines",
-        "leg",
-        "pass",
-        "season",
-        "quarter",
-        "effort",
-        "fuel",
-        "tonnage",
-        "licence",
-        "license",
-        "permit",
-        "row",
-        "record",
-        "page",
-        "quad",
-    ]
+_COVARIATE = word_set(
+    "id set sets trip haul lance vessel boat crew bait light lights lightsticks hook hooks float floats basket "
+    "baskets hbf hpb sst sss ssh chl soi nao iod mld loa grt trb gt hp imo lat lon long depth length temp "
+    "temperature wind moon lunar soak time hour hours min minutes speed area zone gear fleet flag code grid day "
+    "days month year size line lines leg pass season quarter effort fuel tonnage licence license permit row "
+    "record page quad"
 )
 
 
@@ -229,4 +150,4 @@ def is_catch(header: str, column: pd.Series) -> bool:
 def is_in_numbers(header: str, column: pd.Series) -> bool:
     """Whether a catch counts fish. With no unit in the header, whole values of modest size are taken to."""
     unit, values = species_of(header).unit, known_numbers(column)
-    return unit == "number" if unit else is_whole(values) and bool(len(values)) and np.median(values) < 200
+    return unit == "number" if unit else is_whole(values) and bool(len(values)) and bool(np.median(values) < 200)

@@ -93,7 +93,8 @@ def _aligned(sheets: list[Sheet], reading: Reading, notes: list[str]) -> tuple[l
     if len(sheets) == 1:
         return [sheets[0].frame], {}
     known: dict[str, tuple | None] = {}
-    frames, aliases = [], {}
+    aliases: dict[str, str] = {}
+    frames = []
     for sheet in sheets:
         meanings, names = _meanings(sheet.frame), {}
         free = {header: meaning for header, meaning in known.items() if header not in sheet.frame}

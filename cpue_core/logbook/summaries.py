@@ -57,7 +57,7 @@ def area_columns(records: Records, most: int) -> list[str]:
 
 def totals(catches: Catches, codes: np.ndarray) -> pd.DataFrame:
     records, count = catches.records, np.bincount(codes)
-    table = {"records": count}
+    table: dict[str, np.ndarray] = {"records": count}
     for name in ("vessel", "flag"):
         if name in records:
             known = records.codes(name) >= 0
@@ -154,7 +154,8 @@ def by_cell(
     shown = cells["vessels"] >= FEWEST_VESSELS
     note = (
         f"{(~shown).sum():,} of {len(cells):,} {'cell-years' if each_year else 'cells'}, with "
-        f"{cells['records'][~shown].sum() / len(lon):.1%} of the records, are hidden for having fewer than three vessels."
+        f"{cells['records'][~shown].sum() / len(lon):.1%} of the records, are hidden for having fewer than "
+        "three vessels."
     )
     return CellTable(cells[shown].reset_index(drop=True), size, note)
 

@@ -91,7 +91,7 @@ def cross_validate(
     best = min((crps[scored] for _, crps in results.values()), key=np.mean)
     rows = []
     for title, (mean, crps) in results.items():
-        error, gaps = mean[scored] - observed, group_mean(fold, crps[scored] - best)
+        misses, gaps = mean[scored] - observed, group_mean(fold, crps[scored] - best)
         spread = gaps.std(ddof=1) / np.sqrt(len(gaps)) if len(gaps) > 1 else np.nan
         rows.append(
             (
@@ -99,8 +99,8 @@ def cross_validate(
                 scored.sum(),
                 crps[scored].mean(),
                 spread or np.nan,
-                np.sqrt(np.mean(error**2)),
-                error.mean() / observed.mean(),
+                np.sqrt(np.mean(misses**2)),
+                misses.mean() / observed.mean(),
             )
         )
     columns = ["family", "records", "crps", "se_of_gap_to_best", "rmse", "bias"]

@@ -54,7 +54,7 @@ def cluster(selection: Selection, settings: Targeting) -> Clusters:
     selection.require_records()
     check_one_unit(settings.species, "their proportions would mean nothing")
     shares = np.column_stack([selection.catch(name, "targeting.species") for name in settings.species])
-    known = (shares >= 0).all(axis=1)
+    known = shares.min(axis=1) >= 0
     shares = shares if known.all() else shares[known]
     total = shares.sum(axis=1, keepdims=True)
     np.divide(shares, total, out=shares, where=total > 0)

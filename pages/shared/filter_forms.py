@@ -190,7 +190,7 @@ def _levels(data: Preparation, records: Records, rule: Settings) -> Settings:
 
 
 def _dates(data: Preparation, records: Records, rule: Settings) -> Settings:
-    limits = {
+    limits: dict[str, Any] = {
         "min_value": date(1850, 1, 1),
         "max_value": date(2100, 12, 31),
         "format": "YYYY-MM-DD",

@@ -10,20 +10,26 @@ from cpue_core.index.families import FAMILIES
 from cpue_core.logbook.filters import describe
 from cpue_core.simulate.papers import EXAMPLES
 from cpue_core.text import count_of, listing
+from pages.shared.housekeeping import start_sweeping
 from pages.shared.storage import keep_in_browser
 from pages.shared.uploads import logbook_uploader
 from pages.shared.widgets import action, bound, guarded, plain
 from pages.shared.workspace import NoLogbook, Workspace, workspace
 
 # Streamlit fetches its own icons for a tab from outside, so ours is drawn here.
-_ICON = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><path d="M1 4l4 5 4-3 6 7" fill="none" stroke="#0072B2" stroke-width="2.5"/></svg>'
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
+    '<path d="M1 4l4 5 4-3 6 7" fill="none" stroke="#0072B2" stroke-width="2.5"/></svg>'
+)
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 3.75rem 2rem 3rem; }
 [data-testid="stVerticalBlock"] { gap: 0.6rem; }
 [data-testid="stCaptionContainer"] { opacity: 0.85; }
 .st-key-storage { display: none; }
 .st-key-top > div:first-child { flex: 1 1 0; min-width: 0; }
-[data-testid="stLayoutWrapper"]:has(> .st-key-top) { position: sticky; top: 3.75rem; z-index: 99; backdrop-filter: blur(40px); }
+[data-testid="stLayoutWrapper"]:has(> .st-key-top) {
+  position: sticky; top: 3.75rem; z-index: 99; backdrop-filter: blur(40px);
+}
 .js-plotly-plot text { fill-opacity: 1 !important; }
 /* Streamlit can leave the first chart of a session hidden, though it is drawn. */
 .js-plotly-plot { visibility: visible !important; }
@@ -42,6 +48,8 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
     st.html(_STYLE)
     space = workspace()
+    space.page = title
+    start_sweeping()
     top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
     # A fault here is shown by the part of the page that it concerns.
     with messages, suppress(Exception), st.spinner("Reading the logbook…", show_time=True):

@@ -158,7 +158,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
     factors = factor_columns(model.changed(terms=[t for t in terms if "targeting" not in t.names]), records)
     row = st.columns(2)
     for position, name in enumerate(names):
-        value, edit = space.recipe.index.at.get(name), partial(space.set, ("index", "at", name))
+        value, edit = space.recipe.index.at.get(name), partial(_hold, space, name)
         with row[position % 2]:
             if name != "targeting" and name not in factors and name != "month":
                 number = float(value) if isinstance(value, int | float) else None
@@ -167,13 +167,13 @@ def _reference_values(space: Workspace, records: Records) -> None:
                     plain(name),
                     f"at {name}",
                     number,
-                    lambda new, edit=edit: edit(tidy_number(new)),
+                    edit,
                     value=None,
                     step=1.0,
                     format="%g",
                     placeholder="Automatic",
                     help="Empty: the median, or the mean for least-squares means.",
-                )  # type: ignore[misc]
+                )
                 continue
             titles: dict = dict(data.tactics.names) if name == "targeting" else _levels(space, name)
             value = next(compress(titles, matching_levels(titles, value)), value) if value is not None else None
@@ -185,6 +185,10 @@ def _reference_values(space: Workspace, records: Records) -> None:
                 edit,
                 help="Automatic: the commonest level or the best tactic, or all for least-squares means.",
             )
+
+
+def _hold(space: Workspace, name: str, value: str | float | None) -> None:
+    space.set(("index", "at", name), value if isinstance(value, str) else tidy_number(value))
 
 
 def _levels(space: Workspace, name: str) -> dict:

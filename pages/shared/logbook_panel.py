@@ -150,7 +150,8 @@ def _columns(space: Workspace) -> None:
     with suppress(InputError):
         if found := [p for p in _problems(space.data()) if p.what != "missing"]:
             display.notes(
-                f"Data quality has {count_of(len(found), 'finding')}, in {listing(dict.fromkeys(p.column for p in found), 4)}."
+                f"Data quality has {count_of(len(found), 'finding')}, in "
+                f"{listing(dict.fromkeys(p.column for p in found), 4)}."
             )
 
 

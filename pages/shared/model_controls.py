@@ -69,6 +69,11 @@ def covariate_controls(space: Workspace) -> None:
             needed = timed == [term]
             with columns[position * len(columns) // len(switches)]:
                 bound(
-                    st.toggle, plain(term.title + (f", {term.only} only" if term.only else "")), f"switch {term.formula} {term.only} {term.range} {term.predict}",
-                    term in model.terms, partial(set_switch, space, term), disabled=needed, help="The index is this term's trend, so it stays." if needed else None,
-                )  # fmt: skip
+                    st.toggle,
+                    plain(term.title + (f", {term.only} only" if term.only else "")),
+                    f"switch {term.formula} {term.only} {term.range} {term.predict}",
+                    term in model.terms,
+                    partial(set_switch, space, term),
+                    disabled=needed,
+                    help="The index is this term's trend, so it stays." if needed else None,
+                )

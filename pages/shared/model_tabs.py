@@ -166,7 +166,8 @@ def _space(run: Run) -> None:
     if "filled_share" in result.table:
         share = result.table["filled_share"]
         display.notes(
-            f"The model fills in unfished cells: {share.min():.0%} to {share.max():.0%} of the total, depending on the time step."
+            f"The model fills in unfished cells: {share.min():.0%} to {share.max():.0%} of the total, "
+            "depending on the time step."
         )
     display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
     st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")

@@ -144,7 +144,9 @@ def _tune(space: Workspace, position: int) -> None:
             "term predict",
             is_predicted(term),
             lambda on: change(predict=on),
-            help="On for effects that are abundance, such as year × cell. Off for fishing power, such as vessel × year.",
+            help=(
+                "On for effects that are abundance, such as year × cell. Off for fishing power, such as vessel × year."
+            ),
         )
     if model.family.startswith("delta"):
         parts = {None: "Both parts", "presence": "Presence only", "positive": "Positive catches only"}

@@ -12,8 +12,6 @@ import streamlit as st
 from cpue_core.errors import InputError, Question, unexpected
 from pages.shared.workspace import NoLogbook, workspace
 
-_UNSET = object()
-
 
 def plain(text: str) -> str:
     """Escape text for Streamlit's Markdown, which would also make links, emoji and arrows of it."""
@@ -30,8 +28,9 @@ def bound(
     widget: Callable[..., Any], label: str, key: str, value: Any, edit: Callable[[Any], None], /, **options: Any
 ) -> Any:
     """A widget that always shows `value`, and hands a change to `edit` before the page is drawn again."""
-    if st.session_state.get(key, _UNSET) != value:
-        st.session_state[key] = value
+    # A key shared between pages, or kept while its widget was out of sight, would leave the browser on a default.
+    key = f"{workspace().page} {key}"
+    st.session_state[key] = value
     return widget(label, key=key, on_change=lambda: workspace().attempt(edit, st.session_state[key]), **options)
 
 
@@ -92,7 +91,7 @@ def view_choice(label: str, key: str, titles: Mapping[Any, str], buttons: bool =
     return st.selectbox(label, list(titles), format_func=lambda option: titles[option], **options)
 
 
-def action(label: str, edit: Callable[..., None], *args: Any, **options: Any) -> None:
+def action(label: str, edit: Callable[..., object], *args: Any, **options: Any) -> None:
     st.button(label, on_click=workspace().attempt, args=(edit, *args), **options)
 
 

@@ -45,12 +45,13 @@ class Workspace:
     previous: pd.DataFrame | None = None
     # Made for this logbook on request, and dropped with it.
     kept: dict[str, Any] = field(default_factory=dict)
+    page: str = ""
     problem: str = ""
     restored: bool = False
 
     def open_files(self, files: Sequence[tuple[str, bytes]], adding: bool = False) -> None:
         earlier = [(s.name, s.content) for s in sources(self.logbook)] if adding and self.logbook else []
-        self._open(Logbook(*earlier, *files))  # type: ignore[arg-type]
+        self._open(Logbook(*earlier, *files))
         if not adding and (self.example or not self.chosen):
             self.start_afresh()
         self.example = None
@@ -59,7 +60,7 @@ class Workspace:
         left = (
             [(s.name, s.content) for i, s in enumerate(sources(self.logbook)) if i != position] if self.logbook else []
         )
-        self._open(Logbook(*left) if left else None)  # type: ignore[arg-type]
+        self._open(Logbook(*left) if left else None)
 
     def open_example(self, example: Example) -> None:
         self._open(Logbook(example.logbook))
@@ -122,7 +123,7 @@ class Workspace:
         ):
             self.shown, self.previous = table, self.shown
 
-    def attempt(self, edit: Callable[..., None], *args: Any) -> None:
+    def attempt(self, edit: Callable[..., object], *args: Any) -> None:
         """Run an edit. One that the recipe refuses changes nothing, and its reason is shown."""
         try:
             edit(*args)

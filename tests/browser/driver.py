@@ -85,7 +85,8 @@ class User:
         """Wait until the script has stayed finished for a moment."""
         self.page.evaluate(
             """() => new Promise(done => { let calm = 0; const timer = setInterval(() => {
-                const idle = document.querySelector("[data-test-script-state=notRunning]") && !document.querySelector("[data-stale=true], [data-testid=stSkeleton]");
+                const idle = document.querySelector("[data-test-script-state=notRunning]")
+                    && !document.querySelector("[data-stale=true], [data-testid=stSkeleton]");
                 calm = idle ? calm + 1 : 0;
                 if (calm > 8) { clearInterval(timer); done(); } }, 50); setTimeout(done, 240000); })"""
         )

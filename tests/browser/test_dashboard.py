@@ -154,7 +154,10 @@ def test_the_server_listens_and_talks_only_on_localhost(user, server):
 
 def test_a_large_upload_never_touches_the_disk(browser, sets, tmp_path):
     """Python's audit hook records every temporary file, even one that is deleted at once."""
-    watch = "import sys; sys.addaudithook(lambda e, a: e.startswith('tempfile.mks') and open('spilled', 'w').close()); import cpue_core.__main__"
+    watch = (
+        "import sys; sys.addaudithook(lambda e, a: e.startswith('tempfile.mks') and open('spilled', "
+        "'w').close()); import cpue_core.__main__"
+    )
     pd.concat([sets] * 20).to_csv(tmp_path / "large.csv", index=False)
     with dashboard(tmp_path, [sys.executable, "-c", watch]) as (address, _):
         person = User(browser, address)

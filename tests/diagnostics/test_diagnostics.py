@@ -23,10 +23,15 @@ DRAWS = {
     "delta-gamma": lambda r, mu, units: r.gamma(1, mu) * units * (r.random(N) < mu / (mu + 3)),
 }
 WRONG = {
-    "tweedie": "delta-lognormal", "poisson": "negative-binomial", "negative-binomial": "zero-inflated-negative-binomial",
-    "zero-inflated-negative-binomial": "lognormal", "gamma": "lognormal", "lognormal": "gamma",
-    "delta-lognormal": "delta-gamma", "delta-gamma": "delta-lognormal",
-}  # fmt: skip
+    "tweedie": "delta-lognormal",
+    "poisson": "negative-binomial",
+    "negative-binomial": "zero-inflated-negative-binomial",
+    "zero-inflated-negative-binomial": "lognormal",
+    "gamma": "lognormal",
+    "lognormal": "gamma",
+    "delta-lognormal": "delta-gamma",
+    "delta-gamma": "delta-lognormal",
+}
 
 
 def drawn(family):

@@ -144,7 +144,8 @@ def test_what_r_itself_saves_reads_the_same(tmp_path):
     TRUTH.to_csv(tmp_path / "in.csv", index=False)
     script = """d <- read.csv("in.csv", encoding = "UTF-8", stringsAsFactors = TRUE); d$date <- as.Date(d$date)
         saveRDS(d, "a.rds"); write.table(d, "c.txt"); write.csv2(d, "d.csv"); note <- "x"
-        d$date <- as.POSIXct(paste(d$date, "00:30"), tz = "Africa/Johannesburg"); class(d) <- c("tbl_df", "tbl", "data.frame")
+        d$date <- as.POSIXct(paste(d$date, "00:30"), tz = "Africa/Johannesburg")
+        class(d) <- c("tbl_df", "tbl", "data.frame")
         save(d, note, file = "b.rda", compress = "bzip2")"""
     subprocess.run([rscript(), "-e", script], cwd=tmp_path, check=True, env=os.environ | {"LC_ALL": "C.UTF-8"})
     for name in ("a.rds", "b.rda", "c.txt", "d.csv"):

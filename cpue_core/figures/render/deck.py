@@ -19,6 +19,8 @@ _STYLE = {
     "sources": {},
     "layers": [{"id": "sea", "type": "background", "paint": {"background-color": SEA}}],
 }
+_SWATCH = "display:inline-block;vertical-align:middle;outline:1px solid #8888"
+_LEGEND = "display:flex;flex-wrap:wrap;gap:2px 14px;font-size:14px"
 
 
 class _CompactDeck(pydeck.Deck):
@@ -128,7 +130,5 @@ def legend_html(figure: Map) -> str:
     for position, (tint, text) in enumerate(zip(key.colours, key.labels, strict=True)):
         side = 14 if key.label_radii is None else round(2 * key.label_radii[position])
         shape = f"width:{side}px;height:{side}px;background:{tint};border-radius:{'2px' if figure.size else '50%'}"
-        items.append(
-            f'<span style="white-space:nowrap"><span style="display:inline-block;vertical-align:middle;{shape}"></span> {escape(text)}</span>'
-        )
-    return f'<div style="display:flex;flex-wrap:wrap;gap:2px 14px;font-size:14px"><b>{escape(figure.legend)}</b>{"".join(items)}</div>'
+        items.append(f'<span style="white-space:nowrap"><span style="{_SWATCH};{shape}"></span> {escape(text)}</span>')
+    return f'<div style="{_LEGEND}"><b>{escape(figure.legend)}</b>{"".join(items)}</div>'

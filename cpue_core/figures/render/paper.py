@@ -17,7 +17,7 @@ from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.geo.land import outlines
 
 WIDTH = 7.5  # inches
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,
     "axes.spines.top": False,

@@ -143,7 +143,7 @@ def _trace(layer: Layer, panel: Panel) -> dict[str, Any]:
     assert isinstance(layer, Points)
     marker = {
         "color": layer.colour,
-        "size": np.round(layer.size, 1).tolist(),
+        "size": np.asarray(layer.size, float).round(1).tolist(),
         "opacity": layer.opacity,
         "line": {"width": 0},
     }

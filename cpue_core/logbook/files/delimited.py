@@ -152,7 +152,7 @@ def _body(
     rows = np.arange(first_row, first_row + len(table) + len(ragged))
     if not ragged:
         return table, rows
-    split = {number: next(_reader([text], separator), []) for number, text in ragged.items()}
+    split: dict[int, list[str]] = {number: next(_reader([text], separator), []) for number, text in ragged.items()}
     mended = _mend(name, split, len(names), reading, warnings)
     rows = np.concatenate([np.setdiff1d(rows, list(ragged)), np.array(list(mended), np.intp)])
     extra = {n: pa.array([row[i] for row in mended.values()], pa.string()).cast(_TEXT) for i, n in enumerate(names)}

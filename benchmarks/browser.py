@@ -1,0 +1,79 @@
+"""In Chromium: python -m benchmarks.browser times a toggle; with --sessions, ten people share one server."""
+
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
+from cpue_core import analyse
+from cpue_core.cli import SESSION_SECONDS
+from tests.browser.driver import LINE, User, chromium, dashboard
+
+SWITCHES = ("tactic", "vessel (random)", "position (spatial)", "month (cyclic)")
+# Timed inside the page, from the click to the first frame in which the chart holds another index.
+TIME_TOGGLE = f"""label => new Promise(done => {{
+    const line = () => String(({LINE})("Standardized")), before = line(), start = performance.now();
+    const check = () => (line() !== before && line() !== "undefined")
+        ? done(performance.now() - start) : requestAnimationFrame(check);
+    label.click();
+    check();
+}})"""
+
+
+def _with_model(user: User, folder: Path, logbook: Path) -> None:
+    (folder / "gamm.toml").write_text(gamm().to_toml())
+    user.upload("Upload a recipe", folder / "gamm.toml")
+    user.upload("Upload your logbook", logbook)
+    user.sees("records read")
+    user.page.get_by_role("link", name="See the index").click()
+
+
+def toggles(folder: Path) -> None:
+    print_table(["Sets", "New setting: median", "Slowest", "Seen before: median"])
+    with dashboard(folder) as (address, _), chromium() as browser:
+        for records, vessels in ((5_000, 17), (100_000, 120)):
+            user = User(browser, address)
+            _with_model(user, folder, logbook_file(folder, records, vessels))
+            user.line()
+            new: list[float] = []
+            seen: list[float] = []
+            for label in SWITCHES:
+                for seconds in (new, seen):
+                    user.settle()
+                    seconds.append(user.switch(label).evaluate(TIME_TOGGLE) / 1000)
+            times = (statistics.median(new), max(new), statistics.median(seen))
+            print_row([f"{records:,}", *(f"{seconds:.2f} s" for seconds in times)])
+            user.context.close()
+
+
+def sessions(folder: Path) -> None:
+    files = [logbook_file(folder, 100_000 + i, 120) for i in range(10)]
+    with dashboard(folder) as (address, server), chromium() as browser:
+
+        def memory() -> str:
+            return f"{psutil.Process(server.pid).memory_info().rss / 2**20:,.0f} MB"
+
+        users = [User(browser, address) for _ in files]
+        before = memory()
+        for user, file in zip(users, files, strict=True):
+            _with_model(user, folder, file)
+        for user, file in zip(users, files, strict=True):
+            np.testing.assert_allclose(user.line(), analyse(file, gamm()).index["scaled"], rtol=1e-4)
+            assert [other.name in user.page.content() for other in files] == [other == file for other in files]
+        during = memory()
+        for user in users:
+            user.context.close()
+        time.sleep(SESSION_SECONDS + 25)
+        print_table(["Server memory before uploads", "With ten sessions of 100,000 sets", "After they leave"])
+        print_row([before, during, memory()])
+
+
+if __name__ == "__main__":
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        (sessions if "--sessions" in sys.argv else toggles)(Path(scratch))
