@@ -8,11 +8,11 @@ import pandas as pd
 from cpue_core.arrays import Floats, Mask
 from cpue_core.errors import InputError, Question
 from cpue_core.logbook.dates import calendar, days_from_parts, read_dates, read_months, read_years
-from cpue_core.logbook.positions import read_position
+from cpue_core.logbook.positions import header_sign, hemisphere_signs, read_position
 from cpue_core.logbook.recognise import recognise_catch, recognise_roles
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.stack import Table
-from cpue_core.logbook.values import as_numbers, as_text, is_numeric, relabelled
+from cpue_core.logbook.values import as_numbers, as_text, is_numeric, is_text, relabelled
 from cpue_core.recipe.data import ROLES, Columns, Reading
 from cpue_core.text import count_of, fold, listing, quoted, suggestion
 
@@ -136,7 +136,7 @@ def identify(table: Table, reading: Reading, columns: Columns) -> Dataset:
         for role, values in _times(given, roles, table, reading, notes, warnings).items()
     }
     at_origin = np.zeros(len(table.frame), bool)
-    position = {axis: _coordinate(axis, given) for axis in ("lat", "lon") if axis in given}
+    position = {axis: _coordinate(axis, roles, table, notes) for axis in ("lat", "lon") if axis in given}
     if len(position) == 2:
         at_origin = _unknown_origin(position["lat"], position["lon"], reading)
     made |= {axis: pd.Series(np.where(at_origin, np.nan, values)) for axis, values in position.items()}
@@ -183,7 +183,11 @@ def _times(
                 )
             times[role] = np.where(np.isnan(times[role]), values, times[role]) if role in times else values
     if "year" not in times or np.isnan(times["year"]).all():
-        cause = "No column was recognised as the year or the date" if "year" not in times else "No year can be read"
+        cause = (
+            "No column was recognised as the year or the date"
+            if "year" not in times
+            else "No year can be read from the column that should give it"
+        )
         raise InputError(f"{cause}. Set columns.year or columns.date to one of {listing(table.frame.columns, 30)}.")
     if "month" in times:
         quarter = (times["month"] + 2) // 3
@@ -198,11 +202,20 @@ def _times(
     return times
 
 
-def _coordinate(axis: str, given: dict[str, pd.Series]) -> Floats:
-    minutes = given.get(f"{axis}_minutes")
-    return read_position(
-        axis, given[axis], None if minutes is None else as_numbers(minutes), given.get(f"{axis}_hemisphere")
-    )
+def _coordinate(axis: str, roles: dict[str, str], table: Table, notes: list[str]) -> Floats:
+    degrees, minutes, side = table.frame[roles[axis]], None, None
+    if header := roles.get(f"{axis}_minutes"):
+        minutes = np.where(np.isin(table.files, table.absent.get(header, [])), 0, as_numbers(table.frame[header]))
+    if header := roles.get(f"{axis}_hemisphere"):
+        # An extract without the column has signed positions.
+        signs = np.where(as_numbers(degrees) < 0, -1.0, 1.0)
+        side = np.where(
+            np.isin(table.files, table.absent.get(header, [])), signs, hemisphere_signs(table.frame[header], axis)
+        )
+    elif header_sign(roles[axis], axis) < 0 and not is_text(degrees) and not (degrees < 0).any():
+        side = np.full(len(degrees), -1.0)
+        notes.append(f"{quoted(roles[axis])} was read as {'south' if axis == 'lat' else 'west'}, as its header says.")
+    return read_position(axis, degrees, minutes, side)
 
 
 def _unknown_origin(lat: Floats, lon: Floats, reading: Reading) -> Mask:

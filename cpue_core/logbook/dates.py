@@ -25,7 +25,7 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
-_TIME = r"(?:[T ,]+\d{1,2}[:h]\d\d.*)$"
+_TIME = r"(?:[T ,:]+\d{1,2}[:h]\d\d.*| \d\d\.\d\d\.\d\d.*)$"
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 _EARLIEST_SHORT_YEAR = 1950
 
@@ -76,6 +76,11 @@ def _candidates(column: pd.Series) -> tuple[Ints, pd.Index, Floats]:
     """Each record's code, the distinct texts without their times, and each text's three readings."""
     column = as_text(column)
     own, texts = pd.factorize(column.cat.categories.str.replace(_TIME, "", regex=True))
+    # 020706 loses its zero as a number, and then looks like a serial. Real serials are seldom all valid as yymmdd.
+    if len(texts) and texts.str.fullmatch(r"\d{5,6}").all():
+        split = texts.str.zfill(6).str.replace(r"(..)(..)(..)", r"\1-\2-\3", regex=True)
+        valid = np.isfinite([_readings(text) for text in split])
+        texts = split if (texts.str.len() == 6).any() or (len(texts) > 2 and valid.all(axis=0).any()) else texts
     table = np.array([*(_readings(text) for text in texts), (np.nan,) * 3], float)
     return np.append(own, len(texts))[column.cat.codes.to_numpy()], texts, table
 

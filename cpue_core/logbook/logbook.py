@@ -16,7 +16,8 @@ from cpue_core.logbook import limits
 from cpue_core.logbook.files.formats import read_file
 from cpue_core.logbook.files.frames import read_frame
 from cpue_core.logbook.files.sheet import Sheet
-from cpue_core.logbook.longform import is_catch_table, join, long_columns, widen
+from cpue_core.logbook.join import join
+from cpue_core.logbook.longform import is_catch_table, long_columns, widen
 from cpue_core.logbook.recognise import recognise_catch, recognise_roles
 from cpue_core.logbook.rfmo import adapt_layout
 from cpue_core.logbook.species import species_of
@@ -29,7 +30,7 @@ Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
 # The keys that change how bytes become a table. The others act later, and cost no second reading.
 _FILE_KEYS = (
     "sheet", "encoding", "separator", "decimal", "header_row", "short_rows", "missing_values", "literal_values",
-    "keep_case", "same_columns", "set_key", "repeated_species",
+    "keep_case", "same_columns", "set_key", "repeated_species", "overlap",
 )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from cpue_core.arrays import Floats
 from cpue_core.geo.grid import signed
 from cpue_core.logbook.values import as_text, by_level, is_text
-from cpue_core.text import fold
+from cpue_core.text import fold, words
 
 # O is oeste or ouest, and L is leste.
 _LETTERS = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "L": 1, "W": -1, "O": -1}}
@@ -25,6 +25,8 @@ def _degrees(text: str, axis: str) -> float:
     if not found:
         return np.nan
     before, sign, degrees, minutes, seconds, after = found.groups()
+    if (before or after) and not minutes and re.fullmatch(r"\d{4,5}(\.\d*)?", degrees):
+        degrees, minutes = str(float(degrees) // 100), str(round(float(degrees) % 100, 8))  # 3430S is 34°30'S
     side = _LETTERS[axis].get((before + after).upper()) if before or after else 1
     if side is None or (sign == "-" and side > 0 and (before or after)):
         return np.nan
@@ -61,15 +63,20 @@ def hemisphere_signs(column: pd.Series, axis: str) -> Floats:
     return by_level(as_text(column), lambda texts: [sign(text) for text in texts])
 
 
-def read_position(axis: str, degrees: pd.Series, minutes: Floats | None, hemisphere: pd.Series | None) -> Floats:
+def header_sign(header: str, axis: str) -> int:
+    """-1 for a header such as "Lat (S)" or "Longitud_Oeste", and otherwise 1."""
+    negative = {"lat": {"s", "south", "sur", "sul", "sud"}, "lon": {"w", "o", "west", "oeste", "ouest"}}[axis]
+    return -1 if negative & set(words(header)) and not {"n", "e"} & set(words(header)) else 1
+
+
+def read_position(axis: str, degrees: pd.Series, minutes: Floats | None, side: Floats | None) -> Floats:
     """One coordinate from up to three columns. NaN where it is unreadable or impossible."""
     values = read_degrees(degrees, axis)
     if minutes is not None:
         minutes = np.where((np.abs(minutes) < 60) & (values % 1 == 0), np.abs(minutes), np.nan)
         # A row with decimal degrees and no minutes comes from an extract that is written the other way.
         values = np.where(values % 1 > 0, values, np.copysign(np.abs(values) + minutes / 60, values))
-    if hemisphere is not None:
-        side = hemisphere_signs(hemisphere, axis)
+    if side is not None:
         values = np.where((values < 0) | (values > 180), np.where(side > 0, np.nan, values), values * side)
     if axis == "lat":
         return np.where(np.abs(values) <= 90, values, np.nan)

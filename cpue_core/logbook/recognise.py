@@ -16,11 +16,12 @@ from cpue_core.text import word_set, words
 # Words that say nothing about which quantity a column holds.
 _FILLER = word_set(
     "of de del du des do da d the n no nr nb num number numero nombre total tot fishing pesca peche set lance "
-    "calee start begin inicio inicial ini debut dd dec decimal deg degree degrees grados graus degres c calendar "
+    "calee start begin inicio inicial ini debut dd dec decimal deg degree degrees grado grados grau graus "
+    "degres c calendar "
     "der name nome nom id code codigo cod short deployed calados"
 )
 _LAT, _LON = "lat(itude?)?", "(lon|long|lng|longitude?)"
-_MINUTES, _SIDE = "(min|mins|minutes|minutos|m)", "(hem|hemi|hemisphere|hemisferio|dir|direction|sign|ns|ew|h)"
+_MINUTES, _SIDE = "(min|mins|minutes?|minutos?|m)", "(hem|hemi|hemisphere|hemisferio|dir|direction|sign|ns|ew|h)"
 _QUADRANT = "quad|quadrant|cuadrante|quadrante"
 EFFORT_KINDS = {
     "hooks": "n?hooks?(nr|no|num|count)?|(no|num|nb|nr|tot|total)hooks|n?anzuelos|n?anzois|(nb)?hamecons",
@@ -65,7 +66,12 @@ _ROLES = {
     "day": _Role(("day|dia|jour",), _within(1, 31, whole=True)),
     "quarter": _Role(("quarter|qtr|qq|q|trimestre|trim",), _mostly(lambda column: read_months(column, 4))),
     "date": _Role(
-        ("(set|full)?(date|fecha|data)(time|hora|[ymd]{6,8}|set)?|day|dia|jour", ".*(date|fecha).*|data.*"),
+        (
+            "(set|full)?(date|fecha|data)(time|hora|[ymd]{6,8}|set)?|day|dia|jour",
+            ".*(date|fecha|data).*(catch|captur|calad|lance|set|haul).*|(catch|haul).*date",
+            "(?!.*(land|desemb|debarq|zarpe|depart|salida|saida|arriv|llegada))(.*(date|fecha).*|data.*)",
+            ".*(date|fecha).*|data.*",
+        ),
         looks_like_dates,
     ),
     "lat_minutes": _Role((f"{_LAT}{_MINUTES}|{_MINUTES}{_LAT}",), _within(0, 60)),
@@ -83,11 +89,15 @@ _ROLES = {
         _mostly(lambda c: read_degrees(c, "lat")),
     ),
     "lon": _Role(
-        (_LON, rf"{_LON}c?1", rf"{_LON}c?\d*|(mid|mean|centre|center){_LON}|{_LON}(?!line).*", f".*{_LON}"),
+        ("lon|lng", _LON, rf"{_LON}c?1", rf"{_LON}c?\d*|(mid|mean|centre|center){_LON}|{_LON}(?!line).*", f".*{_LON}"),
         _mostly(lambda c: read_degrees(c, "lon")),
     ),
     "effort_type": _Role(
-        ("(effort|eff1?)(units?|type)|(unidad|unidade|unite|tipo)(esfuerzo|esforco|effort)",), is_text
+        (
+            "(effort|eff1?)(units?|type)|(unidad|unidade|unite|tipo)(esfuerzo|esforco|effort)",
+            "(catch)?(units?|unidade?|unite)",
+        ),
+        is_text,
     ),
     "effort": _Role(
         tuple(f"(effort|esfuerzo|esforco)?({names})" for names in EFFORT_KINDS.values()), _within(0, np.inf)
@@ -110,6 +120,7 @@ _ROLES = {
 
 def _stem(header: str) -> str:
     """A header without the path that databases put before it, a unit in brackets, or filler words."""
+    header = re.sub(r"(?i)(?<![a-z])n[/_ -]s(?![a-z])", "NS", header)
     parts = words(re.sub(r"\((?!\d+\)).*?\)|\[.*?\]", " ", header.rsplit("$", 1)[-1]))
     if parts == ["dd"]:
         return "day"
@@ -145,6 +156,9 @@ def recognise_roles(frame: pd.DataFrame, given: Mapping[str, str] | None = None)
     for axis in ("lat", "lon"):
         # Minutes go with whole degrees only: beside decimal degrees they are the same position again.
         minutes = f"{axis}_minutes"
+        after = frame.columns[frame.columns.get_loc(roles[axis]) + 1 :][:1] if roles.get(axis) else []
+        if len(after) and re.fullmatch(r"min(utes?|utos?|s)?\d?", stems[after[0]]):
+            roles.setdefault(minutes, after[0])
         whole = roles.get(axis) and is_whole(np.nan_to_num(read_degrees(thinned(frame[roles[axis]]), axis)))
         if not whole and minutes not in (given or {}):
             roles.pop(minutes, None)
@@ -155,7 +169,9 @@ def _is_lookalike(role: str, header: str, column: pd.Series) -> bool:
     parts = set(words(header))
     if role == "effort" and _stem(header) == "hook":
         values = known_numbers(column)
-        return bool(parts & {"id", "code"}) or (len(parts) == 1 and (not len(values) or bool(np.median(values) < 50)))
+        return bool(parts & {"id", "code"}) or not len(values) or bool(np.median(values) < 50)
+    if role == "effort":
+        return bool(parts & {"basket", "baskets", "float", "floats", "between", "size", "type", "lost"})
     if role == "date":
         return bool(parts & {"update", "updated", "entry", "entered", "created", "modified", "invalid", "built"})
     return role in ("lat", "lon") and species_of(header).name is not None
@@ -166,7 +182,10 @@ def _by_content_alone(frame: pd.DataFrame, roles: dict[str, str]) -> None:
 
     def claim(role: str, fits: Callable[[pd.Series], bool]) -> None:
         if role not in roles:
-            found = [header for header in frame.columns if header not in roles.values() and fits(frame[header])]
+            free = (
+                h for h in frame.columns if h not in roles.values() and not re.search("buil|constru|birth", h.lower())
+            )
+            found = [header for header in free if fits(frame[header])]
             roles.update({role: found[0]} if len(found) == 1 else {})
 
     def is_years(column: pd.Series) -> bool:

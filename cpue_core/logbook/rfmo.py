@@ -22,7 +22,7 @@ def adapt_layout(sheet: Sheet) -> Sheet:
         _iotc(sheet, headers)
     elif {"quadid", "lat", "lon", "squaretypecode", "timeperiodid"} <= headers.keys():
         _iccat(sheet, headers)
-    elif "hhooks" in headers:
+    elif "hhooks" in headers or ("yy" in headers and headers.keys() & {"lat5", "latshort"}):
         _wcpfc(sheet, headers)
     return sheet
 
@@ -106,7 +106,7 @@ def _wcpfc(sheet: Sheet, headers: dict[str, str]) -> None:
     lat, lon = (
         next((h for key, h in headers.items() if re.fullmatch(rf"{a}(\d|short)?", key)), "") for a in ("lat", "lon")
     )
-    if "hooks" not in headers:
+    if "hhooks" in headers and "hooks" not in headers:
         frame.insert(
             frame.columns.get_loc(headers["hhooks"]), "hooks", (100 * as_numbers(frame[headers["hhooks"]])).round(8)
         )

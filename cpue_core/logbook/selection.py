@@ -13,6 +13,7 @@ from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.derived import catch_of, derive
 from cpue_core.logbook.filters import apply_filter, describe
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.stack import OVERLAP_ANSWERS, repeated_later
 from cpue_core.logbook.values import matching_levels
 from cpue_core.recipe.data import Derived, Filter
 from cpue_core.text import count_of, listing
@@ -109,11 +110,11 @@ def _in_one_effort_type(selection: Selection) -> Selection:
     wanted = matching_levels(types, chosen) if chosen else np.full(len(types), len(types) == 1)
     if len(types) and not wanted.any():
         raise Question(
-            f"Effort is given as {listing(types)}, and an index needs one unit. Which should be used?",
+            f"The records are in {listing(types)}, and an index needs one unit. Which should be used?",
             ("reading", "effort_type"),
             {name: name for name in types},
         )
-    return selection.without(~np.append(wanted, not len(types))[records.codes("effort_type")], "effort in another unit")
+    return selection.without(~np.append(wanted, not len(types))[records.codes("effort_type")], "being in another unit")
 
 
 def _without_overlap(selection: Selection) -> Selection:
@@ -136,16 +137,15 @@ def _without_overlap(selection: Selection) -> Selection:
     if "date" in records and "vessel" in records:
         known = (records["date"].notna() & records["vessel"].notna()).to_numpy()
         key = combine([records["date"], records["vessel"], np.where(known, -1, key)])[0]
-    latest = np.zeros(key.max() + 1, np.intp)
-    np.maximum.at(latest, key, table.files)
-    repeated = table.files < latest[key]
+    repeated = repeated_later(key, table.files)
     if repeated.any() and dataset.reading.overlap is None:
         first = int(repeated.argmax())
         raise Question(
             f"The extracts overlap: {count_of(int(repeated.sum()))} come again in a later file, such as row "
-            f"{table.rows[first]} of {table.sheets[table.files[first]]} in {table.sheets[latest[key[first]]]}. "
+            f"{table.rows[first]} of {table.sheets[table.files[first]]} in "
+            f"{table.sheets[table.files[key == key[first]].max()]}. "
             "What should be done?",
             ("reading", "overlap"),
-            {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"},
+            OVERLAP_ANSWERS,
         )
     return selection.without(repeated, "being repeated in a later file")

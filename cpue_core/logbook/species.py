@@ -128,6 +128,10 @@ def is_derived(header: str) -> bool:
     return any(_DERIVED.search(word) for word in words(header))
 
 
+def is_amount_header(header: str) -> bool:
+    return not _COVARIATE.intersection(words(header))
+
+
 def is_catch(header: str, column: pd.Series) -> bool:
     if not is_numeric(column) or is_derived(header):
         return False
@@ -136,7 +140,7 @@ def is_catch(header: str, column: pd.Series) -> bool:
         return False
     if species.name or (species.says_catch and not _COVARIATE.intersection(species.code.split())):
         return True
-    if not len(values) or _COVARIATE.intersection(words(header)) or species.code.split()[:1] in (["total"], ["column"]):
+    if not len(values) or not is_amount_header(header) or species.code.split()[:1] in (["total"], ["column"]):
         return False
     if species.unit in ("kg", "t", "lb") or (species.unit and not species.code and species.unit != "number"):
         return True

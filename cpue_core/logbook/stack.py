@@ -1,5 +1,6 @@
 """Several extracts as one table, whatever the order, case or spelling of their columns."""
 
+import re
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
@@ -7,15 +8,17 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from cpue_core.arrays import Ints
-from cpue_core.errors import Question
+from cpue_core.arrays import Ints, Mask
+from cpue_core.errors import InputError, Question
 from cpue_core.logbook import limits
 from cpue_core.logbook.files.sheet import Sheet
 from cpue_core.logbook.recognise import effort_kind, recognise_roles
 from cpue_core.logbook.species import species_of
 from cpue_core.logbook.values import as_text, is_text, relabelled
 from cpue_core.recipe.data import Reading
-from cpue_core.text import count_of, fold, quoted
+from cpue_core.text import count_of, fold, quoted, words
+
+OVERLAP_ANSWERS = {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"}
 
 
 @dataclass
@@ -38,6 +41,7 @@ class Table:
 def stack(sheets: list[Sheet], reading: Reading) -> Table:
     notes: list[str] = []
     frames, aliases = _aligned(sheets, reading, notes)
+    _check_units(sheets, aliases)
     headers = list(dict.fromkeys(header for frame in frames for header in frame.columns))
     limits.check_shape("The logbook", sum(map(len, frames)), len(headers))
     columns = {}
@@ -55,6 +59,34 @@ def stack(sheets: list[Sheet], reading: Reading) -> Table:
         unrecorded={header for sheet in sheets for header in sheet.unrecorded},
         notes=notes,
     )
+
+
+def repeated_later(key: Ints, files: Ints) -> Mask:
+    """The rows whose key comes again in a later file."""
+    latest = np.zeros(key.max() + 1, np.intp)
+    np.maximum.at(latest, key, files)
+    return files < latest[key]
+
+
+def _check_units(sheets: list[Sheet], aliases: dict[str, str]) -> None:
+    units: dict[str, str] = {}
+    for sheet in sheets:
+        for header, unit in sheet.units.items():
+            if (earlier := units.setdefault(aliases.get(header, header), unit)) != unit:
+                raise InputError(
+                    f"{quoted(header)} is in {unit} in {sheet.name}, but in {earlier} in an earlier file. "
+                    "Convert them to one unit."
+                )
+
+
+def _unit_of(role: str, header: str) -> str | None:
+    """What must agree before two headers of one role are joined unasked. A leading ? marks a doubt."""
+    if role == "vessel":
+        return "?code" if {"id", "code", "codigo", "imo", "ircs", "callsign"} & set(words(header)) else "name"
+    if role != "effort":
+        return None
+    bracket = re.search(r"[(\[].*|\d+|thousand|miles\b|milhares|milliers", header.lower())
+    return f"?{fold(bracket[0])}" if bracket else effort_kind(header)
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
@@ -85,7 +117,7 @@ def _meanings(frame: pd.DataFrame) -> dict[str, tuple]:
         if (species := species_of(header)).name:
             meanings[header] = ("catch", species.code, species.fate, species.unit)
     for role, header in recognise_roles(frame).items():
-        meanings[header] = (role, effort_kind(header) if role == "effort" else None)
+        meanings[header] = (role, _unit_of(role, header))
     return meanings
 
 
@@ -118,7 +150,9 @@ def _ask_if_alike(name: str, header: str, meaning: tuple | None, free: dict[str,
     for other, other_meaning in free.items():
         if meaning and other_meaning:
             units = {meaning[-1], other_meaning[-1]}
-            alike = meaning[:-1] == other_meaning[:-1] and bool(units & {None, "effort", "weight"})
+            alike = meaning[:-1] == other_meaning[:-1] and any(
+                unit in (None, "effort", "weight") or unit[0] == "?" for unit in units
+            )
             alike = alike and units != {"weight", "number"}
         else:
             same_unit = len({species_of(header).unit, species_of(other).unit} - {None}) < 2

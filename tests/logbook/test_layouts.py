@@ -133,6 +133,9 @@ def test_species_are_told_from_covariates_and_derived_columns():
         "ano,mes,dia,latitud,longitud,hemisferio,SWO\n2012,julio,6,34.5,18.25,SO,1",
         "Date,Lat,Lon,quadrant,SWO\n6 juillet 2012,34.5,18.25,3,1",
         "date,lat,lat_min,lon,lon_min,SWO\n41096,-34,30,-18,15,1",
+        "date,Lat,Min,N/S,Lon,Min,E/W,SWO\n06JUL2012:00:00:00,34,30,S,18,15,W,1",
+        "date,Lat (S),Longitud_Oeste,SWO\n06-JUL-12 10.30.00.000000 AM,34.5,18.25,1",
+        "landing_date,date_of_catch,lat,lon,SWO\n2013-01-02,2012-07-06,3430S,01815W,1",
         "date,lat,lon,SWO\n2012-07-06T23:10:00Z,34 30 00 S,18.25 O,1",
     ],
 )

@@ -84,6 +84,9 @@ class Cells:
         """Texts such as 1,046 whose value depends on the decimal mark."""
         return self.valid["."] & self.valid[","] & matches(self._digits, "[.,]") & (self.counts > 0)
 
+    def has_hundreds(self) -> bool:
+        return bool((matches(self._digits, r"^[1-9]\d\d$") & (self.counts > 0)).any())
+
     def marks_proven(self) -> set[str]:
         used = self.counts > 0
         marks = {m for m, other in (".,", ",.") if (self.valid[m] & ~self.valid[other] & used).any()}

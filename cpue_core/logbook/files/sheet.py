@@ -17,5 +17,7 @@ class Sheet:
     how: str
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # The unit that a column's cells wrote after their numbers.
+    units: dict[str, str] = field(default_factory=dict)
     # Catch columns in which the layout itself says that a blank is not a zero.
     unrecorded: list[str] = field(default_factory=list)

@@ -21,9 +21,11 @@ def tidy_sheet(
     columns = {key: column.trimmed() if isinstance(column, Cells) else column for key, column in raw.items()}
     cells = {key: column for key, column in columns.items() if isinstance(column, Cells)}
     notes: list[str] = []
+    units = {}
     for key in cells:
         cells[key], unit = cells[key].without_unit()
         columns[key] = cells[key]
+        units |= {key: unit} if unit else {}
         notes += [f"The unit “{unit}” was taken off the numbers in {quoted(key)}."] * bool(unit)
     blanks = {key: column.blank(reading) for key, column in cells.items()}
     numeric = {
@@ -58,7 +60,7 @@ def tidy_sheet(
                 )
     if "," in marks.values():
         how += ", with a decimal comma"
-    return Sheet(name, pd.DataFrame(typed, copy=False), rows[keep], how, notes)
+    return Sheet(name, pd.DataFrame(typed, copy=False), rows[keep], how, notes, units=units)
 
 
 def _other_rows(
@@ -86,9 +88,24 @@ def _other_rows(
         "blank row": filled == 0,
         "repeated header": repeats >= max(2, len(columns) // 2),
         # A vessel may be called Total, but its rows are then as complete as the others.
-        "total row": total & ((gaps > 0) | (misplaced > 0)),
+        "total row": total & ((gaps > 0) | (misplaced > 0) | _sums_rows_above(total, columns, numeric)),
         "remark row": (numbers == 0) & (lone | (misplaced > 0)),
     }
+
+
+def _sums_rows_above(total: Mask, columns: Mapping[str, Cells | Floats], numeric: set[str]) -> Mask:
+    """Rows that say total, and in some column hold the sum of two or more rows since the last such row."""
+    found, rows = np.zeros(len(total), bool), np.flatnonzero(total)
+    starts = np.append(0, rows[:-1] + 1)
+    for key, column in columns.items() if len(rows) else ():
+        if isinstance(column, Cells) and key not in numeric:
+            continue
+        values = np.nan_to_num(column.numbers(".")[column.codes] if isinstance(column, Cells) else column)
+        running = np.append(0, np.cumsum(values))
+        found[rows] |= (
+            (rows - starts > 1) & (values[rows] > 20) & np.isclose(running[rows] - running[starts], values[rows])
+        )
+    return found
 
 
 def _decimal_marks(name: str, cells: dict[str, Cells], reading: Reading, assume_point: bool) -> dict[str, str]:
@@ -99,6 +116,10 @@ def _decimal_marks(name: str, cells: dict[str, Cells], reading: Reading, assume_
     for key, column in cells.items():
         known = proven[key] or ({reading.decimal} if reading.decimal else in_file)
         doubtful = column.texts.filter(column.ambiguous)
+        # 950 beside 1.200 looks like grouped thousands, whatever the rest of the file does.
+        grouped = len(doubtful) and not proven[key] and not reading.decimal and column.has_hundreds()
+        if grouped and "," not in known and matches(doubtful, r"^\d\.").all():
+            known = {".", ","}
         if len(known) == 1 or not len(doubtful):
             marks[key] = max(known, default=".")
         elif reading.decimal or (assume_point and not known and not matches(doubtful, ",").any()):
