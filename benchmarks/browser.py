@@ -20,7 +20,8 @@ TIME_TOGGLE = f"""label => new Promise(done => {{
     const line = () => String(({LINE})("Standardized")), before = line(), start = performance.now();
     const check = () => (line() !== before && line() !== "undefined")
         ? done(performance.now() - start) : requestAnimationFrame(check);
-    label.click();
+    label.closest("[data-testid=stCheckbox]").querySelector("input").click();
+    setTimeout(() => done(NaN), 30000);
     check();
 }})"""
 

@@ -41,6 +41,11 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
             "No effort column was recognised, so the catch is taken to be a rate already. "
             'If it is not, set columns.effort; if it is, set that to "".'
         )
+    if FAMILIES[model.family].adds_constant and (zeros := (sample.catches.catch == 0).mean()) > 0.1:
+        warnings.append(
+            f"{zeros:.0%} of the catches are zero, and above about 10% the constant that this family adds can bias "
+            "the index. Compare with the Tweedie or a delta family."
+        )
     for name in [*model.covariates, model.species, "effort"]:
         if name in records and not is_text(records[name]) and (found := sentinel_records(records.numbers(name))).any():
             warnings.append(

@@ -14,7 +14,7 @@ from cpue_core.preparation import Preparation
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import DEFAULT_K, Model, Term
-from cpue_core.text import listing
+from cpue_core.text import listing, words
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
@@ -115,7 +115,10 @@ def spare_terms(data: Preparation) -> list[Term]:
             or len(column) < len(records) / 2
         ):
             continue
-        if is_numeric(column) and name != "flag" and distinct > 12:
+        if name != "effort" and effort_kind(name) == "hundred hooks":
+            continue
+        is_code = bool({"flag", "gear", "grid", "code", "id", "area", "bait"} & set(words(name)))
+        if is_numeric(column) and not is_code and distinct > 12:
             if not (is_whole(known_numbers(column)) and distinct > 0.9 * len(column) > 50):  # a row number or an ID
                 terms.append(Term(kind="smooth", column=name, k=6))
         elif distinct <= min(300, len(column) / 3):

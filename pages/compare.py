@@ -111,6 +111,10 @@ def sensitivities(space: Workspace) -> None:
 
 def validation(space: Workspace) -> None:
     run = space.run()
+    records = run.sample.catches.records
+    if "vessel" not in records and "lon" not in records:
+        st.info("Cross-validation leaves out whole vessels or cells, and this logbook has neither.")
+        return
     titles = {run.fitter.family.title, *comparison.sensitivity(run, "Each family")}
     families = {name: family.title for name, family in FAMILIES.items() if family.title in titles}
     usual = list(dict.fromkeys([run.recipe.model.family, "tweedie", "delta-lognormal", "delta-gamma"]))
@@ -123,7 +127,7 @@ def validation(space: Workspace) -> None:
     )
     blocking = st.segmented_control(
         "Leave out",
-        ["vessel", "cell"],
+        [name for name, column in (("vessel", "vessel"), ("cell", "lon")) if column in records],
         format_func=lambda name: f"Whole {name}s",
         key="blocking",
         help="Whole blocks are left out, since records within one are alike.",

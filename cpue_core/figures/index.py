@@ -70,7 +70,7 @@ def region_chart(run: Run, regions: pd.DataFrame) -> Chart:
 
 def centre_chart(centre: pd.DataFrame) -> Chart:
     panels = []
-    for axis, title in (("lon", "Longitude (°E)"), ("lat", "Latitude (°N)")):
+    for axis, title in (("lon", "Longitude (degrees, west negative)"), ("lat", "Latitude (degrees, south negative)")):
         value, margin = centre[axis], Z * centre[f"{axis}_se"]
         middle = float(value.mean())
         reach = max(0.5, 1.1 * float(((value - middle).abs() + margin).max()))

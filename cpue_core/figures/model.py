@@ -103,8 +103,9 @@ def coefficient_chart(run: Run) -> Chart:
                 layers, Axis(labels=names), Axis("Coefficient (link scale)", rule=0), titled("", part)[2:].capitalize()
             )
         )
-    note = "Each level is relative to the first of its factor." + f" The first {MOST_LEVELS} are drawn." * (
-        len(coefficients(run)) > MOST_LEVELS
+    note = (
+        "Each level is relative to the first of its factor, which is not drawn."
+        + f" The first {MOST_LEVELS} are drawn." * (len(coefficients(run)) > MOST_LEVELS)
     )
     return Chart("Coefficients, with 95% intervals", panels, note=note)
 

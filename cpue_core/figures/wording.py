@@ -5,6 +5,7 @@ import pandas as pd
 
 from cpue_core.logbook.recognise import effort_kind
 from cpue_core.logbook.species import species_of
+from cpue_core.logbook.values import known_numbers
 from cpue_core.preparation import Preparation
 from cpue_core.text import label
 
@@ -57,7 +58,7 @@ INDEX_COLUMNS = (
     "scaled_se_log",
     "filled_share",
 )
-_PERCENT = ("overall", "trend", "bias")
+_PERCENT = ("largest_change", "overall", "trend", "bias")
 _PLAIN = ("year", "quarter", "step", "round", "time", "tactic")
 
 
@@ -71,6 +72,8 @@ def number(value: float, figures: int = 3) -> str:
 
 def catch_unit(data: Preparation) -> str:
     species = data.recipe.model.species
+    if species.lower().endswith("_c") and any("WCPFC" in how for _, _, how in data.table.described):
+        return "t"
     return {"number": "fish", "kg": "kg", "t": "t", "lb": "lb"}.get(species_of(species).unit or "", species)
 
 
@@ -78,7 +81,9 @@ def effort_name(data: Preparation) -> str:
     records, kind = data.selection.records, effort_kind(data.dataset.roles.get("effort", ""))
     if "effort_type" in records and len(types := records.levels("effort_type")) == 1:
         return str(types[0]).lower()
-    return "units of effort" if kind == "effort" else kind
+    # A few "hooks" a set are hundreds or thousands of them, and the file does not say which.
+    scaled = kind == "hooks" and len(records) and np.median(known_numbers(records["effort"])) < 50
+    return "units of effort" if kind == "effort" or scaled else kind
 
 
 def rate_unit(data: Preparation) -> str:
@@ -124,6 +129,8 @@ def _cells(name: str, column: pd.Series) -> list[str]:
         form = ",.0f"
     else:
         form = f"z,.{int(np.clip(2 - np.floor(np.log10(np.median(known[known > 0]))), 0, 8))}f"
+    if name in ("estimate", "se") or (name in ("lower", "upper") and (values < 0).any()):
+        return [number(value) for value in values]  # coefficients share no scale
     return [format(value, form) if np.isfinite(value) else "" for value in values]
 
 

@@ -78,10 +78,10 @@ def single_term_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
 
 
 def random_effect_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
-    """Each random effect's standard deviation, and AIC and BIC with and without it."""
+    """Each random effect's standard deviation, and AIC and BIC with and without it, each at its own power or theta."""
     rows = []
     for full in fits:
         for term, sd in full.random_sd().items():
-            without = refit(fitter, full, [other for other in full.terms if other != term])
+            without = fitter.fit_part(full.name, [other for other in full.terms if other != term]) or full
             rows.append((full.name, term.formula, sd, full.aic, without.aic, full.bic, without.bic))
     return pd.DataFrame(rows, columns=["part", "term", "sd", "aic_with", "aic_without", "bic_with", "bic_without"])

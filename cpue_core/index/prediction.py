@@ -131,7 +131,7 @@ def _refuse_empty_cells(fitter: Fitter, fitted: PartFit, basis: object, rows: Re
         raise InputError(
             f"The index is not estimable: it needs {' × '.join(basis.factors)} = "
             f"{listing(dict.fromkeys(' × '.join(cell) for cell in cells))}, where there are no {cause}. "
-            f"{remedy}, or set reference values that were fished."
+            f"{remedy}, or predict at other reference values."
         )
 
 

@@ -127,7 +127,7 @@ def run_variants(
 
 
 def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
-    """AIC and BIC, with differences only among runs that share a basis."""
+    """How far each index lies from the first. AIC and BIC, with differences only among runs that share a basis."""
     bases = list(dict.fromkeys(one.basis for one in snapshots.values()))
     rows = [
         (
@@ -141,12 +141,21 @@ def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
         for name, one in snapshots.items()
     ]
     table = pd.DataFrame(rows, columns=["run", "family", "records", "aic", "bic", "comparable_group"])
+    first, *others = (one.index for one in snapshots.values())
+    table.insert(3, "largest_change", [np.nan, *(_change_or_nan(first, other) for other in others)])
     grouped = table.groupby("comparable_group")
     for name in ("aic", "bic"):
         table[f"delta_{name}"] = (table[name] - grouped[name].transform("min")).where(
             grouped[name].transform("size") > 1
         )
     return table
+
+
+def _change_or_nan(before: pd.DataFrame, after: pd.DataFrame) -> float:
+    try:
+        return largest_change(before, after)[1]
+    except InputError:
+        return np.nan
 
 
 def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, float]:

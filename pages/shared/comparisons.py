@@ -17,7 +17,12 @@ def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> 
     note = (
         "AIC and BIC can be compared only within a group: runs with the same records, response and kind of likelihood."
     )
-    display.table("The models", f"{name}_models", ranking(snapshots), note=note)
+    display.table(
+        "The models",
+        f"{name}_models",
+        ranking(snapshots).dropna(axis=1, how="all"),
+        note=f"The largest change is from the first run's scaled index. {note}",
+    )
     display.download(
         "These indices as CSV", f"{name}.csv", lambda: to_csv(rescaled(indices).reset_index()), type="tertiary"
     )

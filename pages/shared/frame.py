@@ -48,7 +48,7 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
     st.html(_STYLE)
     space = workspace()
-    space.page = title
+    space.page, space.drawn_before, space.drawn = title, space.drawn, []
     start_sweeping()
     top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
     # A fault here is shown by the part of the page that it concerns.

@@ -39,8 +39,8 @@ def _sweep() -> None:
 
 
 def _count(server: Any, counted: Future[int]) -> None:
-    """Listing the sessions is what makes the expired ones go. It must be done on the server's own thread."""
-    counted.set_result(len(server._session_mgr.list_sessions()))
+    """Counting the stored sessions is what makes the expired ones go. It must be done on the server's own thread."""
+    counted.set_result(len(server._session_mgr._session_storage._cache) + server._session_mgr.num_active_sessions())
 
 
 def _release() -> None:

@@ -76,5 +76,9 @@ def _change_line(space: Workspace, run: Run) -> str:
         if space.previous is not None:
             time, change = largest_change(space.previous, run.result.table)
             step = "year_quarter" if "quarter" in space.previous and "quarter" in run.result.table else "year"
-            return f"Largest change in the scaled index: {change:+z.1%} in {level_label(step, time)}."
+            mixed = ("quarter" in space.previous) != ("quarter" in run.result.table)
+            return (
+                f"Largest change in the scaled {'annual mean' if mixed else 'index'}: {change:+z.1%} in "
+                f"{level_label(step, time)}."
+            )
     return ""

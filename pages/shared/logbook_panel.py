@@ -148,7 +148,7 @@ def _columns(space: Workspace) -> None:
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"
     )
     with suppress(InputError):
-        if found := [p for p in _problems(space.data()) if p.what != "missing"]:
+        if found := _problems(space.data()):
             display.notes(
                 f"Data quality has {count_of(len(found), 'finding')}, in "
                 f"{listing(dict.fromkeys(p.column for p in found), 4)}."

@@ -170,4 +170,5 @@ def _space(run: Run) -> None:
             "depending on the time step."
         )
     display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
-    st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")
+    if not any(len(t.covariates) > 1 and {"year", "year_quarter"} & set(t.covariates) for t in run.recipe.model.terms):
+        st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")

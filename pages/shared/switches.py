@@ -92,7 +92,9 @@ def set_time_step(space: Workspace, step: str) -> None:
             **{"columns": names} if term.columns else {"column": names[0]}, by=step if term.by == old else term.by
         )
 
-    active = [
-        retimed(t) for t in space.recipe.model.terms if step == "year" or not {"month", "quarter"} & set(t.covariates)
-    ]
-    _apply(space, list(dict.fromkeys(map(retimed, switch_list(space)))), active)
+    returning = space.seasonal if step == "year" else []
+    terms = space.recipe.model.terms
+    space.seasonal = [term for term in terms if step != "year" and {"month", "quarter"} & set(term.covariates)]
+    switches = [term if term in (*returning, *space.seasonal) else retimed(term) for term in switch_list(space)]
+    active = [retimed(term) for term in terms if term not in space.seasonal]
+    _apply(space, list(dict.fromkeys(switches)), [*active, *returning])

@@ -28,9 +28,12 @@ def bound(
     widget: Callable[..., Any], label: str, key: str, value: Any, edit: Callable[[Any], None], /, **options: Any
 ) -> Any:
     """A widget that always shows `value`, and hands a change to `edit` before the page is drawn again."""
-    # A key shared between pages, or kept while its widget was out of sight, would leave the browser on a default.
-    key = f"{workspace().page} {key}"
-    st.session_state[key] = value
+    space = workspace()
+    key = f"{space.page} {key}"
+    # A widget that comes into sight must be told its value. One already there must not, or a quick click is undone.
+    if key not in space.drawn_before or key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    space.drawn.append(key)
     return widget(label, key=key, on_change=lambda: workspace().attempt(edit, st.session_state[key]), **options)
 
 

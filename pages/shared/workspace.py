@@ -37,6 +37,8 @@ class Workspace:
     family_chosen: bool = False
     # The model's switches in order, on or off.
     switches: list[Term] = field(default_factory=list)
+    # The seasonal terms that year-quarter switched off, to come back with year.
+    seasonal: list[Term] = field(default_factory=list)
     pins: dict[str, Snapshot] = field(default_factory=dict)
     projecting: bool = False
     # For the faint line: what is being modelled, the index on show, and the one before it.
@@ -45,7 +47,10 @@ class Workspace:
     previous: pd.DataFrame | None = None
     # Made for this logbook on request, and dropped with it.
     kept: dict[str, Any] = field(default_factory=dict)
+    # The page, and the keys of the bound widgets in this run of it and in the last.
     page: str = ""
+    drawn: list[str] = field(default_factory=list)
+    drawn_before: list[str] = field(default_factory=list)
     problem: str = ""
     restored: bool = False
 

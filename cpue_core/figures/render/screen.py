@@ -163,7 +163,7 @@ def _band(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tint: str) -> dic
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
     xs = np.concatenate([np.r_[x[run], x[run][::-1], np.nan] for run in runs])
     ys = np.concatenate([np.r_[lower[run], upper[run][::-1], np.nan] for run in runs])
-    fill = "rgba({}, {}, {}, 0.2)".format(*bytes.fromhex(tint[1:]))
+    fill = "rgba({}, {}, {}, 0.28)".format(*bytes.fromhex(tint[1:]))
     return {
         "type": "scatter",
         "x": _values(xs),
