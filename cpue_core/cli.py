@@ -22,6 +22,7 @@ from cpue_core.preparation import Preparation
 from cpue_core.recipe.document import Recipe
 from cpue_core.resources import APP
 from cpue_core.starter import starting_recipe, suited_family
+from cpue_core.text import listing
 from cpue_core.version import __version__
 
 FIRST_PORT = 8501
@@ -64,10 +65,8 @@ def dashboard(
         return
     with _plain_errors():
         port = _free_port([port] if port else range(FIRST_PORT, FIRST_PORT + 100))
-    from starlette.formparsers import MultiPartParser
     from streamlit.web import cli
 
-    MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES  # or an upload over 1 MB would pass through a temporary file
     options = SERVER_OPTIONS | {
         "server.address": "127.0.0.1",
         "server.port": port,
@@ -107,7 +106,10 @@ def run(
         if clash := {Path(name).resolve() for name in files} & {(out / name).resolve() for name in written}:
             raise InputError(f"The output would overwrite the logbook {clash.pop()}. Choose another --out folder.")
         write_folder(out, written)
-        for warning in result.warnings:
+        found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
+        stale = [path.name for path in found if path.relative_to(out).as_posix() not in written]
+        leftovers = [f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it."]
+        for warning in result.warnings + leftovers * bool(stale):
             typer.echo(f"Warning: {warning}", err=True)
         typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
 

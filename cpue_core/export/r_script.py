@@ -205,7 +205,7 @@ def r_script(run: Run) -> bytes:
         weighted=run.recipe.model.weights,
         zero_inflated="zero_inflation" in run.fits[-1].shape,
         placed=None if placed is None else _vector(sorted(placed)),
-        axes=[columns.literal(axis) for axis in reference.axes],
+        axes=[columns.literal(axis.sort_values(list(axis))) for axis in reference.axes],
         times=columns.literal(reference.times),
         marginal=settings.method == "lsmeans",
         cellwise=reference.places is not None

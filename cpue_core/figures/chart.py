@@ -94,6 +94,7 @@ class Panel:
             shown = range(0, len(axis.labels), len(axis.labels) // (5 * room) + 1)
             return list(shown), [text if len(text := axis.labels[i]) <= 26 else text[:25] + "…" for i in shown]
         if axis.kind == "whole":
+            low = 0 if axis.from_zero else low
             step = next((step for step in (1, 2, 5, 10, 20, 50) if (high - low) / step <= room), 100)
             values = [float(v) for v in range(int(np.ceil((low - 0.99) / step)) * step, int(high) + 1, step)]
         elif axis.kind == "log":

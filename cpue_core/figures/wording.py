@@ -16,7 +16,7 @@ _HEADINGS = {
     "cv": "CV",
     "scaled_se_log": "Scaled SE (log)",
     "edf": "Model df",
-    "df": "Term df",
+    "df": "Added df",
     "aic": "AIC",
     "bic": "BIC",
     "p_value": "p",

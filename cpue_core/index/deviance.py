@@ -35,8 +35,10 @@ def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, 
     scale = full.fit.parameters.get("scale")
     result: dict[str, float | str] = {"df": df, "deviance": drop, "test": "F" if scale else "chi-square"}
     # A term shrunk to a sliver of a degree of freedom would get a small p-value for explaining nothing.
-    tested = max(df, 1.0)
-    if df < 1e-3:
+    # And earlier smooths can give up as many degrees of freedom as the new term takes.
+    own = float(larger.fit.edf[-1])
+    tested = max(df, own, 1.0)
+    if max(df, own) < 1e-3:
         return result | {"statistic": np.nan, "p_value": np.nan}
     if not scale:
         return result | {"statistic": drop, "p_value": special.chdtrc(tested, max(drop, 0))}

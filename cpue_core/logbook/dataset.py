@@ -17,7 +17,6 @@ from cpue_core.recipe.data import ROLES, Columns, Reading
 from cpue_core.text import count_of, fold, listing, quoted, suggestion
 
 RESERVED = (*ROLES, "year_quarter", "targeting")
-HELPER_ROLES = ("lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
 
 
 @dataclass

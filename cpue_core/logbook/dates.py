@@ -90,7 +90,7 @@ def looks_like_dates(column: pd.Series) -> bool:
     if filled.empty:
         return False
     codes, _, table = _candidates(filled.cat.remove_unused_categories() if is_text(filled) else filled)
-    return bool(np.isfinite(table).any(axis=1)[codes].mean() > 0.5)
+    return bool((np.isfinite(table).sum(axis=1)[codes] > 0).mean() > 0.5)
 
 
 def read_dates(

@@ -69,7 +69,7 @@ def widen(table: Table, reading: Reading) -> Table:
     skipped = {*amounts, *_species_columns(table.frame), *_unit_columns(table.frame)}
     others = [header for header in table.frame.columns if header not in skipped]
     roles = recognise_roles(table.frame[others])
-    ids = [reading.set_key] if reading.set_key in others else [h for h in others if SET_KEY.fullmatch(fold(h))]
+    ids = [h for h in others if h == reading.set_key] or [h for h in others if SET_KEY.fullmatch(fold(h))]
     # A column called just "id" may number the rows and not the sets.
     ids = [h for h in ids if h == reading.set_key or fold(h) not in ("id", "key") or not table.frame[h].is_unique]
     frame = _continued(table, others, list(roles.values()), ids)

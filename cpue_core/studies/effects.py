@@ -83,7 +83,9 @@ def effect(run: Run, part: str, term: Term) -> Effect:
             values = records.numbers(number)
             ends = (term.range or MONTH_RANGE) if term.kind == "cyclic" else (values.min(), values.max())
             at = at.merge(pd.DataFrame({number: np.linspace(ends[0], ends[1], CURVE_POINTS)}), how="cross")
-    at = at.reset_index(drop=True)
+    # Codes must not come in the order of the names that they hide.
+    coded = [name for name in at if run.data.confidential and name in run.data.codebook]
+    at = at.sort_values(coded, kind="stable").reset_index(drop=True)
     value, se, identified = _on(run, fitted, term, Records(at, levels_from=records))
     se = np.minimum(se, 20)
     return Effect(at, np.exp(value), *interval(np.exp(value), se), identified)
@@ -113,7 +115,10 @@ def coefficients(run: Run) -> pd.DataFrame:
                 continue
             codes = zip(basis.factors, basis.level_codes(), strict=True) if basis.factors else ()
             levels = [level_names(run, name, records.levels(name)[own]) for name, own in codes]
-            for i in np.flatnonzero(fit.active[span]):
+            shown = np.flatnonzero(fit.active[span]).tolist()
+            if run.data.confidential and set(basis.factors) & set(run.data.codebook):
+                shown = [i for _, i in sorted(([names[i] for names in levels], i) for i in shown)]
+            for i in shown:
                 level = " × ".join(names[i] for names in levels)
                 rows.append(
                     (fitted.name, term.formula, level, fit.beta[span][i] / basis.spread, se[span][i] / basis.spread)

@@ -4,12 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from cpue_core.logbook import limits
 from cpue_core.recipe.document import Recipe
 from cpue_core.text import listing
 from pages.shared.widgets import plain
 from pages.shared.workspace import Workspace, workspace
+
+# Or an upload over 1 MB would pass through a temporary file.
+MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES
 
 Files = list[tuple[str, bytes]]
 
@@ -52,7 +57,7 @@ def logbook_uploader(space: Workspace) -> None:
 def recipe_uploader(space: Workspace) -> None:
     def receive(files: Files) -> None:
         space.use(Recipe.from_toml(files[0][1]))
-        space.example = space.example if space.logbook else None
+        space.own_recipe = True
 
     uploader(
         "Upload a recipe",

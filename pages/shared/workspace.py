@@ -35,6 +35,8 @@ class Workspace:
     # Whether the recipe holds choices of the user's, which a new upload must not wipe.
     chosen: bool = False
     family_chosen: bool = False
+    # Whether it was uploaded, and so outlasts even an example.
+    own_recipe: bool = False
     # The model's switches in order, on or off.
     switches: list[Term] = field(default_factory=list)
     # The seasonal terms that year-quarter switched off, to come back with year.
@@ -57,7 +59,7 @@ class Workspace:
     def open_files(self, files: Sequence[tuple[str, bytes]], adding: bool = False) -> None:
         earlier = [(s.name, s.content) for s in sources(self.logbook)] if adding and self.logbook else []
         self._open(Logbook(*earlier, *files))
-        if not adding and (self.example or not self.chosen):
+        if not adding and not self.own_recipe and (self.example or not self.chosen):
             self.start_afresh()
         self.example = None
 
@@ -70,7 +72,7 @@ class Workspace:
     def open_example(self, example: Example) -> None:
         self._open(Logbook(example.logbook))
         self.use(Recipe.load(example.recipe))
-        self.example = example
+        self.example, self.own_recipe = example, False
 
     def _open(self, logbook: Logbook | None) -> None:
         self.logbook, self.kept = logbook, {}
@@ -78,7 +80,7 @@ class Workspace:
 
     def start_afresh(self) -> None:
         self.recipe, self.chosen, self.switches, self.subject = Recipe(), False, [], ()
-        self.family_chosen = False
+        self.family_chosen = self.own_recipe = False
 
     def use(self, recipe: Recipe) -> None:
         self.recipe, self.chosen, self.switches = recipe, True, []

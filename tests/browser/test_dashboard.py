@@ -65,6 +65,18 @@ def test_each_example_loads_with_one_click(user):
         user.go("Data")
 
 
+def test_controls_show_their_settings_on_every_page(user):
+    user.press("Two sharks")
+    user.go("Model")
+    user.choose("Species", "BSH_kg")
+    user.toggle("Hide identities")
+    for page in ("Explore", "Model", "Explore", "Model"):
+        user.go(page)
+        assert user.page.get_by_role("combobox", name="Species").input_value() == "BSH_kg (blue shark)"
+        assert user.page.get_by_role("switch", name="Hide identities").is_checked()
+    assert len(user.line()) == 13
+
+
 def test_wcpfc_needs_only_the_species(user):
     user.upload("Upload your logbook", shared("data/rfmo/wcpfc_yearly.csv"))
     user.go("Model")

@@ -133,6 +133,14 @@ def test_the_bundle_holds_the_same_index_and_no_name_or_record(shared_bundle):
     assert max(len(table(content)) for name, content in files.items() if name.endswith(".csv")) < 100
 
 
+def test_codes_do_not_come_in_the_order_of_the_names(shared_bundle):
+    effects, coefficients = (
+        table(shared_bundle[1][f"tables/{name}.csv"]) for name in ("effect_3_factor", "coefficients")
+    )
+    assert effects["vessel"].is_monotonic_increasing
+    assert coefficients["level"][coefficients["term"] == "vessel"].is_monotonic_increasing
+
+
 def test_awkward_names_stay_text_in_csv_and_workbook(shared_bundle):
     files = shared_bundle[1]
     rows = list(csv.reader(io.StringIO(files["tables/effect_2_factor.csv"].decode())))

@@ -84,6 +84,16 @@ def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
     assert space.recipe == before
 
 
+def test_month_comes_back_after_year_quarter(sets):
+    app, space = start(as_file(sets))
+    before = show(app, "model") and space.recipe
+    for step, covariates in (("year_quarter", ("year_quarter", "lon")), ("year", ("year", "month"))):
+        labelled(rerun(app, "model", "Index settings").selectbox, "Time step").set_value(step)
+        rerun(app, "model", "Index settings")
+        assert space.recipe.model.covariates[:2] == covariates
+    assert space.recipe == before
+
+
 def test_next_years_extract_keeps_the_model_and_a_misfit_is_named(sets):
     app, space = start(as_file(sets[sets["year"] < 2016]))
     labelled(show(app, "model").toggle, "area").set_value(True)

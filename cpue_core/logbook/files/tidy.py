@@ -21,7 +21,7 @@ def tidy_sheet(
     columns = {key: column.trimmed() if isinstance(column, Cells) else column for key, column in raw.items()}
     cells = {key: column for key, column in columns.items() if isinstance(column, Cells)}
     notes: list[str] = []
-    units = {}
+    units: dict[str, str] = {}
     for key in cells:
         cells[key], unit = cells[key].without_unit()
         columns[key] = cells[key]

@@ -1,0 +1,96 @@
+"""Overriding how the files are read."""
+
+from functools import partial
+
+import streamlit as st
+
+from cpue_core.recipe.data import Reading
+from pages.shared import display
+from pages.shared.widgets import action, bound, setting, setting_choice
+from pages.shared.workspace import Workspace
+
+
+def reading_controls(space: Workspace) -> None:
+    st.caption("These are worked out from the file. Set one only if it was read wrongly; each is saved in the recipe.")
+    auto, reading = {None: "Automatic"}, space.recipe.reading
+    first, second, third = st.columns(3)
+    with first:
+        setting_choice(
+            "Separator",
+            ("reading", "separator"),
+            auto | {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Pipe", " ": "Spaces"},
+            help="What stands between the fields of a text file.",
+        )
+        setting(
+            st.number_input,
+            "Header row",
+            ("reading", "header_row"),
+            min_value=1,
+            max_value=200,
+            step=1,
+            placeholder="Automatic",
+            help="The row that holds the column names.",
+        )
+    with second:
+        setting_choice(
+            "Decimal mark",
+            ("reading", "decimal"),
+            auto | {".": "Point", ",": "Comma"},
+            help="Decides values such as 1,046.",
+        )
+        blanks = {"zero": "Nothing was caught", "missing": "It was not recorded"}
+        setting_choice(
+            "A blank catch means",
+            ("reading", "blank_catch"),
+            auto | blanks,
+            help="A record whose catch was not recorded is set aside.",
+        )
+    with third:
+        pages = {
+            "cp1252": "Western (Windows)",
+            "mac_roman": "Western (Mac)",
+            "cp850": "Western (DOS)",
+            "cp932": "Japanese",
+            "big5": "Traditional Chinese",
+            "gb18030": "Simplified Chinese",
+            "cp949": "Korean",
+        }
+        setting_choice(
+            "Encoding",
+            ("reading", "encoding"),
+            auto | pages,
+            help="For text that is not Unicode. Change it if names look wrong.",
+        )
+        setting(st.toggle, "Letter case matters", ("reading", "keep_case"), help="Otherwise zaf and ZAF are one level.")
+    for key, title, usual, hint in (
+        (
+            "missing_values",
+            "Also means unknown",
+            ["-999", "-9999", "-99", "9999"],
+            "Codes to read as missing, in every column.",
+        ),
+        (
+            "literal_values",
+            "Is a real code",
+            ["NA", "-"],
+            "Such as NA for Namibia, which would otherwise be read as missing.",
+        ),
+    ):
+        chosen = list(getattr(reading, key))
+        bound(
+            st.multiselect,
+            title,
+            key,
+            chosen,
+            partial(space.set, ("reading", key)),
+            options=list(dict.fromkeys(usual + chosen)),
+            accept_new_options=True,
+            help=hint,
+        )
+    if answers := reading.model_dump(exclude_defaults=True):
+        display.notes(
+            "In force: "
+            + "; ".join(k.replace("_", " ") + (f" = {v}" if isinstance(v, str) else "") for k, v in answers.items())
+            + "."
+        )
+        action("Forget these answers", space.set, ("reading",), Reading(), icon=":material/undo:")
