@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.common import gamm, logbook_file, measured, print_machine, print_row, print_table
 from cpue_core import Logbook, analyse
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
 
 # Sets, vessels, the fixed power if any, and how many times faster than R we aim to be.
 CASES = ((5_000, 17, None, 4), (100_000, 120, None, 25), (1_000_000, 400, None, 40), (1_000_000, 400, 1.4, 4))
@@ -48,7 +48,7 @@ def main(quick: bool) -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         for records, vessels, power, target in CASES[: 2 if quick else None]:
-            path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] * bool(power)
+            path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] if power else []
             repeats = "5" if records < 10_000 else "1"
             runs = {
                 n: measured(["Rscript", Path(__file__).with_name("bam.R"), path, str(n), repeats, *fixed])

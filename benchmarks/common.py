@@ -33,7 +33,7 @@ def logbook_file(folder: Path, records: int, vessels: int, exact_positions: bool
     import pyarrow as pa
     from pyarrow import csv
 
-    path = folder / f"simulated-{records}-{vessels}{'-exact' * exact_positions}.csv"
+    path = folder / f"simulated-{records}-{vessels}{'-exact' if exact_positions else ''}.csv"
     if not path.exists():
         sets = simulate(Fishery(records, vessels=vessels, stocks=STOCKS, exact_positions=exact_positions)).logbook
         if exact_positions:

@@ -10,9 +10,9 @@ from typing import Any
 
 from benchmarks.common import TERMS, gamm, logbook_file, measured, print_machine, print_row, print_table
 from cpue_core import Logbook
-from cpue_core.analysis import Run
 from cpue_core.diagnostics.checks import run_checks
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.run import Run
 from cpue_core.simulate.fishery import LONGLINE_STOCKS
 from cpue_core.studies.influence import influence
 
@@ -38,7 +38,7 @@ STEPS = ("Reading", "Filters", "Targeting", "Fit and index", "Diagnostics")
 
 def time_steps(path: str, variant: str) -> None:
     recipe = gamm(**VARIANTS[variant][2]).changed(
-        derived=[{"kind": "cells", "name": "cell", "size": 1}] * ("cell" in variant),
+        derived=[{"kind": "cells", "name": "cell", "size": 1}] if "cell" in variant else [],
         filters=[{"kind": "range", "column": "effort", "above": 600}, {"kind": "vessels", "min_years": 4}],
         targeting={"method": "pca-clara", "species": [stock.column for stock in LONGLINE_STOCKS]},
     )

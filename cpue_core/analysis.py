@@ -1,78 +1,15 @@
 """An analysis is a logbook plus a recipe."""
 
 import os
-from collections.abc import Callable, Hashable
-from functools import cached_property, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 import pandas as pd
 
-from cpue_core.cache import Cache
-from cpue_core.cautions import cautions
-from cpue_core.errors import InputError
-from cpue_core.index.deviance import sequential_table
-from cpue_core.index.fitting import Fitter, PartFit
-from cpue_core.index.standardize import standardize
-from cpue_core.index.terms import is_predicted
-from cpue_core.logbook.logbook import Input, Logbook, remember, sources
 from cpue_core.logbook.records import level_label
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import Input, Logbook, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.version import __version__
-
-T = TypeVar("T")
-P = ParamSpec("P")
-
-
-class Run:
-    """The pipeline: files -> records -> filters -> targeting -> fit -> index.
-
-    `warm` starts each fit from the last one, which is quicker and agrees to about six figures.
-    """
-
-    def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, warm: bool = False) -> None:
-        self.data = data = Preparation(logbook, recipe, confidential)
-        self.recipe, self.warm = data.recipe, warm
-        model = self.recipe.model
-        if not any(model.time_step in term.covariates and is_predicted(term) for term in model.terms):
-            raise InputError(
-                'The model has no year term, so it gives no index. Add { kind = "factor", column = "year" }.'
-            )
-        self.sample = data.sample(*data.needs)
-        records_key = data.sample_key(*data.needs)
-        self._key = records_key, model, warm
-        fits = remember(logbook, "fits", 1, None, lambda: Cache(256))
-        self.fitter = Fitter(self.sample.catches, model, self.sample.workshop, fits, records_key, warm)
-        self.fits = self.fitter.fit_model()
-        self.result = self.remember("index", lambda: standardize(self.fitter, self.fits, self.recipe.index))
-
-    def remember(self, name: Hashable, make: Callable[[], T]) -> T:
-        """Keep a summary of this model and index for the next time that these settings are seen."""
-        return self.data.remember("results", (name, self._key, self.recipe.index), make, 256)
-
-    def part(self, name: str) -> PartFit:
-        return next(fitted for fitted in self.fits if fitted.name == name)
-
-    def again(self, recipe: Recipe) -> "Run":
-        return Run(self.data.logbook, recipe, self.data.confidential, self.warm)
-
-    @property
-    def deviance(self) -> pd.DataFrame:
-        return self.remember("deviance", lambda: sequential_table(self.fitter, self.fits))
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        return self.remember("warnings", lambda: cautions(self.data, self.sample, self.fits, self.result))
-
-
-def remembered(function: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:
-    """Work a function of a run out once for each setting."""
-
-    @wraps(function)
-    def wrapper(run: Run, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return run.remember((function, args, tuple(kwargs.items())), lambda: function(run, *args, **kwargs))
-
-    return wrapper
 
 
 class Analysis:
@@ -130,7 +67,7 @@ class Analysis:
             "reference": {row.covariate: row.value for row in run.result.reference.itertuples()},
             "warnings": self.warnings,
             "version": __version__,
-            "inputs": [{"name": source.name, "sha256": source.sha256} for source in sources(run.data.logbook)],
+            "inputs": [{"name": source.name, "sha256": source.sha256} for source in sources(run.logbook)],
         }
 
 

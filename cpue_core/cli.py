@@ -11,18 +11,18 @@ from typing import Annotated
 
 import typer
 
-from cpue_core.analysis import Run
-from cpue_core.errors import InputError, unexpected
 from cpue_core.export.folder import write_folder
 from cpue_core.export.results import result_files
 from cpue_core.gam.linalg import one_thread
-from cpue_core.logbook import limits
-from cpue_core.logbook.logbook import Logbook
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.starter import starting_recipe, suited_family
+from cpue_core.reading import limits
+from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
-from cpue_core.resources import APP
-from cpue_core.starter import starting_recipe, suited_family
-from cpue_core.text import listing
+from cpue_core.support.errors import InputError, unexpected
+from cpue_core.support.resources import APP
+from cpue_core.support.text import listing
 from cpue_core.version import __version__
 
 FIRST_PORT = 8501
@@ -108,8 +108,10 @@ def run(
         write_folder(out, written)
         found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
         stale = [path.name for path in found if path.relative_to(out).as_posix() not in written]
-        leftovers = [f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it."]
-        for warning in result.warnings + leftovers * bool(stale):
+        warnings = list(result.warnings)
+        if stale:
+            warnings.append(f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
+        for warning in warnings:
             typer.echo(f"Warning: {warning}", err=True)
         typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
 

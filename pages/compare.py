@@ -2,13 +2,13 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.errors import InputError
 from cpue_core.figures.index import overlay_chart
-from cpue_core.index.families import FAMILIES
 from cpue_core.logbook.vessel_codes import coded_recipe
+from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import comparison
 from cpue_core.studies.comparison import BASE
 from cpue_core.studies.cross_validation import cross_validate
+from cpue_core.support.errors import InputError
 from pages.shared import display
 from pages.shared.comparisons import compare_variants, show_snapshots
 from pages.shared.frame import next_step, page

@@ -1,8 +1,8 @@
 import streamlit as st
 
 from cpue_core.simulate.papers import EXAMPLES
+from pages.panels.data.logbook_panel import logbook_panel
 from pages.shared.frame import page
-from pages.shared.logbook_panel import logbook_panel
 from pages.shared.uploads import logbook_uploader, recipe_uploader, uploader
 from pages.shared.widgets import action, plain
 
@@ -21,7 +21,7 @@ with page("Data", "") as space:
                 several=True,
                 help="Another year or fleet, to be stacked with the files already here.",
             )
-            for position, name in enumerate(space.file_names if len(space.file_names) > 1 else []):
+            for position, name in enumerate(space.files if len(space.files) > 1 else []):
                 action(
                     plain(name),
                     space.close_file,

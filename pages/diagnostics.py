@@ -2,12 +2,12 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.analysis import Run
 from cpue_core.diagnostics.checks import STATUS, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
 from cpue_core.figures.wording import titled
 from cpue_core.logbook.summaries import area_columns, has_positions
+from cpue_core.pipeline.run import Run
 from cpue_core.studies.influence import influence, influential_terms
 from pages.shared import display
 from pages.shared.frame import next_step, page
@@ -29,7 +29,10 @@ def residual_plots(run: Run) -> None:
         buttons=True,
         help="Quantile residuals are standard normal if the model is right, zeros and all.",
     )
-    for part in [WHOLE] * (kind == "quantile" and len(run.fits) > 1) + list(residuals(run).parts):
+    parts = list(residuals(run).parts)
+    if kind == "quantile" and len(parts) > 1:
+        parts.insert(0, WHOLE)
+    for part in parts:
         display.figure(diagnostics.residual_chart(run, part, kind), f"residuals_{part}", 340)
 
 

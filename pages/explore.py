@@ -13,15 +13,15 @@ from cpue_core.logbook.summaries import (
     natural_cell_size,
     year_by_level,
 )
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
 from pages.shared import display
 from pages.shared.frame import next_step, page
-from pages.shared.model_controls import species_box
+from pages.shared.species_box import species_box
 from pages.shared.widgets import tabs, view_choice
 
 
 def maps(data: Preparation) -> None:
-    records = data.sample().catches.records
+    records = data.usable.catches.records
     left, right = st.columns([1, 4], gap="large")
     with left:
         titles = {
@@ -91,7 +91,7 @@ with page("Explore", "This page maps and tabulates effort, catch and CPUE.") as 
         st.space("stretch")
         next_step("targeting", "Find fishing tactics")
         next_step("model", "See the index")
-    records = data.sample().catches.records
+    records = data.usable.catches.records
     sections: dict[str, Callable[[], None]] = {"Maps": partial(maps, data)} if has_positions(records) else {}
     sections["By year"] = partial(by_years, data)
     sections["CPUE distribution"] = lambda: display.figure(explore.histogram_chart(data), "histogram")

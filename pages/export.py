@@ -8,8 +8,8 @@ from cpue_core.export.bundle import bundle_files, to_zip
 from cpue_core.export.r_script import refit_files
 from cpue_core.export.tables import to_csv
 from pages.shared import display
+from pages.shared.downloads import main_downloads
 from pages.shared.frame import page
-from pages.shared.index_view import main_downloads
 from pages.shared.widgets import bound, guarded, plain, setting
 from pages.shared.workspace import Workspace
 
@@ -43,7 +43,7 @@ def submission(space: Workspace) -> None:
         display.download("Workbook", "tables.xlsx", lambda: files["tables.xlsx"])
     display.notes(
         files["notes.txt"].decode().splitlines()[0],
-        "Each map's caption says how much it hides." * space.recipe.export.confidential,
+        "Each map's caption says how much it hides." if space.recipe.export.confidential else "",
     )
 
 

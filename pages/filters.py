@@ -2,9 +2,9 @@ import streamlit as st
 
 from cpue_core.figures.explore import cell_map, yearly_chart
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from pages.panels.filters.derived_forms import derived_panel
+from pages.panels.filters.filter_forms import filter_panel
 from pages.shared import display
-from pages.shared.derived_forms import derived_panel
-from pages.shared.filter_forms import filter_panel
 from pages.shared.frame import next_step, page
 from pages.shared.widgets import guarded, tabs
 
@@ -20,7 +20,7 @@ with page("Filters", "This page chooses the records, and makes areas, cells and 
         data = space.data()
         selection = data.selection
         with st.container(), guarded("map"):
-            selection = data.sample().selection
+            selection = data.usable.selection
             if has_positions(selection.records):
                 quantity = "effort" if "effort" in selection.records else "records"
                 display.figure(cell_map(data, quantity, natural_cell_size(selection.records)), "effort_map", 350, 740)

@@ -1,11 +1,11 @@
 import streamlit as st
 
+from pages.panels.model.index_controls import index_controls
+from pages.panels.model.index_view import index_view
+from pages.panels.model.model_controls import covariate_controls
+from pages.panels.model.model_tabs import model_tabs
+from pages.panels.model.term_controls import term_controls
 from pages.shared.frame import page
-from pages.shared.index_controls import index_controls
-from pages.shared.index_view import index_view
-from pages.shared.model_controls import covariate_controls
-from pages.shared.model_tabs import model_tabs
-from pages.shared.term_controls import term_controls
 from pages.shared.widgets import guarded, tabs
 
 with page("Model", "This page fits the model, and redraws the index as you switch covariates on and off.") as space:

@@ -2,10 +2,10 @@ import streamlit as st
 
 from cpue_core.figures import targeting
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from pages.panels.targeting.targeting_controls import targeting_controls
 from pages.shared import display
 from pages.shared.frame import next_step, page
-from pages.shared.targeting_controls import targeting_controls
 from pages.shared.widgets import guarded
 
 
@@ -15,7 +15,8 @@ def results(data: Preparation) -> None:
     why = f"You asked for {settings.clusters}." if settings.clusters else f"{rule[0].upper()}{rule[1:]}."
     unknown = int((~tactics.clusters.known).sum())
     note = f"{why} Tactic 1 has the highest CPUE of {data.recipe.model.species}."
-    note += f" {unknown:,} records lack a usable catch of one of these species, and have no tactic." * bool(unknown)
+    if unknown:
+        note += f" {unknown:,} records lack a usable catch of one of these species, and have no tactic."
     display.table(
         f"{len(tactics.composition)} tactics, and their mean catch composition",
         "tactics",

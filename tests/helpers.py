@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from cpue_core import Logbook, Recipe
-from cpue_core.analysis import Run
 from cpue_core.export.r_script import refit_files
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 SIMULATED = ROOT / "tests" / "reference" / "simulated.csv.gz"
@@ -22,9 +22,9 @@ TOLERANCES = {"n": 0, "nominal": 1e-5, "index": 0.01, "scaled": 0.005, "se_log":
 
 
 def need(found, what):
-    """Skip for want of something, except in CI, where everything must be there."""
+    """Skip for want of something, except under .ci/run, where everything must be there."""
     if not found:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
+        (pytest.fail if os.environ.get("CPUE_NO_SKIPS") else pytest.skip)(f"needs {what}")
     return found
 
 

@@ -1,43 +1,25 @@
 import ast
 import gc
+import re
+import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import cpue_core
 from cpue_core import Logbook
-from cpue_core.analysis import Run
-from cpue_core.cache import Cache
-from tests.helpers import ROOT, recipe
+from cpue_core.pipeline import preparation
+from cpue_core.pipeline.run import Run
+from cpue_core.support.cache import Cache
+from tests.helpers import ROOT, YEAR, recipe, term
 
 # A module may import only from those before it.
 LAYERS = (
-    "version",
-    "resources",
-    "errors",
-    "text",
-    "arrays",
-    "cache",
-    "gam",
-    "geo",
-    "recipe",
-    "logbook",
-    "targeting",
-    "index",
-    "preparation",
-    "starter",
-    "cautions",
-    "analysis",
-    "simulate",
-    "diagnostics",
-    "studies",
-    "figures",
-    "export",
-    "cli",
-    "__init__",
-    "__main__",
-)
+    "version", "support", "gam", "geo", "recipe", "reading", "logbook", "targeting", "index", "pipeline", "simulate",
+    "diagnostics", "studies", "analysis", "figures", "export", "cli", "__init__", "__main__",
+)  # fmt: skip
 
 
 def imports(path):
@@ -51,7 +33,7 @@ def imports(path):
 def test_imports_point_one_way_and_only_the_launcher_knows_streamlit(layer):
     paths = [*(ROOT / "cpue_core").glob(f"{layer}.py"), *(ROOT / "cpue_core" / layer).rglob("*.py")]
     names = [name.split(".") for path in paths for name in imports(path)]
-    allowed = {"gam", "arrays"} if layer == "gam" else set(LAYERS[: LAYERS.index(layer) + 1])
+    allowed = {"gam", "support"} if layer == "gam" else set(LAYERS[: LAYERS.index(layer) + 1])
     assert paths
     assert {name[1] for name in names if name[0] == "cpue_core"} <= allowed
     assert not {name[0] for name in names} & ({"pages"} if layer == "cli" else {"pages", "streamlit"})
@@ -64,6 +46,63 @@ def test_every_module_has_a_layer():
 def test_pages_and_figures_use_no_statistics_library():
     paths = [*(ROOT / "pages").rglob("*.py"), *(ROOT / "cpue_core" / "figures").rglob("*.py")]
     assert not {name.split(".")[0] for path in paths for name in imports(path)} & {"scipy", "sklearn", "statsmodels"}
+
+
+def source_files():
+    return [path for folder in ("cpue_core", "pages") for path in (ROOT / folder).rglob("*.py")]
+
+
+def test_only_the_recipe_compares_the_name_of_a_kind_or_a_family():
+    compared = re.compile(
+        r"""\b(term|t|other|rule|model)\.(kind|family)( [=!]= ["']| (not )?in [A-Z_(]|\.startswith)"""
+    )
+    found = {path.parent.name for path in source_files() if compared.search(path.read_text(encoding="utf-8"))}
+    assert found <= {"recipe"}
+
+
+def test_one_module_holds_streamlits_private_parts():
+    private = re.compile(r"streamlit\.runtime|import runtime|\bst\._")
+    assert [path.name for path in source_files() if private.search(path.read_text(encoding="utf-8"))] == [
+        "internals.py"
+    ]
+
+
+def test_no_page_imports_another_pages_panels():
+    for path in (ROOT / "pages").rglob("*.py"):
+        owners = {name.split(".")[2] for name in imports(path) if name.startswith("pages.panels.")}
+        assert owners <= {path.stem, path.parent.name}, path
+
+
+def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
+    slow, reading, finish = Logbook(sets), threading.Event(), threading.Event()
+    read_table = preparation.read_table
+
+    def held_up(logbook, settings):
+        if logbook is slow:
+            reading.set()
+            assert finish.wait(60), "the other logbook waited for this one"
+        return read_table(logbook, settings)
+
+    monkeypatch.setattr(preparation, "read_table", held_up)
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(Run, slow, recipe())
+        reading.wait()
+        second = Run(Logbook(sets), recipe())
+        finish.set()
+        assert first.result().result.table.equals(second.result.table)
+
+
+def test_targeting_is_clustered_only_for_a_model_that_uses_it(sets, monkeypatch):
+    logbook, tactic, clustered = Logbook(sets), term("factor", "targeting"), []
+    cluster = preparation.cluster
+    monkeypatch.setattr(preparation, "cluster", lambda *given: clustered.append(given) or cluster(*given))
+    for count in (2, 3):
+        settings = {"method": "kmeans", "species": ["SWO_kg", "YFT_kg"], "clusters": count}
+        Run(logbook, recipe(targeting=settings))
+        assert len(clustered) == count - 2
+        assert Run(logbook, recipe(YEAR, tactic, targeting=settings)).deviance["df"].iloc[-1] == pytest.approx(
+            count - 1
+        )
 
 
 def test_the_public_names():

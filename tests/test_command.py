@@ -7,10 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from cpue_core import InputError, Recipe, analyse
-from cpue_core.analysis import Run
 from cpue_core.cli import app
 from cpue_core.geo.land import far_inland
-from cpue_core.logbook.logbook import Logbook
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import Logbook
 from cpue_core.simulate.papers import EXAMPLES
 from tests.helpers import SIMULATED, VESSEL, YEAR, recipe
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from cpue_core import Recipe, analyse
-from cpue_core.recipe import data, model
+from cpue_core.recipe import data, filters, model
 from cpue_core.recipe.section import Section
 from cpue_core.simulate.papers import EXAMPLES
 from tests.helpers import ROOT
@@ -32,7 +32,10 @@ def test_each_python_example_runs(text, monkeypatch, capsys):
 
 def test_every_recipe_key_is_documented():
     classes = [
-        c for module in (data, model) for c in vars(module).values() if isinstance(c, type) and issubclass(c, Section)
+        c
+        for module in (data, filters, model)
+        for c in vars(module).values()
+        if isinstance(c, type) and issubclass(c, Section)
     ]
     assert [key for section in classes for key in section.model_fields if f"`{key}" not in TEXT] == []
 

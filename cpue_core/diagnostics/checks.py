@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.arrays import combine, distinct_per_group, group_mean
 from cpue_core.diagnostics.residuals import residuals
 from cpue_core.gam.bases import Smooth
 from cpue_core.geo.grid import cell_codes
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
-from cpue_core.text import listing
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.support.arrays import combine, distinct_per_group, group_mean
+from cpue_core.support.text import count_of, listing
 
 # Whether the check fires (None where it does not apply), and what it found.
 Finding = tuple[bool | None, str]
@@ -39,7 +39,7 @@ def _convergence(run: Run) -> Finding:
     rounds = max(fitted.fit.rounds for fitted in run.fits)
     if pressed or rounds > 50:
         return True, f"The search converged, but {listing(pressed) or f'it needed {rounds} rounds'}."
-    return False, f"The REML search converged in {rounds} round{'s' * (rounds > 1)}, away from any bound."
+    return False, f"The REML search converged in {count_of(rounds, 'round')}, away from any bound."
 
 
 def _dispersion(run: Run) -> Finding:

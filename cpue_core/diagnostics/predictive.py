@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Ints, Mask
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.support.arrays import Floats, Ints, Mask
 
 
 class Predictive:
@@ -44,7 +44,7 @@ class Predictive:
     def response(self, rate: Floats) -> Floats:
         """A rate as the amount's own response."""
         y = rate * self._exposure + self.part.constant
-        y = np.round(y) if self._fitter.family.likelihood == "counts" else y
+        y = np.round(y) if self._fitter.family.counts else y
         return np.log(np.maximum(y, 1e-300)) if self.part.logged else y
 
     def amount_cdf(self, rate: Floats) -> tuple[Floats, Floats]:

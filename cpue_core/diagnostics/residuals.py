@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.arrays import Floats, Ints, group_mean, seeded_subset
 from cpue_core.diagnostics.predictive import Predictive
-from cpue_core.errors import InputError
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.index.standardize import Z, time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, has_positions, natural_cell_size, rate_bins, rate_shares
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.support.arrays import Floats, Ints, group_mean, seeded_subset
+from cpue_core.support.errors import InputError
 
 MOST_RECORDS = 100_000
 MOST_PLOTTED = 2_500

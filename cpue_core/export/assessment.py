@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run
-from cpue_core.errors import InputError
 from cpue_core.export.tables import to_csv
 from cpue_core.index.standardize import time_of
-from cpue_core.logbook.species import is_in_numbers
-from cpue_core.text import listing
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.species import is_in_numbers
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,8 @@ def _series(run: Run) -> pd.DataFrame:
 def _positive(series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     zero = series[series["value"] <= 0]
     names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
-    return series[series["value"] > 0], [f"{listing(names)} left out: the index is zero, and must be positive."] * bool(
-        names
-    )
+    notes = [f"{listing(names)} left out: the index is zero, and must be positive."] if names else []
+    return series[series["value"] > 0], notes
 
 
 def _annual(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -52,7 +51,8 @@ def _annual(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         pull = (own["value"] * own["se"].fillna(0) / (own["value"].sum() or 1)).to_numpy() / spread[own.index]
         rows.append((year, own["value"].mean(), np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)))
     notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
-    notes += [f"{listing(partial)} left out, for lack of one of those quarters."] * bool(partial)
+    if partial:
+        notes.append(f"{listing(partial)} left out, for lack of one of those quarters.")
     return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
 
 
@@ -66,7 +66,9 @@ def jabba(run: Run) -> Handover:
         raise InputError(
             f"No year of the index lies in {first} to {last}. Correct export.first_year and export.last_year."
         )
-    notes += zeros + [f"{listing(outside)} left out, being outside the catch series."] * bool(len(outside))
+    notes += zeros
+    if len(outside):
+        notes.append(f"{listing(outside)} left out, being outside the catch series.")
     years = series.set_index("year").reindex(range(first, last + 1)).rename_axis("Year")
     files = {
         f"jabba_{name}.csv": to_csv(years[column].rename(settings.name).reset_index(allow_duplicates=True))

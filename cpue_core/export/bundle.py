@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 from PIL import Image
 
-from cpue_core.analysis import Run
-from cpue_core.errors import InputError
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.export.r_script import MODEL_TABLE, r_script
@@ -16,6 +14,8 @@ from cpue_core.export.report import Item, confidentiality_notice, report
 from cpue_core.export.results import result_files
 from cpue_core.export.tables import to_csv, to_workbook
 from cpue_core.figures.render.paper import to_images
+from cpue_core.pipeline.run import Run
+from cpue_core.support.errors import InputError
 
 
 def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda share, name: None) -> dict[str, bytes]:
@@ -31,7 +31,8 @@ def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda sha
             continue
         if isinstance(made, pd.DataFrame):
             files[f"tables/{exhibit.name}.csv"], tables[exhibit.name] = to_csv(made), (exhibit.title, made)
-            items += [Item(section, exhibit.title, made)] * exhibit.reported
+            if exhibit.reported:
+                items.append(Item(section, exhibit.title, made))
             continue
         images = to_images(made)
         files |= {f"figures/{exhibit.name}.{form}": image for form, image in images.items()}

@@ -6,17 +6,18 @@ from functools import partial
 
 import pandas as pd
 
-from cpue_core.analysis import Analysis, Run
+from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import run_checks
 from cpue_core.diagnostics.residuals import implied_trends, residuals_by
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
 from cpue_core.figures.wording import rate_unit, titled
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import coefficients, effect_table, has_effect, predicted_cells
+from cpue_core.studies.effects import coefficients, effect_table, predicted_cells
 from cpue_core.studies.influence import influence, influential_terms
 from cpue_core.targeting.tactics import shares_by_year
 
@@ -68,7 +69,7 @@ def _data(run: Run) -> Found:
 
 def _targeting(run: Run) -> Found:
     data, records = run.data, run.sample.catches.records
-    if "targeting" not in records:
+    if run.recipe.targeting is None:
         return
     yield Exhibit("tactics", lambda: data.tactics.composition, "Mean catch composition of each tactic")
     yield Exhibit(
@@ -115,7 +116,7 @@ def _each_term(run: Run) -> Iterator[tuple[str, str, Term]]:
     """A name for files that has nothing of the user's in it, the part, and the term."""
     for fitted in run.fits:
         for position, term in enumerate(fitted.terms, 1):
-            if has_effect(fitted, term):
+            if fitted.has_effect(term):
                 yield f"{fitted.name}_{position}_{term.kind}".removeprefix("main_"), fitted.name, term
 
 
@@ -126,14 +127,14 @@ def _model(run: Run) -> Found:
         yield Exhibit(
             "random_effects", partial(choice.random_effects, run), "AIC and BIC with and without each random effect"
         )
-    if run.recipe.model.family == "tweedie":
+    if run.recipe.model.traits.has_power:
         yield Exhibit(
             "power_profile", partial(choice.power_profile, run), "Profile of the Tweedie power", reported=False
         )
         yield Exhibit("power_profile", partial(model.power_chart, run))
     for name, part, term in _each_term(run):
         yield Exhibit(f"effect_{name}", partial(model.effect_figure, run, part, term))
-        if term.kind != "spatial":
+        if not term.traits.surface:
             yield Exhibit(
                 f"effect_{name}",
                 partial(effect_table, run, part, term),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from cpue_core.errors import InputError
+from cpue_core.support.errors import InputError
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -34,7 +34,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
                     _beside(path, "old").replace(path)
         _remove([*(_beside(path, "new") for path in paths), *new_folders])
         raise InputError(
-            f"Nothing was written, since {error.filename or folder} cannot be: {error.strerror}. "
+            f"Cannot write {error.filename or folder}: {error.strerror}. No file was changed. "
             "Close it in other programs, or choose another --out folder."
         ) from None
     _remove([_beside(path, "old") for path in paths])

@@ -1,14 +1,10 @@
 """The report's methods, written from what was really run."""
 
-from cpue_core.analysis import Run
 from cpue_core.figures.wording import rate_unit
 from cpue_core.index.parts import WEIGHT_CELL_SIZE
-from cpue_core.index.terms import is_predicted
 from cpue_core.logbook.derived import describe_derived
-from cpue_core.logbook.filters import describe
-from cpue_core.recipe.model import Term
-from cpue_core.studies.effects import has_effect
-from cpue_core.text import count_of, listing
+from cpue_core.pipeline.run import Run
+from cpue_core.support.text import count_of, listing
 
 _TARGETING = {
     "pca-clara": (
@@ -28,19 +24,21 @@ _INDEX = {
 
 
 def formulas(run: Run) -> list[str]:
+    """Each part as mgcv would fit it, under the logbook's own names."""
     model, lines = run.recipe.model, []
     for fitted in run.fits:
         part = run.fitter.parts[fitted.name]
-        response = (
-            model.species if part.offset is not None else "CPUE" + f" + {part.constant:.4g}" * bool(part.constant)
-        )
-        response = "CPUE > 0" if fitted.name == "presence" else f"log({response})" if part.logged else response
-        offset = (
-            [f"offset(log(effort / {model.effort_unit:g}))"]
-            if part.offset is not None and "effort" in part.records
-            else []
-        )
-        lines.append(f"{response} ~ {' + '.join([*(term.formula for term in fitted.terms), *offset]) or '1'}")
+        response = "CPUE" if part.offset is None else model.species
+        if part.constant:
+            response += f" + {part.constant:.4g}"
+        if part.logged:
+            response = f"log({response})"
+        if fitted.name == "presence":
+            response = "CPUE > 0"
+        terms = fitted.mgcv_terms()
+        if part.offset is not None and "effort" in part.records:
+            terms.append(f"offset(log(effort / {model.effort_unit:g}))")
+        lines.append(f"{response} ~ {' + '.join(terms) or '1'}")
     return lines
 
 
@@ -50,7 +48,7 @@ def data_text(run: Run) -> str:
     if aside := [f"{step.removed:,} for {step.description}" for step in steps if not step.is_filter]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:
-        sentences.append(f"The filters kept, in order: {'; '.join(map(describe, recipe.filters))}.")
+        sentences.append(f"The filters kept, in order: {'; '.join(rule.describe() for rule in recipe.filters)}.")
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
         f"That left {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
@@ -64,30 +62,14 @@ def data_text(run: Run) -> str:
     return " ".join(sentences)
 
 
-def _term(term: Term, k: int | None) -> str:
-    names = listing(term.names)
-    return {
-        "factor": f"{names} as a factor",
-        "linear": f"{names} as a straight line",
-        "smooth": f"a thin-plate spline of {names} (k = {k})",
-        "cyclic": f"a cyclic cubic spline of {names} (k = {k})",
-        "spatial": f"a first-order Duchon spline of {names} for each {term.by} (k = {k}, one smoothing parameter)"
-        if term.by
-        else f"a thin-plate spline of {names} (k = {k})",
-        "random": f"a random effect of {' × '.join(term.names)}",
-        "interaction": f"the interaction of {names}",
-    }[term.kind]
-
-
 def model_text(run: Run) -> str:
     model, family, last = run.recipe.model, run.fitter.family, run.fits[-1]
-    sentences = [
-        f"The {family.title if model.family in ('tweedie', 'poisson') else family.title.lower()} model was "
-        "fitted by restricted maximum likelihood (REML)."
-    ]
+    sentences = [f"The {family.in_sentence} model was fitted by restricted maximum likelihood (REML)."]
     for fitted in run.fits:
         pairs = zip(fitted.terms, fitted.fit.bases[1:], strict=True)
-        terms = [_term(term, getattr(basis, "k", None)) for term, basis in pairs if has_effect(fitted, term)]
+        terms = [
+            term.traits.wording(term, getattr(basis, "k", None)) for term, basis in pairs if fitted.has_effect(term)
+        ]
         subject = {
             "main": "It",
             "presence": "The chance of a catch (binomial, logit link)",
@@ -113,7 +95,7 @@ def model_text(run: Run) -> str:
     if model.weights:
         sentences.append(
             f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had "
-            "equal say in each time step."
+            "equal weight in each time step."
         )
     return " ".join(sentences)
 
@@ -134,7 +116,7 @@ def index_text(run: Run) -> str:
         f"The index for each {model.time_step.replace('_', '-')} is "
         f"{_INDEX[settings.method]}{cells}{' at ' + '; '.join(held) if held else ''}."
     ]
-    if zeroed := [" × ".join(term.names) for term in model.terms if not is_predicted(term)]:
+    if zeroed := [" × ".join(term.names) for term in model.terms if not term.is_predicted]:
         sentences.append(f"Random effects of {listing(zeroed)} were set to zero.")
     if len(run.fits) == 2:
         sentences.append("It is the chance of a catch times the mean positive rate.")
@@ -143,10 +125,9 @@ def index_text(run: Run) -> str:
             f"Unfished cells, {result.table['filled_share'].mean():.0%} of the total on average, were "
             "filled by the model."
         )
-    cellwise = result.density is not None and settings.method != "area" and settings.errors == "cells"
     source = (
         "the root mean of the cells' variances"
-        if cellwise
+        if result.cellwise
         else "the coefficients' Bayesian covariance, by the delta method"
     )
     sentences.append(

@@ -12,18 +12,15 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run
 from cpue_core.export.tables import as_plain_text, to_csv
-from cpue_core.gam.bases import Cells, Smooth
+from cpue_core.gam.bases import Smooth
 from cpue_core.index.fitting import PartFit
-from cpue_core.index.reference import Reference, make_reference
-from cpue_core.index.terms import is_predicted
 from cpue_core.logbook.dataset import RESERVED
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.values import is_text
-from cpue_core.recipe.model import MONTH_RANGE, Term
-from cpue_core.studies.effects import has_effect
-from cpue_core.text import label, words
+from cpue_core.pipeline.run import Run
+from cpue_core.recipe.model import Term
+from cpue_core.support.text import label, words
+from cpue_core.support.values import is_text
 from cpue_core.version import __version__
 
 MODEL_TABLE = "CONFIDENTIAL_model_table.csv"
@@ -47,12 +44,7 @@ class _Columns:
         self.headers = list(dict.fromkeys([model.time_step, *times, *model.covariates]))
         self.factors = run.fitter.factors
         self._plain = {name: self._plain_name(name, i) for i, name in enumerate(self.headers, 1)}
-        numeric = {
-            name
-            for term in model.terms
-            if term.kind in ("linear", "smooth", "cyclic", "spatial")
-            for name in term.names
-        }
+        numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
         self._both = numeric & self.factors
 
     @staticmethod
@@ -65,7 +57,10 @@ class _Columns:
         )
 
     def name(self, header: str, as_number: bool = False) -> str:
-        return self._plain[header] + "_number" * (as_number and header in self._both)
+        return f"{self._plain[header]}_number" if as_number and header in self._both else self._plain[header]
+
+    def in_term(self, term: Term, header: str) -> str:
+        return self.name(header, term.traits.numeric and header != term.by)
 
     def forms(self, header: str, values: pd.Series) -> dict[str, pd.Series]:
         """A column as the model table and the script both have it: levels as text, numbers as numbers."""
@@ -88,13 +83,9 @@ class _Columns:
         return "data.frame(" + ", ".join(f"{name} = {_vector(values)}" for name, values in shown.items()) + ")"
 
 
-def _reference(run: Run) -> Reference:
-    return make_reference(run.fitter, run.fits, run.recipe.index)
-
-
 def model_table(run: Run) -> bytes:
     """A row for each fitted record. It is confidential."""
-    catches, columns, places = run.sample.catches, _Columns(run), _reference(run).places
+    catches, columns, places = run.sample.catches, _Columns(run), run.result.rows.places
     table = {"catch": catches.catch, "units": catches.units}
     table |= {
         name: v for header in columns.headers for name, v in columns.forms(header, catches.records[header]).items()
@@ -111,28 +102,14 @@ def model_table(run: Run) -> bytes:
     return to_csv(pd.DataFrame(table)).removeprefix(b"\xef\xbb\xbf")
 
 
-def _term(columns: _Columns, term: Term, basis: object) -> str:
-    if isinstance(basis, Cells):
-        names = [*map(columns.name, basis.factors), *([columns.name(basis.number, True)] if basis.number else [])]
-        return f's({", ".join(names)}, bs = "re")' if basis.random else ":".join(names)
-    assert isinstance(basis, Smooth)
-    names = [columns.name(name, True) for name in term.names]
-    if not basis.spline.penalized:
-        return " + ".join(names)
-    by = f', by = {columns.name(term.by)}, id = 1, bs = "ds", m = c(1, 0.5)' if term.by else ""
-    return f"""s({", ".join(names)}{by}{', bs = "cc"' if term.kind == "cyclic" else ""}, k = {basis.k})"""
-
-
 def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
     model, part = run.recipe.model, run.fitter.parts[fitted.name]
     response = "catch" if part.offset is not None else "I(rate + constant)" if part.constant else "rate"
     response = "I(rate > 0)" if fitted.name == "presence" else f"log({response})" if part.logged else response
-    used = [
-        (term, basis)
-        for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)
-        if has_effect(fitted, term)
-    ]
-    terms = [_term(columns, term, basis) for term, basis in used] + ["offset(log(units))"] * (part.offset is not None)
+    terms = fitted.mgcv_terms(columns.in_term)
+    if part.offset is not None:
+        terms.append("offset(log(units))")
+    zeroed = [term for term in fitted.terms if fitted.has_effect(term) and not term.is_predicted]
     family = (
         "binomial()"
         if fitted.name == "presence"
@@ -156,20 +133,18 @@ def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
         "family": family,
         "use": "d$catch > 0" if fitted.name == "positive" else "rep(TRUE, nrow(d))",
         "limits": f"list({', '.join(limits)})",
-        "zeroed": _vector(":".join(map(columns.name, term.names)) for term, _ in used if not is_predicted(term)),
+        "zeroed": _vector(":".join(map(columns.name, term.names)) for term in zeroed),
     }
 
 
 def r_script(run: Run) -> bytes:
-    columns, reference, settings = _Columns(run), _reference(run), run.recipe.index
+    columns, reference, settings = _Columns(run), run.result.rows, run.recipe.index
     parts = [_part(run, columns, fitted) for fitted in run.fits]
     terms = {term: basis for fitted in run.fits for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)}
     knots = [
-        "{} = seq({}, {}, length.out = {})".format(
-            columns.name(term.names[0], True), *(term.range or MONTH_RANGE), basis.k
-        )
+        f"{columns.name(term.names[0], True)} = seq({term.cycle[0]}, {term.cycle[1]}, length.out = {basis.k})"
         for term, basis in terms.items()
-        if term.kind == "cyclic" and isinstance(basis, Smooth)
+        if term.cycle and isinstance(basis, Smooth)
     ]
     factors = [columns.name(name) for name in columns.headers if name in columns.factors]
     placed = (
@@ -199,7 +174,7 @@ def r_script(run: Run) -> bytes:
         knots=f"list({', '.join(knots)})" if knots else "NULL",
         filled=_vector(
             dict.fromkeys(
-                columns.name(n) for term in terms if term.kind == "random" and is_predicted(term) for n in term.names
+                columns.name(n) for term in terms if term.traits.random and term.is_predicted for n in term.names
             )
         ),
         weighted=run.recipe.model.weights,
@@ -208,9 +183,7 @@ def r_script(run: Run) -> bytes:
         axes=[columns.literal(axis.sort_values(list(axis))) for axis in reference.axes],
         times=columns.literal(reference.times),
         marginal=settings.method == "lsmeans",
-        cellwise=reference.places is not None
-        and settings.method in ("grid", "reference")
-        and settings.errors == "cells",
+        cellwise=run.result.cellwise,
     ).encode()
 
 

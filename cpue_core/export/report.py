@@ -11,14 +11,15 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from cpue_core.analysis import Analysis, Run
+from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import STATUS, run_checks
 from cpue_core.export import methods_text
 from cpue_core.figures.wording import INDEX_COLUMNS, is_number_column, number, rate_unit, readable
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
-from cpue_core.logbook.species import species_title
-from cpue_core.text import count_of, listing
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.species import species_title
+from cpue_core.support.text import count_of, listing
 from cpue_core.version import __version__
 
 

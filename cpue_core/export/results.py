@@ -2,8 +2,9 @@
 
 import json
 
-from cpue_core.analysis import Analysis, Run
+from cpue_core.analysis import Analysis
 from cpue_core.export.tables import to_csv
+from cpue_core.pipeline.run import Run
 
 
 def result_files(run: Run) -> dict[str, bytes]:

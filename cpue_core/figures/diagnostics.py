@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cpue_core.analysis import Run
 from cpue_core.diagnostics.residuals import implied_trends, residual_cells, residual_shape, residuals, residuals_by
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Bars, Chart, Line, Map, Panel, Points
 from cpue_core.figures.explore import distribution_panel
 from cpue_core.figures.series import YEARS, over_time
 from cpue_core.figures.wording import rate_unit, titled
 from cpue_core.logbook.summaries import rate_shares
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.studies.effects import level_names
 
@@ -43,9 +43,9 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
             Axis("Density", from_zero=True),
         ),
     ]
-    note = f"The scatter shows {len(points):,} of {shape.count:,} records. " * (
-        len(points) < shape.count
-    ) + _sample_note(run)
+    note = _sample_note(run)
+    if len(points) < shape.count:
+        note = f"The scatter shows {len(points):,} of {shape.count:,} records. {note}"
     return Chart(titled(f"{title}s", part), panels, 3, note.strip())
 
 
@@ -68,7 +68,8 @@ def level_residual_chart(run: Run, name: str) -> Chart:
     if name in TIME_STEPS:
         x, axis = table["level"].to_numpy(), YEARS
     else:
-        note += "The 60 levels with most records are drawn. " * (len(table) > 60)
+        if len(table) > 60:
+            note += "The 60 levels with most records are drawn. "
         table = table.nlargest(60, "records").sort_index()
         x, axis = np.arange(len(table)), Axis(name, labels=level_names(run, name, table["level"]))
     panel = Panel(

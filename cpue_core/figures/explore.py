@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from cpue_core.arrays import Floats
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
 from cpue_core.figures.wording import catch_unit, effort_name, rate_unit
@@ -17,7 +17,9 @@ from cpue_core.logbook.summaries import (
     set_points,
     year_by_level,
 )
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import step
+from cpue_core.support.arrays import Floats
 
 QUANTITIES = {"effort": "Effort", "catch": "Catch", "nominal": "CPUE", "records": "Records"}
 
@@ -40,7 +42,7 @@ def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = Fa
     details = {name: units[name] for name in ("records", "vessels") if name != quantity}
     marks = table.cells.assign(value=table.cells[quantity])
     return Map(
-        f"{what} by {table.size:g}° cell" + " and year" * each_year,
+        f"{what} by {table.size:g}° {'cell and year' if each_year else 'cell'}",
         marks,
         units[quantity],
         table.size,
@@ -64,6 +66,11 @@ def one_year(figure: Map, year: int) -> Map:
     )
 
 
+@step("dataset")
+def _effort_coverage(data: Preparation) -> pd.DataFrame:
+    return effort_coverage(data.dataset)
+
+
 def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
     table, panels = data.summary(by_year), []
     for name, title in _units(data).items():
@@ -79,7 +86,7 @@ def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
             )
             panels.append(Panel([layer], YEARS, Axis(title, kind, from_zero=True)))  # type: ignore[arg-type]
     if "effort" in data.dataset.records and not only:
-        shares = data.remember("coverage", data.dataset_key, lambda: effort_coverage(data.dataset))
+        shares = _effort_coverage(data)
         panels.append(
             Panel(
                 [Bars(shares["year"], shares["share_with_effort"])],

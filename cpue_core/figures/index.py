@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from cpue_core.analysis import Run
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
 from cpue_core.figures.series import YEARS, lines, over_time, with_interval
 from cpue_core.figures.wording import rate_unit
 from cpue_core.index.standardize import Z, time_of
+from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.comparison import rescaled
 from cpue_core.studies.effects import predicted_cells
@@ -28,7 +28,9 @@ def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = N
             1,
             over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False),
         )
-    title = f"Nominal and standardized CPUE of {run.recipe.model.species}" + (", each scaled to a mean of one" * scaled)
+    title = f"Nominal and standardized CPUE of {run.recipe.model.species}"
+    if scaled:
+        title += ", each scaled to a mean of one"
     return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(rate_unit(run.data), from_zero=True))])
 
 

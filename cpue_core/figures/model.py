@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpue_core.analysis import Run
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Band, Chart, Figure, Layer, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, bubbles, lines, with_gaps, with_interval
-from cpue_core.figures.wording import titled
-from cpue_core.index.terms import NUMERIC_KINDS, number_in
+from cpue_core.figures.wording import PART_TITLES, titled
+from cpue_core.index.terms import number_in
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.studies.choice import power_profile
 from cpue_core.studies.effects import Effect, coefficients, effect, effect_cells, level_names
@@ -24,14 +24,14 @@ def _multiplier(part: str) -> str:
 
 def effect_figure(run: Run, part: str, term: Term) -> Figure:
     title = titled(f"Effect of {term.title}", part)
-    if term.kind == "spatial" and set(term.names) == {"lon", "lat"}:
+    if term.traits.surface and set(term.names) == {"lon", "lat"}:
         table = effect_cells(run, part, term)
         details = {"lower": "Lower 95%", "upper": "Upper 95%", "records": "Records"}
         return Map(title, table.cells, _multiplier(part), table.size, "ratio", details=details, note=table.note)
     found, y = effect(run, part, term), Axis(_multiplier(part), "log", rule=1)
-    number = term.names[0] if term.kind in NUMERIC_KINDS else number_in(term, run.fitter.factors)
+    number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
     note = "" if found.identified else _ALIASED
-    if term.kind == "spatial":
+    if term.traits.surface:
         panel = _surface(found, term)
     elif number:
         panel = Panel(_curves(run, found, number), Axis(number), y)
@@ -40,9 +40,7 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
             with_interval(found.at[term.names[0]], found.value, found.lower, found.upper, "", MODEL), YEARS, y
         )
     else:
-        order = (
-            np.argsort(found.value) if term.kind == "random" or "vessel" in term.names else np.arange(len(found.value))
-        )
+        order = np.argsort(found.value) if term.traits.random or "vessel" in term.names else np.arange(len(found.value))
         if len(order) > MOST_LEVELS:
             note += f" An even {MOST_LEVELS} of the {len(order):,} levels are drawn."
             order = order[np.linspace(0, len(order) - 1, MOST_LEVELS).astype(int)]
@@ -98,15 +96,10 @@ def coefficient_chart(run: Run) -> Chart:
             for i, (term, rows) in enumerate(own.groupby("term", sort=False))
         ]
         names = [level or term for term, level in zip(own["term"], own["level"], strict=True)]
-        panels.append(
-            Panel(
-                layers, Axis(labels=names), Axis("Coefficient (link scale)", rule=0), titled("", part)[2:].capitalize()
-            )
-        )
-    note = (
-        "Each level is relative to the first of its factor, which is not drawn."
-        + f" The first {MOST_LEVELS} are drawn." * (len(coefficients(run)) > MOST_LEVELS)
-    )
+        panels.append(Panel(layers, Axis(labels=names), Axis("Coefficient (link scale)", rule=0), PART_TITLES[part]))
+    note = "Each level is relative to the first of its factor, which is not drawn."
+    if len(coefficients(run)) > MOST_LEVELS:
+        note += f" The first {MOST_LEVELS} are drawn."
     return Chart("Coefficients, with 95% intervals", panels, note=note)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue_core.arrays import Floats
 from cpue_core.figures.chart import Axis, Band, Bars, Dash, Layer, Line, Panel, Points, colour
+from cpue_core.support.arrays import Floats
 
 YEARS = Axis("Year", "whole")
 _DASHES: tuple[Dash, ...] = ("solid", "dash", "dot")
@@ -46,7 +46,12 @@ def lines(series: Mapping[str, tuple[ArrayLike, ArrayLike]], lead: bool = True) 
     """Dashes vary as well as colours, so that lines can be told apart in grey or when they coincide."""
     return [
         over_time(
-            time, values, name, colour=colour(i), dash=_DASHES[i and 1 + i % 2], width=3.5 if lead and i == 0 else 2.2
+            time,
+            values,
+            name,
+            colour=colour(i),
+            dash=_DASHES[1 + i % 2] if i else _DASHES[0],
+            width=3.5 if lead and i == 0 else 2.2,
         )
         for i, (name, (time, values)) in enumerate(series.items())
     ]

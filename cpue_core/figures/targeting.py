@@ -5,7 +5,7 @@ import numpy as np
 from cpue_core.figures.chart import OBSERVED, QUIET, Axis, Chart, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, over_time, stacked
 from cpue_core.logbook.summaries import by_cell
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
 from cpue_core.targeting.methods import predicted_eigenvalues
 from cpue_core.targeting.tactics import ratio_by_year, shares_by_year
 
@@ -34,7 +34,7 @@ def number_chart(data: Preparation) -> Chart:
                 Axis("Mean silhouette"),
             )
         )
-    return Chart("Scree plot" + " and silhouettes" * bool(widths), panels, len(panels))
+    return Chart("Scree plot and silhouettes" if widths else "Scree plot", panels, len(panels))
 
 
 def cluster_chart(data: Preparation) -> Chart:

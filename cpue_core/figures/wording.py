@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from cpue_core.logbook.recognise import effort_kind
-from cpue_core.logbook.species import species_of
-from cpue_core.logbook.values import known_numbers
-from cpue_core.preparation import Preparation
-from cpue_core.text import label
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.reading.recognise import effort_kind
+from cpue_core.reading.species import species_of
+from cpue_core.support.text import label
+from cpue_core.support.values import known_numbers
 
 PART_TITLES = {"main": "", "presence": "Presence", "positive": "Positive catches", "whole": "Both parts"}
 _HEADINGS = {
@@ -108,7 +108,9 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         ours = name.isidentifier() and name.islower()
         heading = _HEADINGS.get(name) or (name.replace("_", " ").capitalize() if ours else name)
         heading = heading.replace("share of ", "% ", 1)
-        columns[heading + " " * (heading in columns)] = _cells(name, column)
+        while heading in columns:
+            heading += " "
+        columns[heading] = _cells(name, column)
     return pd.DataFrame(columns)
 
 

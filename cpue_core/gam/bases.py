@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask
 from cpue_core.gam.design import Block, indicator
 from cpue_core.gam.splines import CyclicCubic, ThinPlate, distinct_points
+from cpue_core.support.arrays import Floats, Ints, Mask
 
 
 class Covariates(Protocol):

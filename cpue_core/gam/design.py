@@ -6,15 +6,15 @@ pair of terms, so a pass over the records costs a few additions each however wid
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cpue_core.arrays import Floats, Ints, Mask, chunks
 from cpue_core.gam.linalg import Bordered
+from cpue_core.support.arrays import Floats, Ints, Mask, chunks
+from cpue_core.support.cache import lazy
 
 MERGED_ROWS = 512
 MERGED_COLUMNS = 128
@@ -34,7 +34,7 @@ class Block:
     levels: Ints | None = None
     multiplier: Floats | None = None
 
-    @cached_property
+    @lazy
     def matrix(self) -> Any:
         if self.levels is None:
             return self.values
@@ -42,7 +42,7 @@ class Block:
         starts = np.arange(rows + 1) * each
         return sparse.csr_array((self.values.ravel(), self.positions.ravel(), starts), shape=(rows, self.width))
 
-    @cached_property
+    @lazy
     def positions(self) -> Ints:
         """The column of each entry of `values`."""
         rows, each = self.values.shape
@@ -140,7 +140,7 @@ class Design:
         self._groups = _merge([(b, columns[layout.spans[i]]) for i, b in present if i != layout.eliminated])
         self._groups += [(b, columns[layout.spans[i]]) for i, b in present if i == layout.eliminated]
 
-    @cached_property
+    @lazy
     def _pairs(self) -> list[tuple["_Pair", Ints, Ints]]:
         return [(_Pair(a, b), rows, columns) for (a, rows), (b, columns) in combinations(self._groups, 2)]
 

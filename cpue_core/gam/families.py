@@ -1,6 +1,5 @@
 """The classical distributions. Links are log, except logit for the binomial and identity for the normal."""
 
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,8 +7,9 @@ import pandas as pd
 from scipy import special
 from statsmodels.genmod import families as glm
 
-from cpue_core.arrays import Floats
 from cpue_core.gam.family import Family
+from cpue_core.support.arrays import Floats
+from cpue_core.support.cache import lazy
 
 Kernel = tuple[Floats, Floats, Floats]
 Parameters = dict[str, float]
@@ -17,6 +17,8 @@ LOG_SCALE_BOUNDS = (np.log(1e-6), np.log(1e6))
 
 
 class Binomial(Family):
+    """Presence, with p = 1 / (1 + exp(−η)). The loss is log(1 + exp(η)) − yη, in a form that cannot overflow."""
+
     limits = (0.0, 1.0)
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
@@ -45,6 +47,8 @@ class Binomial(Family):
 
 
 class Normal(Family):
+    """The loss is (y − η)² / (2 scale) + log(2π scale) / 2. Theta is log scale."""
+
     names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
@@ -75,9 +79,14 @@ class Normal(Family):
 
 
 class Gamma(Family):
+    """Variance scale × μ². With the shape a = 1 / scale and r = y / μ (McCullagh and Nelder 1989, chapter 8):
+
+    loss = a (r − 1 − log r) + log Γ(a) + a (1 − log a) + log y
+    """
+
     names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
 
-    @cached_property
+    @lazy
     def _sum_log_y(self) -> float:
         return self.sum(np.log(self.y))
 
@@ -105,7 +114,9 @@ class Gamma(Family):
 
 
 class Poisson(Family):
-    @cached_property
+    """The loss is μ − yη + log y!."""
+
+    @lazy
     def _tally(self) -> tuple[Floats, Floats]:
         """The distinct counts and the weight of each: gamma functions are then needed only for those."""
         codes, values = pd.factorize(self.y)
@@ -134,7 +145,10 @@ class Poisson(Family):
 
 
 class NegativeBinomial(Poisson):
-    """Variance mu + mu² / theta."""
+    """Variance μ + μ² / θ (Venables and Ripley 2002, section 7.4). With B the beta function:
+
+    loss = (y + θ) log(1 + μ / θ) − y log(μ / θ) + log(y B(y, θ)), where the last term is zero at y = 0
+    """
 
     names: ClassVar[tuple[str, ...]] = ("theta",)
     bounds: ClassVar[tuple[tuple[float, float], ...]] = ((np.log(1e-4), np.log(1e5)),)
@@ -168,6 +182,7 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
     """A negative binomial in which any record may instead be a zero, with one probability for all.
 
     exp(eta) is the mean including those zeros, so the count's own mean is exp(eta) / (1 - probability).
+    With that probability π and the count's distribution f, P(y) = π [y = 0] + (1 − π) f(y) (Lambert 1992).
     """
 
     names = ("theta", "zero_inflation")
@@ -182,6 +197,8 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
         return mixed + lift, counted * score, counted * (weight - (1 - counted) * score**2)
 
     def information(self, eta: Floats, theta: Floats) -> Floats:
+        """(1 − π) (w − f(0) s² π / P(0)), with w the count's Fisher weight and s its score at zero."""
+
         def expected(_: Floats, eta: Floats) -> tuple[Floats]:
             zero, lift = np.zeros(len(eta)), np.logaddexp(0, theta[1])
             loss, score, _ = NegativeBinomial.kernel(self, zero, eta + lift, theta)

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cpue_core.arrays import Floats, chunks
+from cpue_core.support.arrays import Floats, chunks
 
 _STEP = 3e-3
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Mask, chunks
 from cpue_core.gam.bases import Basis, Cells
 from cpue_core.gam.design import Block, Design, Layout
 from cpue_core.gam.family import Family
 from cpue_core.gam.linalg import Precision, aliased_columns, one_thread
 from cpue_core.gam.reml import Search, Start
 from cpue_core.gam.smoothing import Penalties
+from cpue_core.support.arrays import Floats, Mask, chunks
 
 MOST_DENSE_COLUMNS = 5_000
 MOST_CROSS_ENTRIES = 60_000_000
@@ -42,7 +42,10 @@ class Fit:
     theta_spread: Floats
 
     def covariance(self, rows: Floats) -> Floats:
-        """The Bayesian covariance of `rows @ beta`."""
+        """The covariance of `rows @ beta`, from the Bayesian V = (X'WX + S)⁻¹ (Wood 2017, section 6.10).
+
+        W holds Fisher's weights over the scale. `inflation` replaces the REML scale in it by Pearson's.
+        """
         extra = rows @ self.theta_spread.T
         return self.inflation * self.precision.solve(rows) @ rows.T + extra @ extra.T
 
@@ -76,7 +79,10 @@ def fit(
     offset: Floats | None = None,
     start: Start | None = None,
 ) -> tuple[Fit, Floats]:
-    """The fit and its linear predictor. The first basis is the intercept."""
+    """The fit and its linear predictor. The first basis is the intercept.
+
+    A term's edf is the sum over its columns of the diagonal of I − (X'WX + S)⁻¹ S (Wood 2017, section 6.1.2).
+    """
     layout = layout_of(bases)
     design = Design(blocks, layout)
     active, null_space = _identify(bases, design)
@@ -118,11 +124,13 @@ def fit(
 
 
 def pearson_statistic(family: Family, eta: Floats, theta: Floats) -> float:
+    """Σ w (y − μ)² / V(μ)."""
     mu = family.mean(eta)
     return family.sum((family.y - mu) ** 2 / np.maximum(family.variance(mu, theta), 1e-300))
 
 
 def deviance(family: Family, eta: Floats, theta: Floats) -> float:
+    """Σ w d², for the deviance residuals d. It is not divided by the scale."""
     squares = np.empty(len(eta))
     for part in chunks(len(eta), 65_536):
         squares[part] = family.deviance_residuals(family.y[part], family.mean(eta[part]), theta) ** 2

@@ -11,13 +11,14 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
-from cpue_core.arrays import Floats, Ints, Mask
+from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.cache import lazy
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Precision:
         top = lapack.dpotrs(self._root, (head - tail @ self._ratio.T).T, lower=True)[0].T
         return np.concatenate([top, tail / self._diagonal - top @ self._ratio], axis=-1)
 
-    @cached_property
+    @lazy
     def inverse(self) -> Bordered:
         lower = lapack.dpotri(self._root, lower=True)[0]
         dense = (lower + np.tril(lower, -1).T) * np.outer(self._active, self._active)
@@ -94,6 +95,8 @@ def aliased_columns(gram: Floats) -> tuple[Mask, Floats]:
     """Find the columns that earlier ones determine.
 
     Returns which they are and, a row each, the combination of columns that vanishes on every record.
+    It is a Cholesky factorization of X'X in column order: a pivot is the column's residual sum of squares on the
+    earlier ones, and a column whose pivot is zero is skipped.
     """
     size = len(gram)
     # Columns are of order one on each record, so even a single record that sets one apart leaves far more than this.
@@ -116,7 +119,10 @@ def aliased_columns(gram: Floats) -> tuple[Mask, Floats]:
 
 
 def descent_step(gradient: Floats, hessian: Floats) -> Floats:
-    """A Newton step that goes downhill even where the surface is flat or concave."""
+    """A Newton step that goes downhill even where the surface is flat or concave.
+
+    The Hessian's eigenvalues are replaced by their absolute values (Nocedal and Wright 2006, section 3.4).
+    """
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-14))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
     return -(vectors @ (vectors.T @ (gradient / scale) / np.maximum(np.abs(values), 1e-4))) / scale

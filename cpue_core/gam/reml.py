@@ -7,21 +7,21 @@ gradient of V, so the search ends on the true criterion and not on a working mod
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from cpue_core.arrays import Floats
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.linalg import Bordered, Precision, descent_step
 from cpue_core.gam.smoothing import LocalModel, Penalties, Proposal
+from cpue_core.support.arrays import Floats
+from cpue_core.support.cache import lazy
 
 MOST_ROUNDS = 200
 MOST_NEWTON_STEPS = 200
 WIDEST_MOVE = 60.0
-START_SHIFT = -2.0  # on the flexible side of neutral
-# Both in units of log-likelihood: the gain still on offer when the search stops.
+START_SHIFT = -2.0  # the search starts with less smoothing than `Penalties.neutral`
+# Both in units of log-likelihood: the predicted further gain at which the search stops.
 TOLERANCE = 1e-7
 NEWTON_TOLERANCE = 1e-7
 
@@ -57,7 +57,7 @@ class _Point:
         self.design, self.eta, self.beta, self.theta = search.design, eta, beta, theta
         self.loss, self._score, self._weight = search.family.evaluate(eta, theta)
 
-    @cached_property
+    @lazy
     def derivatives(self) -> tuple[Floats, Bordered]:
         result = self.design.project(self._score), self.design.gram(self._weight)
         del self._score, self._weight
@@ -74,7 +74,7 @@ class _State:
     precision: Precision
     step: Floats
     criterion: float
-    doubt: float
+    doubt: float  # the gain that `step` is predicted to bring, and so how inexact `criterion` may be
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Search:
         return self._settle(point, penalties.neutral(point.derivatives[1]) + START_SHIFT, 1.0)
 
     def _settle(self, point: _Point, rho: Floats, tolerance: float) -> _State:
-        """Newton's method for the coefficients, until the gain on offer is under `tolerance`."""
+        """Newton's method for the coefficients, until the predicted gain is under `tolerance`."""
         ridge, active = self.penalties.ridge(rho), self.penalties.active
         for _ in range(MOST_NEWTON_STEPS):
             if not np.isfinite(point.loss):
@@ -152,8 +152,8 @@ class Search:
             gain, value = float(slope @ step / 2), point.loss + ridge @ point.beta**2 / 2
             rounding = 1e-13 * abs(value)
             if gain < tolerance + rounding:
-                occam = (precision.log_determinant - self.penalties.log_determinant(rho)) / 2
-                criterion = value - gain + self.family.normalizer(point.theta) + occam
+                log_determinants = (precision.log_determinant - self.penalties.log_determinant(rho)) / 2
+                criterion = value - gain + self.family.normalizer(point.theta) + log_determinants
                 return _State(point, gram, rho, precision, step, float(criterion), max(float(gain - rounding), 0.0))
             for halving in range(40):
                 trial = self._point(point.beta + step / 2**halving, point.theta)
@@ -165,7 +165,7 @@ class Search:
         raise NotConverged
 
     def _deepest(self, state: _State) -> Optimum:
-        """Descend, and descend again from any other valley that looks deeper."""
+        """Find a local minimum, then search again from any other that the local model puts lower."""
         best, rival = self._descend(state, WIDEST_MOVE)
         del state
         for _ in self.penalties.groups:
@@ -188,7 +188,7 @@ class Search:
                 beta, local = state.point.beta + state.step, move.local
                 optimum = Optimum(beta, state.point.theta, state.rho, state.criterion, rounds, move.theta_spread)
                 return optimum, local.rival(local.at(state.rho, state.precision)) if local else None
-            # With little data the local model can overshoot to and fro; shorter moves then close in.
+            # With few records, successive moves can overshoot in opposite directions. They are then shortened.
             direction = np.concatenate([move.theta - state.point.theta, np.clip(move.rho - state.rho, -1, 1)])
             if last is not None:
                 swinging = direction @ last[0] < 0 and move.gain > last[1] / 4
@@ -200,6 +200,11 @@ class Search:
         raise NotConverged
 
     def _propose(self, state: _State, radius: float) -> _Move:
+        """New rho from the local model, and a Newton step for theta.
+
+        With the leverages h = diag(X H⁻¹ X'), log|H| changes with the coefficients by tilt = X'(h dw/dη).
+        The gradient of V by theta is dloss/dθ + (h'dw/dθ + tilt'db/dθ) / 2, where db/dθ = H⁻¹ X' dscore/dθ.
+        """
         family, design, point, precision = self.family, self.design, state.point, state.precision
         theta, tilt, spread = point.theta.copy(), np.zeros(len(point.beta)), np.zeros((0, len(point.beta)))
         if not len(family.free) and not self.penalties.groups:
@@ -230,7 +235,7 @@ class Search:
         now = theta[self.family.free]
         inside = np.where(gradient > 0, now > low, now < high)
         if self.family.names[0] == "scale" and not inside[0]:
-            inside[:] = False  # an exact fit says nothing of the distribution's shape
+            inside[:] = False  # with the scale at its bound the fit is exact, and the shape cannot be estimated
         step = np.zeros(len(now))
         while inside.any():
             step[:] = 0

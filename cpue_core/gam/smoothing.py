@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Ints, Mask
 from cpue_core.gam.linalg import Bordered, Precision, descent_step
+from cpue_core.support.arrays import Floats, Ints, Mask
 
 RIVAL_GAIN = 0.01
 MOST_SCANNED = 200
@@ -36,7 +36,7 @@ class Penalties:
         return np.array([values[columns].sum() for columns in self.groups])
 
     def neutral(self, gram: Bordered) -> Floats:
-        """The rho at which data and penalty have about equal say."""
+        """The rho at which data and penalty have about equal weight."""
         diagonal = np.abs(gram.whole_diagonal())
         seen = [diagonal[columns][diagonal[columns] > 0] for columns in self.groups]
         return np.log([np.median(values) if len(values) else 1.0 for values in seen])
@@ -59,6 +59,10 @@ class LocalModel:
     tilt: Floats
 
     def at(self, rho: Floats, precision: Precision | None = None) -> Proposal:
+        """With G = X'WX and the step s = (G + S)⁻¹ (score − Sb), the model's value is
+
+        (s'Gs + s'tilt − 2 s'score + (b + s)'S(b + s) + log|G + S| − log|S|) / 2
+        """
         ridge = self.penalties.ridge(rho)
         precision = precision or Precision(self.gram, ridge, self.penalties.active)
         step = precision.solve(self.score - ridge * self.beta)
@@ -68,6 +72,12 @@ class LocalModel:
         return Proposal(rho, beta, float(value / 2), precision)
 
     def derivatives(self, point: Proposal) -> tuple[Floats, Floats]:
+        """The gradient and Hessian by rho (as in Wood 2011, section 3). With H = G + S and term j's penalty Sj,
+
+            gradient[j] = (b'Sj b + tr(H⁻¹Sj) − columns[j] − tilt'H⁻¹Sj b) / 2
+
+        and the Hessian follows from db/drho[j] = −H⁻¹Sj b and dH⁻¹/drho[j] = −H⁻¹Sj H⁻¹.
+        """
         penalties, precision, strength = self.penalties, point.precision, np.exp(point.rho)
         pulls = np.zeros((len(strength), len(point.beta)))
         for row, columns in enumerate(penalties.groups):
@@ -83,10 +93,13 @@ class LocalModel:
         return gradient, hessian
 
     def rival(self, point: Proposal) -> Proposal | None:
-        """The best other valley along any one smoothing parameter, if it looks deeper than this one.
+        """The lowest other local minimum along any one smoothing parameter, if it is below this one.
 
         The criterion can have two: a straight line, say, and a curve. Along one parameter the model
-        has a closed form in the eigenvalues of that term's block of the inverse.
+        has a closed form in the eigenvalues e of that term's block of the inverse. With b and t the
+        coefficients and the solved tilt in that eigenbasis, raising λ by d changes the criterion by
+
+            (Σ log(1 + d e) + Σ d b (b − t) / (1 + d e) − columns × log(1 + d / λ)) / 2
         """
         precision, best, rho = point.precision, -RIVAL_GAIN, None
         tilted, neutral = precision.solve(self.tilt), self.penalties.neutral(self.gram)
@@ -117,7 +130,7 @@ class LocalModel:
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)
-            # A term shrunk to nothing lies on a plateau, which Newton's method crosses one unit at a time.
+            # Where a term is shrunk to zero, the criterion is like exp(−rho), and a Newton step moves rho by only one.
             plateau = (np.abs(gradient) < 0.02) & (np.abs(gradient + curvature) < 0.1 * np.abs(gradient))
             leaving = plateau & (gradient > 1e-10)
             free = (np.abs(gradient) > 1e-10) & ~(plateau & (gradient < 0) & (gradient > -1e-8))
@@ -133,7 +146,7 @@ class LocalModel:
             if better is None:
                 break
             gained, point = point.value - better.value, better
-            # The model is only local, so the next round will undo any polish far finer than this one's gain.
+            # The next round builds a new local model, so more precision in this one would be wasted.
             if not plateau[free].any() and gained < max(1e-3 * (first - point.value), 1e-2):
                 break
         return point

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import cdist
 
-from cpue_core.arrays import Floats, Ints, chunks, combine, group_mean
+from cpue_core.support.arrays import Floats, Ints, chunks, combine, group_mean
 
 MOST_KNOTS = 2_000
 MOST_POINTS = {1: 4_000, 2: 20_000}
@@ -19,6 +19,10 @@ class ThinPlate:
 
     Order 2 penalizes curvature and leaves straight lines free. Order 1 is Duchon's spline with
     m = 1 and s = 1/2: it penalizes slope, so it levels off away from the data.
+
+    f(x) = Σ δ[i] K(|x − knot[i]|) + the free part, with the penalty δ'Eδ for E[i, j] = K(|knot[i] − knot[j]|).
+    K(r) is r³ in one dimension, r² log r in two, and −r for order 1. δ is confined to the k eigenvectors of E
+    with the largest absolute eigenvalues, and is orthogonal to the free part.
     """
 
     knots: Floats
@@ -52,7 +56,11 @@ class ThinPlate:
 
 @dataclass(frozen=True)
 class CyclicCubic:
-    """A cubic spline with k evenly spaced knots whose two ends are one point (Wood 2017, section 5.3.2)."""
+    """A cubic spline with k evenly spaced knots whose two ends are one point (Wood 2017, section 5.3.2).
+
+    Its curvatures at the knots are B⁻¹D times its heights there, and the penalty is D'B⁻¹D. With the knot spacing
+    h, each row of B is (h, 4h, h) / 6 and each row of D is (1, −2, 1) / h, both wrapping round.
+    """
 
     start: float
     spacing: float

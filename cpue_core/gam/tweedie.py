@@ -9,7 +9,6 @@ The response is worked in units of its mean, which keeps the scale and the power
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,10 @@ import pandas as pd
 from scipy import special
 from statsmodels.genmod import families as glm
 
-from cpue_core.arrays import Floats, chunks
 from cpue_core.gam.families import LOG_SCALE_BOUNDS, Kernel, Parameters
 from cpue_core.gam.family import Family, Slopes
+from cpue_core.support.arrays import Floats, chunks
+from cpue_core.support.cache import lazy
 
 POWER_BOUNDS = (1.01, 1.99)
 NODES = 400
@@ -53,6 +53,8 @@ class Tweedie(Family):
         return float(weights @ log_y + weights.sum() * np.log(self._unit) - self._series(theta)[0])
 
     def slopes(self, eta: Floats, theta: Floats) -> Slopes:
+        """In closed form. The loss is Σ a / (p − 1) + b / (2 − p), and a and b both have the slope −log μ times
+        themselves by p."""
         above, below = theta[1] - 1, 2 - theta[1]
         weight_by_eta = np.empty(len(eta))
         scores, weights = ({int(i): np.empty(len(eta)) for i in self.free} for _ in range(2))
@@ -80,7 +82,7 @@ class Tweedie(Family):
             gradient[free], hessian[np.ix_(free, free)], weight_by_eta, [*scores.values()], [*weights.values()]
         )
 
-    @cached_property
+    @lazy
     def _nodes(self) -> tuple[Floats, Floats]:
         """Values of log y, with weights, that stand in for the positive records in the series term.
 
@@ -128,6 +130,7 @@ class Tweedie(Family):
         return glm.Tweedie(var_power=float(theta[1]))
 
     def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
+        """P(Y ≤ y) = P(N = 0) + Σ P(N = j) P(Gamma(j shape, size) ≤ y), over seven SDs each side of N's mean."""
         rate, shape, size = _compound(mu, parameters)
         total = np.exp(-rate)
         stride = np.maximum(1, np.floor(np.sqrt(rate / (1 + shape)) / 2))
@@ -161,7 +164,7 @@ def log_series(log_y: Floats, weights: Floats, log_scale: float, p: float) -> tu
     """The weighted sum of the log series, with its gradient and Hessian by (log scale, p)."""
     above, below = p - 1, 2 - p
     g, g1, g2 = below / above, -1 / above**2, 2 / above**3
-    # The terms form a bell around `peak`; a wide one is summed exactly enough from every few terms.
+    # As a function of j, the terms are close to a normal curve around `peak`. A wide curve is summed at a stride.
     peak = np.exp(np.minimum(below * log_y - log_scale, 30)) / below
     reach = 9 * np.sqrt(peak * above)
     first = np.maximum(1, np.floor(peak - reach - 2))

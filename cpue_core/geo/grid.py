@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Ints, combine
+from cpue_core.support.arrays import Floats, Ints, combine
 
 
 def signed(lon: Floats) -> Floats:

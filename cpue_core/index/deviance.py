@@ -30,12 +30,15 @@ def shares(residual_deviance: pd.Series) -> pd.DataFrame:
 
 
 def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, float | str]:
-    """F where the scale is estimated, and chi-square where it is known."""
+    """F where the scale is estimated, and chi-square where it is known (McCullagh and Nelder 1989, 2.3).
+
+    The fall in deviance is the chi-square statistic, and F = fall / df / scale.
+    """
     df, drop = larger.edf - smaller.edf, smaller.deviance - larger.deviance
     scale = full.fit.parameters.get("scale")
     result: dict[str, float | str] = {"df": df, "deviance": drop, "test": "F" if scale else "chi-square"}
-    # A term shrunk to a sliver of a degree of freedom would get a small p-value for explaining nothing.
-    # And earlier smooths can give up as many degrees of freedom as the new term takes.
+    # The test has at least one degree of freedom, or a term shrunk almost to zero would get a small p-value.
+    # It has at least the term's own, since earlier smooths can lose as many as the new term gains.
     own = float(larger.fit.edf[-1])
     tested = max(df, own, 1.0)
     if max(df, own) < 1e-3:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Ints, Mask
 from cpue_core.gam.bases import Basis, Cells
 from cpue_core.gam.design import Block
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.model import TIME_STEPS
-from cpue_core.text import listing
+from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.text import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ def find_extremes(
                         unexplained &= ~other_levels[other_codes]
                 proven = np.bincount(codes[unexplained], minlength=len(levels)) > 0
                 for own, sure in ((levels & proven, True), (levels & ~proven, False)):
-                    found += [Extreme(basis, np.flatnonzero(own), limit, sure)] * bool(own.any())
+                    if own.any():
+                        found.append(Extreme(basis, np.flatnonzero(own), limit, sure))
         if not found:
             return extremes, use
         # Taking records out can leave another level with only zeros, so the search goes on.

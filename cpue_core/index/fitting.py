@@ -1,24 +1,25 @@
 """Fits of any list of terms to one set of records, remembered and warm-started."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Mask
-from cpue_core.cache import Cache
-from cpue_core.errors import InputError
-from cpue_core.gam.bases import Absent
+from cpue_core.gam.bases import Absent, Smooth
 from cpue_core.gam.design import Design
 from cpue_core.gam.fit import MOST_DENSE_COLUMNS, Fit, TooManyCoefficients, deviance, fit, layout_of
 from cpue_core.gam.reml import NotConverged, Start
 from cpue_core.index.extremes import Extreme, extreme_df, extreme_warnings, find_extremes
-from cpue_core.index.families import FAMILIES
 from cpue_core.index.parts import make_parts, subset
 from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, intercept, number_in
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
-from cpue_core.text import count_of, listing
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.cache import Cache
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of, listing
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class PartFit:
 
     @property
     def aic(self) -> float:
+        """2 (edf + estimated family parameters) − 2 l, with l conditional on the random effects (Wood 2017, 6.11)."""
         return 2 * (self.edf + len(self.fit.estimated) - self.log_likelihood)
 
     @property
@@ -57,48 +59,79 @@ class PartFit:
             return 1 / (1 + np.exp(-eta))
         return np.exp(eta + self.fit.parameters["scale"] / 2 if self.logged else eta)
 
+    def has_effect(self, term: Term) -> bool:
+        return bool(self.fit.active[self.fit.layout.spans[self.terms.index(term) + 1]].any())
+
+    def mgcv_terms(self, rename: Callable[[Term, str], str] = lambda term, name: name) -> list[str]:
+        """The terms as they were fitted, in mgcv's syntax. `rename` gives the name of each of a term's columns."""
+        written = []
+        for term, basis in zip(self.terms, self.fit.bases[1:], strict=True):
+            if not self.has_effect(term):
+                continue
+            if isinstance(basis, Smooth) and not basis.spline.penalized:
+                written += [rename(term, name) for name in term.names]  # too few values to bend
+            else:
+                written.append(term.traits.mgcv(term, getattr(basis, "k", None), partial(rename, term)))
+        return written
+
     def random_sd(self) -> dict[Term, float]:
+        """A ridge penalty λ b'b / 2 is a normal distribution of b with SD 1 / √λ."""
         return {
             t: self.fit.strengths[i] ** -0.5
             for i, t in enumerate(self.terms, 1)
-            if t.kind == "random" and i in self.fit.strengths
+            if t.traits.random and i in self.fit.strengths
         }
+
+
+class ColumnKey(NamedTuple):
+    """What a column depends on, if it can change while the records stay the same."""
+
+    column: str
+    key: Hashable
+
+
+class LastFit(NamedTuple):
+    response: Hashable
+    start: Start
 
 
 @dataclass
 class Workshop:
-    """What is worth keeping between fits to one set of records."""
+    """What is worth keeping between fits to one set of records. `key` stands for them in the store of `fits`."""
 
+    fits: Cache
+    key: Hashable
     parts: Cache = field(default_factory=lambda: Cache(2))
     terms: Cache = field(default_factory=lambda: Cache(32, 2**30))
-    starts: dict[str, tuple[Hashable, Start]] = field(default_factory=dict)
+    last: dict[str, LastFit] = field(default_factory=dict)
 
 
 class Fitter:
-    """`key` stands for the records, in a store of `fits` that may outlive them."""
-
     def __init__(
-        self, catches: Catches, model: Model, workshop: Workshop, fits: Cache, key: Hashable, warm: bool
+        self, catches: Catches, model: Model, workshop: Workshop, warm: bool, column_keys: tuple[ColumnKey, ...] = ()
     ) -> None:
-        self.catches, self.model, self.family = catches, model, FAMILIES[model.family]
-        self._workshop, self._fits, self._warm = workshop, fits, warm
+        self.catches, self.model, self.family = catches, model, model.traits
+        self._workshop, self._warm, self._column_keys = workshop, warm, column_keys
         weighted_by = model.time_step if model.weights else None
         self._response = (model.family, model.response, model.weights, model.weight_cell_size, weighted_by)
-        self._key = key
         self.factors = factor_columns(model, catches.records)
-        self.parts = {p.name: p for p in workshop.parts.get(self._response, lambda: make_parts(catches, model))}
+        parts = workshop.parts.get((self._response, column_keys), lambda: make_parts(catches, model))
+        self.parts = {part.name: part for part in parts}
 
     def with_model(self, model: Model) -> "Fitter":
-        return Fitter(self.catches, model, self._workshop, self._fits, self._key, self._warm)
+        return Fitter(self.catches, model, self._workshop, self._warm, self._column_keys)
+
+    def _term_key(self, term: Term) -> Hashable:
+        changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)
+        return term, number_in(term, self.factors), changeable
 
     def built(self, part: str, terms: Sequence[Term]) -> list[BuiltTerm]:
         """The intercept, then each term."""
         records, store = self.parts[part].records, self._workshop.terms
 
         def one(term: Term) -> BuiltTerm:
-            number = number_in(term, self.factors)
-            key = (part == "positive", term.changed(only=None), number)
-            return store.get(key, lambda: build_term(term, records, number))
+            key = part == "positive", self._term_key(term.changed(only=None))
+            return store.get(key, lambda: build_term(term, records, number_in(term, self.factors)))
 
         return [store.get(part == "positive", lambda: intercept(records)), *map(one, terms)]
 
@@ -115,10 +148,9 @@ class Fitter:
     def fit_part(self, part: str, terms: Sequence[Term], held: dict[str, float] | None = None) -> PartFit | None:
         """None if the terms leave nothing to fit, as for presence when no catch is zero."""
         own = tuple(term for term in terms if term.only in (None, part))
-        held = held or ({"power": self.model.power} if self.model.power else {})
-        numbers = tuple(number_in(term, self.factors) for term in own)
-        key = (self._key, self._response, part, own, numbers, tuple(held.items()), self._warm)
-        return self._fits.get(key, lambda: self.fit_records(part, own, held))
+        held = held or self.model.held
+        key = self._workshop.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items()), self._warm
+        return self._workshop.fits.get(key, lambda: self.fit_records(part, own, held))
 
     def fit_records(
         self, name: str, terms: tuple[Term, ...], held: dict[str, float], use: Mask | None = None
@@ -149,14 +181,15 @@ class Fitter:
                 + (f", or simplify {widest[0].title}, which has {len(widest[1].penalized):,}." if widest else ".")
             ) from None
         except NotConverged:
-            raise InputError(
+            message = (
                 f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
                 "there is no index. Remove or simplify a term, look for outlying catches, or try another family."
-                + " With few zeros or few catches, a term can separate them completely."
-                * (name == "presence")
-            ) from None
+            )
+            if name == "presence":
+                message += " With few zeros or few catches, a term can separate them completely."
+            raise InputError(message) from None
         if self._warm and use is None:
-            self._workshop.starts[name] = self._response, Start(eta, result.theta)
+            self._workshop.last[name] = LastFit(self._response, Start(eta, result.theta))
         aliased = [
             t
             for t, b, span in zip(terms, built[1:], result.layout.spans[1:], strict=True)
@@ -178,8 +211,8 @@ class Fitter:
         )
 
     def _start(self, part: str) -> Start | None:
-        response, start = self._workshop.starts.get(part, (None, None))
-        return start if self._warm and response == self._response else None
+        last = self._workshop.last.get(part)
+        return last.start if self._warm and last and last.response == self._response else None
 
 
 def _title(part: str) -> str:
@@ -190,11 +223,11 @@ def _is_aliased(term: Term, built: BuiltTerm, active: Mask, use: Mask | None) ->
     """Whether a term lost more columns than its own coding explains."""
     if isinstance(built.basis, Absent):
         return False  # left out, and reported as that
-    if term.kind == "interaction":
+    if term.traits.crosses:
         return not active.any()
-    if term.kind == "factor" and not active[1:].all():
-        return bool(
-            active.sum()
-            < np.count_nonzero(np.bincount(built.block.take(use).codes if use is not None else built.block.codes)) - 1
-        )
-    return term.kind != "factor" and not active.all()
+    if term.traits.numeric or term.traits.random:
+        return not active.all()
+    if active[1:].all():
+        return False
+    codes = built.block.codes if use is None else built.block.codes[use]
+    return bool(active.sum() < np.count_nonzero(np.bincount(codes)) - 1)

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Mask, combine
-from cpue_core.errors import InputError
 from cpue_core.gam.families import Binomial
 from cpue_core.gam.family import Family
 from cpue_core.geo.grid import cell_codes
-from cpue_core.index.families import FAMILIES
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import Catches
-from cpue_core.recipe.model import COUNT_FAMILIES, Model
-from cpue_core.text import count_of, quoted
+from cpue_core.recipe.model import Model
+from cpue_core.support.arrays import Floats, Mask, combine
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of, quoted
 
 CONSTANT_SHARE = 0.1
 WEIGHT_CELL_SIZE = 5.0
@@ -43,7 +42,8 @@ def subset(values: Floats, use: Mask | None) -> Floats:
 
 
 def make_parts(catches: Catches, model: Model) -> list[Part]:
-    family, records = FAMILIES[model.family], catches.records
+    """A delta model has E(rate) = P(rate > 0) × E(rate | rate > 0), with a part for each (Lo et al. 1992)."""
+    family, records = model.traits, catches.records
     positive = catches.catch > 0
     if not positive.any():
         raise InputError(
@@ -51,7 +51,7 @@ def make_parts(catches: Catches, model: Model) -> list[Part]:
         )
     with_offset = model.response == "catch"
     y, weights = catches.catch if with_offset else catches.rate, _weights(records, model)
-    if model.family in COUNT_FAMILIES:
+    if family.counts:
         y = _as_counts(y, catches, model)
     if family.delta:
         own = None if weights is None else weights[positive] / weights[positive].mean()
@@ -81,7 +81,7 @@ def _as_counts(y: Floats, catches: Catches, model: Model) -> Floats:
     if not fractional.any():
         return whole
     found = f"on {count_of(int(fractional.sum()))} (such as {y[fractional][0]:.6g})"
-    needs = f"The {FAMILIES[model.family].title} family needs whole numbers"
+    needs = f"The {model.traits.title} family needs whole numbers"
     if (catches.catch % 1 == 0).all():
         raise InputError(
             f'{needs}, but the rate of {quoted(model.species)} is fractional {found}. Set response = "catch".'

@@ -7,16 +7,15 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask
-from cpue_core.errors import InputError
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.fitting import Fitter, PartFit
 from cpue_core.index.reference import Reference
-from cpue_core.index.terms import is_predicted
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.text import listing
+from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask
     """`wanted` marks the time steps that need a prediction."""
     places = [] if reference.places is None else [reference.places.covariates]
     rows = _crossed(fitter, [reference.times, *places, *reference.axes])
-    predicted = [True, *map(is_predicted, fitted.terms)]
+    predicted = [True, *(term.is_predicted for term in fitted.terms)]
     blocks = [basis.block(rows) if used else None for basis, used in zip(fitted.fit.bases, predicted, strict=True)]
     design, limits = Design(blocks, fitted.fit.layout), limits_on([e for e in fitted.extremes if e.proven], rows)
     time = rows.codes(fitter.model.time_step)
@@ -64,7 +63,11 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask
 
 
 def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:
-    """Averages on the link scale, made term by term so that the full grid of levels is never built."""
+    """Averages on the link scale, made term by term so that the full grid of levels is never built.
+
+    These are the population marginal means of Searle, Speed and Milliken (1980): η[t] = mean(x) b, with the
+    mean over every combination of levels. The mean of a sum of terms is the sum of their means.
+    """
     time, layout, count = fitter.model.time_step, fitted.fit.layout, len(reference.times)
     limits = limits_on([e for e in fitted.extremes if e.is_time and e.proven], _crossed(fitter, [reference.times]))
     limits[~wanted] = 0
@@ -73,7 +76,7 @@ def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted
     means = np.zeros((count, layout.size))
     means[:, 0] = 1
     for position, term in enumerate(fitted.terms, 1):
-        if not is_predicted(term) or not len(axes[0]):
+        if not term.is_predicted or not len(axes[0]):
             continue
         own = [axis for axis in axes if axis is axes[0] or set(axis) & set(term.covariates)]
         timeless = not set(axes[0]) & set(term.covariates)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask, combine, commonest_per_group, group_mean
-from cpue_core.errors import InputError
 from cpue_core.geo.grid import align, cell_codes, corner
 from cpue_core.geo.land import sea_area
 from cpue_core.index.fitting import Fitter, PartFit
-from cpue_core.index.terms import ALWAYS_FACTORS, is_predicted
+from cpue_core.index.terms import ALWAYS_FACTORS
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.logbook.values import is_text, matching_levels
 from cpue_core.recipe.model import TIME_STEPS, Index, Model, Term
-from cpue_core.text import count_of, label, listing, quoted
+from cpue_core.support.arrays import Floats, Ints, Mask, combine, commonest_per_group, group_mean
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of, label, listing, quoted
+from cpue_core.support.values import is_text, matching_levels
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class Reference:
 
 def place_columns(terms: Sequence[Term], index: Index) -> list[str]:
     """The columns that take each cell's own value."""
-    spatial = [name for term in terms if term.kind == "spatial" for name in term.names]
-    crossed = [n for t in terms if t.kind == "random" and is_predicted(t) for n in t.names if n not in ALWAYS_FACTORS]
-    used = {name for term in terms if is_predicted(term) for name in term.covariates}
+    spatial = [name for term in terms if term.traits.surface for name in term.names]
+    crossed = [n for t in terms if t.traits.random and t.is_predicted for n in t.names if n not in ALWAYS_FACTORS]
+    used = {name for term in terms if term.is_predicted for name in term.covariates}
     chosen = [*index.by_cell, index.regions, *(("lon", "lat") if index.method == "area" else ())]
     return [name for name in dict.fromkeys([*spatial, *crossed, *chosen]) if name in used and name not in TIME_STEPS]
 
@@ -61,7 +61,7 @@ def needed_columns(model: Model, index: Index) -> list[str]:
 
 def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Reference:
     records, time = fitter.catches.records, fitter.model.time_step
-    terms = [term for term in dict.fromkeys(t for fitted in fits for t in fitted.terms) if is_predicted(term)]
+    terms = [term for term in dict.fromkeys(t for fitted in fits for t in fitted.terms) if term.is_predicted]
     names = list(dict.fromkeys(name for term in terms for name in term.covariates))
     first = combine([records.codes(time)])[1]
     first = first[np.argsort(records.codes(time)[first])]
@@ -96,11 +96,11 @@ class _Chooser:
 
     def __init__(self, fitter: Fitter, fits: Sequence[PartFit], terms: Sequence[Term], index: Index) -> None:
         self.records, self.index, self.catch = fitter.catches.records, index, fitter.catches.catch
-        self.levelled = fitter.factors | {term.names[0] for term in terms if term.kind == "cyclic"}
+        self.levelled = fitter.factors | {term.names[0] for term in terms if term.traits.periodic}
         self.factors = fitter.factors
-        self.fixed = {
-            name for term in terms if term.kind in ("factor", "interaction") for name in term.names
-        } & fitter.factors
+        self.fixed = fitter.factors & {
+            name for term in terms if not term.traits.numeric and not term.traits.random for name in term.names
+        }
         self.empty = [e for fitted in fits for e in fitted.extremes if e.limit == 0 and len(e.basis.factors) == 1]
         self.rows: list[tuple[str, str, str]] = []
         self.warnings: list[str] = []
@@ -123,7 +123,7 @@ class _Chooser:
     def _determines(self, driver: str, other: str) -> bool:
         codes = self.records.codes(driver)
         values = self.records.codes(other) if other in self.factors else self.records.numbers(other)
-        for part in (slice(2000), slice(None)):  # most pairs fail within the first records
+        for part in (slice(2000), slice(None)):  # the first records rule out most pairs, at little cost
             one = np.zeros(len(self.records.levels(driver)))
             one[codes[part]] = values[part]
             if (one[codes[part]] != values[part]).any():
@@ -206,7 +206,7 @@ def _no_such_level(driver: str, column: str, at: dict, possible: pd.DataFrame) -
 
 def _places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: list[str]) -> Places:
     records, time = fitter.catches.records, fitter.model.time_step
-    spatial = next((term.names for term in terms if term.kind == "spatial"), None)
+    spatial = next((term.names for term in terms if term.traits.surface), None)
     axes = ("lon", "lat") if index.method == "area" or set(spatial or ()) == {"lon", "lat"} else spatial
     if axes and (index.method == "area" or set(axes) & set(placed)):
         x, y = (records.numbers(name) for name in axes)

@@ -1,4 +1,10 @@
-"""The standardized index, with delta-method errors from the full covariance of the coefficients."""
+"""The standardized index, with delta-method errors from the full covariance of the coefficients.
+
+With m[t, c] the predicted mean in cell c and s[c] the cell's share, the index is I[t] = Σ s[c] m[t, c], less any
+added constant. With G the derivative of log I by the coefficients and V their covariance, log I has the covariance
+C = G V G', summed over the parts of a delta model. The scaled index I / mean(I) has P C P', where
+P[t, u] = [t = u] − I[u] / ΣI. The CV is √(exp(se²) − 1).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,17 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, group_mean
-from cpue_core.errors import InputError
 from cpue_core.gam.design import Design
 from cpue_core.gam.linalg import one_thread
 from cpue_core.index.fitting import Fitter, PartFit
 from cpue_core.index.prediction import Prediction, marginal_means, on_cells
-from cpue_core.index.reference import Places, make_reference
-from cpue_core.index.terms import is_predicted
+from cpue_core.index.reference import Places, Reference, make_reference
 from cpue_core.logbook.records import level_label
 from cpue_core.recipe.model import Index
-from cpue_core.text import listing
+from cpue_core.support.arrays import Floats, group_mean
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
 
 Z = 1.96
 LARGEST_SE = 20.0
@@ -26,13 +31,16 @@ LARGEST_SE = 20.0
 class Standardized:
     """`covariance` is that of the log index between time steps.
 
-    `density` has the prediction for every cell and time step, and `centre` its centre of gravity.
+    `density` has the prediction for every cell and time step, and `centre` its centre of gravity. `rows` are the
+    covariates that were predicted at. If `cellwise`, `se_log` is a typical cell's error, as in the papers.
     """
 
     table: pd.DataFrame
     covariance: Floats
     reference: pd.DataFrame
     warnings: tuple[str, ...]
+    rows: Reference
+    cellwise: bool
     regions: pd.DataFrame | None = None
     density: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
@@ -83,12 +91,15 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     if places is None:
         if index.regions:
             warnings.append("Indices by region need the grid or area method, so none were made.")
-        return Standardized(table, covariance, reference.table, tuple(warnings))
-    moving = any(time in t.covariates and len(t.covariates) > 1 and is_predicted(t) for f in fits for t in f.terms)
+        return Standardized(table, covariance, reference.table, tuple(warnings), reference, cellwise)
+    moving = any(time in t.covariates and len(t.covariates) > 1 and t.is_predicted for f in fits for t in f.terms)
     if moving or index.method == "area":
         table["filled_share"] = ~places.fished @ weights / weights.sum()
     regions = _by_region(surface, places, when, cellwise)
-    return Standardized(table, covariance, reference.table, tuple(warnings), regions, *_in_space(surface, places, when))
+    density, centre = _in_space(surface, places, when)
+    return Standardized(
+        table, covariance, reference.table, tuple(warnings), reference, cellwise, regions, density, centre
+    )
 
 
 class _Surface:

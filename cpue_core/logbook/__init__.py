@@ -1,1 +1,1 @@
-"""From files to records: reading, recognising columns, dates, positions, derived columns and filters."""
+"""Working with records: roles under their own names, derived columns, filters, quality and summaries."""

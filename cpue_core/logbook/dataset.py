@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Mask
-from cpue_core.errors import InputError, Question
-from cpue_core.logbook.dates import calendar, days_from_parts, read_dates, read_months, read_years
-from cpue_core.logbook.positions import header_sign, hemisphere_signs, read_position
-from cpue_core.logbook.recognise import recognise_catch, recognise_roles
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.stack import Table
-from cpue_core.logbook.values import as_numbers, as_text, is_numeric, is_text, relabelled
+from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_years
+from cpue_core.reading.positions import header_sign, hemisphere_signs, read_position
+from cpue_core.reading.roles import find_header, missing_header, resolve_roles
+from cpue_core.reading.stack import Table
 from cpue_core.recipe.data import ROLES, Columns, Reading
-from cpue_core.text import count_of, fold, listing, quoted, suggestion
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.errors import InputError, Question
+from cpue_core.support.text import count_of, listing, quoted
+from cpue_core.support.values import as_numbers, as_text, is_numeric, is_text, relabelled
 
 RESERVED = (*ROLES, "year_quarter", "targeting")
 
@@ -77,14 +77,6 @@ class Dataset:
         return np.where(zero, 0, values)
 
 
-def find_header(table: Table, name: str) -> str | None:
-    """The header that is `name`, or the only one that differs from it in case, accents or punctuation alone."""
-    headers = {header: header for header in table.frame.columns}
-    headers = {alias: h for alias, h in table.aliases.items() if h in headers} | headers
-    alike = {header for key, header in headers.items() if fold(key) == fold(name)}
-    return headers.get(name) or (alike.pop() if len(alike) == 1 else None)
-
-
 def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
     if name == "targeting":
         return InputError(
@@ -96,33 +88,6 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
             f"{needed_by} needs the {name}, but no column gives it. Set columns.{role}, or remove that use."
         )
     return missing_header(name, needed_by, choices)
-
-
-def missing_header(name: str, needed_by: str, choices: list[str]) -> InputError:
-    return InputError(
-        f"{needed_by} names the column {quoted(name)}, which is not in the logbook.{suggestion(name, choices)} "
-        f"The columns are {listing(choices, 30)}."
-    )
-
-
-def resolve_roles(table: Table, columns: Columns) -> tuple[dict[str, str], list[str]]:
-    """Role to header, and the catch columns: as the recipe gives them, and otherwise as recognised."""
-
-    def header(name: str, key: str) -> str:
-        found = find_header(table, name) if name else ""
-        if found is None:
-            raise missing_header(name, f"columns.{key}", list(table.frame.columns))
-        return found
-
-    given = {role: header(name, role) for role in ROLES if (name := getattr(columns, role)) is not None}
-    used = [h for role, h in given.items() if h and not role.endswith("hemisphere")]
-    if twice := [h for h in used if used.count(h) > 1]:
-        both = listing(role for role, h in given.items() if h == twice[0])
-        raise InputError(f"The column {quoted(twice[0])} is set as both {both}. Give each its own column.")
-    listed = [header(name, "catch") for name in columns.catch or ()]
-    roles = recognise_roles(table.frame.drop(columns=[h for h in {*listed, *table.catch} if h not in used]), given)
-    catch = listed if columns.catch is not None else table.catch or recognise_catch(table.frame, roles)
-    return roles, [name for name in dict.fromkeys(catch) if name not in roles.values()]
 
 
 def identify(table: Table, reading: Reading, columns: Columns) -> Dataset:

@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints
-from cpue_core.errors import InputError
 from cpue_core.geo.grid import align, corner, lat_text, lon_text, unwrap
 from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.species import species_of
-from cpue_core.logbook.values import is_numeric, relabelled
+from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Sum
-from cpue_core.text import label, listing, quoted
+from cpue_core.support.arrays import Floats, Ints
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import label, listing, quoted
+from cpue_core.support.values import is_numeric, relabelled
 
 
 def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:

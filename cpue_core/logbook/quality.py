@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask, combine
 from cpue_core.geo.land import far_inland
 from cpue_core.logbook.dataset import Dataset
-from cpue_core.logbook.positions import read_degrees
-from cpue_core.logbook.values import as_numbers, is_numeric, is_text
-from cpue_core.text import listing, words
+from cpue_core.reading.positions import read_degrees
+from cpue_core.support.arrays import Floats, Ints, Mask, combine
+from cpue_core.support.text import listing, words
+from cpue_core.support.values import as_numbers, is_numeric, is_text
 
 SENTINELS = (-99, -999, -9999, -99999, 9999, 99999)
 _SET_ASIDE = "Set aside wherever this column is used"
@@ -65,11 +65,11 @@ def _column_problems(dataset: Dataset, header: str) -> list[Problem]:
         found["unreadable or impossible"] = dataset.records[name].isna().to_numpy() & ~blank
     elif is_text(column) and is_numeric(column) and name not in ("vessel", "flag"):
         found["not a number"] = np.isnan(as_numbers(column)) & ~blank
+    handlings = dict.fromkeys(found, _SET_ASIDE)
+    if is_catch and dataset.reading.blank_catch == "zero":
+        handlings["missing"] = "Zero, as the recipe says"
     problems = [
-        Problem(header, what, np.flatnonzero(mask), "Zero, as the recipe says" if zero else _SET_ASIDE)
-        for what, mask in found.items()
-        if mask.any()
-        for zero in [what == "missing" and is_catch and dataset.reading.blank_catch == "zero"]
+        Problem(header, what, np.flatnonzero(mask), handlings[what]) for what, mask in found.items() if mask.any()
     ]
     if is_numeric(column) and name not in ("vessel", "flag") and (codes := sentinel_records(as_numbers(column))).any():
         handling = "Kept; if it means unknown, list it in reading.missing_values"

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask
-from cpue_core.logbook.values import as_numbers, is_text
-from cpue_core.text import label
+from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.text import label
+from cpue_core.support.values import as_numbers, is_text
 
 
 class Records:

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Mask, combine
-from cpue_core.errors import InputError, Question
 from cpue_core.geo.grid import unwrap
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.derived import catch_of, derive
-from cpue_core.logbook.filters import apply_filter, describe
+from cpue_core.logbook.filters import FilterInput
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.stack import OVERLAP_ANSWERS, repeated_later
-from cpue_core.logbook.values import matching_levels
-from cpue_core.recipe.data import Derived, Filter
-from cpue_core.text import count_of, listing
+from cpue_core.reading.stack import OVERLAP_ANSWERS, repeated_later
+from cpue_core.recipe.data import Derived
+from cpue_core.recipe.filters import Filter
+from cpue_core.support.arrays import Floats, Mask, combine
+from cpue_core.support.errors import InputError, Question
+from cpue_core.support.text import count_of, listing
+from cpue_core.support.values import matching_levels
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,10 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
     for rule in filters:
         if not len(selection.records):
             break
-        passes, unknown = apply_filter(dataset, selection.records, rule, selection.warnings.append)
-        selection = selection.without(unknown & ~passes, f"a missing value for the filter {describe(rule)}")
-        selection = selection.without(~passes[~(unknown & ~passes)], describe(rule), is_filter=True)
+        needed_by = f"The filter “{rule.describe()}”"
+        passes, unknown = rule.test(FilterInput(dataset, selection.records, needed_by, selection.warnings.append))
+        selection = selection.without(unknown & ~passes, f"a missing value for the filter {rule.describe()}")
+        selection = selection.without(~passes[~(unknown & ~passes)], rule.describe(), is_filter=True)
     selection = _in_one_effort_type(selection)
     if "lon" in selection.records and len(selection.records):
         lon = unwrap(selection.records.numbers("lon"))

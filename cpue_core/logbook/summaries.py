@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, combine, commonest_per_group, distinct_per_group, group_mean, seeded_subset
 from cpue_core.geo.grid import cell_codes, corner
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.logbook.values import is_text, thinned
-from cpue_core.text import words
+from cpue_core.support.arrays import Floats, combine, commonest_per_group, distinct_per_group, group_mean, seeded_subset
+from cpue_core.support.text import words
+from cpue_core.support.values import is_text, thinned
 
 MOST_POINTS = 5_000
 MOST_CELLS = 6_000
@@ -147,10 +147,10 @@ def by_cell(
         cells[name] = group_mean(codes, values[known])
     if commonest_of is not None:
         cells["value"] = records.numbers(commonest_of)[commonest_per_group(codes, records[commonest_of])]
-    if not confidential or "vessels" not in cells:
-        return CellTable(
-            cells, size, "The logbook names no vessels, so cells with fewer than three cannot be hidden." * confidential
-        )
+    if not confidential:
+        return CellTable(cells, size)
+    if "vessels" not in cells:
+        return CellTable(cells, size, "The logbook names no vessels, so cells with fewer than three cannot be hidden.")
     shown = cells["vessels"] >= FEWEST_VESSELS
     note = (
         f"{(~shown).sum():,} of {len(cells):,} {'cell-years' if each_year else 'cells'}, with "
@@ -165,7 +165,7 @@ def set_points(catches: Catches) -> tuple[pd.DataFrame, str]:
     located = catches.located()
     part = located.take(seeded_subset(len(located.catch), MOST_POINTS))
     points = pd.DataFrame({name: part.records.numbers(name) for name in ("year", "lon", "lat")} | {"value": part.catch})
-    notes = [f"A random {MOST_POINTS:,} of the sets are drawn."] * (len(points) < len(located.catch))
+    notes = [f"A random {MOST_POINTS:,} of the sets are drawn."] if len(points) < len(located.catch) else []
     steps = np.concatenate([np.diff(np.unique(points[axis].round(6))) for axis in ("lon", "lat")])
     if len(steps) and steps.min() >= 0.25 and points.duplicated(["lon", "lat"]).any():
         grid = min(float(steps.min()), 5.0)

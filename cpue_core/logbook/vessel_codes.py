@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import distinct_per_group
 from cpue_core.logbook.dataset import Dataset
-from cpue_core.logbook.values import as_text, is_text, matching_levels
-from cpue_core.recipe.data import Levels
 from cpue_core.recipe.document import Recipe
-from cpue_core.text import label
+from cpue_core.recipe.filters import Levels
+from cpue_core.support.arrays import distinct_per_group
+from cpue_core.support.text import label
+from cpue_core.support.values import as_text, is_text, matching_levels
 
 Codebook = dict[str, dict[str, str]]
 

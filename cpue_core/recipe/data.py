@@ -1,11 +1,10 @@
-"""The recipe's data steps: how the files are read, which column is which, new columns, filters, targeting."""
+"""The recipe's data steps: how the files are read, which column is which, new columns and targeting."""
 
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from cpue_core.recipe.section import CellSize, Level, Name, Number, Section
+from cpue_core.recipe.section import CellSize, Name, Number, Section
 
 BlankMeans = Literal["zero", "missing"]
 
@@ -103,59 +102,6 @@ class Bins(Section):
 
 
 Derived = Annotated[Sum | Areas | GridCells | Bins, Field(discriminator="kind")]
-
-
-class Range(Section):
-    kind: Literal["range"]
-    column: Name
-    above: Number | None = None
-    min: Number | None = None
-    max: Number | None = None
-    below: Number | None = None
-
-    @model_validator(mode="after")
-    def _has_bound(self) -> Self:
-        if all(bound is None for bound in (self.above, self.min, self.max, self.below)):
-            raise ValueError("a range needs above, min, max or below")
-        return self
-
-
-class Levels(Section):
-    kind: Literal["keep", "drop"]
-    column: Name
-    values: Annotated[tuple[Level, ...], Field(min_length=1)]
-
-
-class Dates(Section):
-    kind: Literal["dates"]
-    start: date | None = None
-    end: date | None = None
-
-    @model_validator(mode="after")
-    def _has_bound(self) -> Self:
-        if self.start is None and self.end is None:
-            raise ValueError("give start, end or both")
-        return self
-
-
-class CoreVessels(Section):
-    kind: Literal["vessels"]
-    min_years: Annotated[int, Field(ge=1)] = 1
-    min_records: Annotated[int, Field(ge=1)] = 1
-
-
-class CoreCells(Section):
-    kind: Literal["cells"]
-    size: CellSize = 1
-    min_records: Annotated[int, Field(ge=1)]
-
-
-class Convention(Section):
-    kind: Literal["convention"]
-    area: Literal["ICCAT", "IOTC"]
-
-
-Filter = Annotated[Range | Levels | Dates | CoreVessels | CoreCells | Convention, Field(discriminator="kind")]
 
 
 class Targeting(Section):

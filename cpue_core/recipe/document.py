@@ -9,10 +9,11 @@ from typing import Any
 import tomli_w
 from pydantic import field_validator
 
-from cpue_core.errors import InputError
-from cpue_core.recipe.data import Columns, Derived, Filter, Reading, Targeting
+from cpue_core.recipe.data import Columns, Derived, Reading, Targeting
+from cpue_core.recipe.filters import Filter
 from cpue_core.recipe.model import Export, Index, Model
 from cpue_core.recipe.section import Section
+from cpue_core.support.errors import InputError
 
 FORMAT = 1
 

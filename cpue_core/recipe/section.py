@@ -1,16 +1,27 @@
 """What every part of a recipe shares: strict validation, plain messages and copying with changes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, ValidationError
 
-from cpue_core.errors import InputError
+from cpue_core.support.errors import InputError
 
 Number = StrictInt | StrictFloat
 Level = StrictStr | StrictInt | StrictFloat
 Name = Annotated[str, Field(min_length=1)]
 CellSize = Annotated[float, Field(ge=0.01, le=90)]
+
+
+def one_of(names: Collection[str]) -> AfterValidator:
+    """Accepts the names in a register, such as that of the families."""
+
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"should be one of {', '.join(map(repr, names))}")
+        return name
+
+    return AfterValidator(check)
 
 
 class Section(BaseModel):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints
 from cpue_core.gam.tweedie import draw_tweedie
 from cpue_core.geo.grid import signed
 from cpue_core.geo.land import sea_area
+from cpue_core.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

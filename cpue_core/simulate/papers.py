@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpue_core.resources import DATA
 from cpue_core.simulate.fishery import Fishery, Stock, simulate
+from cpue_core.support.resources import DATA
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.errors import InputError
 from cpue_core.index.deviance import random_effect_table, refit, single_term_table
 from cpue_core.index.standardize import standardize
-from cpue_core.index.terms import is_predicted
+from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
+from cpue_core.support.errors import InputError
 
 Criterion = Literal["aic", "bic", "deviance"]
 
@@ -45,7 +44,7 @@ def power_profile(run: Run) -> pd.DataFrame:
 def time_terms(run: Run) -> tuple[Term, ...]:
     """The terms that every model must keep, to give an index at all."""
     model = run.recipe.model
-    timed = [term for term in model.terms if model.time_step in term.covariates and is_predicted(term)]
+    timed = [term for term in model.terms if model.time_step in term.covariates and term.is_predicted]
     return tuple(term for term in timed if len(term.covariates) == 1) or tuple(timed)
 
 
@@ -90,7 +89,7 @@ def stepwise(run: Run, criterion: Criterion, least_share: float = 0.01) -> Stepw
         return {key: np.array([getattr(fitted, key) for fitted in fits]) for key in ("aic", "bic", "deviance")}
 
     def needs(term: Term, other: Term) -> bool:
-        return term.kind == "interaction" and other.kind != "random" and set(other.covariates) < set(term.covariates)
+        return term.traits.crosses and not other.traits.random and set(other.covariates) < set(term.covariates)
 
     null, chosen = np.maximum(measure(())["deviance"], 1e-300), list(kept)
     now = measure(chosen)

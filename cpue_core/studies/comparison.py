@@ -8,18 +8,18 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.errors import InputError
-from cpue_core.index.families import FAMILIES
 from cpue_core.index.standardize import time_of
-from cpue_core.logbook.filters import describe
-from cpue_core.logbook.logbook import Input, Logbook
-from cpue_core.logbook.values import is_numeric
-from cpue_core.preparation import Preparation
-from cpue_core.recipe.data import Levels, Range, Reading
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.reading.logbook import Input, Logbook
+from cpue_core.recipe.data import Reading
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.families import FAMILIES
+from cpue_core.recipe.filters import Levels, Range
 from cpue_core.studies.choice import time_terms
-from cpue_core.text import fold, label, listing
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import fold, label, listing
+from cpue_core.support.values import is_numeric
 
 MAIN_VESSELS = 5
 PEELS = 5
@@ -40,7 +40,7 @@ def _each_family(run: Run, base: Recipe) -> dict[str, Recipe]:
     return {
         family.title: base.changed(model=base.model.with_family(name))
         for name, family in FAMILIES.items()
-        if name != base.model.family and (whole or family.likelihood != "counts")
+        if name != base.model.family and (whole or not family.counts)
     }
 
 
@@ -132,7 +132,7 @@ def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
     rows = [
         (
             name,
-            FAMILIES[one.recipe.model.family].title,
+            one.recipe.model.traits.title,
             one.index["n"].sum(),
             one.aic,
             one.bic,
@@ -217,7 +217,7 @@ def differences(recipes: Mapping[str, Recipe]) -> pd.DataFrame:
 
 
 def _settings(recipe: Recipe) -> Iterable[tuple[str, str]]:
-    yield from ((f"filter: {describe(rule)}", "yes") for rule in recipe.filters)
+    yield from ((f"filter: {rule.describe()}", "yes") for rule in recipe.filters)
     yield from (
         (f"term: {term.title}", term.formula + (f", {term.only} only" if term.only else ""))
         for term in recipe.model.terms

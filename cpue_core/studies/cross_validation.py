@@ -1,18 +1,17 @@
 """Blocked cross-validation: it scores predictions of the catch rate, so it can compare families that AIC cannot."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run
-from cpue_core.arrays import Floats, Ints, group_mean
 from cpue_core.diagnostics.predictive import Predictive
-from cpue_core.errors import InputError
 from cpue_core.geo.grid import cell_codes
-from cpue_core.index.families import FAMILIES
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.recipe.families import FAMILIES
+from cpue_core.support.arrays import Floats, Ints, group_mean
+from cpue_core.support.errors import InputError
 
 Blocking = Literal["vessel", "cell"]
 FOLDS = 5
@@ -42,12 +41,13 @@ def folds_of(run: Run, blocking: Blocking) -> Ints:
     return fold[blocks]
 
 
-def _held_out(run: Run, family: str, folds: Ints) -> Floats:
+@remembered
+def _held_out(run: Run, family: str, blocking: Blocking) -> Floats:
     """Each record's predicted mean rate and its CRPS, from the fit that left its fold out."""
-    model = run.recipe.model
+    model, folds = run.recipe.model, folds_of(run, blocking)
     fitter = run.fitter if family == model.family else run.fitter.with_model(model.with_family(family))
     catches, result = fitter.catches, np.full((2, len(folds)), np.nan)
-    held = {"power": fitter.model.power} if fitter.model.power else {}
+    held = fitter.model.held
     random = np.random.default_rng(0)
     for fold in np.unique(folds):
         out, fits = folds == fold, []
@@ -74,9 +74,7 @@ def cross_validate(
     for family in families:
         progress(FAMILIES[family].title)
         try:
-            results[FAMILIES[family].title] = run.remember(
-                ("held out", family, blocking), partial(_held_out, run, family, folds)
-            )
+            results[FAMILIES[family].title] = _held_out(run, family, blocking)
         except InputError as error:
             failures[FAMILIES[family].title] = str(error)
     if not results:

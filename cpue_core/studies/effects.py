@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.arrays import Floats, combine, seeded_subset
-from cpue_core.errors import InputError
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.fitting import PartFit
 from cpue_core.index.standardize import Z, interval
-from cpue_core.index.terms import NUMERIC_KINDS, number_in
+from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
-from cpue_core.recipe.model import MONTH_RANGE, Term
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import Floats, combine, seeded_subset
+from cpue_core.support.errors import InputError
 
 CURVE_POINTS = 60
 
@@ -41,20 +41,16 @@ def level_names(run: Run, name: str, values: np.ndarray | pd.Series | pd.Index) 
     return [tactics.get(value) or level_label(name, value) for value in values]
 
 
-def has_effect(fitted: PartFit, term: Term) -> bool:
-    return bool(fitted.fit.active[fitted.fit.layout.spans[fitted.terms.index(term) + 1]].any())
-
-
 def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, Floats, bool]:
     """The term on the link scale, and its standard error. An interaction includes its main effects."""
     fit, position = fitted.fit, fitted.terms.index(term) + 1
     inner = [
-        i for i, t in enumerate(fitted.terms, 1) if t.kind != "random" and set(t.covariates) < set(term.covariates)
+        i for i, t in enumerate(fitted.terms, 1) if not t.traits.random and set(t.covariates) < set(term.covariates)
     ]
-    used = [position, *(inner if term.kind == "interaction" else [])]
+    used = [position, *(inner if term.traits.crosses else [])]
     design = Design([basis.block(rows) if i in used else None for i, basis in enumerate(fit.bases)], fit.layout)
     centre = np.zeros(fit.layout.size)
-    if term.kind != "random":
+    if not term.traits.random:
         blocks = [
             built.block if i in used else None for i, built in enumerate(run.fitter.built(fitted.name, fitted.terms))
         ]
@@ -69,8 +65,8 @@ def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, F
 @remembered
 def effect(run: Run, part: str, term: Term) -> Effect:
     fitted, records = run.part(part), run.fitter.parts[part].records
-    number = term.names[0] if term.kind in NUMERIC_KINDS else number_in(term, run.fitter.factors)
-    if term.kind == "spatial":
+    number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
+    if term.traits.surface:
         some = records.take(seeded_subset(len(records), 1_500))
         at = pd.DataFrame({name: some[name] for name in term.covariates}).drop_duplicates()
     else:
@@ -81,7 +77,7 @@ def effect(run: Run, part: str, term: Term) -> Effect:
         at = pd.DataFrame({name: np.asarray(records[name].iloc[first]) for name in factors}, index=range(len(first)))
         if number:
             values = records.numbers(number)
-            ends = (term.range or MONTH_RANGE) if term.kind == "cyclic" else (values.min(), values.max())
+            ends = term.cycle or (values.min(), values.max())
             at = at.merge(pd.DataFrame({number: np.linspace(ends[0], ends[1], CURVE_POINTS)}), how="cross")
     # Codes must not come in the order of the names that they hide.
     coded = [name for name in at if run.data.confidential and name in run.data.codebook]

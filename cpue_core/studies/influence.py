@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.analysis import Run, remembered
-from cpue_core.arrays import Floats, Ints, combine, group_mean
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.fitting import PartFit
-from cpue_core.index.terms import NUMERIC_KINDS, is_predicted, number_in
+from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records
+from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
-from cpue_core.studies.effects import has_effect, level_names
+from cpue_core.studies.effects import level_names
+from cpue_core.support.arrays import Floats, Ints, combine, group_mean
 
 MOST_LEVELS = 30
 BINS = 10
@@ -32,7 +32,7 @@ class Cdi:
 def influential_terms(run: Run, fitted: PartFit) -> list[Term]:
     """The terms that standardization takes out: not those that make the trend itself."""
     time = run.recipe.model.time_step
-    return [t for t in fitted.terms if has_effect(fitted, t) and not (time in t.covariates and is_predicted(t))]
+    return [t for t in fitted.terms if fitted.has_effect(t) and not (time in t.covariates and t.is_predicted)]
 
 
 def _contribution(run: Run, fitted: PartFit, term: Term) -> tuple[Records, Floats]:
@@ -81,17 +81,17 @@ def cdi(run: Run, part: str, term: Term) -> Cdi:
 
 def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[Ints, list[str]]:
     """The term's own levels if they are few, and otherwise classes of about equal size."""
-    if term.kind in NUMERIC_KINDS and len(term.names) == 1:
+    if term.traits.numeric and len(term.names) == 1:
         numbers = records.numbers(term.names[0])
         if len(pd.unique(numbers)) > 12:
             return _quantile_classes(numbers, "{:.4g} to {:.4g}")
-    elif term.kind == "spatial" or number_in(term, run.fitter.factors):
+    elif term.traits.surface or number_in(term, run.fitter.factors):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     codes, first = combine([records.codes(name) for name in term.names])
     if len(first) > MOST_LEVELS:
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     keys = [records.codes(name)[first] for name in term.names[::-1]]
-    order = np.argsort(values[first]) if "vessel" in term.names or term.kind == "random" else np.lexsort(keys)
+    order = np.argsort(values[first]) if "vessel" in term.names or term.traits.random else np.lexsort(keys)
     names = [level_names(run, name, records[name].iloc[first[order]]) for name in term.names]
     return np.argsort(order)[codes], [" × ".join(cell) for cell in zip(*names, strict=True)]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cpue_core.arrays import Floats, Ints, chunks, seeded_subset
+from cpue_core.support.arrays import Floats, Ints, chunks, seeded_subset
 
 SAMPLES = 8
 SAMPLE_SIZE = 400

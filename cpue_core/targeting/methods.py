@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.cluster import hierarchy
 
-from cpue_core.arrays import Floats, Ints, chunks, combine, group_mean, seeded_subset
-from cpue_core.errors import InputError
 from cpue_core.logbook.records import Records
+from cpue_core.support.arrays import Floats, Ints, chunks, combine, group_mean, seeded_subset
+from cpue_core.support.errors import InputError
 from cpue_core.targeting.medoids import clara, nearest_centre
 
 TRIED_CLUSTERS = range(2, 9)

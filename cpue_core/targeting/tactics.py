@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.arrays import Floats, Ints, Mask, seeded_subset
-from cpue_core.errors import InputError
 from cpue_core.logbook.derived import check_one_unit
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches, year_by_level
 from cpue_core.recipe.data import Targeting
+from cpue_core.support.arrays import Floats, Ints, Mask, seeded_subset
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing, quoted
 from cpue_core.targeting.methods import METHODS, Components, Grouping
-from cpue_core.text import listing, quoted
 
 MOST_PLOTTED = 3_000
 

@@ -1,1 +1,1 @@
-"""Session state, and the widgets that pages are built from."""
+"""What several pages use: the session, the frame around a page, and widgets."""

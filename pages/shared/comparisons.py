@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from cpue_core.analysis import Run
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.index import overlay_chart
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.comparison import Snapshot, ranking, rescaled, run_variants
 from pages.shared import display

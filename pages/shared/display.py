@@ -47,7 +47,9 @@ def table(
             if is_number_column(cells)
         }
         st.dataframe(text, hide_index=True, column_config=right, height="content" if len(text) <= 24 else 500)
-    notes(note, f"The first {MOST_ROWS:,} rows are shown; the CSV has all {len(frame):,}." * (len(frame) > MOST_ROWS))
+    if len(frame) > MOST_ROWS:
+        note += f" The first {MOST_ROWS:,} rows are shown; the CSV has all {len(frame):,}."
+    notes(note)
 
 
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:

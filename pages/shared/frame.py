@@ -6,10 +6,8 @@ from html import escape
 
 import streamlit as st
 
-from cpue_core.index.families import FAMILIES
-from cpue_core.logbook.filters import describe
 from cpue_core.simulate.papers import EXAMPLES
-from cpue_core.text import count_of, listing
+from cpue_core.support.text import count_of, listing
 from pages.shared.housekeeping import start_sweeping
 from pages.shared.storage import keep_in_browser
 from pages.shared.uploads import logbook_uploader
@@ -79,15 +77,15 @@ def _in_force(space: Workspace) -> str:
     """Always two lines, so that the controls never move under the pointer."""
     first, second = {"CPUE Workbench": ""}, {"Data": "none yet"}
     if space.logbook is not None:
-        name = f"simulated example ({space.example.title})" if space.example else listing(space.file_names, 2)
+        name = f"simulated example ({space.example.title})" if space.example else listing(space.files, 2)
         first, second = {"Data": name}, {"Model": "none yet"}
         with suppress(Exception):
             data = space.data()
             first["Data"] += f", {count_of(len(data.table.frame))}"
-            first["Filters"] = "; ".join(map(describe, data.recipe.filters)) or "none"
+            first["Filters"] = "; ".join(rule.describe() for rule in data.recipe.filters) or "none"
             if (model := data.recipe.model).species:
                 terms = " + ".join(term.title for term in model.terms)
-                second["Model"] = f"{FAMILIES[model.family].title}, {model.species} ~ {terms}"
+                second["Model"] = f"{model.traits.title}, {model.species} ~ {terms}"
     return "".join(
         f'<div class="in-force" title="{escape(" | ".join(line.values()))}">'
         + " ".join(f"<b>{key}</b> {escape(text)}" for key, text in line.items())

@@ -8,13 +8,12 @@ import ctypes
 import gc
 import threading
 import time
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import pyarrow as pa
-from streamlit import runtime
+
+from pages.shared.internals import count_sessions
 
 SWEEP_SECONDS = 10
 
@@ -26,21 +25,13 @@ def start_sweeping() -> None:
 
 def _sweep() -> None:
     held = 0
-    # Streamlit has no public way to do this. If its insides change, sessions still expire in its own time.
-    with suppress(AttributeError, RuntimeError, TypeError):
-        server: Any = runtime.get_instance()
-        while True:
-            time.sleep(SWEEP_SECONDS)
-            counted: Future[int] = Future()
-            server._get_async_objs().eventloop.call_soon_threadsafe(_count, server, counted)
-            before, held = held, counted.result()
-            if held < before:
-                _release()
-
-
-def _count(server: Any, counted: Future[int]) -> None:
-    """Counting the stored sessions is what makes the expired ones go. It must be done on the server's own thread."""
-    counted.set_result(len(server._session_mgr._session_storage._cache) + server._session_mgr.num_active_sessions())
+    while True:
+        time.sleep(SWEEP_SECONDS)
+        if (count := count_sessions()) is None:
+            continue
+        if count < held:
+            _release()
+        held = count
 
 
 def _release() -> None:

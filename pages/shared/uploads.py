@@ -5,11 +5,11 @@ from typing import Any
 
 import streamlit as st
 from starlette.formparsers import MultiPartParser
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from cpue_core.logbook import limits
+from cpue_core.reading import limits
 from cpue_core.recipe.document import Recipe
-from cpue_core.text import listing
+from cpue_core.support.text import listing
+from pages.shared.internals import forget_uploads
 from pages.shared.widgets import plain
 from pages.shared.workspace import Workspace, workspace
 
@@ -31,17 +31,15 @@ def uploader(label: str, name: str, receive: Callable[[Files], None], several: b
             return
         st.session_state[f"{name} turn"] = turn + 1
         workspace().attempt(receive, [(file.name, file.getvalue()) for file in files])
-        context: Any = get_script_run_ctx()
-        for file in files:
-            context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)
+        forget_uploads(files)
 
     st.file_uploader(label, accept_multiple_files=several, key=key, on_change=arrived, **options)
 
 
 def logbook_uploader(space: Workspace) -> None:
-    if space.logbook is None and space.file_names:
+    if space.logbook is None and space.files:
         st.info(
-            plain(f"Your settings were kept. Upload {listing(space.file_names)} again to carry on."),
+            plain(f"Your settings were kept. Upload {listing(space.files)} again to carry on."),
             icon=":material/restore:",
         )
     uploader(

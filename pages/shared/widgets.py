@@ -9,7 +9,7 @@ from typing import Any
 
 import streamlit as st
 
-from cpue_core.errors import InputError, Question, unexpected
+from cpue_core.support.errors import InputError, Question, unexpected
 from pages.shared.workspace import NoLogbook, workspace
 
 
@@ -22,6 +22,11 @@ def plain(text: str) -> str:
         flags=re.IGNORECASE,
     )
     return re.sub(r"[\\`*_\[\]<>#|~$&:]|^[-+=]|(?<=\d)[.)](?= )", r"\\\g<0>", text)
+
+
+def tidy_number(value: float | None) -> float | None:
+    """600, not 600.0, in the recipe."""
+    return int(value) if value is not None and value % 1 == 0 and abs(value) < 1e15 else value
 
 
 def bound(

@@ -1,27 +1,38 @@
 """One browser session's logbook and recipe. Nothing here is shared between sessions, or outlives one."""
 
+import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
+from pydantic import TypeAdapter
 
-from cpue_core.analysis import Run
-from cpue_core.errors import InputError
-from cpue_core.logbook.logbook import Logbook, sources
-from cpue_core.preparation import Preparation
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.starter import starting_recipe
+from cpue_core.pipeline.switches import Switches
+from cpue_core.reading.logbook import Logbook, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.simulate.papers import Example
-from cpue_core.starter import starting_recipe
 from cpue_core.studies.comparison import Snapshot
+from cpue_core.support.errors import InputError
+from pages.shared.stored_types import StoredExample, StoredRecipe, StoredSnapshot
 
 
 class NoLogbook(Exception):
     pass
+
+
+def stored(default: Any, kind: Any) -> Any:
+    """A field that survives a reload of the browser tab. `kind` is its type, which says how it is written."""
+    return field(default_factory=lambda: copy(default), metadata={"stored": TypeAdapter(kind)})
 
 
 @dataclass
@@ -29,20 +40,19 @@ class Workspace:
     """The recipe is the only truth: widgets show it and edit it, so settings survive any change of page."""
 
     logbook: Logbook | None = None
-    example: Example | None = None
-    file_names: list[str] = field(default_factory=list)
-    recipe: Recipe = field(default_factory=Recipe)
+    example: Example | None = stored(None, StoredExample)
+    files: list[str] = stored([], list[str])
+    recipe: Recipe = stored(Recipe(), StoredRecipe)
     # Whether the recipe holds choices of the user's, which a new upload must not wipe.
-    chosen: bool = False
-    family_chosen: bool = False
+    chosen: bool = stored(False, bool)
+    family_chosen: bool = stored(False, bool)
     # Whether it was uploaded, and so outlasts even an example.
-    own_recipe: bool = False
-    # The model's switches in order, on or off.
-    switches: list[Term] = field(default_factory=list)
-    # The seasonal terms that year-quarter switched off, to come back with year.
-    seasonal: list[Term] = field(default_factory=list)
-    pins: dict[str, Snapshot] = field(default_factory=dict)
-    projecting: bool = False
+    own_recipe: bool = stored(False, bool)
+    # Every term on offer, on or off, and those that year-quarter switched off.
+    switches: tuple[Term, ...] = stored((), tuple[Term, ...])
+    seasonal: tuple[Term, ...] = stored((), tuple[Term, ...])
+    pins: dict[str, Snapshot] = stored({}, dict[str, StoredSnapshot])
+    projecting: bool = stored(False, bool)
     # For the faint line: what is being modelled, the index on show, and the one before it.
     subject: tuple = ()
     shown: pd.DataFrame | None = None
@@ -55,6 +65,23 @@ class Workspace:
     drawn_before: list[str] = field(default_factory=list)
     problem: str = ""
     restored: bool = False
+
+    def saved(self) -> str:
+        """The stored fields as JSON. They hold no records."""
+        return json.dumps({name: kind.dump_python(getattr(self, name), mode="json") for name, kind in _STORED.items()})
+
+    def restore(self, text: str) -> None:
+        """All of the stored fields, or none. One that an earlier release did not store keeps its default."""
+        try:
+            found = json.loads(text).items()
+            values = {name: _STORED[name].validate_python(value) for name, value in found if name in _STORED}
+        except (ValueError, KeyError, TypeError, AttributeError, InputError):
+            self.problem = "The settings kept in this tab could not be read back. Upload your recipe to continue."
+            return
+        if values.get("example"):
+            self.open_example(values["example"])
+        for name, value in values.items():
+            setattr(self, name, value)
 
     def open_files(self, files: Sequence[tuple[str, bytes]], adding: bool = False) -> None:
         earlier = [(s.name, s.content) for s in sources(self.logbook)] if adding and self.logbook else []
@@ -76,14 +103,14 @@ class Workspace:
 
     def _open(self, logbook: Logbook | None) -> None:
         self.logbook, self.kept = logbook, {}
-        self.file_names = [source.name for source in sources(logbook)] if logbook else []
+        self.files = [source.name for source in sources(logbook)] if logbook else []
 
     def start_afresh(self) -> None:
-        self.recipe, self.chosen, self.switches, self.subject = Recipe(), False, [], ()
+        self.recipe, self.chosen, self.switches, self.subject = Recipe(), False, (), ()
         self.family_chosen = self.own_recipe = False
 
     def use(self, recipe: Recipe) -> None:
-        self.recipe, self.chosen, self.switches = recipe, True, []
+        self.recipe, self.chosen, self.switches = recipe, True, ()
         self.family_chosen = True
 
     def change(self, **sections: Any) -> None:
@@ -101,13 +128,25 @@ class Workspace:
         if self.logbook is None:
             raise NoLogbook
         if not self.recipe.model.species:
-            self.recipe, self.switches = starting_recipe(self.logbook, self.recipe), []
-        self.recipe = Preparation(self.logbook, self.recipe).named_recipe
+            self.recipe, self.switches = starting_recipe(self.logbook, self.recipe), ()
+        self.recipe = with_own_names(self.recipe, self.data().named_dataset)
 
     def data(self) -> Preparation:
         if self.logbook is None:
             raise NoLogbook
         return Preparation(self.logbook, self.recipe, self.projecting)
+
+    def switchboard(self) -> Switches:
+        switches = Switches(self.switches, seasonal=self.seasonal).following(self.data())
+        self.switches = switches.terms
+        return switches
+
+    def switch(self, switches: Switches) -> None:
+        self.set(("model", "terms"), switches.active)
+        self.switches, self.seasonal = switches.terms, switches.seasonal
+
+    def toggle(self, term: Term, on: bool) -> None:
+        self.switch(self.switchboard().toggled(term, on, self.recipe.model.traits.delta))
 
     def run(self) -> Run:
         self.settle()
@@ -136,6 +175,9 @@ class Workspace:
             edit(*args)
         except InputError as error:
             self.problem = str(error)
+
+
+_STORED = {entry.name: entry.metadata["stored"] for entry in fields(Workspace) if "stored" in entry.metadata}
 
 
 def workspace() -> Workspace:

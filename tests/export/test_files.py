@@ -12,12 +12,12 @@ import pytest
 from PIL import Image
 
 from cpue_core import Logbook, Recipe
-from cpue_core.analysis import Run
 from cpue_core.export import assessment
 from cpue_core.export.bundle import bundle_files
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.figures.chart import Map
 from cpue_core.logbook.vessel_codes import codebook
+from cpue_core.pipeline.run import Run
 from tests.helpers import VESSEL, YEAR, read_simulated, recipe, run, term
 
 AWKWARD = ["=1+1", "<b>x</b>", "*x*", '"); q("', "$x^$"]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from cpue_core import Logbook
-from cpue_core.analysis import Run
-from cpue_core.index.families import FAMILIES
+from cpue_core.pipeline.run import Run
+from cpue_core.recipe.families import FAMILIES
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, assert_same_index, recipe, refit_in_r, run, shared, term
 
 AWKWARD = ["=1+1", "<b>x</b>", "*x*", '"); q("', "São Tomé \\n", "`x`'$"]

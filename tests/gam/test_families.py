@@ -6,10 +6,10 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from cpue_core import Logbook
-from cpue_core.analysis import Run
 from cpue_core.gam import families, reml, tweedie
 from cpue_core.gam.family import Family
 from cpue_core.gam.tweedie import Tweedie
+from cpue_core.pipeline.run import Run
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, recipe, run, term
 
 RANDOM = np.random.default_rng(0)

@@ -7,7 +7,7 @@ import pytest
 from cpue_core import InputError, analyse
 from cpue_core.figures.index import index_chart
 from cpue_core.gam import reml
-from cpue_core.index.families import FAMILIES
+from cpue_core.recipe.families import FAMILIES
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, recipe, run, term
 
 TACTIC, AREA, FIXED_VESSEL = term("factor", "tactic"), term("factor", "area"), term("factor", "vessel")

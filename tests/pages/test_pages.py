@@ -1,5 +1,6 @@
 """The pages, driven without a browser."""
 
+import json
 import random
 from contextlib import suppress
 
@@ -7,9 +8,8 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from cpue_core import InputError
+from cpue_core import InputError, Recipe
 from cpue_core.simulate.papers import EXAMPLES
-from pages.shared import storage
 from pages.shared.workspace import Workspace
 from tests.helpers import ROOT, read_simulated
 
@@ -120,10 +120,30 @@ def test_stored_settings_come_back_whole_and_hold_no_records(sets):
     app, space = start(as_file(sets))
     labelled(show(app, "compare").button, "Pin this run").click()
     rerun(app, "compare")
-    text, again = storage.to_json(space), Workspace()
-    storage.restore(again, text)
-    assert (again.recipe, again.pins["Run 1"].recipe, again.file_names) == (space.recipe, space.recipe, ["sets.csv"])
+    text, again = space.saved(), Workspace()
+    again.restore(text)
+    assert (again.recipe, again.pins["Run 1"].recipe, again.files) == (space.recipe, space.recipe, ["sets.csv"])
     assert "V001" not in text
+
+
+def test_settings_that_the_first_release_stored_come_back():
+    text = Recipe.load(EXAMPLES[4].recipe).to_toml()
+    pin = {"recipe": text, "index": {"year": [2001], "n": [9], "index": [1.5]}, "aic": 1.0, "bic": 2.0, "basis": "ab"}
+    switch = dict.fromkeys(("columns", "k", "range", "by", "predict", "only")) | {"kind": "factor", "column": "local"}
+    flags = {"chosen": True, "family_chosen": True, "projecting": True}
+    stored = {"recipe": text, "example": EXAMPLES[4].name, "files": ["a.csv"], "switches": [switch], "pins": {"A": pin}}
+    space = Workspace()
+    space.restore(json.dumps(stored | flags))
+    assert space.logbook is not None
+    assert json.loads(space.saved()).items() >= (stored | flags).items()
+
+
+@pytest.mark.parametrize("text", ["{", "[]", '{"chosen": true, "recipe": "format = 9"}', '{"pins": {"A": {}}}'])
+def test_damaged_stored_settings_change_nothing(text):
+    space = Workspace()
+    space.restore(text)
+    assert "could not be read back" in space.problem
+    assert space.saved() == Workspace().saved()
 
 
 def swaps():

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from cpue_core import InputError, Logbook
-from cpue_core.analysis import Run
+from cpue_core.pipeline.run import Run
 from cpue_core.studies import choice, comparison
 from cpue_core.studies.cross_validation import cross_validate, folds_of
 from cpue_core.studies.influence import cdi, influence
@@ -139,10 +139,10 @@ def test_a_toggle_rereads_and_reclusters_nothing_and_a_seen_setting_refits_nothi
     settings = {"targeting": {"method": "kmeans", "species": ["SWO_kg", "YFT_kg"]}}
     first = Run(logbook, recipe(YEAR, SPATIAL, tactic, **settings), warm=True)
     for name in (
-        "logbook.logbook._read",
-        "preparation.identify",
-        "preparation.select",
-        "preparation.cluster",
+        "pipeline.preparation.read_table",
+        "pipeline.preparation.identify",
+        "pipeline.preparation.select",
+        "pipeline.preparation.cluster",
         "index.fitting.build_term",
     ):
         monkeypatch.setattr(f"cpue_core.{name}", None)

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpue_core.arrays import Floats, Ints
 from cpue_core.figures.chart import MODEL, OBSERVED, Map, colour
 from cpue_core.figures.wording import number
-from cpue_core.logbook.filters import BOUNDARY
+from cpue_core.recipe.filters import BOUNDARY
+from cpue_core.support.arrays import Floats, Ints
 
 SEA, LAND, COAST, GRID, INK = "#F4F8FB", "#DDD8CC", "#A9A396", "#C9D3DB", "#333333"
 _AMOUNTS = ("#FDE725", "#90D743", "#35B779", "#21918C", "#31688E", "#443983", "#440154")  # viridis, reversed

@@ -1,0 +1,95 @@
+"""The warnings that go with an index: everything that was set aside, adjusted or assumed on the way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpue_core.gam.tweedie import POWER_BOUNDS
+from cpue_core.index.fitting import PartFit
+from cpue_core.index.standardize import Standardized
+from cpue_core.logbook.quality import sentinel_records, spelling_variants
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.sample import Sample
+from cpue_core.reading.species import species_of
+from cpue_core.recipe.data import Sum
+from cpue_core.recipe.document import Recipe
+from cpue_core.support.text import count_of, label, listing, quoted
+from cpue_core.support.values import is_text
+
+
+def cautions(data: Preparation, sample: Sample, fits: Sequence[PartFit], result: Standardized) -> list[str]:
+    warnings = [*_about_data(data, sample), *_about_model(data.recipe, fits), *result.warnings]
+    return list(dict.fromkeys(warnings))
+
+
+def own_species(recipe: Recipe) -> list[str]:
+    """The targeting columns that are the modelled species, in any unit, or a part of it."""
+    parts = [
+        name for r in recipe.derived if isinstance(r, Sum) and r.name == recipe.model.species for name in r.columns
+    ]
+    codes = {species_of(name).code for name in (recipe.model.species, *parts)}
+    return [name for name in (recipe.targeting.species if recipe.targeting else ()) if species_of(name).code in codes]
+
+
+def _about_data(data: Preparation, sample: Sample) -> list[str]:
+    selection, records, model = sample.selection, sample.catches.records, data.recipe.model
+    warnings = [*data.table.warnings, *data.dataset.warnings, *selection.warnings]
+    if aside := [f"{step.removed:,} for {step.description}" for step in selection.steps if not step.is_filter]:
+        warnings.append(f"Records were set aside: {'; '.join(aside)}.")
+    if "effort" not in records and data.recipe.columns.effort is None:
+        warnings.append(
+            "No effort column was recognised, so the catch is taken to be a rate already. "
+            'If it is not, set columns.effort; if it is, set that to "".'
+        )
+    if model.traits.adds_constant and (zeros := (sample.catches.catch == 0).mean()) > 0.1:
+        warnings.append(
+            f"{zeros:.0%} of the catches are zero, and above about 10% the constant that this family adds can bias "
+            "the index. Compare with the Tweedie or a delta family."
+        )
+    for name in [*model.covariates, model.species, "effort"]:
+        if name in records and not is_text(records[name]) and (found := sentinel_records(records.numbers(name))).any():
+            warnings.append(
+                f"{quoted(name)} is {listing(np.unique(records.numbers(name)[found]))} on "
+                f"{count_of(int(found.sum()))}, "
+                "which was used as a real value. If it means unknown, list it in reading.missing_values."
+            )
+    if "vessel" in model.covariates and (variants := spelling_variants(data.named_dataset)):
+        example = "" if data.confidential else " (such as {} and {})".format(*map(quoted, next(iter(variants.items()))))
+        warnings.append(
+            f"Some vessel names differ only in spelling{example}, and count as different vessels. "
+            "Merge them on the Data page, or in reading.vessel_names."
+        )
+    return warnings
+
+
+def _about_model(recipe: Recipe, fits: Sequence[PartFit]) -> list[str]:
+    model, last = recipe.model, fits[-1]
+    warnings = [warning for fitted in fits for warning in fitted.warnings]
+    for fitted in (fitted for fitted in fits if fitted.aliased):
+        where = "" if fitted.name == "main" else f" in the {fitted.name} model"
+        warnings.append(
+            f"Earlier terms already determine some or all of {listing(term.title for term in fitted.aliased)}{where}, "
+            "so those aliased columns were dropped. The index does not depend on which."
+        )
+    if model.traits.delta and len(fits) == 1:
+        warnings.append(
+            "No zero catches are left for a presence model, so the index rests on the positive model alone."
+        )
+    power = last.fit.parameters.get("power")
+    if power in POWER_BOUNDS and "power" in last.fit.estimated:
+        other = "Poisson or negative binomial" if power == POWER_BOUNDS[0] else "gamma or delta-gamma"
+        warnings.append(f"The Tweedie power ended at its bound of {label(power)}. The {other} family may suit better.")
+    if "targeting" in model.covariates and own_species(recipe):
+        warnings.append(
+            f"Targeting is built partly from {model.species} itself, so it can absorb some of that species' trend. "
+            "Compare with that species left out of the targeting."
+        )
+    if model.weights:
+        warnings.append(
+            "Records are weighted. As in mgcv, the errors treat the weights as precisions, so they can be too small."
+        )
+    if model.time_step == "year_quarter" and "month" in model.covariates:
+        warnings.append(
+            "Month and year-quarter both describe the season, so the quarterly pattern rests on the month term's shape."
+        )
+    return warnings

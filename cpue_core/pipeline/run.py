@@ -1,0 +1,59 @@
+"""From the prepared records to the index: fit, then standardize."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import pandas as pd
+
+from cpue_core.index.deviance import sequential_table
+from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.index.standardize import Standardized, standardize
+from cpue_core.pipeline.cautions import cautions
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import Step, step
+from cpue_core.reading.logbook import Logbook
+from cpue_core.recipe.document import Recipe
+from cpue_core.support.errors import InputError
+
+T = TypeVar("T")
+
+
+def remembered(function: Callable[..., T]) -> Step[T]:
+    """Work out a function of a run once for each setting."""
+    return Step(function, ("data.sample", "recipe.model", "recipe.index", "warm"), keep=512, shared="results")
+
+
+class Run:
+    """`warm` starts each fit from the last one, which is quicker and agrees to about six figures."""
+
+    def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, warm: bool = False) -> None:
+        self.logbook, self.warm = logbook, warm
+        self.data = data = Preparation(logbook, recipe, confidential)
+        self.recipe, model = data.recipe, data.recipe.model
+        if not any(model.time_step in term.covariates and term.is_predicted for term in model.terms):
+            raise InputError(
+                'The model has no year term, so it gives no index. Add { kind = "factor", column = "year" }.'
+            )
+        self.sample = data.sample
+        self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys)
+        self.fits = self.fitter.fit_model()
+        self.result = _index(self)
+
+    @remembered
+    def deviance(self) -> pd.DataFrame:
+        return sequential_table(self.fitter, self.fits)
+
+    @step("data.sample", "recipe", "warm", keep=128)
+    def warnings(self) -> list[str]:
+        return cautions(self.data, self.sample, self.fits, self.result)
+
+    def part(self, name: str) -> PartFit:
+        return next(fitted for fitted in self.fits if fitted.name == name)
+
+    def again(self, recipe: Recipe) -> "Run":
+        return Run(self.logbook, recipe, self.data.confidential, self.warm)
+
+
+@remembered
+def _index(run: Run) -> Standardized:
+    return standardize(run.fitter, run.fits, run.recipe.index)

@@ -1,0 +1,106 @@
+"""The records that a model can use, and why the others are set aside."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cpue_core.index.reference import needed_columns
+from cpue_core.index.terms import check_term
+from cpue_core.logbook.dataset import RESERVED, missing_column
+from cpue_core.logbook.selection import Selection
+from cpue_core.logbook.summaries import Catches
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Model
+from cpue_core.support.arrays import Floats
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
+from cpue_core.support.values import is_text
+
+
+class Gap(NamedTuple):
+    """A column that the model needs and that some records lack. Targeting lacks what it is `made_from`."""
+
+    column: str
+    as_number: bool
+    made_from: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Records with a usable catch, and the steps that led to them."""
+
+    selection: Selection
+    catches: Catches
+
+    def with_column(self, name: str, values: Floats, given_for: Selection) -> "Sample":
+        """With one more column, whose values are given for a wider selection."""
+        records = self.selection.records
+        own = values[np.searchsorted(given_for.records.rows, records.rows)]
+        records = records.with_columns({name: own})
+        return Sample(replace(self.selection, records=records), replace(self.catches, records=records))
+
+    def without_gaps(self, gaps: tuple[Gap, ...], model: Model) -> "Sample":
+        selection = self.selection
+        for name, as_number, made_from in gaps:
+            records = selection.records
+            missing = np.isnan(records.numbers(name)) if as_number else records[name].isna().to_numpy()
+            if made_from:
+                selection = selection.without(missing, "a missing or negative catch of a targeting species")
+            else:
+                selection = selection.without(missing, f"a missing or unreadable {name}")
+        selection.require_records()
+        return self if selection is self.selection else Sample(selection, catches_of(selection, model))
+
+
+def catches_of(selection: Selection, model: Model) -> Catches:
+    records, known = selection.records, selection.dataset.catch_columns
+    if not model.species:
+        choices = f" The catch columns are {listing(known, 20)}." if known else ""
+        raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
+    units = records.numbers("effort") / model.effort_unit if "effort" in records else np.ones(len(records))
+    return Catches(records, selection.catch(model.species), units)
+
+
+def usable_catches(selection: Selection, model: Model) -> Sample:
+    selection.require_records()
+    missing = np.isnan(catches_of(selection, model).catch)
+    selection = selection.without(missing, f"a missing or unreadable catch of {model.species}")
+    selection = selection.without(selection.catch(model.species) < 0, f"a negative catch of {model.species}")
+    selection.require_records()
+    return Sample(selection, catches_of(selection, model))
+
+
+def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
+    """Refuses a model that does not suit these records. Models with the same gaps share their records."""
+    model, records = recipe.model, selection.records
+    selection.require_records()
+    needed = needed_columns(model, recipe.index)
+    _check_columns(selection, recipe, needed)
+    numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
+    gaps = []
+    for name in sorted(needed):
+        if name == "targeting":
+            species = recipe.targeting.species if recipe.targeting else ()
+            if not all((selection.catch(column, "targeting.species") >= 0).all() for column in species):
+                gaps.append(Gap(name, True, species))
+        elif (name in numeric and is_text(records[name])) or records[name].hasnans:
+            gaps.append(Gap(name, name in numeric))
+    return tuple(gaps)
+
+
+def _check_columns(selection: Selection, recipe: Recipe, needed: list[str]) -> None:
+    model, index, records = recipe.model, recipe.index, selection.records
+    for name in needed:
+        if name not in records and not (name == "targeting" and recipe.targeting):
+            raise missing_column(name, "The model", records.names)
+    for name in (*index.at, *index.by_cell):
+        if name not in records and name not in RESERVED:
+            raise missing_column(name, "The index", records.names)
+    if model.species in needed:
+        raise InputError(
+            f"{model.species} is the catch being modelled, so it cannot also be a covariate. Remove that term."
+        )
+    for term in model.terms:
+        if "targeting" not in term.names:
+            check_term(term, records)

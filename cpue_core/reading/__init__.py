@@ -1,0 +1,1 @@
+"""From bytes to one table with roles: file formats, stacking, joins, long form and recognition."""

@@ -1,0 +1,173 @@
+"""Dates, years and months as logbooks write them."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.support.arrays import Floats, Ints
+from cpue_core.support.errors import Question
+from cpue_core.support.text import fold, quoted
+from cpue_core.support.values import as_numbers, as_text, by_level, is_text, thinned
+
+ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+_MONTH_NAMES = (
+    "january enero janeiro janvier", "february febrero fevereiro fevrier", "march marzo marco mars",
+    "april abril avril", "may mayo maio mai", "june junio junho juin", "july julio julho juillet",
+    "august agosto aout", "september septiembre setiembre setembro septembre", "october octubre outubro octobre",
+    "november noviembre novembro novembre", "december diciembre dezembro decembre",
+)  # fmt: skip
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_TIME = r"(?:[T ,:]+\d{1,2}[:h]\d\d.*| \d\d\.\d\d\.\d\d.*)$"
+_EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
+_EARLIEST_SHORT_YEAR = 1950
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (2000 if year + 2000 <= date.today().year + 1 else 1900)
+
+
+def _day(year: str, month: int, day: int) -> float:
+    """Days since 1970, or NaN if there is no such date."""
+    full = _full_year(int(year))
+    try:
+        plausible = (_EARLIEST_SHORT_YEAR if len(year) <= 2 else 1850) <= full <= 2100
+        return (date(full, month, day) - _EPOCH).days if plausible and len(year) != 3 else np.nan
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _readings(text: str) -> tuple[float, float, float]:
+    """The date under each of `ORDERS`. A form that leaves no doubt gives the same under all three."""
+    if re.fullmatch(r"\d{5}(\.\d+)?", text):
+        serial = int(float(text))
+        day = (_EXCEL_EPOCH + timedelta(serial) - _EPOCH).days if 18_000 < serial < 60_000 else np.nan
+        return day, day, day
+    if re.fullmatch(r"\d{7,8}|\d{12}|\d{14}", text):
+        text = text.zfill(8)[:8]
+        compact = _day(text[:4], int(text[4:6]), int(text[6:]))
+        if not np.isnan(compact):
+            return compact, compact, compact
+        text = f"{text[:2]}-{text[2:4]}-{text[4:]}"
+    parts = re.findall(r"[^\W\d_]+|[0-9]+", text)
+    numbers = [part for part in parts if part.isascii() and part.isdigit() and len(part) <= 4]
+    named = [_MONTHS[fold(part)] for part in parts if fold(part) in _MONTHS]
+    if named and len(numbers) == 2:
+        first, second = numbers if len(numbers[0]) <= 2 else numbers[::-1]
+        day = _day(second, named[-1], int(first))
+        return day, day, day
+    if len(numbers) != 3 or len(parts) != 3:
+        return np.nan, np.nan, np.nan
+    a, b, c = numbers
+    year_first = _day(a, int(b), int(c)) if len(c) <= 2 else np.nan
+    if len(a) == 4:
+        return year_first, year_first, year_first
+    return _day(c, int(b), int(a)), _day(c, int(a), int(b)), year_first
+
+
+def _candidates(column: pd.Series) -> tuple[Ints, pd.Index, Floats]:
+    """Each record's code, the distinct texts without their times, and each text's three readings."""
+    column = as_text(column)
+    own, texts = pd.factorize(column.cat.categories.str.replace(_TIME, "", regex=True))
+    # 020706 loses its zero as a number, and then looks like a serial. Real serials are seldom all valid as yymmdd.
+    if len(texts) and texts.str.fullmatch(r"\d{5,6}").all():
+        split = texts.str.zfill(6).str.replace(r"(..)(..)(..)", r"\1-\2-\3", regex=True)
+        valid = np.isfinite([_readings(text) for text in split])
+        texts = split if (texts.str.len() == 6).any() or (len(texts) > 2 and valid.all(axis=0).any()) else texts
+    table = np.array([*(_readings(text) for text in texts), (np.nan,) * 3], float)
+    return np.append(own, len(texts))[column.cat.codes.to_numpy()], texts, table
+
+
+def looks_like_dates(column: pd.Series) -> bool:
+    filled = thinned(column.dropna(), 200)
+    if filled.empty:
+        return False
+    codes, _, table = _candidates(filled.cat.remove_unused_categories() if is_text(filled) else filled)
+    return bool((np.isfinite(table).sum(axis=1)[codes] > 0).mean() > 0.5)
+
+
+def read_dates(
+    column: pd.Series, header: str, files: Ints, order: str | None, months: Floats | None = None
+) -> tuple[Floats, set[str]]:
+    """Days since 1970, and the orders that had to be decided. Each file's whole column decides its order."""
+    codes, texts, table = _candidates(column)
+    doubtful = ((table == table[:, :1]).sum(axis=1) < 3) & (np.isnan(table).sum(axis=1) < 3)
+    if not doubtful.any():
+        return table[codes, 0], set()
+    possible: dict[int, list[int]] = {}
+    for file in np.unique(files[doubtful[codes]]):
+        own = (files == file) & doubtful[codes]
+        readings = table[codes[own]]
+        sound = np.isfinite(readings)
+        if months is not None:
+            sound &= (calendar(readings)[1] == months[own, None]) | np.isnan(months[own, None])
+        failures = (~sound).sum(axis=0)
+        # A rival order stays possible unless it fails on clearly more dates than the best one.
+        possible[file] = [i for i in range(3) if failures[i] <= 20 * failures.min()]
+    settled = {found[0] for found in possible.values() if len(found) == 1}
+    chosen = np.zeros(files.max() + 1, np.intp)
+    for file, found in possible.items():
+        used = np.unique(codes[(files == file) & doubtful[codes]])
+        differing = used[(table[used][:, found] != table[used][:, found[:1]]).any(axis=1)]
+        if len(found) == 1 or not len(differing):
+            chosen[file] = found[0]
+        elif order is not None:
+            chosen[file] = list(ORDERS).index(order)
+        elif len(settled) == 1 and settled <= set(found):
+            chosen[file] = min(settled)
+        else:
+            raise Question(
+                f"The dates in {quoted(header)}, such as {texts[differing[0]]}, can be read in more than one order. "
+                "Which is it?",
+                ("reading", "date_order"),
+                {wording: key for i, (key, wording) in enumerate(ORDERS.items()) if i in found},
+            )
+    return table[codes, chosen[files]], {list(ORDERS.values())[chosen[file]].lower() for file in possible}
+
+
+def calendar(days: Floats) -> tuple[Floats, Floats]:
+    """The year and month of days since 1970."""
+    known = np.isfinite(days)
+    months = np.where(known, days, 0).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    return np.where(known, months // 12 + 1970, np.nan), np.where(known, months % 12 + 1, np.nan)
+
+
+def days_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
+    known = np.isfinite(year + month + day)
+    first = np.where(known, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
+    days = np.where(known, first.astype("datetime64[D]").astype(np.int64) + day - 1, np.nan)
+    return np.where(calendar(days)[1] == month, days, np.nan)
+
+
+def read_years(column: pd.Series, header: str) -> tuple[Floats, bool]:
+    """The years, and whether two-digit ones were given their century."""
+    years = as_numbers(column)
+    years = np.where((years == np.round(years)) & (years >= 0) & (years <= 2200), years, np.nan)
+    short, full = years < 100, years >= 1850
+    if full.sum() > short.sum() * 20:
+        return np.where(full, years, np.nan), False
+    # Years 1, 2, 3 of a study are left alone: only a header such as yy, or a run such as 98, 99, 0, is a sign.
+    signs = (
+        fold(header) in ("yy", "aa") or full.any() or ((years >= 50).any() and not ((years > 35) & (years < 50)).any())
+    )
+    if not (short.any() and signs):
+        return years, False
+    return np.where(short, years + np.where(years + 2000 <= date.today().year + 1, 2000, 1900), years), True
+
+
+def read_months(column: pd.Series, last: int = 12) -> Floats:
+    """Months from numbers or names; with `last` = 4, quarters from 1, Q1 or T1."""
+
+    def parse(text: str) -> float:
+        found = re.fullmatch(r"[qt]?(\d\d?)(\.0*)?[qt]?", text.lower())
+        return int(found[1]) if found else _MONTHS.get(fold(text), np.nan) if last == 12 else np.nan
+
+    values = by_level(column, lambda texts: [parse(t) for t in texts]) if is_text(column) else column.to_numpy(float)
+    return np.where((values >= 1) & (values <= last) & (values == np.round(values)), values, np.nan)

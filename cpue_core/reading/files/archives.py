@@ -1,0 +1,69 @@
+"""Zip, gzip, bzip2 and xz, unpacked in memory and within the limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+from cpue_core.reading import limits
+from cpue_core.support.errors import InputError
+
+_COMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_NOT_TABLES = {".pdf", ".doc", ".docx", ".md", ".toml", ".r", ".png", ".jpg", ".html", ".xml", ".json", ".db", ".ini"}
+_DEEPEST = 3
+
+
+def is_workbook_zip(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+
+
+def unpack(name: str, content: bytes, notes: list[str]) -> Iterator[tuple[str, bytes]]:
+    """The files inside an archive, or the file itself."""
+    total = 0
+
+    def walk(name: str, content: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
+        nonlocal total
+        opener = next((opener for magic, opener in _COMPRESSORS.items() if content.startswith(magic)), None)
+        if opener is None and not content.startswith(b"PK\x03\x04"):
+            yield name, content
+            return
+        if depth > _DEEPEST:
+            raise InputError(f"{name} is an archive within several others. Unpack it first.")
+        if opener is not None:
+            unpacked = io.BytesIO()
+            with opener(io.BytesIO(content)) as stream:
+                while piece := stream.read(2**24):
+                    total += unpacked.write(piece)
+                    limits.check_bytes(name, total, unpacked=True)
+            yield from walk(name, unpacked.getvalue(), depth + 1)
+            return
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = sorted((m for m in archive.infolist() if not m.is_dir()), key=lambda m: m.filename)
+            total += sum(member.file_size for member in members)
+            limits.check_bytes(name, total, unpacked=True)
+            if is_workbook_zip(content):
+                yield name, content
+                return
+            if len(members) > limits.ARCHIVE_MEMBERS:
+                raise InputError(f"{name} holds more than {limits.ARCHIVE_MEMBERS} files. Zip only the logbooks.")
+            for member in members:
+                path = PurePosixPath(member.filename)
+                if path.name.startswith((".", "~$")) or "__MACOSX" in path.parts:
+                    continue
+                if path.suffix.lower() in _NOT_TABLES or path.stem.lower().startswith(("readme", "licen")):
+                    notes.append(f"{member.filename} in {name} is not a table and was not read.")
+                elif member.flag_bits & 1:
+                    raise InputError(f"{name} is protected by a password. Unzip it first, then give the files inside.")
+                else:
+                    yield from walk(f"{name}/{member.filename}", archive.read(member), depth + 1)
+
+    return walk(name, content, 0)

@@ -1,0 +1,116 @@
+"""A column of text cells, and the numbers in it. All work is done on the distinct values."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpue_core.recipe.data import Reading
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.cache import lazy
+
+MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "\\n", ".", "-", "--", "–", "—", "?", "n/d", "s/d")
+TOTAL = re.compile(r"(grand |sub-? ?|sous[- ])?(total(s|es)?|totais|totaux|sum|suma|soma|somme)\b", re.IGNORECASE)
+# #DIV/0!, #¡DIV/0!, #N/A, #VALEUR!, #NOM?: a formula that failed, in any language.
+_SPREADSHEET_ERROR = r"^#(N/?[ADVB]|.*[!?]|#+)$"
+_UNIT = r"(?i:kgs?|lbs?|mt|t|cm|m|ha|h|°C|hooks)$"
+_EXPONENT = r"([eE][-+]?\d{1,3})?$"
+_FORMS = {
+    ".": r"^[-+]?((\d+|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
+    ",": r"^[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)" + _EXPONENT,
+}
+
+
+def matches(texts: pa.Array, pattern: str) -> Mask:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _composed(texts: pa.Array) -> pa.Array:
+    """Each accented letter as one character (NFC). pyarrow's own function decomposes them before version 26."""
+    accented = matches(texts, r"[^\x00-\x7f]")
+    composed = [unicodedata.normalize("NFC", text) for text in texts.filter(accented).to_pylist()]
+    return pc.replace_with_mask(texts, pa.array(accented), pa.array(composed, texts.type))
+
+
+@dataclass
+class Cells:
+    codes: np.ndarray
+    texts: pa.Array
+
+    def trimmed(self) -> "Cells":
+        texts = pc.utf8_trim_whitespace(self.texts)
+        if matches(texts, r"[^!-~]|^=").any():
+            texts = _composed(pc.replace_substring_regex(texts, r"[\x{feff}\x{200b}]", ""))
+            texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}\x{2009}]+", " ")
+            texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")  # how exports protect leading zeros
+        return Cells(self.codes, texts)
+
+    def without_unit(self) -> tuple["Cells", str]:
+        """Drop a unit that the cells write after their numbers, as in "35 kg", if they all write the same."""
+        with_unit = self.texts.filter(matches(self.texts, rf"^[-+]?[\d.,]+ ?{_UNIT}"))
+        units = pc.unique(pc.utf8_lower(pc.replace_substring_regex(with_unit, r"^[-+\d., ]+", ""))).to_pylist()
+        if len(units) != 1 or len(with_unit) < len(self.texts) / 2:
+            return self, ""
+        return Cells(self.codes, pc.replace_substring_regex(self.texts, rf"(\d) ?{_UNIT}", r"\1")), units[0]
+
+    @lazy
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes, minlength=len(self.texts))
+
+    @lazy
+    def failed(self) -> Mask:
+        return matches(self.texts, _SPREADSHEET_ERROR)
+
+    def blank(self, reading: Reading) -> Mask:
+        tokens = {*MISSING, *(v.lower() for v in reading.missing_values)} - {v.lower() for v in reading.literal_values}
+        return pc.is_in(pc.utf8_lower(self.texts), pa.array(sorted(tokens), pa.string())).to_numpy(zero_copy_only=False)
+
+    @lazy
+    def _digits(self) -> pa.Array:
+        if not matches(self.texts, r"[ '’−–]").any():
+            return self.texts
+        texts = pc.replace_substring_regex(self.texts, r"^'?[−–-] ?", "-")
+        texts = pc.replace_substring_regex(texts, r"^'", "")
+        grouped = pc.match_substring_regex(texts, r"^[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?$")
+        return pc.if_else(grouped, pc.replace_substring_regex(texts, r"[ '’]", ""), texts)
+
+    @lazy
+    def valid(self) -> dict[str, Mask]:
+        """Which texts are numbers under each decimal mark. Long digit strings are codes that floats would round."""
+        code = matches(self._digits, r"^\d{16,}$")
+        return {mark: matches(self._digits, form) & ~code for mark, form in _FORMS.items()}
+
+    @lazy
+    def is_number(self) -> Mask:
+        return self.valid["."] | self.valid[","]
+
+    @lazy
+    def ambiguous(self) -> Mask:
+        """Texts such as 1,046 whose value depends on the decimal mark."""
+        return self.valid["."] & self.valid[","] & matches(self._digits, "[.,]") & (self.counts > 0)
+
+    def has_hundreds(self) -> bool:
+        return bool((matches(self._digits, r"^[1-9]\d\d$") & (self.counts > 0)).any())
+
+    def marks_proven(self) -> set[str]:
+        used = self.counts > 0
+        marks = {m for m, other in (".,", ",.") if (self.valid[m] & ~self.valid[other] & used).any()}
+        if not marks and self.ambiguous.any() and (matches(self._digits, r"^[-+]?[1-9]\d{3,}$") & used).any():
+            # Thousands are not grouped here, so a point is decimal. A comma may still be a typist's habit.
+            return {"."} if matches(self._digits.filter(self.ambiguous), r"\.").all() else set()
+        return marks
+
+    def numbers(self, mark: str) -> Floats:
+        """The value of each text; `mark` decides only those that are ambiguous."""
+        values = np.full(len(self.texts), np.nan)
+        other = "," if mark == "." else "."
+        for decimal, thousands, chosen in (
+            (mark, other, self.valid[mark]),
+            (other, mark, self.valid[other] & ~self.valid[mark]),
+        ):
+            plain = pc.replace_substring(pc.replace_substring(self._digits.filter(chosen), thousands, ""), decimal, ".")
+            values[chosen] = pc.cast(pc.utf8_ltrim(plain, "+"), pa.float64()).to_numpy(zero_copy_only=False)
+        return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,92 @@
+"""Tables that come with types: pandas frames, Parquet, and R's rds and rda."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from datetime import date, datetime, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cpue_core.reading import limits
+from cpue_core.reading.files.cells import Cells
+from cpue_core.reading.files.header import column_names
+from cpue_core.reading.files.sheet import Sheet
+from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.recipe.data import Reading
+from cpue_core.support.arrays import Floats
+from cpue_core.support.errors import InputError
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # a true 1.234 must not look like a grouped 1234
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def as_cells(column: pd.Series) -> Cells | Floats:
+    if column.dtype == object:
+        column = column.infer_objects()
+    if pd.api.types.is_any_real_numeric_dtype(column):
+        if column.dtype == np.float32:
+            column = pd.Series(pa.array(column).cast(pa.string()).cast(pa.float64()))  # 0.1, not 0.10000000149
+        values = column.to_numpy(float, na_value=np.nan, copy=True)
+        is_long_code = pd.api.types.is_integer_dtype(column) and (np.abs(values) >= 1e15).any()
+        if not is_long_code and not np.isinf(values).any():
+            return values
+    try:
+        codes, levels = pd.factorize(column)
+    except TypeError:
+        codes, levels = pd.factorize(column.map(str))
+    texts = pa.array([*(cell_text(level) for level in levels), ""], pa.string())
+    return Cells(np.where(codes < 0, len(levels), codes), texts)
+
+
+def read_frame(name: str, frame: pd.DataFrame, reading: Reading, how: str = "a data frame") -> Sheet:
+    if any(level is not None and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index()
+    limits.check_shape(name, *frame.shape)
+    if frame.empty:
+        raise InputError(f"{name} has no records. Export it again.")
+    columns = {key: as_cells(frame.iloc[:, i]) for i, key in enumerate(column_names(frame.columns))}
+    return tidy_sheet(name, columns, np.arange(1, len(frame) + 1), how, reading, assume_point=True)
+
+
+def read_parquet(name: str, content: bytes, reading: Reading) -> Sheet:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(io.BytesIO(content))
+    limits.check_shape(name, file.metadata.num_rows, file.metadata.num_columns)
+    groups = (file.metadata.row_group(i) for i in range(file.metadata.num_row_groups))
+    limits.check_bytes(name, sum(group.total_byte_size for group in groups), unpacked=True)
+    return read_frame(name, file.read().to_pandas(strings_to_categorical=True), reading, "Parquet")
+
+
+def r_frames(name: str, content: bytes) -> dict[str, pd.DataFrame]:
+    """The data frames in an rds or rda file. It is parsed as data: no R code is run."""
+    import rdata
+
+    def dates(values: Any, _: Mapping[str, Any]) -> Any:
+        return pd.to_datetime(np.ma.filled(np.ma.asarray(values).astype(float), np.nan), unit="D")
+
+    def times(values: Any, attributes: Mapping[str, Any]) -> Any:
+        zone = str(np.ravel(attributes.get("tzone", [""]))[0]) or "UTC"
+        return pd.to_datetime(np.asarray(values, float), unit="s", utc=True).tz_convert(zone).tz_localize(None)
+
+    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": dates, "POSIXct": times}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about classes, such as tibble's, that add nothing to a data frame
+        parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
+        found = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
+    objects = found if isinstance(found, dict) else {"data": found}
+    frames = {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
+    if not frames:
+        raise InputError(f"{name} holds no data frame. In R, save the logbook with saveRDS(as.data.frame(x), ...).")
+    return frames

@@ -1,0 +1,33 @@
+"""Limits on size, set above what users bring so that a mistake is refused before it uses up memory."""
+
+from cpue_core.support.errors import InputError
+
+FILE_BYTES = 4 * 2**30
+UNPACKED_BYTES = 4 * 2**30
+ARCHIVE_MEMBERS = 500
+ROWS = 20_000_000
+COLUMNS = 1_000
+CELLS = 500_000_000
+WORKBOOK_CELLS = 100_000_000
+
+
+def check_shape(name: str, rows: int, columns: int, cells: int | None = None) -> None:
+    cells = cells or CELLS
+    if columns > COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {COLUMNS:,}. Remove those not needed.")
+    if rows > ROWS:
+        raise InputError(f"{name} has more than {ROWS:,} rows, which is the limit. Extract fewer years or fleets.")
+    if rows * columns > cells:
+        raise InputError(
+            f"{name} has {rows:,} rows of {columns:,} columns, and the limit is {cells:,} cells. "
+            "Remove the columns that are not needed, or stray cells far from the table."
+        )
+
+
+def check_bytes(name: str, size: int, unpacked: bool = False) -> None:
+    limit = UNPACKED_BYTES if unpacked else FILE_BYTES
+    if size > limit:
+        raise InputError(
+            f"{name} {'unpacks to' if unpacked else 'is'} more than {limit / 2**30:g} GB, which is the limit. "
+            "Extract only the columns that are needed, or save it as Parquet."
+        )

@@ -1,0 +1,124 @@
+"""A logbook: the files as given, read when a recipe says how."""
+
+import hashlib
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from cpue_core.reading import limits
+from cpue_core.reading.files.formats import read_file
+from cpue_core.reading.files.frames import read_frame
+from cpue_core.reading.files.sheet import Sheet
+from cpue_core.reading.join import join
+from cpue_core.reading.longform import is_catch_table, long_columns, widen
+from cpue_core.reading.recognise import recognise_catch, recognise_roles
+from cpue_core.reading.rfmo import adapt_layout
+from cpue_core.reading.species import species_of
+from cpue_core.reading.stack import Table, stack
+from cpue_core.recipe.data import Reading
+from cpue_core.support.cache import Cache, lazy
+from cpue_core.support.errors import InputError
+
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
+
+# The keys that change how bytes become a table. The others act later, and cost no second reading.
+_FILE_KEYS = (
+    "sheet", "encoding", "separator", "decimal", "header_row", "short_rows", "missing_values", "literal_values",
+    "keep_case", "same_columns", "set_key", "repeated_species", "overlap",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    content: bytes | pd.DataFrame = field(repr=False)
+
+    @lazy
+    def sha256(self) -> str:
+        if isinstance(self.content, bytes):
+            return hashlib.sha256(self.content).hexdigest()
+        frame = self.content
+        plain = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], "str"))
+        rows = pd.util.hash_pandas_object(plain, index=False).to_numpy()
+        return hashlib.sha256(repr(list(frame.columns)).encode() + rows.tobytes()).hexdigest()
+
+
+class Logbook:
+    """Catch and effort from files, data frames, or (name, bytes) pairs.
+
+    It remembers recent steps, so analysing one logbook under several recipes repeats only what differs.
+    """
+
+    def __init__(self, *inputs: Input) -> None:
+        if not inputs:
+            raise InputError("No logbook was given. Give at least one file or data frame.")
+        self._sources = tuple(_source(given) for given in inputs)
+        self._caches: dict[Hashable, Cache] = {}
+
+
+def store(logbook: Logbook, step: Hashable, entries: int) -> Cache:
+    """Where a step keeps its last `entries` results, for as long as the logbook lives."""
+    return logbook._caches.setdefault(step, Cache(entries))
+
+
+def sources(logbook: Logbook) -> tuple[Source, ...]:
+    return logbook._sources
+
+
+def file_settings(reading: Reading) -> Reading:
+    return Reading(**{key: getattr(reading, key) for key in _FILE_KEYS})
+
+
+def _source(given: Input) -> Source:
+    if isinstance(given, pd.DataFrame):
+        return Source("data frame", given.copy(deep=False))
+    if isinstance(given, tuple):
+        limits.check_bytes(given[0], len(given[1]))
+        return Source(*given)
+    path = Path(given)
+    try:
+        limits.check_bytes(path.name, path.stat().st_size)
+        return Source(path.name, path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened: {error.strerror}. Check its name, and close it in other programs."
+        ) from None
+
+
+def read_table(logbook: Logbook, reading: Reading) -> Table:
+    given = sources(logbook)
+    sheets: list[Sheet] = []
+    warnings: list[str] = []
+    seen: dict[str, str] = {}
+    for source in given:
+        if len(given) > 1 and source.sha256 in seen:
+            warnings.append(f"{source.name} is the same file as {seen[source.sha256]}, and was read once.")
+            continue
+        if len(given) > 1:
+            seen[source.sha256] = source.name
+        if isinstance(source.content, bytes):
+            sheets += read_file(source.name, source.content, reading)
+        else:
+            sheets.append(read_frame(source.name, source.content, reading))
+    described = [(sheet.name, len(sheet.frame)) for sheet in sheets]
+    sheets = [adapt_layout(sheet) for sheet in sheets]
+    catches = [sheet for sheet in sheets if len(sheets) > 1 and is_catch_table(sheet.frame)]
+    sets = [sheet for sheet in sheets if not any(sheet is other for other in catches)]
+    if catches and sets and not any(_has_catch(sheet) for sheet in sets):
+        table = join(stack(sets, reading), stack(catches, reading), reading)
+    else:
+        table = widen(stack(sheets, reading), reading)
+    table.described = [(*shape, sheet.how) for shape, sheet in zip(described, sheets, strict=True)]
+    table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
+    table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]
+    return table
+
+
+def _has_catch(sheet: Sheet) -> bool:
+    """Whether a table with effort is a whole extract, beside which one without effort is just another."""
+    named = recognise_catch(sheet.frame, recognise_roles(sheet.frame))
+    return bool(long_columns(sheet.frame)) or any(species_of(header).name for header in named)

@@ -1,0 +1,71 @@
+"""The families that a recipe can name. Each holds its own traits; other code never tests its name."""
+
+from dataclasses import dataclass
+
+from cpue_core.gam import families as engine
+from cpue_core.gam.family import Family
+from cpue_core.gam.tweedie import Tweedie
+
+
+@dataclass(frozen=True)
+class CatchFamily:
+    name: str
+    title: str
+    distribution: type[Family]
+    r_family: str  # mgcv's name for the distribution
+    delta: bool = False  # the distribution is that of the positive catches, and a binomial models their presence
+    counts: bool = False  # it needs whole numbers, so its usual response is the catch with an effort offset
+    eponym: bool = False  # its title keeps the capital letter inside a sentence
+
+    @property
+    def logged(self) -> bool:
+        return self.distribution is engine.Normal
+
+    @property
+    def holds_zeros(self) -> bool:
+        """Whether the distribution itself gives a zero some probability."""
+        return 0.0 in self.distribution.limits
+
+    @property
+    def adds_constant(self) -> bool:
+        return not self.delta and not self.holds_zeros
+
+    @property
+    def takes_offset(self) -> bool:
+        return self.holds_zeros
+
+    @property
+    def has_power(self) -> bool:
+        return "power" in self.distribution.names
+
+    @property
+    def likelihood(self) -> str:
+        """AIC and BIC can be compared only within one kind of likelihood."""
+        if self.counts:
+            return "counts"
+        return "a density" if self.adds_constant else "zeros and a density"
+
+    @property
+    def in_sentence(self) -> str:
+        return self.title if self.eponym else self.title.lower()
+
+
+FAMILIES = {
+    family.name: family
+    for family in (
+        CatchFamily("tweedie", "Tweedie", Tweedie, "tw()", eponym=True),
+        CatchFamily("poisson", "Poisson", engine.Poisson, "poisson()", counts=True, eponym=True),
+        CatchFamily("negative-binomial", "Negative binomial", engine.NegativeBinomial, "nb()", counts=True),
+        CatchFamily(
+            "zero-inflated-negative-binomial",
+            "Zero-inflated negative binomial",
+            engine.ZeroInflatedNegativeBinomial,
+            "nb()",
+            counts=True,
+        ),
+        CatchFamily("gamma", "Gamma", engine.Gamma, 'Gamma("log")'),
+        CatchFamily("lognormal", "Lognormal", engine.Normal, "gaussian()"),
+        CatchFamily("delta-lognormal", "Delta-lognormal", engine.Normal, "gaussian()", delta=True),
+        CatchFamily("delta-gamma", "Delta-gamma", engine.Gamma, 'Gamma("log")', delta=True),
+    )
+}

@@ -1,0 +1,195 @@
+"""The kinds of filter. Each holds its keys, its wording and its rule.
+
+The Filters page makes a form from the keys that have a title and a description.
+"""
+
+import operator
+from abc import abstractmethod
+from datetime import date
+from typing import Annotated, ClassVar, Literal, Protocol, Self, get_args
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cpue_core.geo.grid import align, cell_codes, lon_text, unwrap
+from cpue_core.recipe.section import CellSize, Level, Name, Number, Section
+from cpue_core.support.arrays import Floats, Ints, Mask, distinct_per_group
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of, label, listing
+
+BOUNDARY = 20.0  # degrees east, between ICCAT and IOTC
+_CONVENTIONS = {"ICCAT": (-100.0, BOUNDARY), "IOTC": (BOUNDARY, 150.0)}
+_BOUNDS = {
+    "above": (">", operator.gt),
+    "min": ("≥", operator.ge),
+    "max": ("≤", operator.le),
+    "below": ("<", operator.lt),
+}
+_MinRecords = Annotated[int, Field(ge=1, title="At least this many records", description="Over all years.")]
+
+
+class Candidates(Protocol):
+    """The records that reach a filter."""
+
+    def numbers(self, name: str) -> Floats: ...
+
+    def codes(self, name: str) -> Ints:
+        """Each record's level, or -1 for a blank."""
+
+    def among(self, name: str, values: tuple[Level, ...]) -> Mask:
+        """Which records have one of these levels."""
+
+
+class FilterRule(Section):
+    menu: ClassVar[str] = ""  # its name in the page's list of filters to add; none if it has its own control
+    needs: ClassVar[str] = "year"  # a column without which the page does not offer it
+    suggested: ClassVar[dict[str, int]] = {}  # what a new form shows in place of the keys' defaults
+
+    @classmethod
+    def first_kind(cls) -> str:
+        return get_args(cls.model_fields["kind"].annotation)[0]
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        """Which records pass, and which lack the value that is tested."""
+
+
+class Range(FilterRule):
+    menu = "A range of a number"
+
+    kind: Literal["range"]
+    column: Name
+    above: Number | None = None
+    min: Number | None = None
+    max: Number | None = None
+    below: Number | None = None
+
+    @model_validator(mode="after")
+    def _has_bound(self) -> Self:
+        if not self._bounds():
+            raise ValueError("a range needs above, min, max or below")
+        return self
+
+    def _bounds(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in _BOUNDS if getattr(self, key) is not None}
+
+    def describe(self) -> str:
+        text = lon_text if self.column == "lon" else label
+        bounds = [f"{_BOUNDS[key][0]} {text(bound)}" for key, bound in self._bounds().items()]
+        return f"{self.column} {' and '.join(bounds)}"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        if self.column == "date":
+            raise InputError('To filter by date, use kind = "dates" with start and end.')
+        values, bounds = records.numbers(self.column), self._bounds()
+        if self.column == "lon":
+            values, bounds = _on_one_scale(values, bounds)
+        inside = [_BOUNDS[key][1](values, float(bound)) for key, bound in bounds.items()]
+        return np.logical_and.reduce(inside), np.isnan(values)
+
+
+def _on_one_scale(lon: Floats, bounds: dict[str, float]) -> tuple[Floats, dict[str, float]]:
+    """Two meridians enclose what lies eastwards from the first to the second, across 180° if necessary."""
+    west, east = bounds.get("above", bounds.get("min")), bounds.get("below", bounds.get("max"))
+    if west is None or east is None:
+        lon = unwrap(lon)
+        return lon, {key: align(bound, lon) for key, bound in bounds.items()}
+    if east < west:
+        bounds = {key: bound + 360 if key in ("below", "max") else bound for key, bound in bounds.items()}
+    return lon - 360 * np.floor((lon - west) / 360), bounds
+
+
+class Levels(FilterRule):
+    menu = "Levels to keep or drop"
+
+    kind: Literal["keep", "drop"]
+    column: Name
+    values: Annotated[tuple[Level, ...], Field(min_length=1)]
+
+    def describe(self) -> str:
+        verb = "is" if self.kind == "keep" else "is not"
+        return f"{self.column} {verb} {', '.join(map(label, self.values))}"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        blank, listed = records.codes(self.column) < 0, records.among(self.column, self.values)
+        return (listed if self.kind == "keep" else ~listed), blank
+
+
+class Dates(FilterRule):
+    menu, needs = "Dates", "date"
+
+    kind: Literal["dates"]
+    start: Annotated[date | None, Field(title="First day", description="That day is included.")] = None
+    end: Annotated[date | None, Field(title="Last day", description="That day is included.")] = None
+
+    @model_validator(mode="after")
+    def _has_bound(self) -> Self:
+        if self.start is None and self.end is None:
+            raise ValueError("give start, end or both")
+        return self
+
+    def describe(self) -> str:
+        return "date " + " ".join(f"{word} {day}" for word, day in (("from", self.start), ("to", self.end)) if day)
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        days = records.numbers("date")
+        start, end = np.array([self.start or date.min, self.end or date.max], "datetime64[D]").astype(int)
+        return (days >= start) & (days <= end), np.isnan(days)
+
+
+class CoreVessels(FilterRule):
+    menu, needs, suggested = "Core vessels", "vessel", {"min_years": 4}
+
+    kind: Literal["vessels"]
+    min_years: Annotated[
+        int, Field(ge=1, title="At least this many years", description="Years in which the vessel has a record.")
+    ] = 1
+    min_records: _MinRecords = 1
+
+    def describe(self) -> str:
+        least = [count_of(n, noun) for n, noun in ((self.min_years, "year"), (self.min_records, "record")) if n > 1]
+        return f"vessels with at least {listing(least) or '1 record'}"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        vessel = records.codes("vessel") + 1
+        years = distinct_per_group(vessel, records.numbers("year"))
+        enough = (np.bincount(vessel) >= self.min_records) & (years >= self.min_years)
+        return enough[vessel] & (vessel > 0), vessel == 0
+
+
+class CoreCells(FilterRule):
+    menu, needs, suggested = "Core cells", "lon", {"min_records": 10}
+
+    kind: Literal["cells"]
+    size: Annotated[CellSize, Field(title="Cell size (degrees)", description="The side of a square cell.")] = 1
+    min_records: _MinRecords
+
+    def describe(self) -> str:
+        return f"{self.size:g}° cells with at least {count_of(self.min_records)}"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        lon, lat = records.numbers("lon"), records.numbers("lat")
+        cell, unknown = cell_codes(lon, lat, self.size)[0], np.isnan(lon + lat)
+        return (np.bincount(cell) >= self.min_records)[cell] & ~unknown, unknown
+
+
+class Convention(FilterRule):
+    needs = "lon"
+
+    kind: Literal["convention"]
+    area: Literal["ICCAT", "IOTC"]
+
+    def describe(self) -> str:
+        return f"{self.area} side of 20°E"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        lon, (west, east) = records.numbers("lon"), _CONVENTIONS[self.area]
+        return (lon >= west) & (lon < east), np.isnan(lon)
+
+
+AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention
+FILTERS: tuple[type[FilterRule], ...] = get_args(AnyFilter)
+Filter = Annotated[AnyFilter, Field(discriminator="kind")]

@@ -1,0 +1,184 @@
+"""The kinds of term. Each holds its own traits, basis, mgcv syntax and wording; other code never tests its name."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cpue_core.gam.bases import Basis, Cells, Covariates, Smooth
+from cpue_core.gam.design import Block
+from cpue_core.gam.splines import CyclicCubic, ThinPlate
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing, quoted
+
+if TYPE_CHECKING:
+    from cpue_core.recipe.model import Term
+
+MONTH_RANGE = (0.5, 12.5)
+Rename = Callable[[str], str]
+
+
+class TermKind:
+    """The traits' defaults are those of a fixed factor."""
+
+    name: str
+    menu: str  # its name in a list of choices
+    one_column = True  # whether it takes `column`
+    most_columns: int | None = 1  # how many `columns` it takes, if more than one; None for any number
+    keys: tuple[str, ...] = ()  # which of range, by and predict it takes
+    default_k = 0  # the size of its basis, if it takes `k`
+    smallest_k = 0
+    numeric = False  # its columns are numbers
+    levelled = True  # its columns are factors. If neither, the data decide.
+    periodic = False  # its number goes round a cycle, so that each value is as typical as any other
+    surface = False  # its columns are the axes of a map
+    random = False
+    crosses = False  # it is defined together with the main effects of its columns
+    rank = 0  # its place in the papers' order of terms
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        """The basis and its block. `number` is the column, if any, that the data make a number."""
+        basis = Cells.of(table, [name for name in term.names if name != number], number)
+        return basis, basis.block(table)
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        """The term in an mgcv formula."""
+        return ":".join(map(rename, term.names))
+
+    def label(self, term: "Term") -> str:
+        """The term's name in tables."""
+        return self.mgcv(term, term.k)
+
+    def title(self, term: "Term") -> str:
+        """The term's name on a switch or a figure."""
+        return f"{_crossed(term)} ({self.name})"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        """The term in a sentence of the report."""
+        raise NotImplementedError
+
+    def cycle(self, term: "Term") -> tuple[float, float] | None:
+        """The two ends of a periodic term, which are one point."""
+        return (term.range or MONTH_RANGE) if self.periodic else None
+
+
+def _crossed(term: "Term") -> str:
+    return " × ".join(term.covariates).replace("year_quarter", "year-quarter")
+
+
+class Factor(TermKind):
+    name, menu = "factor", "Factor"
+
+    def title(self, term: "Term") -> str:
+        return _crossed(term)
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"{term.column} as a factor"
+
+
+class Linear(TermKind):
+    name, menu = "linear", "Straight line"
+    numeric, levelled = True, False
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        return super().build(term, table, term.column)
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"{term.column} as a straight line"
+
+
+class Spline(TermKind):
+    name, menu = "smooth", "Smooth"
+    numeric, levelled = True, False
+    default_k, smallest_k = 10, 3
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        return Smooth.of(table, term.names, term.k or 0, ThinPlate.of)
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        return f"s({', '.join(map(rename, term.names))}, k={k})"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"a thin-plate spline of {listing(term.names)} (k = {k})"
+
+
+class Cyclic(Spline):
+    name, menu = "cyclic", "Cyclic smooth"
+    keys, periodic = ("range",), True
+    default_k, smallest_k = 8, 4
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        start, end = self.cycle(term) or MONTH_RANGE
+        values = table.numbers(term.names[0])
+        if values.min() < start or values.max() > end:
+            raise InputError(
+                f"{quoted(term.column)} runs from {values.min():g} to {values.max():g}, outside its cycle of "
+                f"{start:g} to {end:g}. Set the term's range to one whole cycle, such as [0, 24] for hours."
+            )
+        return Smooth.of(
+            table, term.names, term.k or 0, lambda _, k: CyclicCubic.of(start, end, max(k, self.smallest_k))
+        )
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        return f"s({rename(term.names[0])}, bs='cc', k={k})"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"a cyclic cubic spline of {term.column} (k = {k})"
+
+
+class Random(TermKind):
+    name, menu = "random", "Random effect"
+    most_columns, keys, random, rank = None, ("predict",), True, 4
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        basis = Cells.of(table, term.names, random=True, unseen=term.is_predicted)
+        return basis, basis.block(table)
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        return f"s({', '.join(map(rename, term.names))}, bs='re')"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"a random effect of {' × '.join(term.names)}"
+
+
+class Interaction(Factor):
+    name, menu = "interaction", "Interaction"
+    one_column, most_columns, levelled, crosses, rank = False, None, False, True, 3
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        return f"the interaction of {listing(term.names)}"
+
+
+class Spatial(Spline):
+    """With `by`, a first-order spline for each level, so that a level with few records levels off."""
+
+    name, menu = "spatial", "Smooth of two columns"
+    one_column, most_columns, keys, surface, rank = False, 2, ("by",), True, 1
+    default_k, smallest_k = 30, 4
+    _SHARED_FIRST_ORDER = ", id=1, m=c(1, 0.5)"
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        order = 1 if term.by else 2
+        return Smooth.of(table, term.names, term.k or 0, lambda points, k: ThinPlate.of(points, k, order), term.by)
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        if not term.by:
+            return super().mgcv(term, k, rename)
+        axes = ", ".join(map(rename, term.names))
+        return f"s({axes}, by={rename(term.by)}, bs='ds', k={k}{self._SHARED_FIRST_ORDER})"
+
+    def label(self, term: "Term") -> str:
+        return super().label(term).replace(self._SHARED_FIRST_ORDER, "")
+
+    def title(self, term: "Term") -> str:
+        axes = "position" if set(term.names) == {"lon", "lat"} else ", ".join(term.names)
+        return f"{axes} by {term.by.replace('_', '-')}" if term.by else f"{axes} (spatial)"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        if not term.by:
+            return super().wording(term, k)
+        return (
+            f"a first-order Duchon spline of {listing(term.names)} for each {term.by} "
+            f"(k = {k}, one smoothing parameter)"
+        )
+
+
+KINDS = {kind.name: kind for kind in (Factor(), Linear(), Spline(), Cyclic(), Random(), Interaction(), Spatial())}

@@ -1,0 +1,1 @@
+"""Errors, arrays, text and caching. Nothing here knows of fisheries."""

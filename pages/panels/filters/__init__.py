@@ -1,0 +1,1 @@
+"""What the Filters page is built from."""

@@ -1,0 +1,92 @@
+"""Adding and removing derived columns."""
+
+import re
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cpue_core.logbook.derived import derive, describe_derived
+from cpue_core.reading.species import species_title
+from cpue_core.support.errors import InputError
+from pages.panels.filters.filter_forms import all_records, column_titles
+from pages.shared.widgets import action, plain, submit, tidy_number, view_choice
+from pages.shared.workspace import Workspace
+
+_KINDS = {
+    "sum": "A sum of catches",
+    "areas": "Areas from breaks",
+    "cells": "Grid cells",
+    "bins": "A number cut into bins",
+}
+_NAMES = {"sum": "total catch", "areas": "region", "cells": "cell", "bins": "class"}
+_BREAKS = "Numbers with spaces between them, such as -33 -25.5. A value on a break goes to the band above it."
+
+
+def derived_panel(space: Workspace) -> None:
+    data, rules = space.data(), space.recipe.derived
+    records = all_records(data)
+    for position, rule in enumerate(rules):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.markdown(plain(describe_derived(rule)), width="stretch")
+            others = rules[:position] + rules[position + 1 :]
+            action(
+                ":material/close:",
+                partial(space.change, derived=others),
+                key=f"underive {position}",
+                help="Remove this column",
+            )
+    with st.container(border=True):
+        kinds = {kind: title for kind, title in _KINDS.items() if kind in ("sum", "bins") or "lon" in records}
+        kind = view_choice(
+            "Add a column",
+            "new column",
+            kinds,
+            help="A sum can be modelled as a species. The others become switches on the Model page.",
+        )
+        with st.form(f"derive {kind} {len(rules)}", border=False):
+            fields: dict[str, Any] = {
+                "kind": kind,
+                "name": st.text_input("Name", _NAMES[kind], help="What the new column is called.").strip(),
+            }
+            if kind == "sum":
+                fields["columns"] = st.multiselect(
+                    "Catches to add", data.species, format_func=species_title, help="Such as retained plus discarded."
+                )
+            elif kind == "areas":
+                fields["lat_breaks"] = st.text_input("Latitude breaks", placeholder="-33", help=_BREAKS)
+                fields["lon_breaks"] = st.text_input("Longitude breaks", placeholder="6 14", help=_BREAKS)
+            elif kind == "cells":
+                fields["size"] = st.number_input(
+                    "Cell size (degrees)", 0.01, 90.0, 5.0, 1.0, "%g", help="The side of a square cell."
+                )
+            else:
+                titles = column_titles(data, records, numeric=True)
+                fields["column"] = st.selectbox(
+                    "Column to cut", list(titles), format_func=lambda name: titles[name], help="Any numeric column."
+                )
+                fields["breaks"] = st.text_input("Breaks", placeholder="1000 2000", help=_BREAKS)
+            submit("Add column", partial(_add, space, fields), type="primary")
+
+
+def _add(space: Workspace, fields: dict[str, Any]) -> None:
+    rule = {key: _breaks(value) if key.endswith("breaks") else value for key, value in fields.items()}
+    recipe = space.recipe.changed(derived=[*space.recipe.derived, rule])
+    derive(space.data().named_dataset, recipe.derived)  # so that a faulty column is refused, not added
+    space.change(derived=recipe.derived)
+
+
+def _breaks(text: str) -> list[float | None]:
+    if re.search(r"\d,\d", text):
+        raise InputError(
+            f"The breaks “{text}” could be read in two ways. Use a decimal point, and spaces between numbers."
+        )
+    try:
+        return [
+            tidy_number(v)
+            for v in sorted({float(part) for part in re.split(r"[\s;,]+", text.replace("−", "-")) if part})
+        ]
+    except ValueError:
+        raise InputError(
+            f"The breaks “{text}” are not all numbers. Write south and west as negative, as in -33."
+        ) from None

@@ -1,0 +1,67 @@
+"""The index chart, with what changed, its downloads and its warnings."""
+
+from contextlib import suppress
+
+import streamlit as st
+
+from cpue_core.figures.index import index_chart
+from cpue_core.logbook.records import level_label
+from cpue_core.pipeline.run import Run
+from cpue_core.studies.comparison import largest_change
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of
+from pages.shared import display
+from pages.shared.downloads import main_downloads
+from pages.shared.frame import next_step
+from pages.shared.widgets import view_choice
+from pages.shared.workspace import Workspace
+
+
+def index_view(space: Workspace) -> Run:
+    bar = st.container(horizontal=True, vertical_alignment="center")
+    with bar:
+        scaled = view_choice(
+            "Scale",
+            "index scale",
+            {True: "Mean of one", False: "Catch rate"},
+            buttons=True,
+            label_visibility="collapsed",
+        )
+        with st.container(width="stretch"), st.spinner("Fitting…", show_time=True):
+            run = space.run()
+        space.show(run)
+    chart = index_chart(run, scaled, space.previous)
+    display.figure(chart, "index", 430, titled=False)
+    with bar:
+        display.image_downloads(index_chart(run, scaled), "index")
+        main_downloads(space)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        display.notes(_fit_line(run), _change_line(space, run))
+        next_step("diagnostics", "Check it")
+        next_step("export", "Export")
+    display.warnings(run.warnings)
+    return run
+
+
+def _fit_line(run: Run) -> str:
+    last = run.fits[-1]
+    shape = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in last.shape.items()]
+    return (
+        ", ".join(
+            [count_of(len(run.sample.catches.catch)), *shape, f"AIC {sum(fitted.aic for fitted in run.fits):,.1f}"]
+        )
+        + "."
+    )
+
+
+def _change_line(space: Workspace, run: Run) -> str:
+    with suppress(InputError):
+        if space.previous is not None:
+            time, change = largest_change(space.previous, run.result.table)
+            step = "year_quarter" if "quarter" in space.previous and "quarter" in run.result.table else "year"
+            mixed = ("quarter" in space.previous) != ("quarter" in run.result.table)
+            return (
+                f"Largest change in the scaled {'annual mean' if mixed else 'index'}: {change:+z.1%} in "
+                f"{level_label(step, time)}."
+            )
+    return ""

@@ -1,0 +1,175 @@
+"""The Model page's tables and figures, under the index."""
+
+from functools import partial
+from itertools import cycle
+
+import streamlit as st
+
+from cpue_core.figures import index, model
+from cpue_core.figures.explore import one_year
+from cpue_core.figures.wording import INDEX_COLUMNS, rate_unit
+from cpue_core.pipeline.run import Run
+from cpue_core.recipe.families import FAMILIES
+from cpue_core.studies import choice
+from cpue_core.studies.comparison import sensitivity
+from cpue_core.studies.effects import coefficients
+from cpue_core.support.text import listing
+from pages.shared import display
+from pages.shared.comparisons import compare_variants
+from pages.shared.widgets import action, tabs, view_choice
+from pages.shared.workspace import Workspace
+
+_DEVIANCE = (
+    "part",
+    "term",
+    "df",
+    "residual_deviance",
+    "aic",
+    "bic",
+    "share_of_null",
+    "cumulative_share_of_null",
+    "share_of_explained",
+    "test",
+    "p_value",
+)
+
+
+def model_tabs(space: Workspace, run: Run) -> None:
+    sections = {
+        "Deviance": partial(_deviance, run),
+        "Index table": partial(_index_table, run),
+        "Effects": partial(_effects, run),
+        "Coefficients": partial(_coefficients, run),
+        "Step plot": partial(_steps, run),
+        "Selection": partial(_selection, space, run),
+        "Families": partial(_families, run),
+    }
+    if run.recipe.model.traits.has_power:
+        sections["Tweedie power"] = partial(_power, run)
+    if run.result.density is not None or run.result.regions is not None:
+        sections["Space"] = partial(_space, run)
+    tabs("model tabs", sections)
+
+
+def _deviance(run: Run) -> None:
+    shape = listing(name.replace("_", " ") for name in run.fits[-1].shape)
+    note = "Each step is refitted with the terms above it" + (f", and with the full model's {shape}." if shape else ".")
+    display.table("Analysis of deviance", "deviance", run.deviance, _DEVIANCE, note)
+    plots = [(fitted.name, term) for fitted in run.fits for term in fitted.random_sd() if term.column]
+    for column, (part, term) in zip(cycle(st.columns(min(2, len(plots)) or 1)), plots):
+        with column:
+            display.figure(
+                model.effect_figure(run, part, term), f"random_{part}_{run.part(part).terms.index(term) + 1}", 340
+            )
+    if any(fitted.random_sd() for fitted in run.fits):
+        display.table("With and without each random effect", "random_effects", choice.random_effects(run))
+
+
+def _index_table(run: Run) -> None:
+    display.table(
+        f"The index, in {rate_unit(run.data)}", "index_table", run.result.table, (*INDEX_COLUMNS, "catch_over_effort")
+    )
+    if len(run.result.reference):
+        display.table(
+            "The values that it is predicted at",
+            "reference_values",
+            run.result.reference,
+            note="Change them under Index settings.",
+        )
+    display.table("The records behind it", "data_steps", run.sample.selection.step_table())
+
+
+def _effects(run: Run) -> None:
+    effects = [(fitted, term) for fitted in run.fits for term in fitted.terms if fitted.has_effect(term)]
+    if not effects:
+        st.info("No term varies among these records.")
+    for position, (fitted, term) in enumerate(effects):
+        if position % 2 == 0:
+            row = st.columns(2, gap="medium")
+        with row[position % 2]:
+            display.figure(model.effect_figure(run, fitted.name, term), f"effect_{position + 1}", 320, 600)
+
+
+def _coefficients(run: Run) -> None:
+    if coefficients(run).empty:
+        st.info("The model has no factor or straight line with a coefficient to show.")
+        return
+    display.figure(model.coefficient_chart(run), "coefficients")
+    display.table("Coefficients on the link scale", "coefficients", coefficients(run))
+
+
+def _steps(run: Run) -> None:
+    display.figure(index.step_chart(run), "index_steps")
+
+
+def _selection(space: Workspace, run: Run) -> None:
+    st.caption(
+        "Stepwise selection chooses among the terms that are switched on, on the same records. Year always stays."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        criterion = view_choice(
+            "Select by", "criterion", {"aic": "AIC", "bic": "BIC", "deviance": "Share of deviance"}, buttons=True
+        )
+        least = (
+            st.number_input(
+                "Least share of the null deviance (%)",
+                0.0,
+                50.0,
+                1.0,
+                0.5,
+                width=280,
+                help="A term enters while it explains this much.",
+            )
+            if criterion == "deviance"
+            else 1.0
+        )
+    found = choice.stepwise(run, criterion, least / 100)
+    path = found.path.rename(columns={"gain": "share_gained" if criterion == "deviance" else f"{criterion}_gained"})
+    display.table("The path, with every move that was tried", "stepwise", path)
+    if dropped := [term.title for term in run.recipe.model.terms if term not in found.terms]:
+        display.notes(f"The selection leaves out {listing(dropped)}.")
+        action(
+            "Use the selected model", lambda: space.switch(space.switchboard().with_active(found.terms)), type="primary"
+        )
+    else:
+        st.caption("The selection keeps every term.")
+    display.table("Each term alone against the null model", "single_terms", choice.single_terms(run))
+
+
+def _families(run: Run) -> None:
+    variants = sensitivity(run, "Each family")
+    usual = [
+        FAMILIES[name].title
+        for name in ("tweedie", "delta-lognormal", "gamma", "lognormal")
+        if FAMILIES[name].title in variants
+    ]
+    chosen = st.multiselect(
+        "Families to overlay", list(variants), usual, help="Each is fitted with the same terms and records."
+    )
+    compare_variants(run, "The index under several families", "families", {name: variants[name] for name in chosen})
+
+
+def _power(run: Run) -> None:
+    display.figure(model.power_chart(run), "power_profile")
+
+
+def _space(run: Run) -> None:
+    result = run.result
+    if result.regions is not None:
+        display.figure(index.region_chart(run, result.regions), "regions")
+        display.table("The index by region", "regions", result.regions, ("region", *INDEX_COLUMNS, "area_share"))
+    if result.centre is None:
+        return
+    shown, years = index.density_map(run), result.table["year"].unique().tolist()
+    when = view_choice("Years", "density years", {"one": "One at a time", "panel": "A panel of all"}, buttons=True)
+    year = st.select_slider("Year", years, years[-1]) if when == "one" and len(years) > 1 else years[-1]
+    display.figure(one_year(shown, year) if when == "one" else shown, "density", 420, 1200)
+    if "filled_share" in result.table:
+        share = result.table["filled_share"]
+        display.notes(
+            f"The model fills in unfished cells: {share.min():.0%} to {share.max():.0%} of the total, "
+            "depending on the time step."
+        )
+    display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
+    if not any(len(t.covariates) > 1 and {"year", "year_quarter"} & set(t.covariates) for t in run.recipe.model.terms):
+        st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")

@@ -1,0 +1,176 @@
+"""Tuning, ordering and adding terms."""
+
+from functools import partial
+
+import streamlit as st
+
+from cpue_core.recipe.data import GridCells
+from cpue_core.recipe.model import LARGEST_K, Term
+from cpue_core.recipe.term_kinds import KINDS
+from cpue_core.support.errors import InputError
+from cpue_core.support.values import is_numeric
+from pages.shared.widgets import action, bound, choice, submit
+from pages.shared.workspace import Workspace
+
+
+def term_controls(space: Workspace) -> None:
+    terms = space.recipe.model.terms
+    if terms:
+        position = min(st.session_state.get("tuned term", 0), len(terms) - 1)
+        titles = {i: f"{i + 1}. {term.title}" for i, term in enumerate(terms)}
+        choice(
+            "Term to tune",
+            "term to tune",
+            position,
+            titles,
+            _select,
+            help="Terms enter the deviance table in this order.",
+        )
+        _tune(space, position)
+    with st.expander("Add a term"), st.form("add term", border=False):
+        names = [
+            name for name in space.data().selection.records.names if name not in ("date", space.recipe.model.species)
+        ]
+        kind = st.selectbox(
+            "Kind of term",
+            list(KINDS),
+            format_func=lambda kind: KINDS[kind].menu,
+            help="A random effect of two columns is a random interaction, such as vessel × year.",
+        )
+        columns = st.multiselect(
+            "Columns",
+            [*names, "targeting"] if space.recipe.targeting else names,
+            help="One column, or two for an interaction.",
+        )
+        submit("Add term", partial(_add, space, kind, columns), type="primary")
+    records = space.data().selection.records
+    if "lon" in records and "lat" in records:
+        with st.expander("Let the trend differ between places"):
+            st.caption("For when fish or fleets move. Either choice also weights the index by area.")
+            action("Add a random time × 5° cell effect", _space_time, space, False, width="stretch")
+            action("Add a spatial smooth for each year", _space_time, space, True, width="stretch")
+
+
+def _select(position: int) -> None:
+    st.session_state["tuned term"] = position
+
+
+def _tune(space: Workspace, position: int) -> None:
+    model, records = space.recipe.model, space.data().selection.records
+    term = model.terms[position]
+
+    def change(**changes: object) -> None:
+        space.switch(space.switchboard().replaced(term, term.changed(**changes)))
+
+    def set_kind(kind: str) -> None:
+        cycle = None
+        if KINDS[kind].periodic and term.column != "month" and term.names[0] in records:
+            cycle = (
+                (0.5, 4.5)
+                if term.column == "quarter"
+                else (float(records[term.names[0]].min()), float(records[term.names[0]].max()))
+            )
+        change(kind=kind, k=None, range=cycle, predict=None)
+
+    def move(step: int) -> None:
+        space.switch(space.switchboard().moved(term, step))
+        _select(position + step)
+
+    left, right = st.columns(2)
+    if term.column:
+        numeric = term.column in records and is_numeric(records[term.column])
+        with left:
+            kinds = {
+                name: kind.menu for name, kind in KINDS.items() if kind.one_column and (numeric or not kind.numeric)
+            }
+            choice(
+                "Kind",
+                "term kind",
+                term.kind,
+                kinds,
+                set_kind,
+                help="A factor has a coefficient for each level; a random effect shrinks them.",
+            )
+    if term.k:
+        with right if term.column else left:
+            bound(
+                st.number_input,
+                "k",
+                "term k",
+                term.k,
+                lambda k: change(k=k),
+                min_value=term.traits.smallest_k,
+                max_value=LARGEST_K,
+                step=1,
+                help="The basis size, as in mgcv: a ceiling on how much the smooth can bend.",
+            )
+    if term.cycle:
+        start, end = map(float, term.cycle)
+        hint = "The two ends of the cycle are the same point: 0.5 and 12.5 for months."
+        with left:
+            bound(
+                st.number_input,
+                "Cycle starts at",
+                "cycle start",
+                start,
+                lambda new: change(range=(new, end)),
+                format="%g",
+                step=0.5,
+                help=hint,
+            )
+        with right:
+            bound(
+                st.number_input,
+                "Cycle ends at",
+                "cycle end",
+                end,
+                lambda new: change(range=(start, new)),
+                format="%g",
+                step=0.5,
+                help=hint,
+            )
+    if term.traits.random:
+        bound(
+            st.toggle,
+            "Part of the index",
+            "term predict",
+            term.is_predicted,
+            lambda on: change(predict=on),
+            help=(
+                "On for effects that are abundance, such as year × cell. Off for fishing power, such as vessel × year."
+            ),
+        )
+    if model.traits.delta:
+        parts = {None: "Both parts", "presence": "Presence only", "positive": "Positive catches only"}
+        choice(
+            "Used in",
+            "term only",
+            term.only,
+            parts,
+            lambda part: change(only=part),
+            help="A delta model has two parts, which need not share every term.",
+        )
+    with st.container(horizontal=True):
+        action("Earlier", move, -1, icon=":material/arrow_upward:", disabled=position == 0)
+        action("Later", move, 1, icon=":material/arrow_downward:", disabled=position == len(model.terms) - 1)
+
+
+def _add(space: Workspace, kind: str, columns: list[str]) -> None:
+    if not columns:
+        raise InputError("Choose the column that the term is for.")
+    named = {"column": columns[0]} if len(columns) == 1 else {"columns": columns}
+    space.switch(space.switchboard().added(Term.from_dict({"kind": kind, **named})))
+
+
+def _space_time(space: Workspace, smooth: bool) -> None:
+    recipe = space.recipe
+    if smooth:
+        term = Term(kind="spatial", columns=("lon", "lat"), by="year", k=12)
+    else:
+        name = next((rule.name for rule in recipe.derived if isinstance(rule, GridCells) and rule.size == 5), None)
+        if name is None:
+            name = "5° cell"
+            space.change(derived=[*recipe.derived, GridCells(kind="cells", name=name, size=5)])
+        term = Term(kind="random", columns=(recipe.model.time_step, name))
+    space.switch(space.switchboard().added(term))
+    space.set(("index", "method"), "area")

@@ -1,0 +1,1 @@
+"""What the Targeting page is built from."""
