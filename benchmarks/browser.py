@@ -4,14 +4,17 @@ import statistics
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
-from cpue_core import analyse
+from cpue_core import Logbook, analyse
 from cpue_core.cli import SESSION_SECONDS
+from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.pipeline.preparation import Preparation
 from tests.browser.driver import LINE, User, chromium, dashboard
 
 SWITCHES = ("tactic", "vessel (random)", "position (spatial)", "month (cyclic)")
@@ -26,8 +29,9 @@ TIME_TOGGLE = f"""label => new Promise(done => {{
 }})"""
 
 
-def _with_model(user: User, folder: Path, logbook: Path) -> None:
-    (folder / "gamm.toml").write_text(gamm().to_toml())
+def _with_model(user: User, folder: Path, logbook: Path, trips: bool = False) -> None:
+    recipe = with_dependence(Preparation(Logbook(logbook), gamm()), gamm()) if trips else gamm()
+    (folder / "gamm.toml").write_text(recipe.to_toml())
     user.upload("Upload a recipe", folder / "gamm.toml")
     user.upload("Upload your logbook", logbook)
     user.sees("records read")
@@ -35,11 +39,11 @@ def _with_model(user: User, folder: Path, logbook: Path) -> None:
 
 
 def toggles(folder: Path) -> None:
-    print_table(["Sets", "New setting: median", "Slowest", "Seen before: median"])
+    print_table(["Sets", "Model", "New setting: median", "Slowest", "Seen before: median", "In a hurry: median"])
     with dashboard(folder) as (address, _), chromium() as browser:
-        for records, vessels in ((5_000, 17), (100_000, 120)):
+        for (records, vessels), trips in product(((5_000, 17), (100_000, 120)), (False, True)):
             user = User(browser, address)
-            _with_model(user, folder, logbook_file(folder, records, vessels))
+            _with_model(user, folder, logbook_file(folder, records, vessels), trips)
             user.line()
             new: list[float] = []
             seen: list[float] = []
@@ -47,8 +51,16 @@ def toggles(folder: Path) -> None:
                 for seconds in (new, seen):
                     user.settle()
                     seconds.append(user.switch(label).evaluate(TIME_TOGGLE) / 1000)
-            times = (statistics.median(new), max(new), statistics.median(seen))
-            print_row([f"{records:,}", *(f"{seconds:.2f} s" for seconds in times)])
+            # Each of these is a new setting too, and comes while the last one's checks are being worked out.
+            hurried = [user.switch(label).evaluate(TIME_TOGGLE) / 1000 for label in SWITCHES][1:]
+            times = (statistics.median(new), max(new), statistics.median(seen), statistics.median(hurried))
+            print_row(
+                [
+                    f"{records:,}",
+                    "With trips, robust" if trips else "Papers'",
+                    *(f"{seconds:.2f} s" for seconds in times),
+                ]
+            )
             user.context.close()
 
 

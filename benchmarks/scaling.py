@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.common import TERMS, gamm, logbook_file, measured, print_machine, print_row, print_table
 from cpue_core import Logbook
-from cpue_core.diagnostics.checks import run_checks
+from cpue_core.diagnostics.checks import CHECKS, finding_of
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.simulate.fishery import LONGLINE_STOCKS
@@ -31,6 +31,11 @@ VARIANTS: dict[str, tuple[int, bool, dict[str, Any]]] = {
         400,
         False,
         {"terms": [*TERMS, {"kind": "random", "columns": ["year", "cell"]}]},
+    ),
+    "Random trips and vessel-years": (
+        400,
+        False,
+        {"terms": [*TERMS, {"kind": "random", "columns": ["vessel", "year"]}, {"kind": "random", "column": "trip"}]},
     ),
 }
 STEPS = ("Reading", "Filters", "Targeting", "Fit and index", "Diagnostics")
@@ -54,7 +59,7 @@ def time_steps(path: str, variant: str) -> None:
     timed(lambda: data.selection)
     timed(lambda: data.tactics)
     run = timed(lambda: Run(data.logbook, recipe))
-    timed(lambda: (run_checks(run), influence(run)))
+    timed(lambda: ([finding_of(run, check) for check in CHECKS if not check.refits], influence(run)))
     print(json.dumps(seconds))
 
 

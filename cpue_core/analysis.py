@@ -5,11 +5,20 @@ from typing import Any
 
 import pandas as pd
 
+from cpue_core.diagnostics.checks import failed_checks, run_checks, warning_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, sources
 from cpue_core.recipe.document import Recipe
+from cpue_core.studies.omitted import omission_warning
+from cpue_core.studies.term_tests import deviance_table
 from cpue_core.version import __version__
+
+
+def all_warnings(run: Run) -> list[str]:
+    """Everything that goes with an index: what was assumed, the checks that fail, and the terms that are missing."""
+    found = [*run.warnings, *(warning_of(run, check) for check in failed_checks(run)), omission_warning(run)]
+    return [warning for warning in found if warning]
 
 
 class Analysis:
@@ -31,7 +40,7 @@ class Analysis:
     @property
     def deviance(self) -> pd.DataFrame:
         """The sequential deviance table. It refits each step, so it is made only when asked for."""
-        return self._run.deviance.copy()
+        return deviance_table(self._run).copy()
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -47,7 +56,8 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._run.warnings)
+        """They include failed checks and missing terms, which take further fits when first asked for."""
+        return all_warnings(self._run)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -68,6 +78,9 @@ class Analysis:
             "warnings": self.warnings,
             "version": __version__,
             "inputs": [{"name": source.name, "sha256": source.sha256} for source in sources(run.logbook)],
+            "index_statement": run.result.statement,
+            "error_statement": run.result.error_statement,
+            "checks": run_checks(run).to_dict("records"),
         }
 
 

@@ -11,8 +11,10 @@ from typing import Annotated
 
 import typer
 
+from cpue_core.analysis import all_warnings
 from cpue_core.export.folder import write_folder
 from cpue_core.export.results import result_files
+from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
@@ -20,6 +22,7 @@ from cpue_core.pipeline.starter import starting_recipe, suited_family
 from cpue_core.reading import limits
 from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
+from cpue_core.studies.omitted import RULE, build_model, omission_warning
 from cpue_core.support.errors import InputError, unexpected
 from cpue_core.support.resources import APP
 from cpue_core.support.text import listing
@@ -108,7 +111,7 @@ def run(
         write_folder(out, written)
         found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
         stale = [path.name for path in found if path.relative_to(out).as_posix() not in written]
-        warnings = list(result.warnings)
+        warnings = all_warnings(result)
         if stale:
             warnings.append(f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
         for warning in warnings:
@@ -122,6 +125,9 @@ def init(
     recipe: Annotated[
         Path | None, typer.Option(help="A partial recipe that answers questions about the files.")
     ] = None,
+    build: Annotated[
+        bool, typer.Option("--build", help="Add the terms that matter to the model, and show the steps.")
+    ] = False,
 ) -> None:
     """Print a starting recipe, with the columns as they were recognised."""
     with _plain_errors():
@@ -131,7 +137,27 @@ def init(
         for note in [*data.table.warnings, *data.table.notes, *data.dataset.warnings, *data.dataset.notes]:
             typer.echo(f"Note: {note}", err=True)
         typer.echo(f"Note: {suited_family(data, start.model.species)[1]}", err=True)
-        typer.echo(start.to_toml().encode(), nl=False)
+        typer.echo(_reviewed(logbook, start, build).to_toml().encode(), nl=False)
+
+
+def _reviewed(logbook: Logbook, start: Recipe, build: bool) -> Recipe:
+    """Say what the starting model leaves out, or add it. A recipe that does not run yet is still worth printing."""
+    try:
+        result = Run(logbook, start)
+    except InputError as error:
+        if build:
+            raise
+        typer.echo(f"Warning: This recipe gives no index yet. {error}", err=True)
+        return start
+    if build:
+        built = build_model(result)
+        typer.echo(f"Note: {RULE}", err=True)
+        if len(built.steps):
+            typer.echo(readable(built.steps).to_string(index=False), err=True)
+        return built.recipe
+    if warning := omission_warning(result):
+        typer.echo(f"Warning: {warning} `cpue init --build` adds them.", err=True)
+    return start
 
 
 def _logbook(files: list[str]) -> Logbook:

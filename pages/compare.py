@@ -17,6 +17,17 @@ from pages.shared.widgets import action, guarded, plain, stepping, submit, tabs,
 from pages.shared.workspace import Workspace
 
 MOST_PINS = 12
+_SCORES = (
+    "family",
+    "records",
+    "log_score",
+    "log_score_gap",
+    "se_of_log_score_gap",
+    "crps",
+    "se_of_gap_to_best",
+    "rmse",
+    "bias",
+)
 
 
 def pin(space: Workspace, name: str) -> None:
@@ -116,8 +127,11 @@ def validation(space: Workspace) -> None:
         st.info("Cross-validation leaves out whole vessels or cells, and this logbook has neither.")
         return
     titles = {run.fitter.family.title, *comparison.sensitivity(run, "Each family")}
-    families = {name: family.title for name, family in FAMILIES.items() if family.title in titles}
+    families = {
+        name: family.title for name, family in FAMILIES.items() if family.title in titles and not family.presence_only
+    }
     usual = list(dict.fromkeys([run.recipe.model.family, "tweedie", "delta-lognormal", "delta-gamma"]))
+    usual = [name for name in usual if name in families]
     chosen = st.multiselect(
         "Families",
         list(families),
@@ -142,10 +156,10 @@ def validation(space: Workspace) -> None:
         scores, failures = cross_validate(run, chosen, blocking, progress)  # type: ignore[arg-type]
     display.warnings(f"{name}: {reason}" for name, reason in failures.items())
     note = (
-        "Lower is better. CRPS scores the whole predicted distribution, and RMSE only its mean. A gap under "
-        "two standard errors is no evidence."
+        "Lower is better. The log score and the CRPS judge the whole predicted distribution, and RMSE only its mean. "
+        "Gaps are from the first row, and a gap under two standard errors is no evidence."
     )
-    display.table("Scores on the records that were left out", "cross_validation", scores, note=note)
+    display.table("Scores on the records that were left out", "cross_validation", scores, _SCORES, note=note)
 
 
 with page("Compare", "This page overlays runs, earlier indices and sensitivities.") as space:

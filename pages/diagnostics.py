@@ -2,7 +2,7 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.diagnostics.checks import STATUS, run_checks
+from cpue_core.diagnostics.checks import CHECKS, STATUS, failed_checks, finding_of, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
 from cpue_core.figures.wording import titled
@@ -11,12 +11,15 @@ from cpue_core.pipeline.run import Run
 from cpue_core.studies.influence import influence, influential_terms
 from pages.shared import display
 from pages.shared.frame import next_step, page
-from pages.shared.widgets import tabs, view_choice
+from pages.shared.remedies import remedy_buttons
+from pages.shared.widgets import plain, tabs, view_choice
+from pages.shared.workspace import workspace
 
 
 def checks(run: Run) -> None:
     found = run_checks(run).sort_values("status", key=lambda status: status != STATUS[True], kind="stable")
     note = "No check, and no sum of them, passes an index. They say where to look."
+    remedy_buttons(workspace(), run, failed_checks(run))
     display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=STATUS[True])
 
 
@@ -38,7 +41,7 @@ def residual_plots(run: Run) -> None:
 
 def distribution(run: Run) -> None:
     display.figure(diagnostics.distribution_chart(run), "distribution")
-    display.notes(*run_checks(run).set_index("check").loc[["Dispersion", "Zeros"], "finding"])
+    display.notes(*(finding_of(run, check)[1] for check in CHECKS if check.name in ("Dispersion", "Zeros")))
 
 
 def patterns(run: Run) -> None:
@@ -47,8 +50,23 @@ def patterns(run: Run) -> None:
     for column, name in zip(st.columns(len(names), gap="medium"), names, strict=True):
         with column:
             display.figure(diagnostics.level_residual_chart(run, name), f"residuals_by_{name}", 320)
+    display.figure(diagnostics.fitted_means_chart(run), "observed_and_fitted", 320)
     if has_positions(records):
         display.figure(diagnostics.residual_map(run), "residual_map", 400, 1200)
+
+
+def halves(run: Run) -> None:
+    check = next(check for check in CHECKS if check.name == "Split fleet")
+    fires, finding = finding_of(run, check)
+    if fires is None:
+        st.info(plain(finding))
+        return
+    display.figure(diagnostics.split_fleet_chart(run), "split_fleet", 380)
+    if fires:
+        display.warnings([f"{finding} {check.remedy}"])
+        remedy_buttons(workspace(), run, [check])
+    else:
+        display.notes(finding)
 
 
 def trends(run: Run) -> None:
@@ -95,6 +113,7 @@ with page("Diagnostics", "This page checks the model, and shows why the index di
         "Residuals": residual_plots,
         "Distribution and zeros": distribution,
         "By year, vessel and place": patterns,
+        "Split fleet": halves,
         "Trends by area": trends,
         "Influence": influences,
     }

@@ -3,13 +3,15 @@ from functools import partial
 import streamlit as st
 
 from cpue_core.analysis import Analysis
+from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.bundle import bundle_files, to_zip
 from cpue_core.export.r_script import refit_files
 from cpue_core.export.tables import to_csv
+from cpue_core.support.text import listing
 from pages.shared import display
 from pages.shared.downloads import main_downloads
-from pages.shared.frame import page
+from pages.shared.frame import next_step, page
 from pages.shared.widgets import bound, guarded, plain, setting
 from pages.shared.workspace import Workspace
 
@@ -88,6 +90,14 @@ def assessment(space: Workspace) -> None:
         ("export", "scaled"),
         help="Its errors leave out what all years share, which an assessment's catchability absorbs.",
     )
+    extras = (
+        ("Added CV", "added_cv", "Added to every error, for changes in catchability that no model of these data sees."),
+        ("Minimum CV", "min_cv", "No error in the assessment files is smaller than this."),
+    )
+    for column, (title, key, hint) in zip(st.columns(2), extras, strict=True):
+        with column:
+            limits = {"min_value": 0.0, "max_value": 5.0, "step": 0.05}
+            setting(st.number_input, title, ("export", key), format="%g", placeholder="None", help=hint, **limits)
     run, exact = space.run(), space.exact_run(confidential=False)
     for title, write in FORMATS.items():
         with st.container(border=True), guarded(title):
@@ -114,6 +124,7 @@ with page("Export", "This page hands over the report, tables, figures and assess
                 lambda: to_csv(Analysis(exact()).covariance.reset_index()),
                 help="Of the log index, between time steps.",
             )
+        checked = st.container()
         st.divider()
         with st.container(), guarded("bundle"):
             submission(space)
@@ -124,3 +135,7 @@ with page("Export", "This page hands over the report, tables, figures and assess
         display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(shared())))
     with right:
         assessment(space)
+    with checked, guarded("checks"), st.spinner("Checking the model…"):
+        if failed := [check.name for check in failed_checks(space.run())]:
+            display.warnings([f"These checks call for a closer look before you use this index: {listing(failed, 12)}."])
+            next_step("diagnostics", "See the checks")

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cpue_core.diagnostics import fishery
+from cpue_core.diagnostics.dependence import agreement, correlations, missing_cv, split_fleet
+from cpue_core.diagnostics.fishery import Finding
 from cpue_core.diagnostics.residuals import residuals
+from cpue_core.diagnostics.years import drift, few_records, observed_over_fitted
 from cpue_core.gam.bases import Smooth
-from cpue_core.geo.grid import cell_codes
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.support.arrays import combine, distinct_per_group, group_mean
+from cpue_core.recipe.document import Recipe
+from cpue_core.support.arrays import combine, group_mean
+from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
-
-# Whether the check fires (None where it does not apply), and what it found.
-Finding = tuple[bool | None, str]
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,16 @@ class Check:
     name: str
     test: Callable[[Run], Finding]
     remedy: str
+    fix: Callable[[Run], "Fix | None"] = lambda run: None
+    refits: bool = False  # whether it takes further fits, and so comes last on a page
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A remedy that a button can apply."""
+
+    label: str
+    recipe: Recipe
 
 
 def _convergence(run: Run) -> Finding:
@@ -42,11 +55,21 @@ def _convergence(run: Run) -> Finding:
     return False, f"The REML search converged in {count_of(rounds, 'round')}, away from any bound."
 
 
+def _efficiency(run: Run) -> float:
+    """Reweighted records estimate the family's parameters as this share of them would (Kish 1965)."""
+    part = run.fitter.parts[run.fits[0].name]
+    return 1 / float(np.mean(part.weights**2)) if part.weights is not None and part.reweighted else 1.0
+
+
 def _dispersion(run: Run) -> Finding:
+    if run.fits[-1].is_presence:
+        return None, "Presence has no dispersion of its own."
     found = residuals(run)
     quantile = found.parts[run.fits[-1].name]["quantile"]
-    spread, chance = float(quantile.std()), 3 / np.sqrt(2 * len(quantile))
-    fires = abs(spread - 1) > max(0.1, chance) or found.dispersion > 1 + max(0.5, 4 * chance)
+    # Residuals are smaller than errors by what the fit has absorbed, which is much with random trips.
+    absorbed = min(run.fits[-1].edf / run.fits[-1].count, 0.9)
+    spread, chance = float(quantile.std() / np.sqrt(1 - absorbed)), 3 / np.sqrt(2 * len(quantile) * _efficiency(run))
+    fires = abs(spread - 1) > max(0.1, chance) + absorbed / 2 or found.dispersion > 1 + max(0.5, 4 * chance)
     return (
         fires,
         f"The Pearson variance is {found.dispersion:.2f} times the model's, and the quantile residuals have "
@@ -55,33 +78,35 @@ def _dispersion(run: Run) -> Finding:
 
 
 def _zeros(run: Run) -> Finding:
+    if run.recipe.model.weights == "effort" and run.fitter.family.has_power:
+        return None, "With weights, as in mgcv, the Tweedie power does not match the share of zeros exactly."
     whole = residuals(run).whole
-    chance, observed = whole["chance_of_zero"], float((whole["observed"] == 0).mean())
+    part = run.fitter.parts[run.fits[0].name]
+    weights = part.weights[residuals(run).positions] if part.weights is not None and part.reweighted else None
+    chance, observed = whole["chance_of_zero"], float(np.average(whole["observed"] == 0, weights=weights))
+    expected = float(np.average(chance, weights=weights))
     if run.fitter.family.adds_constant:
         return observed > 0.1, f"{observed:.1%} of the catches are zero; adding a constant is sound up to about 10%."
-    noise = np.sqrt((chance * (1 - chance)).sum()) / len(chance)
-    return abs(observed - chance.mean()) > max(
-        0.02, 3 * noise
-    ), f"{observed:.1%} of the catches are zero, and the model expects {chance.mean():.1%}."
+    noise = np.sqrt((chance * (1 - chance)).sum() / _efficiency(run)) / len(chance)
+    finding = f"{observed:.1%} of the catches are zero, and the model expects {expected:.1%}."
+    return abs(observed - expected) > max(0.02, 3 * noise), finding
 
 
 def _basis(run: Run) -> Finding:
     """A smooth that uses nearly all its basis, while the residuals still follow its covariates."""
     found = residuals(run)
     records, quantile = run.sample.catches.records.take(found.positions), found.whole["quantile"].to_numpy()
-    used, tight = [], False
+    used, tight = [], []
     for fitted in run.fits:
         for term, basis, edf in zip(fitted.terms, fitted.fit.bases[1:], fitted.fit.edf[1:], strict=True):
             if isinstance(basis, Smooth):
                 width = len(basis.penalized)
                 full = edf > 0.8 * width and _pattern(records, term.covariates, quantile, basis.k, edf) < 0.001
                 where = "" if fitted.name == "main" else f" in the {fitted.name} model"
-                used.append(
-                    f"{term.title}{where} uses {edf:.1f} of {width} degrees of freedom"
-                    + (" and leaves a pattern" if full else "")
-                )
-                tight |= full
-    return (tight, f"The smooth of {'; '.join(used)}.") if used else (None, "The model has no smooths.")
+                used.append(f"{term.title}{where} uses {edf:.1f} of {width} degrees of freedom")
+                if full:
+                    tight.append(f"{used[-1]} and leaves a pattern")
+    return (bool(tight), f"The term {'; '.join(tight or used)}.") if used else (None, "The model has no smooths.")
 
 
 def _pattern(records: Records, names: tuple[str, ...], quantile: np.ndarray, k: int, edf: float) -> float:
@@ -99,73 +124,82 @@ def _pattern(records: Records, names: tuple[str, ...], quantile: np.ndarray, k: 
     )
 
 
-def _thin_years(run: Run) -> Finding:
-    catches, time = run.sample.catches, run.recipe.model.time_step
-    codes = catches.records.codes(time)
-    counts, caught = np.bincount(codes), np.bincount(codes, catches.catch > 0)
-    thin = (counts < max(30, 0.1 * np.median(counts))) | (caught < 10)
-    names = [
-        f"{level_label(time, v)} ({n:,} records, {c:,.0f} with a catch)"
-        for v, n, c in zip(catches.records.levels(time), counts, caught, strict=True)
+def _trip_correlation(run: Run) -> Finding:
+    found = correlations(run)
+    if not found:
+        return None, "It needs trips or vessels, with several records each."
+    if ignored := [one for one in found if one.is_ignored]:
+        within = listing(f"{one.correlation:.2f} within a {one.group}" for one in ignored)
+        factor = np.sqrt(max(one.design_effect for one in ignored))
+        return True, (
+            f"Residuals have a correlation of {within}. The errors do not allow for that, so the true "
+            f"errors may be {factor:.1f} times those shown."
+        )
+    sentences = [
+        f"The errors allow for {one.group}s."
+        if one.allowed_for
+        else f"Residuals have a correlation of {one.correlation:z.2f} within a {one.group}."
+        for one in found
     ]
-    if thin.any():
-        return True, f"Few data in {listing(np.array(names)[thin], 4)}."
-    return False, f"The thinnest is {names[counts.argmin()]}."
+    return False, " ".join(sentences)
 
 
-def _vessel_years(run: Run) -> pd.DataFrame | None:
-    records = run.sample.catches.records
-    if "vessel" not in records or records["vessel"].isna().all():
+def _split_fleet(run: Run) -> Finding:
+    try:
+        table = split_fleet(run)
+    except InputError as error:
+        return None, str(error)
+    share, p_value = agreement(table, len(run.sample.catches.records.levels("vessel")))
+    return share < 0.85 and p_value < 0.002, (
+        f"Indices from two halves of the fleet agree within their 95% errors in {share:.0%} of the "
+        f"{run.recipe.model.time_step.replace('_', '-')}s ({count_of(table['split'].nunique(), 'split')}). "
+        "About 95% is expected."
+    )
+
+
+def _allow_for_dependence(run: Run) -> Fix | None:
+    given = with_own_names(run.data.given, run.data.named_dataset)
+    recipe = with_dependence(run.data, given)
+    helps = recipe.model != given.model or (recipe.index.errors == "robust" != given.index.errors)
+    return Fix("Allow for trips and vessel-years", recipe) if helps else None
+
+
+def _widen_errors(run: Run) -> Fix | None:
+    if fix := _allow_for_dependence(run):
+        return fix
+    cv = round(missing_cv(split_fleet(run)), 2)
+    if cv <= (run.recipe.export.added_cv or 0):
         return None
-    vessels, years = records.codes("vessel"), records.codes("year")
-    counts = np.zeros((len(records.levels("year")), len(records.levels("vessel"))))
-    np.add.at(counts, (years[vessels >= 0], vessels[vessels >= 0]), 1)
-    table = pd.DataFrame(counts, records.levels("year").astype(int), records.levels("vessel"))
-    return table[counts.sum(axis=1) > 0]
-
-
-def _turnover(run: Run) -> Finding:
-    """Only vessels that fish on both sides of a year's end can tell a change of stock from a change of fleet."""
-    table = _vessel_years(run)
-    if table is None or len(table) < 2:
-        return None, "It needs vessels, and two years."
-    counts = table.to_numpy()
-    earlier = np.cumsum(counts, axis=0)[:-1]
-    bridging = (earlier > 0) & (earlier < counts.sum(axis=0))
-    shares = np.minimum(*((side * bridging).sum(axis=1) / side.sum(axis=1) for side in (counts[:-1], counts[1:])))
-    weakest = int(shares.argmin())
-    return bool(shares[weakest] < 0.2), (
-        f"The weakest link is from {table.index[weakest]} to {table.index[weakest + 1]}, where {shares[weakest]:.0%} "
-        "of the records come from vessels that fished both before and after."
+    return Fix(
+        f"Add a CV of {cv:g} to the assessment files", run.data.given.with_value(("export", "added_cv"), min(cv, 5))
     )
 
 
-def _footprint(run: Run) -> Finding:
-    records = run.sample.catches.records
-    if not has_positions(records) or len(records.levels("year")) < 3:
-        return None, "It needs positions, and three years."
-    records, size = run.sample.catches.located().records, natural_cell_size(records)
-    cells = distinct_per_group(
-        records.codes("year"), cell_codes(records.numbers("lon"), records.numbers("lat"), size)[0]
-    )
-    third = max(1, len(cells) // 3)
-    most, last = np.convolve(cells, np.ones(third) / third, "valid").max(), cells[-third:].mean()
-    return (
-        bool(last < 0.7 * most),
-        f"The fleet fished {last:.0f} cells of {size:g}° a year in the last third of the series, against "
-        f"{most:.0f} at its widest.",
-    )
+def _few_records(run: Run) -> Finding:
+    table, rows, found = run.data.table, run.sample.catches.records.rows, []
+    for one in few_records(run)[:3]:
+        files, numbers = table.files[rows[one.records]], table.rows[rows[one.records]]
+        places = [
+            f"{n} of {table.sheets[f]}" if len(table.sheets) > 1 else n for f, n in zip(files, numbers, strict=True)
+        ]
+        found.append(
+            f"In {level_label(run.recipe.model.time_step, one.time)}, the index is about {one.factor:.1f} times what "
+            f"it would be without {count_of(len(places), 'outlying record')} (row {listing(places)})."
+        )
+    if len(few_records(run)) > 3:
+        found.append(f"There are {len(few_records(run))} such time steps.")
+    return bool(found), " ".join(found) or "No time step is raised by a fifth by a few outlying records."
 
 
-def _dominant_vessel(run: Run) -> Finding:
-    table = _vessel_years(run)
-    if table is None:
-        return None, "It needs vessels."
-    overall, yearly = table.sum() / table.to_numpy().sum(), table.div(table.sum(axis=1), axis=0)
-    year = yearly.max(axis=1).idxmax()
-    return bool(overall.max() > 0.4 or yearly.loc[year].max() > 0.7), (
-        f"{overall.idxmax()} has {overall.max():.0%} of all records; the most in one year is "
-        f"{yearly.loc[year].max():.0%}, for {yearly.loc[year].idxmax()} in {year}."
+def _fitted_means(run: Run) -> Finding:
+    table = observed_over_fitted(run)
+    if len(table) < 2:
+        return None, "It needs two years with a catch."
+    spread, p_value = drift(table)
+    low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
+    return spread > 1.1 and p_value < 0.001, (
+        f"The mean observed CPUE runs from {low['ratio']:.2f} times the fitted mean in {low['year']:.0f} to "
+        f"{high['ratio']:.2f} times in {high['year']:.0f}."
     )
 
 
@@ -183,30 +217,66 @@ CHECKS = (
     ),
     Check("Zeros", _zeros, "Try a delta family, or for counts the negative binomial with or without zero inflation."),
     Check("Basis size", _basis, "Double k for that term, and see whether the index moves."),
-    Check("Thin years", _thin_years, "Treat those values with care, or filter those years out of the index."),
+    Check("Thin years", fishery.thin_years, "Treat those values with care, or filter those years out of the index."),
     Check(
         "Fleet turnover",
-        _turnover,
+        fishery.turnover,
         "The trend across that point mixes stock and fleet. Split the index there, or add vessel traits "
         "such as length.",
     ),
     Check(
         "Footprint",
-        _footprint,
+        fishery.footprint,
         "The index assumes that abandoned cells follow the fished ones. Compare with a space-time term and "
         "area weighting.",
     ),
-    Check("Dominant vessel", _dominant_vessel, "Run the sensitivity that leaves out each main vessel."),
+    Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity that leaves out each main vessel."),
+    Check(
+        "Few records",
+        _few_records,
+        "Look at the catch and effort on those rows. Correct them, or filter out very small efforts.",
+    ),
+    Check(
+        "Observed against fitted means",
+        _fitted_means,
+        "The ratio differs between years, so the trend depends on the family or on a missing interaction with time. "
+        "Compare families, and look at the trends by area.",
+    ),
+    Check(
+        "Correlation within trips",
+        _trip_correlation,
+        'Allow for trips and vessel-years: add random effects for them, or set index.errors to "robust".',
+        _allow_for_dependence,
+    ),
+    Check(
+        "Split fleet",
+        _split_fleet,
+        "The errors are too small. Allow for trips and vessel-years. If the model already does, look for a missing "
+        "covariate, or give the assessment files an added CV.",
+        _widen_errors,
+        refits=True,
+    ),
 )
 STATUS = {True: "Look into this", False: "Nothing found", None: "Does not apply"}
 
 
 @remembered
+def finding_of(run: Run, check: Check) -> Finding:
+    fires, finding = check.test(run)
+    return (None if fires is None else bool(fires)), finding
+
+
+def failed_checks(run: Run) -> list[Check]:
+    return [check for check in CHECKS if finding_of(run, check)[0]]
+
+
+def warning_of(run: Run, check: Check) -> str:
+    return f"Check “{check.name}”: {finding_of(run, check)[1]} {check.remedy}"
+
+
 def run_checks(run: Run) -> pd.DataFrame:
     rows = []
     for check in CHECKS:
-        fires, finding = check.test(run)
-        rows.append(
-            (check.name, STATUS[None if fires is None else bool(fires)], finding, check.remedy if fires else "")
-        )
+        fires, finding = finding_of(run, check)
+        rows.append((check.name, STATUS[fires], finding, check.remedy if fires else ""))
     return pd.DataFrame(rows, columns=["check", "status", "finding", "remedy"])

@@ -1,12 +1,14 @@
 """The distribution that a fitted model gives each record's catch rate, with its parts put back together."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
-from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
 from cpue_core.support.arrays import Floats, Ints, Mask
 
 
@@ -20,9 +22,14 @@ class Predictive:
         self.observed, self.amount, self.part = whole.rate[positions], fits[-1], fitter.parts[fits[-1].name]
         self.family = self.part.family()
         # What turns the part's response into a rate.
-        self._exposure = np.ones(len(positions)) if self.part.offset is None else whole.units[positions]
+        self._exposure = whole.units[positions] if self.part.on_catch else np.ones(len(positions))
         eta, limits, known = self._predict(self.amount)
-        self.presence = np.where(limits == 0, 0.0, 1.0)
+        self.presence, certain = np.where(limits == 0, 0.0, 1.0), limits == 1
+        self.parameters: dict[str, Any] = dict(self.amount.fit.parameters)
+        if fitter.model.weights == "effort":
+            # The variance is the scale over the record's weight, and the weights average one in this part.
+            effort = self._records.numbers("effort") / self.part.records.numbers("effort").mean()
+            self.parameters["scale"] = self.parameters["scale"] / effort
         self.estimable = known
         if len(fits) == 2:
             logit, limits, sure = self._predict(fits[0])
@@ -32,6 +39,9 @@ class Predictive:
             self.presence = known.astype(float)  # with no presence model, the levels without a catch are all zeros
         self.mu = self.family.mean(np.clip(eta + np.log(self._exposure), -100, 40))
         self.rate = self.presence * (self.amount.mean(eta) - self.part.constant)
+        if self.part.is_presence:
+            self.mu = np.where(certain, 1.0, self.mu).clip(1e-12, 1 - 1e-12)
+            self.rate = self.presence * self.mu
 
     def _predict(self, fitted: PartFit) -> tuple[Floats, Floats, Mask]:
         if self._fitter.parts[fitted.name].within is None:
@@ -39,16 +49,19 @@ class Predictive:
         else:
             blocks = [basis.block(self._records) for basis in fitted.fit.bases]
         design, limits = Design(blocks, fitted.fit.layout), limits_on(fitted.extremes, self._records)
-        return design.predict(fitted.fit.beta), limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)
+        eta, offset = design.predict(fitted.fit.beta), self._fitter.parts[fitted.name].offset
+        if fitted.is_presence and offset is not None:
+            eta += offset[self._positions]
+        return eta, limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)
 
     def response(self, rate: Floats) -> Floats:
         """A rate as the amount's own response."""
         y = rate * self._exposure + self.part.constant
-        y = np.round(y) if self._fitter.family.counts else y
+        y = np.floor(y + 1e-6) if self._fitter.family.counts else y
         return np.log(np.maximum(y, 1e-300)) if self.part.logged else y
 
     def amount_cdf(self, rate: Floats) -> tuple[Floats, Floats]:
-        return self.family.cdf(self.response(rate), self.mu, self.amount.fit.parameters)
+        return self.family.cdf(self.response(rate), self.mu, self.parameters)
 
     def cdf(self, rate: Floats) -> tuple[Floats, Floats]:
         """P(rate < x) and P(rate <= x). A family that adds a constant gives a zero all its mass below that."""
@@ -57,6 +70,6 @@ class Predictive:
         return np.where(rate > 0, absent + self.presence * below, 0), absent + self.presence * at_most
 
     def draw(self, random: np.random.Generator) -> Floats:
-        y = self.family.draw(self.mu, self.amount.fit.parameters, random)
+        y = self.family.draw(self.mu, self.parameters, random)
         y = (np.exp(y) if self.part.logged else y) - self.part.constant
         return np.maximum(y, 0) / self._exposure * (random.random(len(y)) < self.presence)

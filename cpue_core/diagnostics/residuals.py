@@ -9,7 +9,8 @@ from scipy import special
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
-from cpue_core.index.standardize import Z, time_of
+from cpue_core.index.standardize import time_of
+from cpue_core.index.surface import Z
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, has_positions, natural_cell_size, rate_bins, rate_shares
 from cpue_core.pipeline.run import Run, remembered
@@ -69,9 +70,8 @@ def residuals(run: Run) -> Residuals:
         "quantile": (_quantile(model.amount_cdf(observed), random) if positive else whole["quantile"].to_numpy())[own],
         "deviance": model.family.deviance_residuals(y, mu, theta),
     })  # fmt: skip
-    pearson = np.mean((y - mu) ** 2 / model.family.variance(mu, theta)) / max(
-        amount.fit.parameters.get("scale", 1), 1e-300
-    )
+    scale = np.broadcast_to(model.parameters.get("scale", 1.0), len(own))[own]
+    pearson = np.mean((y - mu) ** 2 / np.maximum(model.family.variance(mu, theta) * scale, 1e-300))
     edges, draws = rate_bins(observed), max(2, 200_000 // len(observed))
     simulated = np.mean([rate_shares(model.draw(random), edges) for _ in range(draws)], axis=0)
     return Residuals(positions, whole, parts, float(pearson / (1 - amount.edf / amount.count)), simulated, edges)

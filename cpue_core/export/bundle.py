@@ -9,7 +9,7 @@ from PIL import Image
 
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.exhibits import SECTIONS
-from cpue_core.export.r_script import MODEL_TABLE, r_script
+from cpue_core.export.r_script import MODEL_TABLE, differences, r_script
 from cpue_core.export.report import Item, confidentiality_notice, report
 from cpue_core.export.results import result_files
 from cpue_core.export.tables import to_csv, to_workbook
@@ -44,6 +44,7 @@ def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda sha
         notes += [f"{title}: {note}" for note in handover.notes]
     omissions = list(dict.fromkeys(omissions))
     notes.append(f"refit.R needs {MODEL_TABLE}, which holds the records and is not part of this bundle.")
+    notes += [f"refit.R: {difference}" for difference in differences(run)]
     return files | {
         "report.html": report(run, items, omissions),
         "tables.xlsx": to_workbook(tables),

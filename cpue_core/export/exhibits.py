@@ -8,14 +8,16 @@ import pandas as pd
 
 from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import run_checks
+from cpue_core.diagnostics.dependence import split_count, split_fleet
 from cpue_core.diagnostics.residuals import implied_trends, residuals_by
+from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
-from cpue_core.figures.wording import rate_unit, titled
+from cpue_core.figures.wording import index_unit, rate_unit, titled
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
-from cpue_core.studies import choice
+from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import rescaled
 from cpue_core.studies.effects import coefficients, effect_table, predicted_cells
 from cpue_core.studies.influence import influence, influential_terms
@@ -89,7 +91,7 @@ def _index(run: Run) -> Found:
     result = run.result
     yield Exhibit("index", partial(index.index_chart, run, False))
     yield Exhibit("index_scaled", partial(index.index_chart, run))
-    yield Exhibit("index", lambda: result.table, f"Nominal and standardized CPUE, in {rate_unit(run.data)}")
+    yield Exhibit("index", lambda: result.table, f"Nominal and standardized CPUE, in {index_unit(run.data)}")
     yield Exhibit(
         "covariance", lambda: Analysis(run).covariance.reset_index(), "Covariance of the log index", reported=False
     )
@@ -121,8 +123,8 @@ def _each_term(run: Run) -> Iterator[tuple[str, str, Term]]:
 
 
 def _model(run: Run) -> Found:
-    yield Exhibit("deviance", lambda: run.deviance, "Analysis of deviance, with terms added in order")
-    yield Exhibit("single_terms", partial(choice.single_terms, run), "Each term alone against the null model")
+    yield Exhibit("deviance", lambda: term_tests.deviance_table(run), "Analysis of deviance, with terms added in order")
+    yield Exhibit("single_terms", partial(term_tests.single_terms, run), "Each term alone against the null model")
     if any(fitted.random_sd() for fitted in run.fits):
         yield Exhibit(
             "random_effects", partial(choice.random_effects, run), "AIC and BIC with and without each random effect"
@@ -168,6 +170,15 @@ def _diagnostics(run: Run) -> Found:
                 f"residuals_{kind}_{fitted.name}".removesuffix("_main"),
                 partial(diagnostics.residual_chart, run, fitted.name, kind),
             )
+    if split_count(run):
+        yield Exhibit(
+            "split_fleet", partial(split_fleet, run), "The index from two halves of the fleet", reported=False
+        )
+        yield Exhibit("split_fleet", partial(diagnostics.split_fleet_chart, run))
+    yield Exhibit(
+        "observed_and_fitted", partial(observed_over_fitted, run), "Mean observed and fitted CPUE", reported=False
+    )
+    yield Exhibit("observed_and_fitted", partial(diagnostics.fitted_means_chart, run))
     yield Exhibit("distribution", partial(diagnostics.distribution_chart, run))
     for name in (run.recipe.model.time_step, "vessel"):
         if name in records and records[name].notna().any():

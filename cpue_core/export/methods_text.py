@@ -1,9 +1,10 @@
 """The report's methods, written from what was really run."""
 
 from cpue_core.figures.wording import rate_unit
-from cpue_core.index.parts import WEIGHT_CELL_SIZE
+from cpue_core.index.parts import WEIGHT_CELL_SIZE, usual_effort
 from cpue_core.logbook.derived import describe_derived
 from cpue_core.pipeline.run import Run
+from cpue_core.studies import term_tests
 from cpue_core.support.text import count_of, listing
 
 _TARGETING = {
@@ -15,12 +16,6 @@ _TARGETING = {
     "ward": "The proportions of {} were averaged by vessel and month, standardized, and clustered with Ward's method",
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
 }
-_INDEX = {
-    "grid": "the mean prediction",
-    "reference": "the prediction",
-    "lsmeans": "the least-squares mean (averaged on the link scale, then back-transformed)",
-    "area": "the mean prediction, weighted by each cell's area of sea,",
-}
 
 
 def formulas(run: Run) -> list[str]:
@@ -28,16 +23,17 @@ def formulas(run: Run) -> list[str]:
     model, lines = run.recipe.model, []
     for fitted in run.fits:
         part = run.fitter.parts[fitted.name]
-        response = "CPUE" if part.offset is None else model.species
+        response = "CPUE" if not part.on_catch else model.species
         if part.constant:
             response += f" + {part.constant:.4g}"
         if part.logged:
             response = f"log({response})"
-        if fitted.name == "presence":
+        if fitted.is_presence:
             response = "CPUE > 0"
         terms = fitted.mgcv_terms()
         if part.offset is not None and "effort" in part.records:
-            terms.append(f"offset(log(effort / {model.effort_unit:g}))")
+            unit = usual_effort(part.records) if fitted.is_presence else model.effort_unit
+            terms.append(f"offset(log(effort / {unit:g}))")
         lines.append(f"{response} ~ {' + '.join(terms) or '1'}")
     return lines
 
@@ -72,15 +68,20 @@ def model_text(run: Run) -> str:
         ]
         subject = {
             "main": "It",
-            "presence": "The chance of a catch (binomial, logit link)",
+            "presence": "The chance of a catch (binomial)",
             "positive": "The model of positive catches",
         }[fitted.name]
         sentences.append(f"{subject} had {listing(terms, 50) or 'an intercept alone'}.")
-    sentences.append(
-        "The log of the rate was modelled as normal, and means carry exp(σ²/2)."
-        if family.logged
-        else "The mean had a log link."
-    )
+    if family.has_presence:
+        sentences.append(
+            "Presence had a complementary log-log link, with the log of effort as an offset."
+            if model.presence_link == "cloglog"
+            else "Presence had a logit link."
+        )
+    if family.logged:
+        sentences.append("The log of the rate was modelled as normal, and means carry exp(σ²/2).")
+    elif not family.presence_only:
+        sentences.append("The mean had a log link.")
     if model.response == "catch":
         sentences.append("The response was the catch, with the log of effort as an offset.")
     if constant := run.fitter.parts[last.name].constant:
@@ -92,7 +93,11 @@ def model_text(run: Run) -> str:
             f"The {name.replace('_', ' ')} was "
             f"{'estimated as' if name in last.fit.estimated else 'fixed at'} {value:.3f}."
         )
-    if model.weights:
+    if model.weights == "effort":
+        sentences.append("Each rate was weighted by its effort, so that its variance is inversely proportional to it.")
+    if term_tests.is_dependent(run):
+        sentences.append(term_tests.NOTE)
+    if model.is_reweighted:
         sentences.append(
             f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had "
             "equal weight in each time step."
@@ -101,37 +106,21 @@ def model_text(run: Run) -> str:
 
 
 def index_text(run: Run) -> str:
-    settings, model, result = run.recipe.index, run.recipe.model, run.result
-    held = [
-        f"{row.covariate} = {row.value} ({row.chosen_as})"
-        for row in result.reference.itertuples()
-        if row.value != "each cell's own"
-    ]
-    cells = (
-        ""
-        if result.density is None
-        else f" over {count_of(len(result.density) // len(result.table), f'fished {settings.cell_size:g}° cell')}"
-    )
-    sentences = [
-        f"The index for each {model.time_step.replace('_', '-')} is "
-        f"{_INDEX[settings.method]}{cells}{' at ' + '; '.join(held) if held else ''}."
-    ]
-    if zeroed := [" × ".join(term.names) for term in model.terms if not term.is_predicted]:
-        sentences.append(f"Random effects of {listing(zeroed)} were set to zero.")
+    result, settings = run.result, run.recipe.export
+    sentences = [result.statement]
     if len(run.fits) == 2:
         sentences.append("It is the chance of a catch times the mean positive rate.")
     if "filled_share" in result.table:
         sentences.append(
-            f"Unfished cells, {result.table['filled_share'].mean():.0%} of the total on average, were "
-            "filled by the model."
+            f"Cells and strata without records, {result.table['filled_share'].mean():.0%} of the total on average, "
+            "were filled by the model."
         )
-    source = (
-        "the root mean of the cells' variances"
-        if result.cellwise
-        else "the coefficients' Bayesian covariance, by the delta method"
-    )
-    sentences.append(
-        f"Its standard error on the log scale comes from {source}, and the 95% interval is index × exp(±1.96 SE)."
-    )
+    sentences.append(result.error_statement)
+    if "df" not in result.table and not run.fits[-1].is_presence:
+        sentences.append("The 95% interval is index × exp(±1.96 SE).")
+    if settings.added_cv:
+        sentences.append(f"The assessment files have an added CV of {settings.added_cv:g}.")
+    if settings.min_cv:
+        sentences.append(f"The assessment files have a minimum CV of {settings.min_cv:g}.")
     sentences.append("The scaled index is divided by its mean, and its error leaves out what all years have in common.")
     return " ".join(sentences)

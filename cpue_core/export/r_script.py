@@ -7,6 +7,7 @@ Columns go by plain names made from their headers.
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -14,11 +15,15 @@ import pandas as pd
 
 from cpue_core.export.tables import as_plain_text, to_csv
 from cpue_core.gam.bases import Smooth
-from cpue_core.index.fitting import PartFit
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.parts import record_weights, usual_effort
+from cpue_core.index.strata import empty_fixed_strata
+from cpue_core.index.uncertainty import cluster_codes
 from cpue_core.logbook.dataset import RESERVED
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import Floats
 from cpue_core.support.text import label, words
 from cpue_core.support.values import is_text
 from cpue_core.version import __version__
@@ -85,12 +90,12 @@ class _Columns:
 
 def model_table(run: Run) -> bytes:
     """A row for each fitted record. It is confidential."""
-    catches, columns, places = run.sample.catches, _Columns(run), run.result.rows.places
-    table = {"catch": catches.catch, "units": catches.units}
+    catches, columns, places = run.fitter.catches, _Columns(run), run.result.rows.places
+    table: dict[str, Any] = {"catch": catches.catch, "units": catches.units}
     table |= {
         name: v for header in columns.headers for name, v in columns.forms(header, catches.records[header]).items()
     }
-    if (weights := next(iter(run.fitter.parts.values())).weights) is not None:
+    if (weights := record_weights(catches.records, run.recipe.model)) is not None:
         table["weight"] = weights
     if places is not None:
         inside = places.of_record >= 0
@@ -98,25 +103,31 @@ def model_table(run: Run) -> bytes:
             "cell": np.where(inside, places.of_record + 1, np.nan),
             "cell_weight": np.where(inside, places.weights[places.of_record], np.nan),
         }
+    if run.recipe.model.presence_link == "cloglog":
+        table["exposure"] = catches.records.numbers("effort") / usual_effort(catches.records)
+    if run.recipe.index.errors == "robust":
+        table["cluster"] = cluster_codes(run.recipe.index, catches.records) + 1
     # R would take a byte-order mark for part of the first name.
     return to_csv(pd.DataFrame(table)).removeprefix(b"\xef\xbb\xbf")
 
 
 def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
     model, part = run.recipe.model, run.fitter.parts[fitted.name]
-    response = "catch" if part.offset is not None else "I(rate + constant)" if part.constant else "rate"
-    response = "I(rate > 0)" if fitted.name == "presence" else f"log({response})" if part.logged else response
+    response = "catch" if part.on_catch else "I(rate + constant)" if part.constant else "rate"
+    if part.logged:
+        response = f"log({response})"
+    if fitted.is_presence:
+        response = "I(rate > 0)"
     terms = fitted.mgcv_terms(columns.in_term)
-    if part.offset is not None:
+    if part.on_catch:
         terms.append("offset(log(units))")
     zeroed = [term for term in fitted.terms if fitted.has_effect(term) and not term.is_predicted]
-    family = (
-        "binomial()"
-        if fitted.name == "presence"
-        else f"tw(theta = {model.power})"
-        if model.power
-        else run.fitter.family.r_family
-    )
+    family = f"tw(theta = {model.power})" if model.power else run.fitter.family.r_family
+    if fitted.is_presence:
+        family = f'binomial("{model.presence_link or "logit"}")'
+    if fitted.is_presence and part.offset is not None:
+        terms.append("offset(log(exposure))")
+    crossed = [term for term in fitted.random_sd() if term.crosses_time]
     limits = []
     for extreme in fitted.extremes:
         cells = {
@@ -133,8 +144,26 @@ def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
         "family": family,
         "use": "d$catch > 0" if fitted.name == "positive" else "rep(TRUE, nrow(d))",
         "limits": f"list({', '.join(limits)})",
+        "weighted": "FALSE" if part.weights is None else "TRUE",
+        "reweighted": "TRUE" if part.reweighted else "FALSE",
+        "crossed": _vector(":".join(map(columns.name, term.names)) for term in crossed),
         "zeroed": _vector(":".join(map(columns.name, term.names)) for term in zeroed),
     }
+
+
+def _axis(columns: _Columns, axis: pd.DataFrame, weights: Floats) -> str:
+    axis = axis.sort_values(list(axis))
+    return f"{columns.literal(axis)}, {_vector(weights[axis.index])}"
+
+
+def differences(run: Run) -> list[str]:
+    """What the script cannot reproduce."""
+    found = []
+    if run.fitter.has_prior:
+        found.append("The presence model has a weak prior, which mgcv does not apply. Its index will differ.")
+    if empty_fixed_strata(run.fitter):
+        found.append("Empty strata were filled, which mgcv does not do. Time steps that have them will differ.")
+    return found
 
 
 def r_script(run: Run) -> bytes:
@@ -152,8 +181,9 @@ def r_script(run: Run) -> bytes:
         if reference.places is None
         else {n for h in reference.places.covariates for n in (columns.name(h), columns.name(h, True))}
     )
-    template = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True).from_string(
-        Path(__file__).with_name("refit.R.jinja").read_text(encoding="utf-8")
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    template = jinja2.Environment(loader=loader, trim_blocks=True, keep_trailing_newline=True).get_template(
+        "refit.R.jinja"
     )
     return template.render(
         version=__version__,
@@ -178,9 +208,15 @@ def r_script(run: Run) -> bytes:
             )
         ),
         weighted=run.recipe.model.weights,
+        reweighted=any(part.reweighted for part in run.fitter.parts.values()),
+        robust=settings.errors == "robust",
+        floored=any(not term.is_predicted for term in terms),
+        presence_offsets=_vector(reference.presence_offsets),
+        differences=differences(run),
+        slow=any(fitted.fit.layout.size > 1_000 for fitted in run.fits),
         zero_inflated="zero_inflation" in run.fits[-1].shape,
         placed=None if placed is None else _vector(sorted(placed)),
-        axes=[columns.literal(axis.sort_values(list(axis))) for axis in reference.axes],
+        axes=[_axis(columns, axis, weights) for axis, weights in zip(reference.axes, reference.weights, strict=True)],
         times=columns.literal(reference.times),
         marginal=settings.method == "lsmeans",
         cellwise=run.result.cellwise,

@@ -14,7 +14,7 @@ import pandas as pd
 from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import STATUS, run_checks
 from cpue_core.export import methods_text
-from cpue_core.figures.wording import INDEX_COLUMNS, is_number_column, number, rate_unit, readable
+from cpue_core.figures.wording import INDEX_COLUMNS, index_unit, is_number_column, number, readable
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.run import Run
@@ -61,7 +61,7 @@ def report(run: Run, items: Sequence[Item], omissions: Sequence[str] = ()) -> by
         model_text=methods_text.model_text(run),
         formulas=methods_text.formulas(run),
         index_text=methods_text.index_text(run),
-        warnings=[*run.warnings, *omissions],
+        warnings=[*summary["warnings"], *omissions],
         sections=sections,
         recipe=run.recipe.to_toml(),
         inputs=summary["inputs"],
@@ -74,7 +74,8 @@ def _content(content: pd.DataFrame | bytes) -> dict[str, Any]:
         return {"image": base64.b64encode(content).decode()}
     if "scaled_se_log" in content:
         content = content[[name for name in INDEX_COLUMNS if name in content]]
-    text = readable(content.drop(columns="step") if "residual_deviance" in content else content)
+    unprinted = ["step", "papers_test", "papers_statistic"] if "papers_test" in content else []
+    text = readable(content.drop(columns=unprinted, errors="ignore"))
     return {
         "headings": list(text),
         "rows": text.to_numpy().tolist(),
@@ -89,7 +90,8 @@ def _summary(run: Run) -> str:
     fired = checks["check"][checks["status"] == STATUS[True]].str.lower()
     return (
         f"CPUE from {count_of(int(table['n'].sum()))} was standardized with the {run.fitter.family.title} family. The "
-        f"index was highest in {when[high]} ({number(value[high])} {rate_unit(run.data)}) and lowest in {when[low]} "
-        f"({number(value[low])}). In {when[-1]} it was {table['scaled'].iloc[-1]:.2f} times its mean."
+        f"index was highest in {when[high]} ({number(value[high])} {index_unit(run.data)}) and lowest in {when[low]} "
+        f"({number(value[low])}). In {when[-1]} it was {table['scaled'].iloc[-1]:.2f} times its mean. "
+        f"{run.result.statement}"
         + (f" These checks call for a closer look: {listing(fired, 8)}." if len(fired) else "")
     )

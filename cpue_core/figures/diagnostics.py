@@ -1,12 +1,17 @@
 """Residuals, and the data against what the model expects."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cpue_core.diagnostics.dependence import split_fleet
 from cpue_core.diagnostics.residuals import implied_trends, residual_cells, residual_shape, residuals, residuals_by
-from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Bars, Chart, Line, Map, Panel, Points
+from cpue_core.diagnostics.years import observed_over_fitted
+from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Band, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.explore import distribution_panel
-from cpue_core.figures.series import YEARS, over_time
-from cpue_core.figures.wording import rate_unit, titled
+from cpue_core.figures.series import YEARS, over_time, with_interval
+from cpue_core.figures.wording import index_unit, titled
+from cpue_core.index.surface import Z, interval
 from cpue_core.logbook.summaries import rate_shares
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS
@@ -33,7 +38,7 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
     panels = [
         Panel(
             scatter,
-            Axis("Fitted chance of a catch" if part == "presence" else f"Fitted {rate_unit(run.data)}"),
+            Axis("Fitted chance of a catch" if part == "presence" else f"Fitted {index_unit(run.data)}"),
             Axis(title, rule=0),
         ),
         Panel([Points(qq["normal"], qq["residual"], size=4), straight], Axis("Normal quantile"), Axis(title)),
@@ -57,7 +62,7 @@ def distribution_chart(run: Run) -> Chart:
         over_time(zeros["level"], zeros["expected_zero_share"], "Expected by the model", colour=MODEL),
     ]
     panels = [
-        distribution_panel(rate_unit(run.data), found.edges, observed, found.simulated_shares),
+        distribution_panel(index_unit(run.data), found.edges, observed, found.simulated_shares),
         Panel(layers, YEARS, Axis("Records with no catch", "percent", from_zero=True)),
     ]
     return Chart("Observed and expected distribution of CPUE, and share of zeros", panels, 2, _sample_note(run))
@@ -106,3 +111,37 @@ def implied_chart(run: Run, area: str | None) -> Chart:
         panels.append(Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), str(name)))
     note = "Larger circles have more records. Areas that drift from the line do not share one trend."
     return Chart("Implied trends by area", panels, 2 if len(panels) in (2, 4) else min(3, len(panels)), note)
+
+
+def split_fleet_chart(run: Run) -> Chart:
+    table = split_fleet(run)
+    shown = table[table["split"] == table["split"].min()]
+    layers: list[Layer] = []
+    for half, tint in (("first", MODEL), ("second", OBSERVED)):
+        bounds = interval(shown[half].to_numpy(), shown[f"{half}_se_log"].to_numpy())
+        band, *rest = with_interval(shown["time"], shown[half], *bounds, f"{half.capitalize()} half", tint)
+        layers += [replace(band, name=""), *rest]
+    ends, outside = [table["time"].min(), table["time"].max()], table["z"].abs() >= Z
+    scores = [
+        Band(ends, [-Z, -Z], "Where 95% should lie", QUIET, [Z, Z]),
+        Points(table["time"][~outside], table["z"][~outside], colour=QUIET, size=6),
+        Points(table["time"][outside], table["z"][outside], colour=OBSERVED, size=6),
+    ]
+    panels = [
+        Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), "One split, with 95% intervals"),
+        Panel(scores, YEARS, Axis("Difference over its error (z)", rule=0), "Every split"),
+    ]
+    note = "Each half of the vessels is standardized alone. The test cannot see an error that both halves share."
+    return Chart("The index from two halves of the fleet", panels, 2, note)
+
+
+def fitted_means_chart(run: Run) -> Chart:
+    table = observed_over_fitted(run)
+    lower, upper = interval(table["ratio"].to_numpy(), table["se_log"].to_numpy())
+    panel = Panel(
+        [Points(table["year"], table["ratio"], lower=lower, upper=upper)], YEARS, Axis("Observed / fitted", rule=1)
+    )
+    note = (
+        f"Bars show the 95% range of chance. A ratio that drifts is a trend that the index lacks. {_sample_note(run)}"
+    )
+    return Chart("Mean observed over mean fitted CPUE, by year", [panel], note=note.strip())

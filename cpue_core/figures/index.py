@@ -6,8 +6,9 @@ import pandas as pd
 
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
 from cpue_core.figures.series import YEARS, lines, over_time, with_interval
-from cpue_core.figures.wording import rate_unit
-from cpue_core.index.standardize import Z, time_of
+from cpue_core.figures.wording import index_unit
+from cpue_core.index.standardize import time_of
+from cpue_core.index.surface import Z
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.comparison import rescaled
@@ -31,7 +32,7 @@ def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = N
     title = f"Nominal and standardized CPUE of {run.recipe.model.species}"
     if scaled:
         title += ", each scaled to a mean of one"
-    return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(rate_unit(run.data), from_zero=True))])
+    return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(index_unit(run.data), from_zero=True))])
 
 
 def overlay_chart(title: str, indices: Mapping[str, pd.DataFrame]) -> Chart:
@@ -62,7 +63,7 @@ def region_chart(run: Run, regions: pd.DataFrame) -> Chart:
         Panel(
             with_interval(time_of(t), t["index"], t["lower"], t["upper"], "", colour(i)),
             YEARS,
-            Axis(rate_unit(run.data), from_zero=True),
+            Axis(index_unit(run.data), from_zero=True),
             str(name),
         )
         for i, (name, t) in enumerate(regions.groupby("region", sort=False))
@@ -86,7 +87,7 @@ def density_map(run: Run) -> Map:
     return Map(
         "Predicted CPUE by cell and year",
         table.cells,
-        rate_unit(run.data),
+        index_unit(run.data),
         table.size,
         details={"fished": "Fished"},
         note=table.note,

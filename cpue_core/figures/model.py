@@ -5,7 +5,7 @@ import numpy as np
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Band, Chart, Figure, Layer, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, bubbles, lines, with_gaps, with_interval
 from cpue_core.figures.wording import PART_TITLES, titled
-from cpue_core.index.terms import number_in
+from cpue_core.index.terms import is_dependence_term, number_in
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.studies.choice import power_profile
@@ -18,8 +18,20 @@ _ALIASED = (
 )
 
 
-def _multiplier(part: str) -> str:
-    return "Multiplier on odds of a catch" if part == "presence" else "Multiplier on CPUE"
+def _multiplier(run: Run, part: str) -> str:
+    if not run.part(part).is_presence:
+        return "Multiplier on CPUE"
+    return (
+        "Multiplier on encounters" if run.recipe.model.presence_link == "cloglog" else "Multiplier on odds of a catch"
+    )
+
+
+def _error_note(run: Run) -> str:
+    if run.recipe.model.is_reweighted:
+        return "These intervals take the weights as precisions, and can be too narrow."
+    if run.recipe.index.errors == "robust" and not any(map(is_dependence_term, run.recipe.model.terms)):
+        return "These intervals are the model's own, and are not robust."
+    return ""
 
 
 def effect_figure(run: Run, part: str, term: Term) -> Figure:
@@ -27,8 +39,8 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
     if term.traits.surface and set(term.names) == {"lon", "lat"}:
         table = effect_cells(run, part, term)
         details = {"lower": "Lower 95%", "upper": "Upper 95%", "records": "Records"}
-        return Map(title, table.cells, _multiplier(part), table.size, "ratio", details=details, note=table.note)
-    found, y = effect(run, part, term), Axis(_multiplier(part), "log", rule=1)
+        return Map(title, table.cells, _multiplier(run, part), table.size, "ratio", details=details, note=table.note)
+    found, y = effect(run, part, term), Axis(_multiplier(run, part), "log", rule=1)
     number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
     note = "" if found.identified else _ALIASED
     if term.traits.surface:
@@ -57,7 +69,7 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
             found.upper[order],
         )
         panel = Panel([layer], Axis(" × ".join(term.names), labels=names), y)
-    return Chart(f"{title}, with 95% intervals", [panel], note=note.strip())
+    return Chart(f"{title}, with 95% intervals", [panel], note=f"{note} {_error_note(run)}".strip())
 
 
 def _curves(run: Run, found: Effect, number: str) -> list[Layer]:
@@ -100,7 +112,7 @@ def coefficient_chart(run: Run) -> Chart:
     note = "Each level is relative to the first of its factor, which is not drawn."
     if len(coefficients(run)) > MOST_LEVELS:
         note += f" The first {MOST_LEVELS} are drawn."
-    return Chart("Coefficients, with 95% intervals", panels, note=note)
+    return Chart("Coefficients, with 95% intervals", panels, note=f"{note} {_error_note(run)}".strip())
 
 
 def power_chart(run: Run) -> Chart:

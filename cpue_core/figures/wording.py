@@ -33,7 +33,9 @@ _HEADINGS = {
     "delta_bic": "ΔBIC",
     "crps": "CRPS",
     "rmse": "RMSE",
-    "se_of_gap_to_best": "SE of gap to best",
+    "se_of_log_score_gap": "SE of that gap",
+    "papers_p_value": "Papers' p",
+    "se_of_gap_to_best": "SE of CRPS gap",
     "share_of_null": "% of null",
     "cumulative_share_of_null": "Cumulative % (R²)",
     "share_of_explained": "% of explained",
@@ -95,6 +97,10 @@ def rate_unit(data: Preparation) -> str:
     return f"{catch_unit(data)} per {unit:,.10g} {effort}"
 
 
+def index_unit(data: Preparation) -> str:
+    return "share of records with a catch" if data.recipe.model.traits.presence_only else rate_unit(data)
+
+
 def titled(title: str, part: str) -> str:
     return f"{title}: {PART_TITLES[part].lower()}" if PART_TITLES[part] else title
 
@@ -121,8 +127,10 @@ def _cells(name: str, column: pd.Series) -> list[str]:
         return ["" if pd.isna(value) else label(value) for value in column]
     values = column.to_numpy(float)
     known = np.abs(values[np.isfinite(values)])
-    if name == "p_value":
+    if name.endswith("p_value"):
         return ["" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}" for p in values]
+    if name == "log_score":
+        return [f"{value:.3f}" for value in values]
     if "share" in name or name in _PERCENT:
         form = "z.1%"
     elif name in ("edf", "df") or "aic" in name or "bic" in name:

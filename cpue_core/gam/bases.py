@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from cpue_core.gam.design import Block, indicator
+from cpue_core.gam.block import Block, indicator
 from cpue_core.gam.splines import CyclicCubic, ThinPlate, distinct_points
 from cpue_core.support.arrays import Floats, Ints, Mask
 
@@ -57,6 +57,7 @@ class Cells:
     number: str | None = None
     centre: float = 0.0
     spread: float = 1.0
+    unseen: bool = False
 
     @classmethod
     def of(
@@ -69,7 +70,7 @@ class Cells:
     ) -> "Cells":
         """`unseen` also gives a column to combinations without records, for a random term to predict."""
         shape = tuple(len(table.levels(name)) for name in factors)
-        basis = cls(tuple(factors), shape, pd.RangeIndex(int(np.prod(shape))), random)
+        basis = cls(tuple(factors), shape, pd.RangeIndex(int(np.prod(shape))), random, unseen=unseen)
         if len(factors) > 1 and not unseen:
             basis = replace(basis, cells=pd.Index(np.sort(pd.unique(basis._flat(table)))))
         if number is None:

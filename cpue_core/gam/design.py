@@ -5,128 +5,21 @@ pair of terms, so a pass over the records costs a few additions each however wid
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from cpue_core.gam.linalg import Bordered
-from cpue_core.support.arrays import Floats, Ints, Mask, chunks
+from cpue_core.gam.block import Block, indicator, sum_by
+from cpue_core.gam.layout import Layout
+from cpue_core.gam.precision import Bordered, Precision
+from cpue_core.support.arrays import Floats, Ints, chunks
 from cpue_core.support.cache import lazy
 
 MERGED_ROWS = 512
 MERGED_COLUMNS = 128
-SMALLEST_ELIMINATED = 64
-
-
-@dataclass(frozen=True)
-class Block:
-    """One term's columns. Record i has `values[codes[i]]`, times `multiplier[i]` if there is one.
-
-    With `levels`, the columns repeat for each level of a factor and a row fills only its own level's.
-    """
-
-    codes: Ints
-    values: Floats
-    width: int
-    levels: Ints | None = None
-    multiplier: Floats | None = None
-
-    @lazy
-    def matrix(self) -> Any:
-        if self.levels is None:
-            return self.values
-        rows, each = self.values.shape
-        starts = np.arange(rows + 1) * each
-        return sparse.csr_array((self.values.ravel(), self.positions.ravel(), starts), shape=(rows, self.width))
-
-    @lazy
-    def positions(self) -> Ints:
-        """The column of each entry of `values`."""
-        rows, each = self.values.shape
-        levels = np.zeros(rows, np.intp) if self.levels is None else self.levels
-        return levels[:, None] * each + np.arange(each)
-
-    def take(self, records: Mask | Ints) -> "Block":
-        multiplier = None if self.multiplier is None else self.multiplier[records]
-        return replace(self, codes=self.codes[records], multiplier=multiplier)
-
-    def scaled(self, per_record: Floats) -> Floats:
-        return per_record if self.multiplier is None else per_record * self.multiplier
-
-    def totals(self, per_record: Floats) -> Floats:
-        return _sum_by(self.codes, self.scaled(per_record), len(self.values))
-
-    def predict(self, coefficients: Floats) -> Floats:
-        return self.scaled((self.matrix @ coefficients).take(self.codes, mode="clip"))
-
-    def row_products(self, rows: Ints, other: Floats, other_rows: Ints) -> Floats:
-        """Dot each of `rows` of this block's matrix with the matching row of `other`."""
-        result = np.empty(len(rows))
-        for part in chunks(len(rows), 2048):
-            mine, theirs = rows[part], other_rows[part]
-            picked = other.take(theirs, 0) if self.levels is None else other[theirs[:, None], self.positions[mine]]
-            result[part] = np.einsum("ij,ij->i", self.values.take(mine, 0), picked)
-        return result
-
-    def quadratic(self, square: Floats) -> Floats:
-        """x'Ax for each row x of the matrix."""
-        if self.levels is None:
-            return np.einsum("ij,ij->i", self.values @ square, self.values)
-        each = self.values.shape[1]
-        if each == 1:
-            return np.diag(square)[self.levels] * self.values[:, 0] ** 2
-        result = np.empty(len(self.values))
-        for rows, own in self._by_level():
-            result[rows] = np.einsum("ij,ij->i", self.values[rows] @ square[own, own], self.values[rows])
-        return result
-
-    def weighted_square(self, weights: Floats) -> Floats:
-        """M'WM for the matrix M and a weight for each of its rows."""
-        if self.levels is None:
-            return (self.values.T * weights) @ self.values
-        if self.values.shape[1] == 1:
-            return np.diag(_sum_by(self.levels, weights * self.values[:, 0] ** 2, self.width))
-        result = np.zeros((self.width, self.width))
-        for rows, own in self._by_level():
-            result[own, own] = (self.values[rows].T * weights[rows]) @ self.values[rows]
-        return result
-
-    def _by_level(self) -> list[tuple[Ints, slice]]:
-        each = self.values.shape[1]
-        return [
-            (np.flatnonzero(self.levels == level), slice(level * each, (level + 1) * each))
-            for level in range(self.width // each)
-        ]
-
-
-def indicator(codes: Ints, count: int, multiplier: Floats | None = None) -> Block:
-    return Block(codes, np.ones((count, 1)), count, np.arange(count), multiplier)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where each term's coefficients lie. The `eliminated` term, if any, comes last."""
-
-    spans: tuple[slice, ...]
-    eliminated: int | None
-    size: int
-
-    @classmethod
-    def of(cls, widths: Sequence[int], random: Sequence[bool]) -> "Layout":
-        candidates = [i for i, width in enumerate(widths) if random[i] and width >= SMALLEST_ELIMINATED]
-        eliminated = max(candidates, key=lambda i: widths[i], default=None)
-        spans, start = {}, 0
-        for i in sorted(range(len(widths)), key=lambda i: i == eliminated):
-            spans[i] = slice(start, start + widths[i])
-            start += widths[i]
-        return cls(tuple(spans[i] for i in range(len(widths))), eliminated, start)
-
-    @property
-    def split(self) -> int:
-        return self.size if self.eliminated is None else self.spans[self.eliminated].start
+MOST_STACKED = 2_000_000
 
 
 class Design:
@@ -135,14 +28,21 @@ class Design:
     def __init__(self, blocks: Sequence[Block | None], layout: Layout) -> None:
         self.layout = layout
         columns = np.arange(layout.size)
-        present = [(i, block) for i, block in enumerate(blocks) if block is not None]
-        self.count = len(present[0][1].codes)
-        self._groups = _merge([(b, columns[layout.spans[i]]) for i, b in present if i != layout.eliminated])
-        self._groups += [(b, columns[layout.spans[i]]) for i, b in present if i == layout.eliminated]
+        present = {i: (block, columns[layout.spans[i]]) for i, block in enumerate(blocks) if block is not None}
+        self.count = len(next(iter(present.values()))[0].codes)
+        self._dense = _merge([group for i, group in present.items() if i not in layout.eliminated])
+        self._nested = {depth: present[i] for depth, i in enumerate(layout.eliminated) if i in present}
+        self._groups = [*self._dense, *self._nested.values()]
 
     @lazy
     def _pairs(self) -> list[tuple["_Pair", Ints, Ints]]:
-        return [(_Pair(a, b), rows, columns) for (a, rows), (b, columns) in combinations(self._groups, 2)]
+        return [(_Pair(a, b), rows, columns) for (a, rows), (b, columns) in combinations(self._dense, 2)]
+
+    @lazy
+    def _borders(self) -> list[tuple["_Border", Ints]]:
+        """Each dense block against the finest eliminated effect that is present."""
+        finest = self._nested[min(self._nested)][0]
+        return [(_Border(finest, block), columns) for block, columns in self._dense]
 
     def predict(self, coefficients: Floats) -> Floats:
         """Xb."""
@@ -154,8 +54,11 @@ class Design:
     def project(self, per_record: Floats) -> Floats:
         """X'v."""
         result = np.zeros(self.layout.size)
-        for block, columns in self._groups:
+        chained = len(self._nested) > 1 and len(self._nested) == len(self.layout.eliminated)
+        for block, columns in self._dense if chained else self._groups:
             result[columns] = block.totals(per_record) @ block.matrix
+        if chained:
+            result[self.layout.split :] = self.layout.nesting.sums(self._nested[0][0].totals(per_record))
         return result
 
     def project_by(self, per_record: Floats, codes: Ints, count: int) -> Floats:
@@ -165,41 +68,118 @@ class Design:
             result[:, columns] = _Pair(indicator(codes, count), block).cross(per_record)[0]
         return result
 
-    def gram(self, weights: Floats) -> Bordered:
-        """X'WX."""
-        split, size = self.layout.split, self.layout.size
-        dense, cross, diagonal = np.zeros((split, split)), np.zeros((split, size - split)), np.zeros(size - split)
+    def dense_gram(self, weights: Floats) -> Floats:
+        """X'WX for the columns that are not eliminated."""
+        dense = np.zeros((self.layout.split, self.layout.split))
         margins: dict[int, Floats] = {}
         for pair, rows, columns in self._pairs:
             product, table = pair.cross(weights)
-            if columns[0] >= split:
-                cross[rows] = product
-            else:
-                dense[rows[:, None], columns], dense[columns[:, None], rows] = product, product.T
+            dense[rows[:, None], columns], dense[columns[:, None], rows] = product, product.T
             if table is not None and pair.multiplier is None:
                 margins[rows[0]], margins[columns[0]] = table.sum(axis=1), table.sum(axis=0)
-        for block, columns in self._groups:
+        for block, columns in self._dense:
             totals = margins[columns[0]] if columns[0] in margins else block.totals(block.scaled(weights))
-            if columns[0] >= split:
-                diagonal = totals @ block.matrix
-            else:
-                dense[columns[:, None], columns] = block.weighted_square(totals)
-        return Bordered(dense, cross, diagonal)
+            dense[columns[:, None], columns] = block.weighted_square(totals)
+        return dense
 
-    def quadratic(self, matrix: Bordered) -> Floats:
-        """x'Ax for each record x: its leverage or its variance, when A is an inverse precision."""
-        split = self.layout.split
-        total = np.zeros(self.count)
-        for block, columns in self._groups:
-            if columns[0] >= split:
-                own = block.matrix @ matrix.diagonal
-            else:
-                own = block.quadratic(matrix.dense[columns[:, None], columns])
+    def gram(self, weights: Floats) -> Bordered:
+        """X'WX. Every eliminated effect must be present."""
+        layout = self.layout
+        diagonal = self._nested[0][0].totals(weights) if layout.eliminated else np.zeros(0)
+        dense, borders = self.dense_gram(weights), self._borders if layout.eliminated else []
+        tables = [border.table(weights) for border, _ in borders]
+        if tables and self._stacked is not None:
+            table = sparse.hstack(tables, format="csr")
+            return Bordered(dense, table @ self._stacked, diagonal, layout.nesting, (table, self._stacked))
+        cross = np.zeros((len(diagonal), layout.split))
+        for table, (border, columns) in zip(tables, borders, strict=True):
+            product = table @ border.block.matrix
+            cross[:, columns] = product.toarray() if sparse.issparse(product) else product
+        return Bordered(dense, cross, diagonal, layout.nesting)
+
+    @lazy
+    def _stacked(self) -> Floats | None:
+        """The dense blocks' rows, one under another, if each eliminated level has only a few of them."""
+        pairs = sum(len(border.rows) for border, _ in self._borders)
+        rows = sum(len(block.values) for block, _ in self._dense)
+        if 4 * pairs > self._borders[0][0].count * self.layout.split or rows * self.layout.split > MOST_STACKED:
+            return None
+        stacked, start = np.zeros((rows, self.layout.split)), 0
+        for block, columns in self._dense:
+            stacked[start : start + len(block.values), columns] = block.array
+            start += len(block.values)
+        return stacked
+
+    def quadratic(self, precision: Precision) -> Floats:
+        """x'H⁻¹x for each record x: its variance, or its leverage over its weight.
+
+        Of several nested effects, the design must have one or all.
+        """
+        inverse, total = precision.dense_inverse, np.zeros(self.count)
+        for block, columns in self._dense:
+            own = block.quadratic(inverse[columns[:, None], columns])
             _add_taken(total, own, block.codes, None if block.multiplier is None else block.multiplier**2)
         for pair, rows, columns in self._pairs:
-            between = matrix.cross[rows] if columns[0] >= split else matrix.dense[rows[:, None], columns]
-            pair.add_bilinear(total, 2 * between)
+            pair.add_bilinear(total, 2 * inverse[rows[:, None], columns])
+        if self._nested:
+            assert len(self._nested) in (1, len(self.layout.eliminated))
+            finest = self._nested[min(self._nested)][0]
+            cross, variance = precision.border(min(self._nested) if len(self._nested) == 1 else None)
+            _add_taken(total, variance, finest.codes, finest.multiplier)
+            for border, columns in self._borders:
+                border.add_twice(total, cross, columns)
         return total
+
+
+class _Border:
+    """An eliminated effect and a dense block, by the distinct pairs of their codes. A trip has few."""
+
+    def __init__(self, effect: Block, block: Block) -> None:
+        self.block, self.count = block, effect.width
+        self.multiplier = effect.multiplier if block.multiplier is None else effect.scaled(block.multiplier)
+        rows = len(block.values)
+        cells = effect.codes * rows + block.codes
+        if self.count * rows <= 3 * len(cells):
+            occupied = np.bincount(cells) > 0
+            self.pairs, found = (np.cumsum(occupied) - 1)[cells], np.flatnonzero(occupied)
+        else:
+            found, self.pairs = _distinct(cells)
+        self.levels, self.rows = np.divmod(found, rows)
+        self.starts = np.searchsorted(self.levels, np.arange(self.count + 1))
+
+    def table(self, weights: Floats) -> Any:
+        """The weights summed by level and by row of the block, as a sparse matrix."""
+        totals = sum_by(self.pairs, weights if self.multiplier is None else weights * self.multiplier, len(self.rows))
+        return sparse.csr_array((totals, self.rows, self.starts), shape=(self.count, len(self.block.values)))
+
+    def add_twice(self, total: Floats, cross: Floats, columns: Ints) -> None:
+        """Add 2 z'Mb for each record, where M is these columns of `cross`."""
+        block, values = self.block, np.zeros(len(self.rows))
+        if block.levels is not None:
+            filled = columns[block.positions[self.rows]]
+            values = np.einsum("ij,ij->i", block.values[self.rows], cross[self.levels[:, None], filled])
+        for own, run in _runs(columns) if block.levels is None else ():
+            left = np.ascontiguousarray(block.values[:, own])
+            for part in chunks(len(values), 2048):
+                values[part] += np.einsum("ij,ij->i", left.take(self.rows[part], 0), cross[self.levels[part], run])
+        _add_taken(total, 2 * values, self.pairs, self.multiplier)
+
+
+def _distinct(values: Ints) -> tuple[Ints, Ints]:
+    """The distinct values in order, and each one's position among them. A merge sort is quick on a logbook, where
+    a trip's records lie together."""
+    order = np.argsort(values, kind="stable")
+    ranked = values[order]
+    new = np.concatenate([[True], ranked[1:] != ranked[:-1]])
+    positions = np.empty(len(values), np.intp)
+    positions[order] = np.cumsum(new) - 1
+    return ranked[new], positions
+
+
+def _runs(columns: Ints) -> list[tuple[slice, slice]]:
+    """Each stretch of consecutive columns, as a slice of `columns` and as a slice of the whole."""
+    ends = [0, *(np.flatnonzero(np.diff(columns) != 1) + 1), len(columns)]
+    return [(slice(a, b), slice(columns[a], columns[b - 1] + 1)) for a, b in pairwise(ends)]
 
 
 class _Pair:
@@ -219,7 +199,7 @@ class _Pair:
         a, b = self.a, self.b
         weights = weights if self.multiplier is None else weights * self.multiplier
         if self.cells is not None:
-            table = _sum_by(self.cells, weights, self.shape[0] * self.shape[1]).reshape(self.shape)
+            table = sum_by(self.cells, weights, self.shape[0] * self.shape[1]).reshape(self.shape)
             return (a.matrix.T @ table) @ b.matrix, table
         near, far = (a, b) if self.through_a else (b, a)
         entries = sparse.coo_array((weights, (far.codes, near.codes)), shape=(len(far.values), len(near.values)))
@@ -243,12 +223,6 @@ def _cost(block: Block) -> tuple[bool, int]:
     return block.levels is not None, block.values.shape[1]
 
 
-def _sum_by(codes: Ints, values: Floats, count: int) -> Floats:
-    totals = np.zeros(count)
-    np.add.at(totals, codes, values)  # one pass, where bincount makes two
-    return totals
-
-
 def _add_taken(total: Floats, table: Floats, codes: Ints, multiplier: Floats | None) -> None:
     for part in chunks(len(total)):
         values = table.take(codes[part], mode="clip")
@@ -263,7 +237,7 @@ def _merge(groups: list[tuple[Block, Ints]]) -> list[tuple[Block, Ints]]:
             last, last_columns = merged[-1]
             before, rows, width = len(last.values), len(block.values), last.width + block.width
             if before * rows <= MERGED_ROWS and width <= MERGED_COLUMNS:
-                left, right = (b.matrix if b.levels is None else b.matrix.toarray() for b in (last, block))
+                left, right = last.array, block.array
                 values = np.hstack([np.repeat(left, rows, axis=0), np.tile(right, (before, 1))])
                 codes = block.codes if before == 1 else last.codes * rows + block.codes
                 merged[-1] = Block(codes, values, width), np.concatenate([last_columns, columns])

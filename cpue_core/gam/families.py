@@ -1,4 +1,4 @@
-"""The classical distributions. Links are log, except logit for the binomial and identity for the normal."""
+"""The classical distributions. Links are log, except for presence and for the normal."""
 
 from typing import Any, ClassVar
 
@@ -33,8 +33,13 @@ class Binomial(Family):
     def classical(self, theta: Floats) -> Any:
         return glm.Binomial()
 
-    def mean(self, eta: Floats) -> Floats:
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
         return special.expit(eta)
+
+    @staticmethod
+    def log_slope(eta: Floats) -> Floats:
+        return special.expit(-eta)
 
     def intercept(self, offset: Floats | None) -> float:
         return float(special.logit(self.sum(self.y) / self.total))
@@ -44,6 +49,29 @@ class Binomial(Family):
 
     def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats:
         return (random.random(len(mu)) < mu).astype(float)
+
+
+class Cloglog(Binomial):
+    """Presence when encounters are Poisson with the mean m = exp(η), so that p = 1 − exp(−m).
+
+    The loss is (1 − y) m − y log p. With r = m / (exp(m) − 1), the score is y r − (1 − y) m.
+    """
+
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
+        m, r = np.exp(np.clip(eta, -300, 300)), self.log_slope(eta)
+        return (1 - y) * m - y * np.log(-np.expm1(-m)), y * r - (1 - y) * m, y * r * (m + r - 1) + (1 - y) * m
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return -np.expm1(-np.exp(np.clip(eta, -300, 6)))
+
+    @staticmethod
+    def log_slope(eta: Floats) -> Floats:
+        m = np.exp(np.clip(eta, -300, 300))
+        return m * np.exp(-m) / -np.expm1(-m)
+
+    def intercept(self, offset: Floats | None) -> float:
+        return float(np.log(-np.log1p(-self.sum(self.y) / self.total)))
 
 
 class Normal(Family):
@@ -64,7 +92,8 @@ class Normal(Family):
     def start(self, eta: Floats) -> Floats:
         return np.log([np.mean((self.y - eta) ** 2) + 1e-12])
 
-    def mean(self, eta: Floats) -> Floats:
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
         return eta
 
     def intercept(self, offset: Floats | None) -> float:

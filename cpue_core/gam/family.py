@@ -81,8 +81,14 @@ class Family(ABC):
         ]
         return np.array(values, float)
 
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(eta)
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return np.exp(np.maximum(eta, -300))  # never exactly zero, since variances and deviances divide by it
+
+    @staticmethod
+    def log_slope(eta: Floats) -> Floats:
+        """The derivative by eta of the log of the mean catch."""
+        return np.ones(len(eta))
 
     def intercept(self, offset: Floats | None) -> float:
         exposure = self.total if offset is None else self.sum(np.exp(offset))
@@ -95,6 +101,15 @@ class Family(ABC):
     def information(self, eta: Floats, theta: Floats) -> Floats:
         """Fisher's weights. The expected weight is the observed one at y = mu, since that is linear in y."""
         return self.each(lambda _, eta: self.kernel(self.mean(eta), eta, theta)[2:], eta)[0]
+
+    def skew(self, eta: Floats, theta: Floats) -> Floats:
+        """The expected third derivative of the loss by eta."""
+
+        def slope(_: Floats, eta: Floats) -> tuple[Floats]:
+            up, down = (self.kernel(self.mean(eta), eta + shift, theta)[2] for shift in (1e-4, -1e-4))
+            return ((up - down) / 2e-4,)
+
+        return self.each(slope, eta)[0]
 
     def deviance_residuals(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
         return self.classical(theta).resid_dev(y, mu)

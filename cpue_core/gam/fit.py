@@ -1,20 +1,23 @@
 """Fit a penalized GLM, and keep what prediction and inference need: nothing the size of the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cpue_core.gam.bases import Basis, Cells
-from cpue_core.gam.design import Block, Design, Layout
+from cpue_core.gam.block import Block
+from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
-from cpue_core.gam.linalg import Precision, aliased_columns, one_thread
+from cpue_core.gam.layout import Layout
+from cpue_core.gam.linalg import aliased_columns, one_thread
+from cpue_core.gam.precision import Precision
 from cpue_core.gam.reml import Search, Start
 from cpue_core.gam.smoothing import Penalties
 from cpue_core.support.arrays import Floats, Mask, chunks
 
 MOST_DENSE_COLUMNS = 5_000
-MOST_CROSS_ENTRIES = 60_000_000
+MOST_CROSS_ENTRIES = 150_000_000
 ESTIMABLE = 1e-5
 
 
@@ -40,6 +43,7 @@ class Fit:
     precision: Precision
     inflation: float
     theta_spread: Floats
+    ridge: Floats
 
     def covariance(self, rows: Floats) -> Floats:
         """The covariance of `rows @ beta`, from the Bayesian V = (X'WX + S)⁻¹ (Wood 2017, section 6.10).
@@ -47,11 +51,14 @@ class Fit:
         W holds Fisher's weights over the scale. `inflation` replaces the REML scale in it by Pearson's.
         """
         extra = rows @ self.theta_spread.T
+        if not rows[:, self.layout.split :].any():
+            rows = rows[:, : self.layout.split]
+            return self.inflation * rows @ self.precision.dense_inverse @ rows.T + extra @ extra.T
         return self.inflation * self.precision.solve(rows) @ rows.T + extra @ extra.T
 
     def variances(self, design: Design) -> Floats:
         """The variance of the linear predictor on each row of a design."""
-        own = self.inflation * design.quadratic(self.precision.inverse)
+        own = self.inflation * design.quadratic(self.precision)
         return np.maximum(own, 0) + sum(design.predict(row) ** 2 for row in self.theta_spread)
 
     def estimable(self, rows: Floats) -> Mask:
@@ -64,9 +71,15 @@ class Fit:
         return np.abs(design.predict(mix) - (0 if centre is None else centre @ mix)) < ESTIMABLE
 
 
-def layout_of(bases: Sequence[Basis]) -> Layout:
-    layout = Layout.of([len(b.penalized) for b in bases], [isinstance(b, Cells) and b.random for b in bases])
-    if layout.split > MOST_DENSE_COLUMNS or layout.split * (layout.size - layout.split) > MOST_CROSS_ENTRIES:
+def is_random(basis: Basis) -> bool:
+    return isinstance(basis, Cells) and basis.random
+
+
+def layout_of(bases: Sequence[Basis], blocks: Sequence[Block]) -> Layout:
+    # An effect that is predicted where it has no records has levels whose parent is unknown.
+    alone = [i for i, basis in enumerate(bases) if isinstance(basis, Cells) and basis.unseen]
+    layout = Layout.of(blocks, [is_random(basis) for basis in bases], alone)
+    if layout.split > MOST_DENSE_COLUMNS or layout.split * max(layout.nesting.sizes, default=0) > MOST_CROSS_ENTRIES:
         raise TooManyCoefficients
     return layout
 
@@ -78,26 +91,40 @@ def fit(
     family: Family,
     offset: Floats | None = None,
     start: Start | None = None,
+    prior_sd: float | None = None,
 ) -> tuple[Fit, Floats]:
     """The fit and its linear predictor. The first basis is the intercept.
 
+    With `prior_sd`, every other unpenalized coefficient has a normal prior, so that none is aliased or infinite,
+    and no penalized term can vary more than that.
     A term's edf is the sum over its columns of the diagonal of I − (X'WX + S)⁻¹ S (Wood 2017, section 6.1.2).
     """
-    layout = layout_of(bases)
+    layout = layout_of(bases, blocks)
     design = Design(blocks, layout)
-    active, null_space = _identify(bases, design)
+    active, null_space, prior = np.ones(layout.size, bool), np.zeros((0, layout.size)), np.zeros(layout.size)
+    if prior_sd is None:
+        active, null_space = identify(bases, layout, design.dense_gram(np.ones(design.count)))
+    else:
+        prior[1 : layout.split] = prior_sd**-2
     if active.sum() - sum(b.penalized.sum() for b in bases) >= design.count and len(family.free):
         raise TooManyCoefficients
     smoothed = [i for i, basis in enumerate(bases) if basis.penalized.any()]
-    penalties = Penalties(tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed), active)
+    penalties = Penalties(
+        tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed), active, prior
+    )
+    if prior_sd is not None:
+        penalties = replace(penalties, floor=np.array([_floor(bases[i], blocks[i], prior_sd) for i in smoothed]))
     search = Search(design, family, penalties, offset)
     optimum = search.run(start)
     eta, theta, ridge = search.eta(optimum.beta), optimum.theta, penalties.ridge(optimum.rho)
 
     gram = design.gram(family.information(eta, theta))
     precision = Precision(gram, ridge, active)
-    shares = active - ridge * precision.inverse.whole_diagonal()
+    shares = active[: layout.split] - ridge[: layout.split] * np.diag(precision.dense_inverse)
     edf = np.array([shares[span].sum() for span in layout.spans])
+    for i in layout.eliminated:
+        columns = np.arange(layout.size)[layout.spans[i]]
+        edf[i] = len(columns) - ridge[columns[0]] * precision.trace(columns)
     parameters, inflation = family.parameters(theta), 1.0
     if family.pearson_scale:
         pearson = pearson_statistic(family, eta, theta) / float(design.count - edf.sum())
@@ -119,8 +146,24 @@ def fit(
         precision=precision,
         inflation=inflation,
         theta_spread=optimum.theta_spread if family.joint_covariance else optimum.theta_spread[:0],
+        ridge=ridge,
     )
     return result, eta
+
+
+def reference_df(precision: Precision, ridge: Floats, active: Mask, span: slice) -> float:
+    """The degrees of freedom for testing a term that is not eliminated: tr(2F − F²), with F = I − H⁻¹S.
+
+    They are a little more than its edf, which allows for the smoothing being chosen from the data (Wood 2013).
+    """
+    shrunk = precision.dense_inverse[span, span] * ridge[span]
+    return float(active[span].sum() - np.sum(shrunk * shrunk.T))
+
+
+def _floor(basis: Basis, block: Block, sd: float) -> float:
+    """The log λ at which a penalized term's prior SD on a typical record is `sd`."""
+    penalized = basis.penalized[: block.values.shape[1]]
+    return float(np.log((block.values[:, penalized] ** 2).sum(axis=1)[block.codes].mean() / sd**2))
 
 
 def pearson_statistic(family: Family, eta: Floats, theta: Floats) -> float:
@@ -137,16 +180,22 @@ def deviance(family: Family, eta: Floats, theta: Floats) -> float:
     return family.sum(squares)
 
 
-def _identify(bases: Sequence[Basis], design: Design) -> tuple[Mask, Floats]:
-    """Drop unpenalized columns that earlier terms determine; of a factor, its first level if any."""
-    layout, order = design.layout, []
-    for basis, span in zip(bases, layout.spans, strict=True):
+def identify(
+    bases: Sequence[Basis], layout: Layout, counts: Floats, terms: Sequence[int] | None = None
+) -> tuple[Mask, Floats]:
+    """Drop unpenalized columns that earlier terms determine; of a factor, its first level if any.
+
+    `counts` is the dense part of X'X. With `terms`, only those are considered.
+    """
+    order = []
+    for i in range(len(bases)) if terms is None else terms:
+        basis, span = bases[i], layout.spans[i]
         columns = np.flatnonzero(~basis.penalized)
         if isinstance(basis, Cells) and basis.factors and len(columns):
             columns = columns[np.argsort(sum(codes == 0 for codes in basis.level_codes()), kind="stable")]
         order.append(span.start + columns)
     free = np.concatenate(order)
-    aliased, vanishing = aliased_columns(design.gram(np.ones(design.count)).dense[np.ix_(free, free)])
+    aliased, vanishing = aliased_columns(counts[np.ix_(free, free)])
     active = np.ones(layout.size, bool)
     active[free[aliased]] = False
     null_space = np.zeros((len(vanishing), layout.size))

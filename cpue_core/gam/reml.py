@@ -6,14 +6,16 @@ where b minimizes the first two terms and W holds the observed weights. Each rou
 gradient of V, so the search ends on the true criterion and not on a working model's.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
-from cpue_core.gam.linalg import Bordered, Precision, descent_step
-from cpue_core.gam.smoothing import LocalModel, Penalties, Proposal
+from cpue_core.gam.linalg import descent_step
+from cpue_core.gam.precision import Bordered, Precision
+from cpue_core.gam.smoothing import MOST_SCANNED, LocalModel, Penalties, Proposal
 from cpue_core.support.arrays import Floats
 from cpue_core.support.cache import lazy
 
@@ -24,6 +26,8 @@ START_SHIFT = -2.0  # the search starts with less smoothing than `Penalties.neut
 # Both in units of log-likelihood: the predicted further gain at which the search stops.
 TOLERANCE = 1e-7
 NEWTON_TOLERANCE = 1e-7
+ABSENT = 25.0  # a mean this far below the highest, on the link scale, is practically zero
+CLEAR_GAIN = 3.0
 
 
 class NotConverged(Exception):
@@ -107,6 +111,12 @@ class Search:
             eta += self.offset
         return eta
 
+    @property
+    def _nested(self) -> int:
+        """The number of levels in a chain of nested effects, or zero if there is no chain."""
+        nesting = self.design.layout.nesting
+        return sum(nesting.sizes) if nesting.parents else 0
+
     def _point(self, beta: Floats, theta: Floats) -> _Point:
         return _Point(self, self.eta(beta), beta, theta)
 
@@ -118,10 +128,12 @@ class Search:
         beta = np.zeros(self.design.layout.size)
         beta[0] = family.intercept(self.offset)
         eta = self.eta(beta)
-        theta = self._bounded(family.start(eta) if start is None else start.theta)
+        theta = self._bounded(family.start(eta) if start is None or self._nested else start.theta)
         point = _Point(self, eta, beta, theta)
+        if self._nested:
+            return self._nested_start(point)
         if start is None:
-            rho = penalties.neutral(point.derivatives[1]) + START_SHIFT
+            rho = penalties.start(point.derivatives[1], START_SHIFT)
             point = self._settle(point, rho, max(1.0, 0.02 * len(eta))).point
             if len(family.free):
                 point = _Point(self, point.eta, point.beta, self._bounded(family.start(point.eta)))
@@ -129,10 +141,24 @@ class Search:
             weight = family.information(start.eta, theta)
             gram = self.design.gram(weight)
             target = weight * (start.eta - (0 if self.offset is None else self.offset))
-            precision = Precision(gram, penalties.ridge(penalties.neutral(gram) + START_SHIFT), penalties.active)
+            precision = Precision(gram, penalties.ridge(penalties.start(gram, START_SHIFT)), penalties.active)
             warm = self._point(precision.solve(self.design.project(target)), theta)
             point = warm if warm.loss < point.loss else point
-        return self._settle(point, penalties.neutral(point.derivatives[1]) + START_SHIFT, 1.0)
+        return self._settle(point, penalties.start(point.derivatives[1], START_SHIFT), 1.0)
+
+    def _nested_start(self, point: _Point) -> _State:
+        """With many nested effects each round is costly, so the search starts from two rough updates of rho.
+
+        An earlier fit would save nothing, and is not used.
+        """
+        rho = self.penalties.start(point.derivatives[1], START_SHIFT)
+        state = self._settle(point, rho, max(1.0, 0.1 * len(point.eta)))
+        for _ in range(2):
+            beta = state.point.beta + state.step
+            rho, eta = self.penalties.rough_update(state.rho, beta, state.precision), self.eta(beta)
+            theta = self._bounded(self.family.start(eta))
+            state = self._settle(_Point(self, eta, beta, theta), rho, max(1.0, 0.002 * len(eta)))
+        return state
 
     def _settle(self, point: _Point, rho: Floats, tolerance: float) -> _State:
         """Newton's method for the coefficients, until the predicted gain is under `tolerance`."""
@@ -178,21 +204,54 @@ class Search:
             if other.criterion > best.criterion - 1e-3:
                 break
             best = other
+        return self._less_smooth(best)
+
+    def _less_smooth(self, best: Optimum) -> Optimum:
+        """Try much less smoothing on the true criterion, if the model puts some means at practically zero.
+
+        Such records have no weight, so the local model cannot tell what a sharper edge to them would gain.
+        """
+        eta = self.eta(best.beta)
+        if eta.min() > eta.max() - ABSENT or np.isfinite(self.penalties.floor).any():
+            return best
+        for j, columns in enumerate(self.penalties.groups):
+            if len(columns) > MOST_SCANNED:
+                continue
+            with suppress(NotConverged, np.linalg.LinAlgError):
+                point, rho = self._point(best.beta, best.theta), best.rho
+                for _ in range(8):
+                    rho = rho - 2 * np.eye(len(rho))[j]
+                    state = self._settle(point, rho, 0.01)
+                    if state.criterion < best.criterion - CLEAR_GAIN:
+                        best = min(best, self._descend(state, 2.0)[0], key=lambda optimum: optimum.criterion)
+                        break
+                    if state.criterion > best.criterion + 4 * CLEAR_GAIN:
+                        break
+                    point = state.point
         return best
 
     def _descend(self, state: _State, radius: float) -> tuple[Optimum, Proposal | None]:
         reach, last = 1.0, None
+        # The information on a variance grows with its levels, so this asks for the same precision in it at any size.
+        nested = self._nested
+        tolerance = TOLERANCE + 1e-7 * nested
         for rounds in range(1, MOST_ROUNDS + 1):
             move = self._propose(state, radius)
-            if move.gain < TOLERANCE + 1e-13 * abs(state.criterion) and state.doubt < NEWTON_TOLERANCE:
+            if move.gain < tolerance + 1e-13 * abs(state.criterion) and state.doubt < NEWTON_TOLERANCE + 1e-7 * nested:
                 beta, local = state.point.beta + state.step, move.local
                 optimum = Optimum(beta, state.point.theta, state.rho, state.criterion, rounds, move.theta_spread)
-                return optimum, local.rival(local.at(state.rho, state.precision)) if local else None
+                return optimum, local.rival(local.at(state.rho, state.precision, state.step)) if local else None
             # With few records, successive moves can overshoot in opposite directions. They are then shortened.
             direction = np.concatenate([move.theta - state.point.theta, np.clip(move.rho - state.rho, -1, 1)])
             if last is not None:
                 swinging = direction @ last[0] < 0 and move.gain > last[1] / 4
-                reach = reach / 2 if swinging else min(1.0, reach * 1.25)
+                if swinging:
+                    reach /= 2
+                elif nested and move.gain < last[1] / 4 and np.abs(last[0]).max() < 0.5:
+                    # Many effects tie their variance to the scale, and each move overshoots by a steady ratio.
+                    reach = min(1.0, reach / (1 - np.clip(direction @ last[0] / (last[0] @ last[0]), -0.5, 0.5)))
+                else:
+                    reach = min(1.0, reach * 1.25)
             last, length = (direction, move.gain), np.abs(move.rho - state.rho).max(initial=0)
             state, share = self._advance(state, move, reach)
             if share < reach:  # the local model misled, so it is trusted less far
@@ -210,10 +269,10 @@ class Search:
         if not len(family.free) and not self.penalties.groups:
             return _Move(point.beta + state.step, theta, state.rho, 0.0, spread)
         slopes = family.slopes(point.eta, theta)
-        leverage = design.quadratic(precision.inverse)
+        leverage = design.quadratic(precision)
         tilt = design.project(leverage * slopes.weight_by_eta)
         local = LocalModel(self.penalties, state.gram, point.derivatives[0], point.beta, tilt)
-        here = local.at(state.rho, precision)
+        here = local.at(state.rho, precision, state.step)
         best = local.minimize(here, radius)
         beta, gain = best.beta, here.value - best.value
         if len(family.free):
@@ -254,7 +313,7 @@ class Search:
         """The next state, and the share of the move that led to it."""
         point = state.point
         # Far from the optimum there is no need to settle the coefficients exactly.
-        tolerance = float(np.clip(move.gain * 1e-3, NEWTON_TOLERANCE, 0.1))
+        tolerance = float(np.clip(move.gain * 1e-3, NEWTON_TOLERANCE, max(0.1, 1e-4 * self._nested)))
         settled = point.beta + state.step
         for halving in range(20):
             share = reach / 2**halving

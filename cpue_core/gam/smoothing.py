@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.gam.linalg import Bordered, Precision, descent_step
+from cpue_core.gam.linalg import descent_step
+from cpue_core.gam.precision import Bordered, Precision
 from cpue_core.support.arrays import Floats, Ints, Mask
 
 RIVAL_GAIN = 0.01
@@ -18,13 +19,18 @@ MOST_SCANNED = 200
 
 @dataclass(frozen=True)
 class Penalties:
-    """S is diagonal: exp(rho[j]) on the columns `groups[j]`."""
+    """S is diagonal: exp(rho[j]) on the columns `groups[j]`, and the `fixed` precision of any prior on the others.
+
+    With such a prior, rho has a `floor`.
+    """
 
     groups: tuple[Ints, ...]
     active: Mask
+    fixed: Floats | None = None
+    floor: Floats | float = -np.inf
 
     def ridge(self, rho: Floats) -> Floats:
-        ridge = np.zeros(len(self.active))
+        ridge = np.zeros(len(self.active)) if self.fixed is None else self.fixed.copy()
         for columns, value in zip(self.groups, np.exp(rho), strict=True):
             ridge[columns] = value
         return ridge
@@ -32,14 +38,22 @@ class Penalties:
     def log_determinant(self, rho: Floats) -> float:
         return float(rho @ [len(columns) for columns in self.groups])
 
-    def sums(self, values: Floats) -> Floats:
-        return np.array([values[columns].sum() for columns in self.groups])
+    def rough_update(self, rho: Floats, beta: Floats, precision: Precision) -> Floats:
+        """λ = edf / b'b for each term (Wood and Fasiolo 2017). It may fall far, but rises only a little."""
+        edf = [len(c) - strength * precision.trace(c) for c, strength in zip(self.groups, np.exp(rho), strict=True)]
+        squares = [beta[columns] @ beta[columns] for columns in self.groups]
+        return np.clip(
+            np.log(np.maximum(edf, 1e-12) / np.maximum(squares, 1e-300)), np.maximum(rho - 8, self.floor), rho + 2
+        )
 
     def neutral(self, gram: Bordered) -> Floats:
         """The rho at which data and penalty have about equal weight."""
         diagonal = np.abs(gram.whole_diagonal())
         seen = [diagonal[columns][diagonal[columns] > 0] for columns in self.groups]
         return np.log([np.median(values) if len(values) else 1.0 for values in seen])
+
+    def start(self, gram: Bordered, shift: float) -> Floats:
+        return np.maximum(self.neutral(gram) + shift, self.floor)
 
 
 @dataclass(frozen=True)
@@ -58,16 +72,17 @@ class LocalModel:
     beta: Floats
     tilt: Floats
 
-    def at(self, rho: Floats, precision: Precision | None = None) -> Proposal:
+    def at(self, rho: Floats, precision: Precision | None = None, step: Floats | None = None) -> Proposal:
         """With G = X'WX and the step s = (G + S)⁻¹ (score − Sb), the model's value is
 
         (s'Gs + s'tilt − 2 s'score + (b + s)'S(b + s) + log|G + S| − log|S|) / 2
         """
         ridge = self.penalties.ridge(rho)
         precision = precision or Precision(self.gram, ridge, self.penalties.active)
-        step = precision.solve(self.score - ridge * self.beta)
+        slope = self.score - ridge * self.beta
+        step = precision.solve(slope) if step is None else step
         beta = self.beta + step
-        loss = step @ (self.gram.times(step) + self.tilt - 2 * self.score) + ridge @ beta**2
+        loss = step @ (slope - ridge * step + self.tilt - 2 * self.score) + ridge @ beta**2
         value = loss + precision.log_determinant - self.penalties.log_determinant(rho)
         return Proposal(rho, beta, float(value / 2), precision)
 
@@ -82,12 +97,13 @@ class LocalModel:
         pulls = np.zeros((len(strength), len(point.beta)))
         for row, columns in enumerate(penalties.groups):
             pulls[row, columns] = strength[row] * point.beta[columns]
-        moved = precision.solve(pulls)
-        own = (pulls @ point.beta + strength * penalties.sums(precision.inverse.whole_diagonal())) / 2
+        solved = precision.solve(np.vstack([pulls, self.tilt / 2]))
+        moved = solved[:-1]
+        own = (pulls @ point.beta + strength * [precision.trace(columns) for columns in penalties.groups]) / 2
         tilted = moved @ self.tilt / 2
         gradient = own - np.array([len(columns) for columns in penalties.groups]) / 2 - tilted
         hessian = np.diag(own - tilted) - pulls @ moved.T
-        spread = precision.solve(self.tilt / 2) * penalties.ridge(point.rho)
+        spread = solved[-1] * penalties.ridge(point.rho)
         twist = np.array([moved[:, columns] @ spread[columns] for columns in penalties.groups])
         hessian += twist + twist.T - np.outer(strength, strength) * precision.squared_norms(penalties.groups) / 2
         return gradient, hessian
@@ -101,12 +117,14 @@ class LocalModel:
 
             (Σ log(1 + d e) + Σ d b (b − t) / (1 + d e) − columns × log(1 + d / λ)) / 2
         """
+        if np.isfinite(self.penalties.floor).any():
+            return None
         precision, best, rho = point.precision, -RIVAL_GAIN, None
         tilted, neutral = precision.solve(self.tilt), self.penalties.neutral(self.gram)
         for j, columns in enumerate(self.penalties.groups):
             if columns[0] >= precision.split or len(columns) > MOST_SCANNED:
                 continue
-            values, vectors = np.linalg.eigh(precision.inverse.dense[np.ix_(columns, columns)])
+            values, vectors = np.linalg.eigh(precision.dense_inverse[np.ix_(columns, columns)])
             beta, tilt = point.beta[columns] @ vectors, tilted[columns] @ vectors
             trials = neutral[j] + np.arange(-14, 16, 0.5)
             trials = trials[np.abs(trials - point.rho[j]) > 1]
@@ -124,9 +142,13 @@ class LocalModel:
         if not self.penalties.groups:
             return point
         neutral = self.penalties.neutral(self.gram)
-        lowest, highest = np.minimum(neutral - 25, point.rho), np.maximum(neutral + 35, point.rho)
+        lowest, highest = (
+            np.minimum(np.maximum(neutral - 25, self.penalties.floor), point.rho),
+            np.maximum(neutral + 35, point.rho),
+        )
         lowest, highest = np.maximum(lowest, point.rho - radius), np.minimum(highest, point.rho + radius)
-        first = point.value
+        first, chained = point.value, bool(self.gram.nesting.parents)
+        nested = np.array([chained and columns[0] >= point.precision.split for columns in self.penalties.groups])
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)
@@ -142,11 +164,17 @@ class LocalModel:
                 break
             step = np.where(plateau & free, np.where(gradient < 0, 10, -4), step)
             step *= min(1, 5 / np.abs(step[~plateau]).max(initial=1))
+            # A Newton step in the variance itself, and not its log, would take these nested effects to zero.
+            vanishing = nested & free & ~plateau & (gradient < 0) & (curvature > -0.7 * gradient)
+            vanishing &= curvature < -2 * gradient
+            step = np.where(vanishing, np.maximum(step, np.where(gradient > -1, 12, 3)), step)
             better = self._downhill(point, np.clip(point.rho + step, lowest, highest) - point.rho)
             if better is None:
                 break
             gained, point = point.value - better.value, better
             # The next round builds a new local model, so more precision in this one would be wasted.
+            if chained and np.abs(step).max() < 0.25:
+                break
             if not plateau[free].any() and gained < max(1e-3 * (first - point.value), 1e-2):
                 break
         return point

@@ -24,6 +24,7 @@ from cpue_core.support.cache import lazy
 POWER_BOUNDS = (1.01, 1.99)
 NODES = 400
 TERMS = 64
+LOWEST_LOG_MEAN = -500.0
 
 
 class Tweedie(Family):
@@ -37,6 +38,10 @@ class Tweedie(Family):
     def _parts(self, y: Floats, eta: Floats, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """log mu, y mu^(1-p) / scale and mu^(2-p) / scale."""
         log_mu = eta - np.log(self._unit)
+        if log_mu.min(initial=0) < LOWEST_LOG_MEAN:
+            # Where a species is absent, mu^(1-p) alone overflows although y is zero.
+            first = np.exp((1 - theta[1]) * np.maximum(log_mu, LOWEST_LOG_MEAN) - theta[0])
+            return log_mu, first * y / self._unit, np.exp((2 - theta[1]) * log_mu - theta[0])
         common = np.exp((1 - theta[1]) * log_mu - (theta[0] + np.log(self._unit)))
         return log_mu, common * y, common * np.exp(eta)
 

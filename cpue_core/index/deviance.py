@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.gam.fit import reference_df
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
 from cpue_core.recipe.model import Term
+
+TEST_COLUMNS = ("test", "statistic", "p_value")
 
 
 def refit(fitter: Fitter, full: PartFit, terms: Sequence[Term]) -> PartFit:
@@ -29,7 +33,30 @@ def shares(residual_deviance: pd.Series) -> pd.DataFrame:
     })  # fmt: skip
 
 
+def variance_test(without: PartFit, with_effect: PartFit) -> dict[str, float | str]:
+    """Whether a random effect has any variance, by the restricted likelihood ratio.
+
+    Zero is on the boundary, so under the null the statistic is zero half the time, and otherwise chi-square on one
+    degree of freedom (Self and Liang 1987).
+    """
+    statistic = max(2 * (without.fit.criterion - with_effect.fit.criterion), 0.0)
+    p_value = special.chdtrc(1, statistic) / 2 if statistic > 1e-4 else 1.0
+    return {"test": "REML ratio", "statistic": statistic, "p_value": p_value}
+
+
 def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, float | str]:
+    """The test of the term that `larger` adds, and the papers' test of it, which finds penalized terms too often."""
+    papers, position, fit = _deviance_test(smaller, larger, full), len(larger.terms), larger.fit
+    result = papers | {f"papers_{key}": papers[key] for key in TEST_COLUMNS}
+    if position not in fit.strengths:
+        return result
+    if larger.terms[-1].traits.random:
+        return result | variance_test(smaller, larger)
+    df = reference_df(fit.precision, fit.ridge, fit.active, fit.layout.spans[position])
+    return result | _deviance_test(smaller, larger, full, df)
+
+
+def _deviance_test(smaller: PartFit, larger: PartFit, full: PartFit, least_df: float = 0) -> dict[str, float | str]:
     """F where the scale is estimated, and chi-square where it is known (McCullagh and Nelder 1989, 2.3).
 
     The fall in deviance is the chi-square statistic, and F = fall / df / scale.
@@ -40,7 +67,7 @@ def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, 
     # The test has at least one degree of freedom, or a term shrunk almost to zero would get a small p-value.
     # It has at least the term's own, since earlier smooths can lose as many as the new term gains.
     own = float(larger.fit.edf[-1])
-    tested = max(df, own, 1.0)
+    tested = max(df, own, least_df, 1.0)
     if max(df, own) < 1e-3:
         return result | {"statistic": np.nan, "p_value": np.nan}
     if not scale:
@@ -64,7 +91,7 @@ def sequential_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
             "bic": [step.bic for step in steps],
         })  # fmt: skip
         tests = pd.DataFrame([{}, *(significance(a, b, full) for a, b in pairwise(steps))])
-        tests = tests.reindex(columns=["df", "deviance", "test", "statistic", "p_value"])
+        tests = tests.reindex(columns=["df", "deviance", *TEST_COLUMNS, *(f"papers_{name}" for name in TEST_COLUMNS)])
         tables.append(pd.concat([table, shares(table["residual_deviance"]), tests], axis=1))
     return pd.concat(tables, ignore_index=True)
 

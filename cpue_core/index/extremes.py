@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpue_core.gam.bases import Basis, Cells
-from cpue_core.gam.design import Block
+from cpue_core.gam.block import Block
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, Mask

@@ -1,18 +1,21 @@
 """Fits of any list of terms to one set of records, remembered and warm-started."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cpue_core.gam.bases import Absent, Smooth
+from cpue_core.gam.bases import Absent
+from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
-from cpue_core.gam.fit import MOST_DENSE_COLUMNS, Fit, TooManyCoefficients, deviance, fit, layout_of
+from cpue_core.gam.family import Family
+from cpue_core.gam.fit import MOST_DENSE_COLUMNS, TooManyCoefficients, deviance, fit, layout_of
 from cpue_core.gam.reml import NotConverged, Start
-from cpue_core.index.extremes import Extreme, extreme_df, extreme_warnings, find_extremes
-from cpue_core.index.parts import make_parts, subset
+from cpue_core.index.extremes import extreme_df, extreme_warnings, find_extremes, limits_on
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.parts import make_parts, record_weights, subset
 from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, intercept, number_in
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
@@ -21,66 +24,26 @@ from cpue_core.support.cache import Cache
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 
+PRIOR_SD = 2.5  # on the link scale, for presence (after Gelman et al. 2008)
+
 
 @dataclass(frozen=True)
-class PartFit:
-    """One part, fitted. `fit.bases[i + 1]` belongs to `terms[i]`; the first is the intercept."""
+class AtOptimum:
+    """A part's fitted records at the estimate. `use` marks them among the part's, if some were left out."""
 
-    name: str
-    terms: tuple[Term, ...]
-    fit: Fit
-    extremes: tuple[Extreme, ...]
-    logged: bool
-    count: int
-    edf: float
-    deviance: float
-    log_likelihood: float
-    aliased: tuple[Term, ...]
-    warnings: tuple[str, ...]
+    blocks: list[Block]
+    family: Family
+    eta: Floats
+    theta: Floats
+    use: Mask | None
 
     @property
-    def shape(self) -> dict[str, float]:
-        """The power or theta: what is held fixed when models are compared by deviance."""
-        return {name: value for name, value in self.fit.parameters.items() if name != "scale"}
+    def score(self) -> Floats:
+        return self.family.evaluate(self.eta, self.theta)[1]
 
     @property
-    def aic(self) -> float:
-        """2 (edf + estimated family parameters) − 2 l, with l conditional on the random effects (Wood 2017, 6.11)."""
-        return 2 * (self.edf + len(self.fit.estimated) - self.log_likelihood)
-
-    @property
-    def bic(self) -> float:
-        return float(np.log(self.count) * (self.edf + len(self.fit.estimated)) - 2 * self.log_likelihood)
-
-    def mean(self, eta: Floats) -> Floats:
-        """On the scale of the catch: a probability, or a mean with the lognormal's correction."""
-        eta = np.clip(eta, -300, 300)
-        if self.name == "presence":
-            return 1 / (1 + np.exp(-eta))
-        return np.exp(eta + self.fit.parameters["scale"] / 2 if self.logged else eta)
-
-    def has_effect(self, term: Term) -> bool:
-        return bool(self.fit.active[self.fit.layout.spans[self.terms.index(term) + 1]].any())
-
-    def mgcv_terms(self, rename: Callable[[Term, str], str] = lambda term, name: name) -> list[str]:
-        """The terms as they were fitted, in mgcv's syntax. `rename` gives the name of each of a term's columns."""
-        written = []
-        for term, basis in zip(self.terms, self.fit.bases[1:], strict=True):
-            if not self.has_effect(term):
-                continue
-            if isinstance(basis, Smooth) and not basis.spline.penalized:
-                written += [rename(term, name) for name in term.names]  # too few values to bend
-            else:
-                written.append(term.traits.mgcv(term, getattr(basis, "k", None), partial(rename, term)))
-        return written
-
-    def random_sd(self) -> dict[Term, float]:
-        """A ridge penalty λ b'b / 2 is a normal distribution of b with SD 1 / √λ."""
-        return {
-            t: self.fit.strengths[i] ** -0.5
-            for i, t in enumerate(self.terms, 1)
-            if t.traits.random and i in self.fit.strengths
-        }
+    def weight(self) -> Floats:
+        return self.family.information(self.eta, self.theta)
 
 
 class ColumnKey(NamedTuple):
@@ -110,16 +73,40 @@ class Fitter:
     def __init__(
         self, catches: Catches, model: Model, workshop: Workshop, warm: bool, column_keys: tuple[ColumnKey, ...] = ()
     ) -> None:
-        self.catches, self.model, self.family = catches, model, model.traits
+        self.model, self.family, self.has_prior = model, model.traits, False
+        self._given = self.catches = catches
+        if self.family.presence_only:
+            self.catches = Catches(catches.records, (catches.catch > 0).astype(float), np.ones(len(catches.catch)))
         self._workshop, self._warm, self._column_keys = workshop, warm, column_keys
         weighted_by = model.time_step if model.weights else None
-        self._response = (model.family, model.response, model.weights, model.weight_cell_size, weighted_by)
-        self.factors = factor_columns(model, catches.records)
+        self._response = (
+            model.family,
+            model.response,
+            model.presence_link,
+            model.weights,
+            model.weight_cell_size,
+            weighted_by,
+        )
+        self.factors = factor_columns(model.terms, catches.records)
         parts = workshop.parts.get((self._response, column_keys), lambda: make_parts(catches, model))
         self.parts = {part.name: part for part in parts}
 
     def with_model(self, model: Model) -> "Fitter":
-        return Fitter(self.catches, model, self._workshop, self._warm, self._column_keys)
+        other = Fitter(self._given, model, self._workshop, self._warm, self._column_keys)
+        other.has_prior = self.has_prior
+        return other
+
+    def with_prior(self) -> "Fitter":
+        """The same, with a weak prior on the presence model's coefficients, which keeps them finite."""
+        other = copy(self)
+        other.has_prior = True
+        return other
+
+    def on(self, use: Mask) -> "Fitter":
+        """For some of the records. It shares nothing with this one."""
+        if use.all():
+            return self
+        return Fitter(self._given.take(use), self.model, Workshop(Cache(32), None), self._warm)
 
     def _term_key(self, term: Term) -> Hashable:
         changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)
@@ -127,16 +114,22 @@ class Fitter:
 
     def built(self, part: str, terms: Sequence[Term]) -> list[BuiltTerm]:
         """The intercept, then each term."""
-        records, store = self.parts[part].records, self._workshop.terms
+        records, store, total = self.parts[part].records, self._workshop.terms, len(self.catches.catch)
 
         def one(term: Term) -> BuiltTerm:
             key = part == "positive", self._term_key(term.changed(only=None))
-            return store.get(key, lambda: build_term(term, records, number_in(term, self.factors)))
+            return store.get(key, lambda: build_term(term, records, number_in(term, self.factors), total))
 
         return [store.get(part == "positive", lambda: intercept(records)), *map(one, terms)]
 
-    def design(self, fitted: PartFit) -> Design:
-        return Design([term.block for term in self.built(fitted.name, fitted.terms)], fitted.fit.layout)
+    def at_optimum(self, fitted: PartFit) -> AtOptimum:
+        part, blocks = self.parts[fitted.name], [term.block for term in self.built(fitted.name, fitted.terms)]
+        use = np.isnan(limits_on(fitted.extremes, part.records)) if fitted.extremes else None
+        blocks = blocks if use is None else [block.take(use) for block in blocks]
+        eta = Design(blocks, fitted.fit.layout).predict(fitted.fit.beta)
+        if part.offset is not None:
+            eta += subset(part.offset, use)
+        return AtOptimum(blocks, part.family(use), eta, fitted.fit.theta, use)
 
     def fit_model(self, terms: Sequence[Term] | None = None, like: Sequence[PartFit] = ()) -> list[PartFit]:
         """Every part. With `like`, the power or theta is held at those fits' values."""
@@ -149,8 +142,9 @@ class Fitter:
         """None if the terms leave nothing to fit, as for presence when no catch is zero."""
         own = tuple(term for term in terms if term.only in (None, part))
         held = held or self.model.held
-        key = self._workshop.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items()), self._warm
-        return self._workshop.fits.get(key, lambda: self.fit_records(part, own, held))
+        key = self._workshop.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items())
+        prior = self.has_prior and self.parts[part].is_presence
+        return self._workshop.fits.get((key, prior, self._warm), lambda: self.fit_records(part, own, held))
 
     def fit_records(
         self, name: str, terms: tuple[Term, ...], held: dict[str, float], use: Mask | None = None
@@ -158,9 +152,10 @@ class Fitter:
         """Fit afresh, to all of a part's records or to those marked `use`."""
         part, built, whole = self.parts[name], self.built(name, terms), use is None
         bases, blocks = [term.basis for term in built], [term.block for term in built]
+        prior = PRIOR_SD if self.has_prior and part.is_presence else None
         try:
-            layout_of(bases)
-            extremes, use = find_extremes(bases, blocks, part.y, part.distribution.limits, use)
+            layout_of(bases, blocks)
+            extremes, use = find_extremes(bases, blocks, part.y, (0.0,) if prior else part.distribution.limits, use)
             family = part.family(use, held)
             if not len(family.y) or any((family.y == limit).all() for limit in family.limits):
                 return None
@@ -168,16 +163,17 @@ class Fitter:
             offset = None if part.offset is None else subset(part.offset, use)
             start = self._start(name) if use is None else None
             try:
-                result, eta = fit(bases, blocks, family, offset, start)
+                result, eta = fit(bases, blocks, family, offset, start, prior)
             except NotConverged:
                 if start is None:
                     raise
-                result, eta = fit(bases, blocks, family, offset)
+                result, eta = fit(bases, blocks, family, offset, None, prior)
         except TooManyCoefficients:
             widest = max(zip(terms, bases[1:], strict=True), key=lambda pair: len(pair[1].penalized), default=None)
             raise InputError(
                 f"The {_title(name)} has too many coefficients: it must have fewer than its {count_of(len(part.y))}, "
-                f"and at most {MOST_DENSE_COLUMNS:,} besides its largest random effect. Loosen the filters"
+                f"and at most {MOST_DENSE_COLUMNS:,} besides its largest random effect and those that it is nested in. "
+                "Loosen the filters"
                 + (f", or simplify {widest[0].title}, which has {len(widest[1].penalized):,}." if widest else ".")
             ) from None
         except NotConverged:
@@ -185,7 +181,7 @@ class Fitter:
                 f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
                 "there is no index. Remove or simplify a term, look for outlying catches, or try another family."
             )
-            if name == "presence":
+            if part.is_presence:
                 message += " With few zeros or few catches, a term can separate them completely."
             raise InputError(message) from None
         if self._warm and use is None:
@@ -195,17 +191,22 @@ class Fitter:
             for t, b, span in zip(terms, built[1:], result.layout.spans[1:], strict=True)
             if _is_aliased(t, b, result.active[span], use)
         ]
+        # The Jacobian puts a lognormal's likelihood on the scale of the catch, like the other families'.
+        log_likelihood = result.log_likelihood - (family.sum(family.y) if part.logged else 0)
+        if part.within is not None and (weights := record_weights(self._given.records, self.model)) is not None:
+            # The fit rescaled the positive records' weights. Other families' likelihoods have them as they were.
+            log_likelihood *= float(weights[part.within].mean())
         return PartFit(
             name=name,
             terms=terms,
             fit=result,
             extremes=tuple(extremes),
+            distribution=part.distribution,
             logged=part.logged,
             count=len(part.y),
             edf=float(result.edf.sum()) + (extreme_df(extremes) if whole else 0),
             deviance=deviance(family, eta, result.theta),
-            # The Jacobian puts a lognormal's likelihood on the scale of the catch, like the other families'.
-            log_likelihood=result.log_likelihood - (family.sum(family.y) if part.logged else 0),
+            log_likelihood=log_likelihood,
             aliased=tuple(aliased),
             warnings=(*(w for term in built for w in term.warnings), *extreme_warnings(extremes, part.records)),
         )

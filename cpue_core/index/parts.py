@@ -1,10 +1,10 @@
 """The response that each part of a model fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpue_core.gam.families import Binomial
+from cpue_core.gam.families import Binomial, Cloglog
 from cpue_core.gam.family import Family
 from cpue_core.geo.grid import cell_codes
 from cpue_core.logbook.records import Records
@@ -20,7 +20,11 @@ WEIGHT_CELL_SIZE = 5.0
 
 @dataclass(frozen=True)
 class Part:
-    """`name` is main, presence or positive. `within` marks its records among the whole model's, if not all."""
+    """`name` is main, presence or positive. `within` marks its records among the whole model's, if not all.
+
+    With `on_catch`, the response is the catch and not the rate. If `reweighted`, the weights say how much each
+    record counts, and not how precise it is.
+    """
 
     name: str
     records: Records
@@ -31,13 +35,19 @@ class Part:
     within: Mask | None = None
     logged: bool = False
     constant: float = 0.0
+    on_catch: bool = False
+    reweighted: bool = False
+
+    @property
+    def is_presence(self) -> bool:
+        return issubclass(self.distribution, Binomial)
 
     def family(self, use: Mask | None = None, held: dict[str, float] | None = None) -> Family:
         weights = None if self.weights is None else subset(self.weights, use)
         return self.distribution(subset(self.y, use), weights, held)
 
 
-def subset(values: Floats, use: Mask | None) -> Floats:
+def subset(values: np.ndarray, use: Mask | None) -> np.ndarray:
     return values if use is None else values[use]
 
 
@@ -50,29 +60,65 @@ def make_parts(catches: Catches, model: Model) -> list[Part]:
             f"No record has any catch of {quoted(model.species)}. Choose another species or other filters."
         )
     with_offset = model.response == "catch"
-    y, weights = catches.catch if with_offset else catches.rate, _weights(records, model)
+    y, weights = catches.catch if with_offset else catches.rate, record_weights(records, model)
     if family.counts:
         y = _as_counts(y, catches, model)
+    if family.presence_only:
+        return [_presence("main", catches, model, weights)]
     if family.delta:
         own = None if weights is None else weights[positive] / weights[positive].mean()
         amounts = np.log(y[positive]) if family.logged else y[positive]
+        caught = records.take(positive, keep_levels=True)
         return [
-            Part("presence", records, positive.astype(float), Binomial, weights=weights),
+            _presence("presence", catches, model, weights),
             Part(
                 "positive",
-                records.take(positive, keep_levels=True),
+                caught,
                 amounts,
                 family.distribution,
                 None,
                 own,
                 positive,
                 family.logged,
+                reweighted=model.is_reweighted,
             ),
         ]
     constant = CONSTANT_SHARE * float(y.mean()) if family.adds_constant and not positive.all() else 0.0
-    y = np.log(y + constant) if family.logged else y + constant if constant else y
+    if constant:
+        y = y + constant
+    if family.logged:
+        y = np.log(y)
     offset = np.log(catches.units) if with_offset else None
-    return [Part("main", records, y, family.distribution, offset, weights, None, family.logged, constant)]
+    return [
+        Part(
+            "main",
+            records,
+            y,
+            family.distribution,
+            offset,
+            weights,
+            None,
+            family.logged,
+            constant,
+            with_offset,
+            model.is_reweighted,
+        )
+    ]
+
+
+def usual_effort(records: Records) -> float:
+    """The effort at which the presence model's offset is zero."""
+    return float(np.median(records.numbers("effort")))
+
+
+def _presence(name: str, catches: Catches, model: Model, weights: Floats | None) -> Part:
+    """It takes effort weights too, so that it averages over the same records as the positive mean does. But more
+    effort does not make presence a more precise measurement."""
+    records, y = catches.records, (catches.catch > 0).astype(float)
+    part = Part(name, records, y, Binomial, weights=weights, reweighted=weights is not None)
+    if model.presence_link != "cloglog":
+        return part
+    return replace(part, distribution=Cloglog, offset=np.log(records.numbers("effort") / usual_effort(records)))
 
 
 def _as_counts(y: Floats, catches: Catches, model: Model) -> Floats:
@@ -92,10 +138,12 @@ def _as_counts(y: Floats, catches: Catches, model: Model) -> Floats:
     )
 
 
-def _weights(records: Records, model: Model) -> Floats | None:
-    """One over the number of records in the same cell and time step, scaled to average one."""
+def record_weights(records: Records, model: Model) -> Floats | None:
+    """The effort, or one over the number of records in the same cell and time step. They average one."""
     if model.weights is None:
         return None
+    if not model.is_reweighted:
+        return records.numbers("effort") / records.numbers("effort").mean()
     cells = cell_codes(records.numbers("lon"), records.numbers("lat"), model.weight_cell_size or WEIGHT_CELL_SIZE)[0]
     strata = combine([cells, records[model.time_step]])[0]
     counts = np.bincount(strata)

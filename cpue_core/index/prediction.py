@@ -3,29 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.gam.bases import Cells
+from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
-from cpue_core.index.fitting import Fitter, PartFit
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
 from cpue_core.index.reference import Reference
+from cpue_core.index.strata import Filled, expected_mean, fill_interaction, random_spread
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 
+MOST_ROWS = 6_000_000
+
 
 @dataclass(frozen=True)
 class MeanRows:
-    """One explicit row of the design for each time step."""
+    """One explicit row of the design for each time step, and the variance that filled strata add to it."""
 
     rows: Floats
-
-    def predict(self, coefficients: Floats) -> Floats:
-        return self.rows @ coefficients
+    unknown: Floats
 
     def project_by(self, per_record: Floats, codes: Ints, count: int) -> Floats:
         return self.rows * per_record[:, None]
@@ -35,31 +39,54 @@ class MeanRows:
 class Prediction:
     """One part on rows that run through the cells of each time step in turn.
 
-    `slope` is the derivative of log(mean) by the linear predictor.
+    `slope` is the derivative of log(mean) by the linear predictor. `certain` marks the time steps at which some
+    chance of a catch is put at exactly one.
     """
 
     fitted: PartFit
     design: Design | MeanRows
     mean: Floats
     slope: Floats
+    certain: Mask
+    filled: tuple[Filled, ...] = ()
 
 
-def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:
-    """`wanted` marks the time steps that need a prediction."""
+def reference_rows(fitter: Fitter, reference: Reference) -> Records:
+    """Every combination: time steps, within them cells, and within those the axes."""
     places = [] if reference.places is None else [reference.places.covariates]
-    rows = _crossed(fitter, [reference.times, *places, *reference.axes])
-    predicted = [True, *(term.is_predicted for term in fitted.terms)]
-    blocks = [basis.block(rows) if used else None for basis, used in zip(fitted.fit.bases, predicted, strict=True)]
-    design, limits = Design(blocks, fitted.fit.layout), limits_on([e for e in fitted.extremes if e.proven], rows)
+    axes = [reference.times, *places, *reference.axes]
+    if prod(len(axis) for axis in axes) > MOST_ROWS:
+        raise InputError(
+            f"The index would average over more than {MOST_ROWS:,} combinations of time, cell and level. "
+            "Raise index.cell_size, or hold a covariate at one value."
+        )
+    return _crossed(fitter, axes)
+
+
+def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Records, wanted: Mask) -> Prediction:
+    """`wanted` marks the rows that need a prediction; the others are zero."""
+    fit, filled = fitted.fit, {}
+    used: list[Block | None] = [fit.bases[0].block(rows)]
+    for position, term in enumerate(fitted.terms, 1):
+        if term.crosses_time and (found := fill_interaction(fitter, fitted, position, rows)):
+            filled[position] = found
+            used.append(found.block)
+        else:
+            used.append(fit.bases[position].block(rows) if term.is_predicted else None)
+    design, limits = Design(used, fit.layout), limits_on([e for e in fitted.extremes if e.proven], rows)
     time = rows.codes(fitter.model.time_step)
-    limits[~wanted[time]] = 0
-    failing = ~fitted.fit.estimable_on(design) & np.isnan(limits)
+    limits[~wanted] = 0
+    failing = ~fit.estimable_on(design) & np.isnan(limits)
     if failing.any():
-        for basis in fitted.fit.bases:
-            _refuse_empty_cells(fitter, fitted, basis, rows.take(failing, keep_levels=True))
+        for position, basis in enumerate(fit.bases):
+            unfilled = failing & (filled[position].stratum < 0) if position in filled else failing
+            _refuse_empty_cells(fitter, fitted, basis, rows.take(unfilled, keep_levels=True))
         row = design.project(np.arange(len(rows)) == failing.argmax())
         raise _confounded(fitter, fitted, row, np.unique(time[failing]), reference)
-    return _prediction(fitted, design, limits)
+    shift, variance = random_spread(fitter, fitted, rows)
+    mean, slope = expected_mean(fitted, design.predict(fit.beta) + shift, variance, reference.presence_offsets)
+    ordinary, certain = np.isnan(limits), np.bincount(time, limits == 1) > 0
+    return Prediction(fitted, design, np.where(ordinary, mean, limits), ordinary * slope, certain, (*filled.values(),))
 
 
 def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:
@@ -71,31 +98,42 @@ def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted
     time, layout, count = fitter.model.time_step, fitted.fit.layout, len(reference.times)
     limits = limits_on([e for e in fitted.extremes if e.is_time and e.proven], _crossed(fitter, [reference.times]))
     limits[~wanted] = 0
-    axes = [*reference.axes, *([] if reference.places is None else [reference.places.covariates])]
-    axes = [reference.times[np.isnan(limits)], *(_without_extremes(fitter, fitted, axis) for axis in axes)]
-    means = np.zeros((count, layout.size))
-    means[:, 0] = 1
+    weighted = list(zip(reference.axes, reference.weights, strict=True))
+    if reference.places is not None:
+        weighted.append((reference.places.covariates, np.ones(len(reference.places.weights))))
+    axes = [_without_extremes(fitter, fitted, axis, weights) for axis, weights in weighted]
+    times, means = reference.times[np.isnan(limits)], np.zeros((count, layout.size))
+    means[:, 0], unknown = 1, np.zeros(count)
     for position, term in enumerate(fitted.terms, 1):
-        if not term.is_predicted or not len(axes[0]):
+        if not term.is_predicted or not len(times):
             continue
-        own = [axis for axis in axes if axis is axes[0] or set(axis) & set(term.covariates)]
-        timeless = not set(axes[0]) & set(term.covariates)
-        rows = _crossed(fitter, [own[0][:1], *own[1:]] if timeless else own)
+        own = [(axis, weights) for axis, weights in axes if set(axis) & set(term.covariates)]
+        timeless = not set(times) & set(term.covariates)
+        rows = _crossed(fitter, [times[:1] if timeless else times, *(axis for axis, _ in own)])
+        shares = np.resize(joint_shares([weights for _, weights in own]), len(rows))
         basis = fitted.fit.bases[position]
-        _refuse_empty_cells(fitter, fitted, basis, rows)
-        design = Design([basis.block(rows) if i == position else None for i in range(len(layout.spans))], layout)
-        sums = design.project_by(np.ones(len(rows)), rows.codes(time), count)
-        means += sums.sum(axis=0) / len(rows) if timeless else sums * len(axes[0]) / len(rows)
-    failing = ~fitted.fit.estimable(means) & np.isnan(limits)
+        filled = fill_interaction(fitter, fitted, position, rows) if term.crosses_time else None
+        _refuse_empty_cells(fitter, fitted, basis, rows.take(filled.stratum < 0, keep_levels=True) if filled else rows)
+        block = filled.block if filled else basis.block(rows)
+        design = Design([block if i == position else None for i in range(len(layout.spans))], layout)
+        sums = design.project_by(shares, rows.codes(time), count)
+        means += sums.sum(axis=0) if timeless else sums
+        if filled:
+            unknown += np.diag(filled.covariance(shares, rows.codes(time), count))
+    ordinary = np.isnan(limits)
+    failing = ~fitted.fit.estimable(means) & ordinary
     if failing.any():
         raise _confounded(fitter, fitted, means[failing.argmax()], np.flatnonzero(failing), reference)
-    return _prediction(fitted, MeanRows(means), limits)
+    mean, slope = expected_mean(fitted, means @ fitted.fit.beta, np.zeros(count), reference.presence_offsets)
+    return Prediction(fitted, MeanRows(means, unknown), np.where(ordinary, mean, limits), ordinary * slope, limits == 1)
 
 
-def _prediction(fitted: PartFit, design: Design | MeanRows, limits: Floats) -> Prediction:
-    ordinary = np.isnan(limits)
-    mean = np.where(ordinary, fitted.mean(design.predict(fitted.fit.beta)), limits)
-    return Prediction(fitted, design, mean, ordinary * (1 - mean if fitted.name == "presence" else 1.0))
+def joint_shares(weights: Sequence[Floats]) -> Floats:
+    """The share of each combination of the axes' rows, in the order in which they are crossed."""
+    shares: Floats = np.ones(1)
+    for own in weights:
+        shares = np.outer(shares, own / own.sum()).ravel()
+    return shares
 
 
 def _crossed(fitter: Fitter, axes: Sequence[pd.DataFrame]) -> Records:
@@ -103,7 +141,9 @@ def _crossed(fitter: Fitter, axes: Sequence[pd.DataFrame]) -> Records:
     return Records(frame, levels_from=fitter.catches.records)
 
 
-def _without_extremes(fitter: Fitter, fitted: PartFit, axis: pd.DataFrame) -> pd.DataFrame:
+def _without_extremes(
+    fitter: Fitter, fitted: PartFit, axis: pd.DataFrame, weights: Floats
+) -> tuple[pd.DataFrame, Floats]:
     """An infinite coefficient would swamp a mean on the link scale."""
     own = [e for e in fitted.extremes if len(e.basis.factors) == 1 and e.basis.factors[0] in axis]
     ordinary = np.isnan(limits_on(own, _crossed(fitter, [axis]))) if own else np.ones(len(axis), bool)
@@ -113,11 +153,11 @@ def _without_extremes(fitter: Fitter, fitted: PartFit, axis: pd.DataFrame) -> pd
             f"The marginal mean is not estimable at {name} = {listing(axis[name].unique())}, where every catch is "
             "zero or every catch is positive. Choose another reference value, or the reference method."
         )
-    return axis[ordinary]
+    return axis[ordinary], weights[ordinary]
 
 
 def _refuse_empty_cells(fitter: Fitter, fitted: PartFit, basis: object, rows: Records) -> None:
-    if not isinstance(basis, Cells) or basis.random or not basis.factors:
+    if not isinstance(basis, Cells) or basis.random or not basis.factors or not len(rows):
         return
     own = fitter.parts[fitted.name].records
     seen = np.append(np.bincount(basis.positions(own), minlength=len(basis.cells)) > 0, False)

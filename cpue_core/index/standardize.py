@@ -1,29 +1,29 @@
-"""The standardized index, with delta-method errors from the full covariance of the coefficients.
-
-With m[t, c] the predicted mean in cell c and s[c] the cell's share, the index is I[t] = Σ s[c] m[t, c], less any
-added constant. With G the derivative of log I by the coefficients and V their covariance, log I has the covariance
-C = G V G', summed over the parts of a delta model. The scaled index I / mean(I) has P C P', where
-P[t, u] = [t = u] − I[u] / ΣI. The CV is √(exp(se²) − 1).
-"""
+"""The standardized index, its table, and its regions and centre of gravity."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cpue_core.gam.design import Design
 from cpue_core.gam.linalg import one_thread
-from cpue_core.index.fitting import Fitter, PartFit
-from cpue_core.index.prediction import Prediction, marginal_means, on_cells
-from cpue_core.index.reference import Places, Reference, make_reference
+from cpue_core.index.averaging import crossed_with_time
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.places import Places
+from cpue_core.index.prediction import Prediction, joint_shares, marginal_means, on_cells, reference_rows
+from cpue_core.index.reference import Reference, make_reference
+from cpue_core.index.statement import error_statement, index_statement
+from cpue_core.index.strata import empty_strata
+from cpue_core.index.surface import Surface
+from cpue_core.index.uncertainty import Uncertainty
+from cpue_core.index.warnings import index_warnings
 from cpue_core.logbook.records import level_label
 from cpue_core.recipe.model import Index
-from cpue_core.support.arrays import Floats, group_mean
+from cpue_core.support.arrays import Floats, Mask, group_mean
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 
-Z = 1.96
 LARGEST_SE = 20.0
 
 
@@ -33,6 +33,7 @@ class Standardized:
 
     `density` has the prediction for every cell and time step, and `centre` its centre of gravity. `rows` are the
     covariates that were predicted at. If `cellwise`, `se_log` is a typical cell's error, as in the papers.
+    `certain` marks the time steps at which some chance of a catch is put at exactly one.
     """
 
     table: pd.DataFrame
@@ -41,13 +42,12 @@ class Standardized:
     warnings: tuple[str, ...]
     rows: Reference
     cellwise: bool
+    certain: Mask
+    statement: str
+    error_statement: str
     regions: pd.DataFrame | None = None
     density: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
-
-
-def interval(value: Floats, se_log: Floats) -> tuple[Floats, Floats]:
-    return value * np.exp(-Z * se_log), value * np.exp(Z * se_log)
 
 
 def time_of(table: pd.DataFrame) -> Floats:
@@ -62,82 +62,79 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     codes = catches.records.codes(time)
     totals = np.bincount(codes, catches.catch)
     caught = totals > 0
-    predict = marginal_means if index.method == "lsmeans" else on_cells
     places = None if index.method == "lsmeans" else reference.places
-    constant = fitter.parts[fits[-1].name].constant
-    surface = _Surface([predict(fitter, fitted, reference, caught) for fitted in fits], len(caught), constant)
+    errors, constant = Uncertainty(fitter, fits, index), fitter.parts[fits[-1].name].constant
+    predictions, shares, filled = _predict(fitter, fits, reference, index, caught)
+    surface = Surface(predictions, len(caught), shares, constant, errors)
     weights = np.ones(1) if places is None else places.weights
-    cellwise = places is not None and index.method != "area" and index.errors == "cells"
+    cellwise = places is not None and not places.by_area and index.errors == "cells"
     labels = np.array([level_label(time, value) for value in reference.times[time]])
-    estimates, covariance = surface.average(weights, cellwise)
-    _refuse_unsound(estimates, labels, time, constant)
+    estimates = surface.average(weights, cellwise)
+    _refuse_unsound(estimates.table, labels, time, constant)
 
     when = reference.times[[name for name in ("year", "quarter") if name in reference.times]].astype(int)
     nominal = group_mean(codes, catches.rate)
-    table = pd.concat([when.assign(n=np.bincount(codes), nominal=nominal), estimates], axis=1)
+    table = pd.concat([when.assign(n=np.bincount(codes), nominal=nominal), estimates.table], axis=1)
     table["scaled_nominal"] = nominal / nominal.mean()
     table["catch_over_effort"] = totals / np.bincount(codes, catches.units)
-    warnings = list(reference.warnings)
-    if (zero := (table["index"] == 0).to_numpy()).any():
-        where = "" if (zero == ~caught).all() else " at the reference values"
-        warnings.append(
-            f"There is no catch{where} in {time} = {listing(labels[zero])}: the index is 0, with no interval."
-        )
-    if (vague := (table["se_log"] > 2).to_numpy()).any():
-        warnings.append(
-            f"The index is barely determined for {time} = {listing(labels[vague])}: its interval is over "
-            "50-fold each way."
-        )
-    if places is None:
-        if index.regions:
-            warnings.append("Indices by region need the grid or area method, so none were made.")
-        return Standardized(table, covariance, reference.table, tuple(warnings), reference, cellwise)
-    moving = any(time in t.covariates and len(t.covariates) > 1 and t.is_predicted for f in fits for t in f.terms)
-    if moving or index.method == "area":
-        table["filled_share"] = ~places.fished @ weights / weights.sum()
-    regions = _by_region(surface, places, when, cellwise)
-    density, centre = _in_space(surface, places, when)
+    if filled is not None:
+        table["filled_share"] = filled @ weights / weights.sum()
+    table["own_se_log"] = estimates.own_se_log
+    if errors.df is not None:
+        table["df"] = errors.df
+    warnings = [*reference.warnings, *index_warnings(fitter, index, table, labels, errors.effective, reference)]
+    if index.regions and places is None:
+        warnings.append("Indices by region need the grid or area method, so none were made.")
+    density, centre = (None, None) if places is None else _in_space(surface, places, when)
     return Standardized(
-        table, covariance, reference.table, tuple(warnings), reference, cellwise, regions, density, centre
+        table=table,
+        covariance=estimates.covariance,
+        reference=reference.table,
+        warnings=tuple(warnings),
+        rows=reference,
+        cellwise=cellwise,
+        certain=np.any([prediction.certain for prediction in predictions], axis=0),
+        statement=index_statement(fitter, fits, reference, index),
+        error_statement=error_statement(fitter, index, errors, cellwise),
+        regions=None if places is None else _by_region(surface, places, when, cellwise),
+        density=density,
+        centre=centre,
     )
 
 
-class _Surface:
-    """The product of the parts' means, a row for each time step and a column for each cell."""
+def _predict(
+    fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index, caught: Mask
+) -> tuple[list[Prediction], Floats, Floats | None]:
+    """Each part's predictions, the shares of a cell's rows, and the share of each time and cell without records."""
+    crossed, places = any(term.crosses_time for term in fitter.model.terms), reference.places
+    if index.method == "lsmeans":
+        predictions = [marginal_means(fitter, fitted, reference, caught) for fitted in fits]
+        return predictions, np.ones(1), _empty_marginal_share(fitter, reference) if crossed else None
+    rows, shares = reference_rows(fitter, reference), joint_shares(reference.weights)
+    predictions, wanted = [], caught[rows.codes(fitter.model.time_step)]
+    for fitted in fits:
+        predictions.append(on_cells(fitter, fitted, reference, rows, wanted))
+        wanted = predictions[-1].mean > 0  # where nothing is ever caught, the positive mean is not needed
+    if not crossed and index.method != "area":
+        return predictions, shares, None
+    empty = empty_strata(fitter, rows).reshape(len(caught), -1, len(shares))
+    if places is not None and (
+        index.method == "area" or crossed_with_time(fitter.model.terms) & set(places.covariates)
+    ):
+        empty |= ~places.fished[:, :, None]
+    return predictions, shares, empty @ shares
 
-    def __init__(self, predictions: Sequence[Prediction], count: int, constant: float) -> None:
-        self.predictions, self.constant = predictions, constant
-        self.mean = np.prod([prediction.mean for prediction in predictions], axis=0).reshape(count, -1)
-        self._time = np.repeat(np.arange(count), self.mean.shape[1])
 
-    def covariance(self, pull: Floats) -> Floats:
-        """Between time steps, for a quantity whose derivative by each cell's log mean is `pull`."""
-        gradients = (p.design.project_by(pull.ravel() * p.slope, self._time, len(pull)) for p in self.predictions)
-        return np.sum([p.fitted.fit.covariance(g) for p, g in zip(self.predictions, gradients, strict=True)], axis=0)
-
-    def average(self, weights: Floats, cellwise: bool) -> tuple[pd.DataFrame, Floats]:
-        shares = weights / weights.sum()
-        raw = self.mean @ shares
-        value = np.where(raw > 0, raw - self.constant, 0)
-        sound = np.where(value > 0, value, np.nan)
-        covariance = self.covariance(np.nan_to_num(self.mean * shares / sound[:, None]))
-        se_log = np.sqrt(np.maximum(np.diag(covariance), 0)) * (sound / sound)
-        if cellwise:
-            variances = sum(
-                p.slope**2 * p.fitted.fit.variances(p.design) for p in self.predictions if isinstance(p.design, Design)
-            )
-            counted = (self.mean > 0) * shares
-            total = (np.reshape(variances, self.mean.shape) * counted).sum(axis=1)
-            se_log = np.sqrt(total / np.maximum(counted.sum(axis=1), 1e-300)) * raw / sound
-        level = value.mean() if value.sum() > 0 else np.nan
-        centring = np.eye(len(value)) - value / (level * len(value))
-        scaled_se_log = np.sqrt(np.maximum(np.diag(centring @ covariance @ centring.T), 0)) * (sound / sound)
-        with np.errstate(over="ignore"):
-            table = {"index": value, "se_log": se_log, "cv": np.sqrt(np.expm1(se_log**2))}
-            table["lower"], table["upper"] = interval(value, se_log)
-            table |= {"scaled": value / level, "scaled_se_log": scaled_se_log}
-            table["scaled_lower"], table["scaled_upper"] = interval(value / level, scaled_se_log)
-        return pd.DataFrame(table), covariance * np.outer(sound / sound, sound / sound)
+def _empty_marginal_share(fitter: Fitter, reference: Reference) -> Floats:
+    crossed = crossed_with_time(fitter.model.terms)
+    own = [i for i, axis in enumerate(reference.axes) if crossed & set(axis)]
+    weights, places = [reference.weights[i] for i in own], reference.places
+    if places is not None and crossed & set(places.covariates):
+        weights.insert(0, np.ones(len(places.weights)))
+    else:
+        places = None
+    rows = reference_rows(fitter, replace(reference, axes=[reference.axes[i] for i in own], places=places))
+    return (empty_strata(fitter, rows).reshape(len(reference.times), -1) @ joint_shares(weights))[:, None]
 
 
 def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, constant: float) -> None:
@@ -157,7 +154,7 @@ def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, cons
         )
 
 
-def _by_region(surface: _Surface, places: Places, when: pd.DataFrame, cellwise: bool) -> pd.DataFrame | None:
+def _by_region(surface: Surface, places: Places, when: pd.DataFrame, cellwise: bool) -> pd.DataFrame | None:
     if places.regions is None:
         return None
     if places.regions.nunique() > 50:
@@ -167,7 +164,9 @@ def _by_region(surface: _Surface, places: Places, when: pd.DataFrame, cellwise: 
     tables = []
     for region in sorted(places.regions.unique()):
         weights = places.weights * (places.regions == region).to_numpy()
-        table = pd.concat([when, surface.average(weights, cellwise)[0]], axis=1)
+        if not weights.any():
+            continue
+        table = pd.concat([when, surface.average(weights, cellwise).table], axis=1)
         table.loc[(table["index"] < 0) | (table["se_log"] > LARGEST_SE), table.columns[len(when.columns) :]] = np.nan
         table.insert(0, "region", level_label("", region))
         share, filled = weights.sum() / places.weights.sum(), ~places.fished @ weights / weights.sum()
@@ -175,19 +174,17 @@ def _by_region(surface: _Surface, places: Places, when: pd.DataFrame, cellwise: 
     return pd.concat(tables, ignore_index=True)
 
 
-def _in_space(surface: _Surface, places: Places, when: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+def _in_space(surface: Surface, places: Places, when: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     if places.centres is None:
         return None, None
     rate = np.maximum(surface.mean - surface.constant, 0)
     density = when.merge(places.centres, how="cross").assign(value=rate.ravel(), fished=places.fished.ravel())
     total = rate @ places.weights
     total = np.where(total > 0, total, np.nan)
-    centre = when.copy()
+    centre, defined = when.copy(), np.where(total > 0, 1.0, np.nan)
     for axis in ("lon", "lat"):
         position = places.centres[axis].to_numpy()
         centre[axis] = middle = rate @ (places.weights * position) / total
         pull = (rate > 0) * surface.mean * places.weights * (position - middle[:, None]) / total[:, None]
-        centre[f"{axis}_se"] = np.sqrt(np.maximum(np.diag(surface.covariance(np.nan_to_num(pull))), 0)) * (
-            total / total
-        )
+        centre[f"{axis}_se"] = np.sqrt(np.maximum(np.diag(surface.covariance(np.nan_to_num(pull))), 0)) * defined
     return density, centre

@@ -1,21 +1,25 @@
 """A recipe's terms as the engine's bases, adjusted where the data cannot carry them as written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
+import pandas as pd
 
 from cpue_core.gam.bases import Absent, Basis, Cells, Smooth
-from cpue_core.gam.design import Block
+from cpue_core.gam.block import Block
 from cpue_core.gam.linalg import one_thread
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.recipe.model import TIME_STEPS, Model, Term
+from cpue_core.logbook.trips import OTHER_TRIP, TRIP
+from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import quoted
 from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
 
 MOST_FIXED_LEVELS = 3_000
-MOST_RANDOM_LEVELS = 100_000
+MOST_RANDOM_LEVELS = 2_500_000
+MOST_PREDICTED_LEVELS = 100_000
 ALWAYS_FACTORS = (*TIME_STEPS, "month", "quarter", "targeting")
 
 
@@ -26,23 +30,23 @@ class BuiltTerm:
     warnings: tuple[str, ...] = ()
 
 
-def factor_columns(model: Model, records: Records) -> frozenset[str]:
+def factor_columns(terms: Sequence[Term], records: Records) -> frozenset[str]:
     """The columns that enter as levels.
 
     In an interaction, a column is a number if the model has it as one elsewhere, or if it is a measurement.
     """
-    factors = {name for term in model.terms if term.traits.levelled for name in term.names}
-    factors |= {term.by for term in model.terms if term.by}
-    numbers = {name for t in model.terms if t.traits.numeric and not t.traits.periodic for name in t.names}
-    for name in {name for term in model.terms if term.traits.crosses for name in term.names} - numbers:
-        values = known_numbers(records[name])
-        if (
-            is_text(records[name])
-            or name in ALWAYS_FACTORS
-            or len(np.unique(values)) <= (50 if is_whole(values) else 12)
-        ):
+    factors = {name for term in terms if term.traits.levelled for name in term.names}
+    factors |= {term.by for term in terms if term.by}
+    numbers = {name for t in terms if t.traits.numeric and not t.traits.periodic for name in t.names}
+    for name in {name for term in terms if term.traits.crosses for name in term.names} - numbers:
+        if name in ALWAYS_FACTORS or _has_levels(records[name]):
             factors.add(name)
     return frozenset(factors)
+
+
+def _has_levels(column: pd.Series) -> bool:
+    values = known_numbers(column)
+    return is_text(column) or len(np.unique(values)) <= (50 if is_whole(values) else 12)
 
 
 def number_in(term: Term, factors: frozenset[str]) -> str | None:
@@ -63,11 +67,12 @@ def check_term(term: Term, records: Records) -> None:
 
 
 @one_thread()
-def build_term(term: Term, records: Records, number: str | None) -> BuiltTerm:
+def build_term(term: Term, records: Records, number: str | None, total: int) -> BuiltTerm:
+    """`total` counts the whole model's records, of which these may be only the positive ones."""
     if term.traits.numeric:
         constant = not any(np.ptp(records.numbers(name)) for name in term.names)
     else:
-        _check_levels(term, records, number)
+        _check_levels(term, records, number, total)
         constant = number is None and all(len(records.levels(name)) == 1 for name in term.names)
     if constant:
         value = ", ".join(level_label(name, records[name].iloc[0]) for name in term.names)
@@ -82,17 +87,19 @@ def intercept(records: Records) -> BuiltTerm:
     return BuiltTerm(basis, basis.block(records))
 
 
-def _check_levels(term: Term, records: Records, number: str | None) -> None:
+def _check_levels(term: Term, records: Records, number: str | None, total: int) -> None:
     most = MOST_RANDOM_LEVELS if term.traits.random else MOST_FIXED_LEVELS
     counts = {name: len(records.levels(name)) for name in term.names if name != number}
     for name, count in counts.items():
-        if count > most or (count > 100 and count > 0.8 * len(records) and name not in TIME_STEPS):
+        may_be_unique = name in TIME_STEPS or (term.traits.random and name in (TRIP, OTHER_TRIP))
+        if count > most or (count > 100 and count > 0.8 * total and not may_be_unique):
             raise InputError(
-                f"{quoted(name)} has {count:,} different values in {len(records):,} records, too many for a "
+                f"{quoted(name)} has {count:,} different values in {total:,} records, too many for a "
                 f"{'random effect' if term.traits.random else 'factor'} (the limit is {most:,}, with records "
                 "repeating them). If it is an ID, leave it out; if it is a measurement, use a smooth or bins."
             )
-    if prod(counts.values()) > (most if term.traits.random and term.is_predicted else 2**60):
+    most = MOST_PREDICTED_LEVELS if term.traits.random and term.is_predicted else 2**60
+    if prod(counts.values()) > most:
         raise InputError(f"{term.title} has more than {most:,} combinations, which is the limit. Use larger cells.")
 
 
@@ -108,3 +115,10 @@ def _smooth_warnings(term: Term, basis: Smooth) -> tuple[str, ...]:
             "wide, far finer than the smooth can bend."
         )
     return tuple(warnings)
+
+
+def is_dependence_term(term: Term) -> bool:
+    """Whether a term is a random trip or vessel-year, left out of the index."""
+    names = set(term.names)
+    by_time = "vessel" in names and not names.isdisjoint(TIME_STEPS)
+    return not term.is_predicted and (by_time or not names.isdisjoint((TRIP, OTHER_TRIP)))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
 from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_years
 from cpue_core.reading.positions import header_sign, hemisphere_signs, read_position
 from cpue_core.reading.roles import find_header, missing_header, resolve_roles
@@ -16,7 +17,8 @@ from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, listing, quoted
 from cpue_core.support.values import as_numbers, as_text, is_numeric, is_text, relabelled
 
-RESERVED = (*ROLES, "year_quarter", "targeting")
+# A column of the file that is called trip keeps its name.
+RESERVED = (*(role for role in ROLES if role != TRIP), "year_quarter", "targeting")
 
 
 @dataclass
@@ -32,14 +34,23 @@ class Dataset:
     at_origin: Mask
     notes: list[str]
     warnings: list[str]
+    has_trips: bool = False
     _catches: dict[str, Floats] = field(default_factory=dict)
 
     def column(self, name: str) -> str:
         """The column meant by a name in a recipe. One that matches nothing comes back as it is."""
+        if name == OTHER_TRIP and name not in self.names:
+            return self.trip_column(self.records) or name
         if name in RESERVED:
             return name
         header = find_header(self.table, name)
         return self.names[header] if header else name
+
+    def trip_column(self, records: Records) -> str | None:
+        """The column of these records that numbers their trips."""
+        if not self.has_trips:
+            return None
+        return OTHER_TRIP if OTHER_TRIP in records else TRIP
 
     def catch(self, name: str) -> Floats:
         """A catch column for the whole table, with blanks as zeros where that is what they mean."""
@@ -82,6 +93,11 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
         return InputError(
             f"{needed_by} uses targeting, but none is set up. Set up targeting, or remove that use of it."
         )
+    if name in (TRIP, OTHER_TRIP):
+        return InputError(
+            f"{needed_by} needs the trip, but there is no trip number, and no vessel and month to derive it from. "
+            "Set columns.trip, or remove that use."
+        )
     if name in RESERVED:
         role = "month" if name in ("quarter", "year_quarter") else name
         return InputError(
@@ -117,7 +133,11 @@ def identify(table: Table, reading: Reading, columns: Columns) -> Dataset:
     names |= {header: role for role, header in roles.items() if role in made}
     others = {name: table.frame[header] for header, name in names.items() if name not in made}
     catch = [names[header] for header in catch]
-    return Dataset(table, reading, roles, catch, names, Records(made | others), at_origin, notes, warnings)
+    if trips := find_trips(made, given.get("trip")):
+        others.setdefault(OTHER_TRIP if find_header(table, TRIP) else TRIP, pd.Series(trips[0], copy=False))
+        notes.append(f"Trips were taken from {trips[1]}.")
+    records = Records(made | others)
+    return Dataset(table, reading, roles, catch, names, records, at_origin, notes, warnings, trips is not None)
 
 
 def _times(

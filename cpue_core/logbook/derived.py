@@ -9,6 +9,7 @@ import pandas as pd
 from cpue_core.geo.grid import align, corner, lat_text, lon_text, unwrap
 from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Sum
 from cpue_core.support.arrays import Floats, Ints
@@ -45,7 +46,9 @@ def check_one_unit(names: Sequence[str], action: str) -> None:
 def derive(dataset: Dataset, rules: Sequence[Derived]) -> Records:
     records = dataset.records
     for rule in rules:
-        if rule.name in RESERVED or dataset.column(rule.name) in records:
+        if rule.name == TRIP == dataset.trip_column(records):
+            records = records.with_columns({OTHER_TRIP: records[TRIP]})
+        elif rule.name in RESERVED or dataset.column(rule.name) in records:
             raise InputError(f"There is already a column called {quoted(rule.name)}. Give the new one another name.")
         records = records.with_columns({rule.name: _column(dataset, records, rule)})
     return records

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpue_core.gam.tweedie import POWER_BOUNDS
-from cpue_core.index.fitting import PartFit
+from cpue_core.index.part_fit import PartFit
 from cpue_core.index.standardize import Standardized
 from cpue_core.logbook.quality import sentinel_records, spelling_variants
 from cpue_core.pipeline.preparation import Preparation
@@ -13,12 +13,13 @@ from cpue_core.pipeline.sample import Sample
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
+from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import count_of, label, listing, quoted
 from cpue_core.support.values import is_text
 
 
 def cautions(data: Preparation, sample: Sample, fits: Sequence[PartFit], result: Standardized) -> list[str]:
-    warnings = [*_about_data(data, sample), *_about_model(data.recipe, fits), *result.warnings]
+    warnings = [*_about_data(data, sample), *_about_model(data.recipe, sample, fits), *result.warnings]
     return list(dict.fromkeys(warnings))
 
 
@@ -59,10 +60,29 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
             f"Some vessel names differ only in spelling{example}, and count as different vessels. "
             "Merge them on the Data page, or in reading.vessel_names."
         )
-    return warnings
+    return warnings + _about_trips(data, sample)
 
 
-def _about_model(recipe: Recipe, fits: Sequence[PartFit]) -> list[str]:
+def _about_trips(data: Preparation, sample: Sample) -> list[str]:
+    records, dataset = sample.catches.records, data.dataset
+    own, made = dataset.names.get(dataset.roles.get("trip", "")), dataset.trip_column(records)
+    if own and made and any(term.traits.random and term.column == own for term in data.recipe.model.terms):
+        numbers, trips = len(records.levels(own)), len(records.levels(made))
+        if numbers < 0.8 * trips:
+            return [
+                f"The numbers in {quoted(own)} repeat between vessels or years, so its random effect joins "
+                f"{trips:,} trips into {numbers:,}. Use the column {quoted(made)} in its place."
+            ]
+    return []
+
+
+def _effort_drifts(sample: Sample) -> bool:
+    records = sample.catches.records
+    means = group_mean(records.codes("year"), np.log(records.numbers("effort")))
+    return bool(np.ptp(means) > np.log(1.25))
+
+
+def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> list[str]:
     model, last = recipe.model, fits[-1]
     warnings = [warning for fitted in fits for warning in fitted.warnings]
     for fitted in (fitted for fitted in fits if fitted.aliased):
@@ -84,9 +104,15 @@ def _about_model(recipe: Recipe, fits: Sequence[PartFit]) -> list[str]:
             f"Targeting is built partly from {model.species} itself, so it can absorb some of that species' trend. "
             "Compare with that species left out of the targeting."
         )
-    if model.weights:
+    if (
+        model.presence_link == "cloglog"
+        and model.traits.delta
+        and ("effort" in model.covariates or _effort_drifts(sample))
+    ):
         warnings.append(
-            "Records are weighted. As in mgcv, the errors treat the weights as precisions, so they can be too small."
+            "With less effort a catch is less likely, but a positive catch is a higher rate. The offset removes only "
+            "the first effect, so differences in effort can bend this index. Compare with the logit link, or with "
+            "the Tweedie family."
         )
     if model.time_step == "year_quarter" and "month" in model.covariates:
         warnings.append(

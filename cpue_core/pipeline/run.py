@@ -6,8 +6,9 @@ from typing import TypeVar
 import pandas as pd
 
 from cpue_core.index.deviance import sequential_table
-from cpue_core.index.fitting import Fitter, PartFit
-from cpue_core.index.standardize import Standardized, standardize
+from cpue_core.index.estimate import Estimate, estimate
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
 from cpue_core.pipeline.cautions import cautions
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import Step, step
@@ -36,8 +37,10 @@ class Run:
             )
         self.sample = data.sample
         self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys)
-        self.fits = self.fitter.fit_model()
-        self.result = _index(self)
+        found = _estimate(self)
+        self.fits, self.result = found.fits, found.result
+        if found.has_prior:
+            self.fitter = self.fitter.with_prior()
 
     @remembered
     def deviance(self) -> pd.DataFrame:
@@ -55,5 +58,5 @@ class Run:
 
 
 @remembered
-def _index(run: Run) -> Standardized:
-    return standardize(run.fitter, run.fits, run.recipe.index)
+def _estimate(run: Run) -> Estimate:
+    return estimate(run.fitter, run.recipe.index)

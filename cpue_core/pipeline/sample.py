@@ -94,7 +94,12 @@ def _check_columns(selection: Selection, recipe: Recipe, needed: list[str]) -> N
     for name in needed:
         if name not in records and not (name == "targeting" and recipe.targeting):
             raise missing_column(name, "The model", records.names)
-    for name in (*index.at, *index.by_cell):
+    for name in index.cluster_columns:
+        if name not in records:
+            raise missing_column(name, "index.cluster", records.names)
+    if "effort" not in records and (model.weights == "effort" or model.presence_link == "cloglog"):
+        raise missing_column("effort", "The model", records.names)
+    for name in (*index.at, *index.by_cell, *index.level_weights):
         if name not in records and name not in RESERVED:
             raise missing_column(name, "The index", records.names)
     if model.species in needed:

@@ -4,19 +4,20 @@ import numpy as np
 
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.pipeline.dependence import with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
 from cpue_core.reading.logbook import Input, Logbook
 from cpue_core.reading.recognise import effort_kind
-from cpue_core.reading.species import is_derived, is_in_numbers, species_of
+from cpue_core.reading.species import is_in_numbers, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Model, Term
 from cpue_core.recipe.term_kinds import Cyclic, Spatial
 from cpue_core.support.arrays import combine, seeded_subset
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import listing, words
-from cpue_core.support.values import is_numeric, is_whole, known_numbers
+from cpue_core.support.text import listing
+from cpue_core.support.values import is_whole
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
@@ -35,11 +36,12 @@ def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Rec
     species = recipe.model.species or _best_recorded(data)
     model = Model(species=species, effort_unit=_effort_unit(data), terms=usual_terms(records))
     size = natural_cell_size(records) if has_positions(records) else 1
-    return recipe.changed(
+    start = recipe.changed(
         columns=recipe.columns.changed(catch=tuple(data.dataset.catch_columns) or None),
         model=model.with_family(suited_family(data, species)[0]),
         index=recipe.index.changed(cell_size=size),
     )
+    return with_dependence(data, start)
 
 
 @step("selection", keep=32)
@@ -99,39 +101,6 @@ def usual_targeting(data: Preparation, method: str) -> Targeting:
         )
     largest = sorted(species, key=lambda name: -totals[name])[:2]
     return Targeting.from_dict({"method": method, "species": largest if method == "ratio" else species})
-
-
-@step("selection", "species")
-def spare_terms(data: Preparation) -> list[Term]:
-    """A term for every column that could be a covariate, of the kind that suits it."""
-    records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
-    roles = {data.dataset.names[header] for header in data.dataset.roles.values()} - {"flag", "effort"}
-    skipped = {*roles, *data.species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel"}
-    terms = [Term(kind="factor", column="month")] if "month" in records and records["month"].nunique() > 1 else []
-    for name in records.names:
-        column = records[name].dropna()
-        distinct = column.nunique()
-        if (
-            name in skipped
-            or is_derived(name)
-            or name.startswith("column ")
-            or distinct < 2
-            or len(column) < len(records) / 2
-        ):
-            continue
-        if name != "effort" and effort_kind(name) == "hundred hooks":
-            continue
-        is_code = bool({"flag", "gear", "grid", "code", "id", "area", "bait"} & set(words(name)))
-        if is_numeric(column) and not is_code and distinct > 12:
-            if not (is_whole(known_numbers(column)) and distinct > 0.9 * len(column) > 50):  # a row number or an ID
-                terms.append(Term(kind="smooth", column=name, k=6))
-        elif distinct <= min(300, len(column) / 3):
-            terms.append(Term(kind="factor", column=name))
-    if has_positions(records):
-        terms.append(Term(kind="spatial", columns=("lon", "lat")))
-    if "vessel" in records:
-        terms.append(Term(kind="random", column="vessel"))
-    return terms
 
 
 def _best_recorded(data: Preparation) -> str:

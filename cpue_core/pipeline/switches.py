@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.starter import spare_terms
+from cpue_core.pipeline.spare_terms import spare_terms
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 
@@ -31,7 +32,11 @@ class Switches:
             if data.given.targeting:
                 known.add("targeting")
                 spare.append(TARGETING)
-            terms = [term for term in terms if term in active or set(term.covariates) <= known]
+            terms = [
+                term
+                for term in terms
+                if term in active or (set(term.covariates) <= known and not is_dependence_term(term))
+            ]
             for term in spare:
                 if not _has_columns_of(terms, term):
                     terms.insert(_place(terms, term), term)

@@ -1,7 +1,7 @@
 """Which column plays which role, judged by its name in four languages and confirmed by its content."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -209,6 +209,18 @@ def _by_content_alone(frame: pd.DataFrame, roles: dict[str, str]) -> None:
         claim("year", is_years)
     claim("lat", lettered("lat"))
     claim("lon", lettered("lon"))
+
+
+def recognise_trip(frame: pd.DataFrame, taken: Collection[str]) -> str | None:
+    """The column that numbers or names the trips."""
+    names = (
+        "(vessel|log|logbook)?(trip|voyage|cruise|marea|viaje|viagem|maree|sortie)(id|no|nr|num|number|key|ref|code)?"
+    )
+    for header in (h for h in frame.columns if h not in taken and re.fullmatch(names, _stem(h))):
+        values = thinned(frame[header]).dropna()
+        if values.nunique() > 1 and (is_text(values) or is_whole(known_numbers(values))):
+            return header
+    return None
 
 
 def recognise_catch(frame: pd.DataFrame, roles: Mapping[str, str]) -> list[str]:

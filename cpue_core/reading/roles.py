@@ -1,6 +1,6 @@
 """Which header has which role: as the recipe says, and otherwise as recognised."""
 
-from cpue_core.reading.recognise import recognise_catch, recognise_roles
+from cpue_core.reading.recognise import recognise_catch, recognise_roles, recognise_trip
 from cpue_core.reading.stack import Table
 from cpue_core.recipe.data import ROLES, Columns
 from cpue_core.support.errors import InputError
@@ -37,6 +37,12 @@ def resolve_roles(table: Table, columns: Columns) -> tuple[dict[str, str], list[
         both = listing(role for role, h in given.items() if h == twice[0])
         raise InputError(f"The column {quoted(twice[0])} is set as both {both}. Give each its own column.")
     listed = [header(name, "catch") for name in columns.catch or ()]
-    roles = recognise_roles(table.frame.drop(columns=[h for h in {*listed, *table.catch} if h not in used]), given)
+    trip = given.pop("trip", None)
+    settled = [h for h in {*listed, *table.catch, trip} if h and h not in given.values()]
+    roles = recognise_roles(table.frame.drop(columns=settled), given)
     catch = listed if columns.catch is not None else table.catch or recognise_catch(table.frame, roles)
+    if trip is None:
+        trip = recognise_trip(table.frame, {*roles.values(), *catch})
+    if trip:
+        roles["trip"] = trip
     return roles, [name for name in dict.fromkeys(catch) if name not in roles.values()]

@@ -42,6 +42,7 @@ class Columns(Section):
     day: str | None = None
     quarter: str | None = None
     vessel: str | None = None
+    trip: str | None = None
     flag: str | None = None
     lat: str | None = None
     lon: str | None = None

@@ -92,7 +92,7 @@ class Recipe(Section):
         """A copy with every reference to a column passed through `rename`."""
 
         def walk(value: Any, key: str) -> Any:
-            if key == "at":
+            if key in ("at", "level_weights"):
                 return {rename(name): level for name, level in value.items()}
             if isinstance(value, dict):
                 return {name: walk(inner, name) for name, inner in value.items()}
@@ -100,7 +100,7 @@ class Recipe(Section):
                 return [walk(inner, key) for inner in value]
             return (
                 rename(value)
-                if value and key in ("column", "columns", "species", "by", "by_cell", "regions")
+                if value and key in ("column", "columns", "species", "by", "by_cell", "regions", "cluster")
                 else value
             )
 

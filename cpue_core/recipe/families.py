@@ -18,6 +18,15 @@ class CatchFamily:
     eponym: bool = False  # its title keeps the capital letter inside a sentence
 
     @property
+    def presence_only(self) -> bool:
+        """Whether it models only if there was a catch, so that its index is a probability."""
+        return self.distribution is engine.Binomial
+
+    @property
+    def has_presence(self) -> bool:
+        return self.delta or self.presence_only
+
+    @property
     def logged(self) -> bool:
         return self.distribution is engine.Normal
 
@@ -32,7 +41,7 @@ class CatchFamily:
 
     @property
     def takes_offset(self) -> bool:
-        return self.holds_zeros
+        return self.holds_zeros and not self.presence_only
 
     @property
     def has_power(self) -> bool:
@@ -41,6 +50,8 @@ class CatchFamily:
     @property
     def likelihood(self) -> str:
         """AIC and BIC can be compared only within one kind of likelihood."""
+        if self.presence_only:
+            return "presence"
         if self.counts:
             return "counts"
         return "a density" if self.adds_constant else "zeros and a density"
@@ -67,5 +78,6 @@ FAMILIES = {
         CatchFamily("lognormal", "Lognormal", engine.Normal, "gaussian()"),
         CatchFamily("delta-lognormal", "Delta-lognormal", engine.Normal, "gaussian()", delta=True),
         CatchFamily("delta-gamma", "Delta-gamma", engine.Gamma, 'Gamma("log")', delta=True),
+        CatchFamily("binomial", "Binomial (presence only)", engine.Binomial, "binomial()"),
     )
 }

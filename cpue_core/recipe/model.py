@@ -77,6 +77,12 @@ class Term(Section):
         return self.traits.cycle(self)
 
     @property
+    def crosses_time(self) -> bool:
+        """Whether the term lets the index's trend differ between the values of another column."""
+        timed = [name in TIME_STEPS for name in self.covariates]
+        return self.is_predicted and any(timed) and not all(timed)
+
+    @property
     def is_predicted(self) -> bool:
         """Whether the term is in the index. A random effect is not, unless it is an interaction without the vessel."""
         if not self.traits.random:
@@ -92,7 +98,8 @@ class Model(Section):
     power: Annotated[float, Field(gt=1, lt=2)] | None = None
     response: Literal["rate", "catch"] = "rate"
     effort_unit: Annotated[Number, Field(gt=0)] = 1000
-    weights: Literal["cell-time"] | None = None
+    presence_link: Literal["logit", "cloglog"] | None = None
+    weights: Literal["cell-time", "effort"] | None = None
     weight_cell_size: CellSize | None = None
     terms: tuple[Term, ...] = (Term(kind="factor", column="year"),)
 
@@ -112,7 +119,14 @@ class Model(Section):
             )
         if any(term.only for term in self.terms) and not self.traits.delta:
             raise ValueError("only = ... applies to the terms of a delta model")
-        if self.weight_cell_size and not self.weights:
+        if self.presence_link and not self.traits.has_presence:
+            raise ValueError("presence_link applies to the binomial and delta families")
+        if self.weights == "effort" and not self.takes_effort_weights:
+            raise ValueError(
+                'weights = "effort" is for a model of the rate, with the Tweedie, gamma, lognormal or a delta family. '
+                "An effort offset, of the catch or of presence, already gives each record its weight"
+            )
+        if self.weight_cell_size and not self.is_reweighted:
             raise ValueError('weight_cell_size needs weights = "cell-time"')
         seen: dict[tuple, list[str | None]] = {}
         for term in self.terms:
@@ -135,6 +149,16 @@ class Model(Section):
         return "year_quarter" if "year_quarter" in self.covariates else "year"
 
     @property
+    def takes_effort_weights(self) -> bool:
+        has_offset = self.response == "catch" or self.presence_link == "cloglog"
+        return not (has_offset or self.traits.counts or self.traits.presence_only)
+
+    @property
+    def is_reweighted(self) -> bool:
+        """Whether the weights say how much each record should count, and not how precise it is."""
+        return self.weights == "cell-time"
+
+    @property
     def held(self) -> dict[str, float]:
         """The family's parameters that the recipe fixes."""
         return {"power": self.power} if self.power else {}
@@ -146,18 +170,40 @@ class Model(Section):
         terms = self.terms
         if not new.delta:
             terms = tuple({(t.traits, t.covariates): t.changed(only=None) for t in terms}.values())
-        power = self.power if new.has_power else None
-        return self.changed(family=family, response="catch" if with_offset else "rate", power=power, terms=terms)
+        keeps_weights = self.is_reweighted or not (with_offset or new.presence_only)
+        return self.changed(
+            family=family,
+            response="catch" if with_offset else "rate",
+            power=self.power if new.has_power else None,
+            presence_link=self.presence_link if new.has_presence else None,
+            weights=self.weights if keeps_weights else None,
+            terms=terms,
+        )
+
+
+LevelWeights = Literal["equal", "records", "area"] | dict[str, Annotated[Number, Field(ge=0)]]
 
 
 class Index(Section):
     method: Literal["grid", "reference", "lsmeans", "area"] = "grid"
     at: dict[str, Level] = Field(default_factory=dict)
     cell_size: CellSize = 1
-    errors: Literal["cells", "delta"] = "cells"
+    errors: Literal["cells", "delta", "robust"] = "cells"
+    cluster: Name | Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     min_cell_years: Annotated[int, Field(ge=1)] = 1
     by_cell: tuple[Name, ...] = ()
     regions: Name | None = None
+    level_weights: dict[str, LevelWeights] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _cluster_needs_robust_errors(self) -> Self:
+        if self.cluster and self.errors != "robust":
+            raise ValueError('cluster needs errors = "robust"')
+        return self
+
+    @property
+    def cluster_columns(self) -> tuple[str, ...]:
+        return (self.cluster,) if isinstance(self.cluster, str) else self.cluster or ()
 
 
 class Export(Section):
@@ -167,3 +213,5 @@ class Export(Section):
     last_year: Annotated[int, Field(ge=1, le=2200)] | None = None
     scaled: bool = False
     confidential: bool = True
+    added_cv: Annotated[float, Field(ge=0, le=5)] | None = None
+    min_cv: Annotated[float, Field(ge=0, le=5)] | None = None

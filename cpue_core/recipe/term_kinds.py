@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from cpue_core.gam.bases import Basis, Cells, Covariates, Smooth
-from cpue_core.gam.design import Block
+from cpue_core.gam.block import Block
 from cpue_core.gam.splines import CyclicCubic, ThinPlate
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted

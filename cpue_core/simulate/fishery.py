@@ -39,11 +39,15 @@ LONGLINE_STOCKS = (
 
 @dataclass(frozen=True)
 class Fishery:
-    """The last four settings are the ways in which a nominal index goes wrong; each acts over the whole period.
+    """`tactic_shares` to `shift` are the ways in which a nominal index goes wrong; each acts over the whole period.
 
     `tactic_shares` gives the tactics' shares in the first and the last year. `turnover` is the log
     gain in fishing power as vessels are replaced. `contraction` is how strongly the fleet ends up
     preferring the best cells. `shift` is how far east the stock moves, as a share of the grounds' width.
+
+    With `trip_sets` above one, sets come in trips that share a vessel, a tactic, a week and a neighbourhood. The
+    last three SDs are of log fishing power: between trips, between a vessel's years, and in each yearly step of
+    a random walk that every vessel has.
     """
 
     records: int = 5_000
@@ -59,6 +63,10 @@ class Fishery:
     turnover: float = 0.0
     contraction: float = 0.0
     shift: float = 0.0
+    trip_sets: int = 1
+    trip_sd: float = 0.0
+    vessel_year_sd: float = 0.0
+    vessel_walk_sd: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -90,6 +98,12 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
     effort = np.maximum(
         1, np.round(fishery.effort * random.lognormal(0, 0.3, count), -1 if fishery.effort > 100 else 0)
     )
+    trip, luck = np.arange(count), np.zeros(count)
+    if fishery.trip_sets > 1:
+        trip, leader = _trips(year, fishery.trip_sets)
+        vessel, tactic, month = vessel[leader], tactic[leader], month[leader]
+        cell = np.clip(cell[leader] + random.integers(-1, 2, count), 0, len(west) - 1)
+        luck = _luck(fishery, random, trip, vessel, year)
     inside = random.random((2, count)).round(6) if fishery.exact_positions else np.full((2, count), 0.5)
     lon, lat = west[cell] + inside[0], south[cell] + inside[1]
     years = np.array(fishery.years)
@@ -102,12 +116,17 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
         "hooks": effort.astype(int),
         "tactic": tactic + 1,
     }
+    if fishery.trip_sets > 1:
+        sailed = (columns["date"] - days)[leader].astype(int) * max(28 - fishery.trip_sets, 0) // 28
+        columns |= {"date": days + sailed + np.minimum(np.arange(count) - leader, 27), "trip": trip + 1}
     truth = {"year": years}
     for i, stock in enumerate(fishery.stocks):
         level = stock.trend * (progress - 0.5) + random.normal(0, 0.1, span)
         place = _habitat(fishery, lon, lat, progress[year], i)
         season = 0.3 * np.cos((month - 8 - 3 * i) * np.pi / 6)
-        rate = stock.rate * np.exp(level[year] + place + season + power[vessel]) * np.array(stock.by_tactic)[tactic]
+        rate = (
+            stock.rate * np.exp(level[year] + place + season + power[vessel] + luck) * np.array(stock.by_tactic)[tactic]
+        )
         columns[stock.column] = _catch(random, stock, rate, effort / 1000)
         density = np.exp(level) * (np.exp(habitat[i]) @ area)
         truth[stock.column] = density / density.mean()
@@ -138,6 +157,20 @@ def _fleet(fishery: Fishery, random: np.random.Generator) -> tuple[Floats, Float
     power = random.normal(0, fishery.vessel_sd, fishery.vessels) + fishery.turnover * (prime - 0.5)
     present = np.abs(progress - prime) <= (0.3 if fishery.turnover else 1)
     return power, present * random.gamma(4, size=fishery.vessels)
+
+
+def _trips(year: Ints, sets: int) -> tuple[Ints, Ints]:
+    """Each record's trip, and the first record of that trip. Records are in the order of their years."""
+    starts = (np.arange(len(year)) - np.searchsorted(year, year)) % sets == 0
+    trip = np.cumsum(starts) - 1
+    return trip, np.flatnonzero(starts)[trip]
+
+
+def _luck(fishery: Fishery, random: np.random.Generator, trip: Ints, vessel: Ints, year: Ints) -> Floats:
+    shape = len(fishery.years), fishery.vessels
+    walk = np.cumsum(random.normal(0, fishery.vessel_walk_sd, shape), axis=0)
+    yearly = random.normal(0, fishery.vessel_year_sd, shape) + walk - walk.mean(axis=0)
+    return random.normal(0, fishery.trip_sd, trip[-1] + 1)[trip] + yearly[year, vessel]
 
 
 def _choose(random: np.random.Generator, row: Ints, weights: Floats) -> Ints:

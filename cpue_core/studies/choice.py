@@ -7,18 +7,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cpue_core.index.deviance import random_effect_table, refit, single_term_table
-from cpue_core.index.standardize import standardize
+from cpue_core.index.deviance import random_effect_table, refit
+from cpue_core.index.estimate import estimate, quick
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
+from cpue_core.studies.term_tests import is_dependent, tests_of
 from cpue_core.support.errors import InputError
 
 Criterion = Literal["aic", "bic", "deviance"]
-
-
-@remembered
-def single_terms(run: Run) -> pd.DataFrame:
-    return single_term_table(run.fitter, run.fits)
 
 
 @remembered
@@ -62,7 +58,7 @@ def index_steps(run: Run) -> dict[str, pd.DataFrame]:
             continue
         fitter = run.fitter.with_model(model.changed(terms=terms))
         try:
-            steps[name] = standardize(fitter, fitter.fit_model(like=run.fits), run.recipe.index).table
+            steps[name] = estimate(fitter, quick(run.recipe.index), run.fits).result.table
         except InputError as error:
             raise InputError(f"The step “{name}” gives no index. {error}") from None
     return dict(reversed(steps.items()))
@@ -82,11 +78,21 @@ def stepwise(run: Run, criterion: Criterion, least_share: float = 0.01) -> Stepw
 
     By deviance, a term enters while it explains at least `least_share` of the null deviance of some part.
     """
-    candidates, kept = run.recipe.model.terms, time_terms(run)
+    candidates, timed = run.recipe.model.terms, time_terms(run)
+    tests = tests_of(run, True) if is_dependent(run) else {}
+    # The effects that carry the dependence stay, and AIC and BIC then come from the model that has them all.
+    effects = [term for term in candidates if tests and not term.is_predicted]
+    kept = (*timed, *effects)
 
     def measure(terms: Sequence[Term]) -> dict[str, np.ndarray]:
-        fits = [refit(run.fitter, full, [t for t in full.terms if t in terms]) for full in run.fits]
-        return {key: np.array([getattr(fitted, key) for fitted in fits]) for key in ("aic", "bic", "deviance")}
+        fits = [
+            refit(run.fitter, full, [t for t in full.terms if t in terms and t not in effects]) for full in run.fits
+        ]
+        found = {key: np.array([getattr(fitted, key) for fitted in fits]) for key in ("aic", "bic", "deviance")}
+        if tests:
+            found["aic"] = np.array([t.fitted.aic + t.criterion(terms, 2) for t in tests.values()])
+            found["bic"] = np.array([t.fitted.bic + t.criterion(terms, np.log(t.fitted.count)) for t in tests.values()])
+        return found
 
     def needs(term: Term, other: Term) -> bool:
         return term.traits.crosses and not other.traits.random and set(other.covariates) < set(term.covariates)

@@ -40,7 +40,7 @@ def _each_family(run: Run, base: Recipe) -> dict[str, Recipe]:
     return {
         family.title: base.changed(model=base.model.with_family(name))
         for name, family in FAMILIES.items()
-        if name != base.model.family and (whole or not family.counts)
+        if name != base.model.family and (whole or not family.counts) and not family.presence_only
     }
 
 
@@ -101,8 +101,11 @@ def snapshot(run: Run) -> Snapshot:
 @remembered
 def _basis(run: Run) -> str:
     digest = hashlib.sha256(f"{run.fitter.family.likelihood} {len(run.sample.catches.catch)}".encode())
-    part, catches = run.fitter.parts[run.fits[-1].name], run.sample.catches
-    response = catches.rate + part.constant if part.offset is None else catches.catch
+    part, catches = run.fitter.parts[run.fits[-1].name], run.fitter.catches
+    response = catches.rate + part.constant if not part.on_catch else catches.catch
+    if run.recipe.model.is_reweighted:
+        # A reweighted likelihood is not a likelihood, so its AIC is not ranked against any other model's.
+        digest.update(run.recipe.model.model_dump_json().encode())
     for values in (response, next(iter(run.fitter.parts.values())).weights):
         digest.update(b"" if values is None else values.tobytes())
     return digest.hexdigest()
@@ -165,12 +168,23 @@ def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, fl
     return float(change.abs().idxmax()), float(change[change.abs().idxmax()])
 
 
+def in_complete_years(table: pd.DataFrame) -> pd.Series:
+    """The rows of the usual quarters, in the years that have them all. Other years would be biased by the season."""
+    if "quarter" not in table:
+        return pd.Series(True, table.index)
+    counts = table["quarter"].value_counts()
+    usual = table["quarter"].isin(counts.index[counts >= min(table["year"].nunique() / 2, counts.max())])
+    return usual & (usual.groupby(table["year"]).transform("sum") == table["quarter"][usual].nunique())
+
+
 def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A column for each index, divided by its mean over the time steps that all have.
 
-    If some are annual, quarterly ones are first averaged within each year.
+    If some are annual, quarterly ones are first averaged within each complete year.
     """
     quarterly = all("quarter" in table for table in indices.values())
+    if not quarterly:
+        indices = {name: table[in_complete_years(table)] for name, table in indices.items()}
     series = {
         name: table["index"].groupby(time_of(table) if quarterly else table["year"].to_numpy(float)).mean().dropna()
         for name, table in indices.items()

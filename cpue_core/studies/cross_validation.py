@@ -10,17 +10,17 @@ from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.geo.grid import cell_codes
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.families import FAMILIES
-from cpue_core.support.arrays import Floats, Ints, group_mean
+from cpue_core.support.arrays import Floats, Ints, seeded_subset
 from cpue_core.support.errors import InputError
 
 Blocking = Literal["vessel", "cell"]
 FOLDS = 5
 BLOCK_SIZE = 5.0
-DRAWS = 20
+MOST_SCORED = 10_000
+CLASSES = 30
 
 
-def folds_of(run: Run, blocking: Blocking) -> Ints:
-    """Whole vessels or cells go to one fold, the largest first, each to the fold that has fewest records."""
+def _blocks(run: Run, blocking: Blocking) -> Ints:
     records = run.sample.catches.records
     names = ["vessel"] if blocking == "vessel" else ["lon", "lat"]
     if any(name not in records for name in names):
@@ -31,6 +31,12 @@ def folds_of(run: Run, blocking: Blocking) -> Ints:
         lon, lat = (records.numbers(name) for name in names)
         sizes = (cell_codes(lon, lat, size) for size in (BLOCK_SIZE, 2.0, 1.0))
         blocks = next((codes for codes, first in sizes if len(first) >= 3 * FOLDS), cell_codes(lon, lat, 1.0)[0])
+    return blocks
+
+
+def folds_of(run: Run, blocking: Blocking) -> Ints:
+    """Whole vessels or cells go to one fold, the largest first, each to the fold that has fewest records."""
+    blocks = _blocks(run, blocking)
     counts = np.bincount(blocks)
     if np.count_nonzero(counts) < 2:
         raise InputError(f"Cross-validation by {blocking} needs at least two {blocking}s.")
@@ -41,65 +47,94 @@ def folds_of(run: Run, blocking: Blocking) -> Ints:
     return fold[blocks]
 
 
+def _edges(rate: Floats) -> Floats:
+    """Zero, and then limits of classes of about equal size. Each lies midway between two observed rates."""
+    distinct = np.unique(rate)
+    shares = [*np.arange(1, CLASSES) / CLASSES, 0.98, 0.99, 0.995, 0.999]
+    above = np.searchsorted(distinct, np.quantile(rate[rate > 0], shares), side="right")
+    above = np.unique(above[above < len(distinct)])
+    return np.concatenate([[0.0], (distinct[above - 1] + distinct[above]) / 2, [1.001 * distinct[-1]]])
+
+
+def _scores(predictive: Predictive, edges: Floats) -> tuple[Floats, Floats]:
+    """Two proper scores of the predicted distribution F, with no random draws (Gneiting and Raftery 2007).
+
+    The CRPS is ∫ (F(x) − [y ≤ x])² dx, with F taken at its mean within each class. The log score is minus the log
+    of the chance of the class that y is in.
+    """
+    y = predictive.observed
+    at_most = np.array([predictive.cdf(np.full(len(y), edge))[1] for edge in edges])
+    widths, middle = np.diff(edges)[:, None], (at_most[1:] + at_most[:-1]) / 2
+    below = np.clip((y - edges[:-1, None]) / widths, 0, 1)
+    crps = (widths * (below * middle**2 + (1 - below) * (1 - middle) ** 2)).sum(axis=0)
+    chances = np.diff(np.vstack([np.zeros(len(y)), at_most[:-1], np.ones(len(y))]), axis=0)
+    return crps, -np.log(np.maximum(chances[np.searchsorted(edges, y), np.arange(len(y))], 1e-9))
+
+
 @remembered
 def _held_out(run: Run, family: str, blocking: Blocking) -> Floats:
-    """Each record's predicted mean rate and its CRPS, from the fit that left its fold out."""
+    """Each scored record's predicted mean rate, CRPS and log score, from the fit that left its fold out."""
     model, folds = run.recipe.model, folds_of(run, blocking)
     fitter = run.fitter if family == model.family else run.fitter.with_model(model.with_family(family))
-    catches, result = fitter.catches, np.full((2, len(folds)), np.nan)
-    held = fitter.model.held
-    random = np.random.default_rng(0)
-    for fold in np.unique(folds):
+    scored = seeded_subset(len(folds), MOST_SCORED)
+    result, edges = np.full((3, len(scored)), np.nan), _edges(fitter.catches.rate)
+    for fold in np.unique(folds[scored]):
         out, fits = folds == fold, []
         for name, part in fitter.parts.items():
             terms = tuple(term for term in fitter.model.terms if term.only in (None, name))
-            fits.append(fitter.fit_records(name, terms, held, ~out if part.within is None else ~out[part.within]))
+            use = ~out if part.within is None else ~out[part.within]
+            fits.append(fitter.fit_records(name, terms, fitter.model.held, use))
         if fits[-1] is None:
             continue
-        predictive = Predictive(fitter, [fitted for fitted in fits if fitted], np.flatnonzero(out))
-        observed, score, previous = catches.rate[out], np.zeros(out.sum()), predictive.draw(random)
-        for _ in range(DRAWS):
-            drawn = predictive.draw(random)
-            score += np.abs(drawn - observed) - np.abs(drawn - previous) / 2
-            previous = drawn
-        result[:, out] = np.where(predictive.estimable, [predictive.rate, score / DRAWS], np.nan)
+        predictive = Predictive(fitter, [fitted for fitted in fits if fitted], scored[out[scored]])
+        result[:, out[scored]] = np.where(predictive.estimable, [predictive.rate, *_scores(predictive, edges)], np.nan)
     return result
+
+
+def _standard_error(differences: Floats, blocks: Ints) -> float:
+    """Of their mean, with whole vessels or cells as the independent units."""
+    totals = np.bincount(pd.factorize(blocks)[0], differences - differences.mean())
+    if len(totals) < 2 or not differences.any():
+        return np.nan
+    return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)) / len(differences))
 
 
 def cross_validate(
     run: Run, families: Sequence[str], blocking: Blocking, progress: Callable[[str], None] = lambda name: None
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Scores on the records that every family can predict, best CRPS first, and the families that failed."""
-    folds, results, failures = folds_of(run, blocking), {}, {}
+    """Scores on the records that every family can predict, best log score first, and the families that failed."""
+    blocks, results, failures = _blocks(run, blocking), {}, {}
+    folds_of(run, blocking)  # so that too few blocks are refused once, and not for each family
     for family in families:
         progress(FAMILIES[family].title)
         try:
+            if FAMILIES[family].presence_only:
+                raise InputError("It predicts no catch rate, so it cannot be scored.")
             results[FAMILIES[family].title] = _held_out(run, family, blocking)
         except InputError as error:
             failures[FAMILIES[family].title] = str(error)
     if not results:
         raise InputError(" ".join(failures.values()) or "Choose at least one family.")
-    scored = np.isfinite(list(results.values())).all(axis=(0, 1))
-    if scored.mean() < 0.5:
+    known = np.isfinite(list(results.values())).all(axis=(0, 1))
+    if known.mean() < 0.5:
         raise InputError(
             f"Most records cannot be predicted once their {blocking} is left out, since a fixed factor has no other "
             f"record of their level. Make that factor random, or block another way."
         )
-    observed, fold = run.sample.catches.rate[scored], np.unique(folds[scored], return_inverse=True)[1]
-    best = min((crps[scored] for _, crps in results.values()), key=np.mean)
-    rows = []
-    for title, (mean, crps) in results.items():
-        misses, gaps = mean[scored] - observed, group_mean(fold, crps[scored] - best)
-        spread = gaps.std(ddof=1) / np.sqrt(len(gaps)) if len(gaps) > 1 else np.nan
-        rows.append(
-            (
-                title,
-                scored.sum(),
-                crps[scored].mean(),
-                spread or np.nan,
-                np.sqrt(np.mean(misses**2)),
-                misses.mean() / observed.mean(),
-            )
-        )
-    columns = ["family", "records", "crps", "se_of_gap_to_best", "rmse", "bias"]
-    return pd.DataFrame(rows, columns=columns).sort_values("crps", ignore_index=True), failures
+    scored = seeded_subset(len(blocks), MOST_SCORED)[known]
+    observed, rows = run.sample.catches.rate[scored], []
+    ranked = sorted(((title, values[:, known]) for title, values in results.items()), key=lambda one: one[1][2].mean())
+    _, best_crps, best_log = ranked[0][1]
+    for title, (mean, crps, log_score) in ranked:
+        rows.append({
+            "family": title,
+            "records": len(scored),
+            "crps": crps.mean(),
+            "se_of_gap_to_best": _standard_error(crps - best_crps, blocks[scored]),
+            "rmse": np.sqrt(np.mean((mean - observed) ** 2)),
+            "bias": (mean - observed).mean() / observed.mean(),
+            "log_score": log_score.mean(),
+            "log_score_gap": (log_score - best_log).mean(),
+            "se_of_log_score_gap": _standard_error(log_score - best_log, blocks[scored]),
+        })  # fmt: skip
+    return pd.DataFrame(rows), failures

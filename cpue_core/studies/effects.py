@@ -8,8 +8,8 @@ import pandas as pd
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
-from cpue_core.index.fitting import PartFit
-from cpue_core.index.standardize import Z, interval
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.surface import Z, interval
 from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
@@ -57,7 +57,7 @@ def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, F
         ordinary = np.isnan(limits_on(fitted.extremes, run.fitter.parts[fitted.name].records))
         centre = Design(blocks, fit.layout).project(ordinary / ordinary.sum())
     pulled = fit.precision.solve(centre)
-    variance = design.quadratic(fit.precision.inverse) - 2 * design.predict(pulled) + centre @ pulled
+    variance = design.quadratic(fit.precision) - 2 * design.predict(pulled) + centre @ pulled
     se = np.sqrt(np.maximum(variance, 0) * fit.inflation)
     return design.predict(fit.beta) - centre @ fit.beta, se, bool(fit.estimable_on(design, centre).all())
 
@@ -105,7 +105,7 @@ def coefficients(run: Run) -> pd.DataFrame:
     rows = []
     for fitted in run.fits:
         fit, records = fitted.fit, run.fitter.parts[fitted.name].records
-        se = np.sqrt(np.maximum(fit.inflation * fit.precision.inverse.whole_diagonal(), 0))
+        se = np.sqrt(np.maximum(fit.inflation * np.diag(fit.precision.dense_inverse), 0))
         for term, basis, span in zip(fitted.terms, fit.bases[1:], fit.layout.spans[1:], strict=True):
             if not isinstance(basis, Cells) or basis.random:
                 continue

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.extremes import limits_on
-from cpue_core.index.fitting import PartFit
+from cpue_core.index.part_fit import PartFit
 from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run, remembered

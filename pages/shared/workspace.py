@@ -113,6 +113,10 @@ class Workspace:
         self.recipe, self.chosen, self.switches = recipe, True, ()
         self.family_chosen = True
 
+    def adopt(self, recipe: Recipe) -> None:
+        """Take a recipe that was worked out from the current one. The switches that are off keep their tuning."""
+        self.recipe, self.chosen = recipe, True
+
     def change(self, **sections: Any) -> None:
         self.recipe, self.chosen = self.recipe.changed(**sections), True
 

@@ -72,3 +72,40 @@ def test_marginal_means_over_cells_and_a_reference_vessel(sets, tmp_path):
         index={"method": "lsmeans"},
     )
     assert_same_index(result.result.table, refit_in_r(result, tmp_path))
+
+
+ROBUST, TRIPS = {"errors": "robust"}, (VESSEL, term("random", "vessel", "year"), term("random", "trip"))
+AREA, TACTIC = term("factor", "area"), term("factor", "tactic")
+LATER_OPTIONS = {
+    "binomial with an offset": ((YEAR, MONTH, VESSEL), "binomial", {"presence_link": "cloglog"}, {}),
+    "delta with an offset": ((YEAR, TACTIC), "delta-gamma", {"presence_link": "cloglog"}, {"at": {"effort": 900}}),
+    "effort weights, Tweedie": ((YEAR, MONTH, VESSEL), "tweedie", {"weights": "effort"}, {}),
+    "effort weights, delta": ((YEAR, MONTH, VESSEL), "delta-lognormal", {"weights": "effort"}, {}),
+    "reweighted cells": ((YEAR, SPATIAL), "delta-gamma", {"weights": "cell-time"}, {}),
+    "robust and weighted": ((YEAR, SPATIAL), "tweedie", {"weights": "cell-time"}, ROBUST),
+    "robust with fixed vessels": ((YEAR, term("factor", "vessel")), "gamma", {}, ROBUST | {"method": "lsmeans"}),
+    "robust delta": ((YEAR, MONTH, VESSEL), "delta-lognormal", {}, ROBUST | {"cluster": ["vessel", "year"]}),
+    "nested and robust": ((YEAR, MONTH, *TRIPS), "lognormal", {}, ROBUST),
+    "year by area": ((YEAR, AREA, term("interaction", "year", "area")), "tweedie", {}, {}),
+    "year by month": ((YEAR, term("random", "year", "month")), "delta-gamma", {}, {}),
+    "year by temperature": ((YEAR, term("interaction", "year", "sst")), "tweedie", {}, {}),
+}
+
+
+@pytest.mark.parametrize("name", LATER_OPTIONS)
+def test_r_agrees_on_links_weights_errors_and_averaging(sets, name, tmp_path):
+    terms, family, model, index = LATER_OPTIONS[name]
+    sets = sets[sets["vessel"].isin(sets["vessel"].value_counts().index[:12])]
+    if "nested" in name:
+        sets = sets.assign(TripID=sets["month"] // 7)
+        luck = np.random.default_rng(0).lognormal(0, 0.5, 1000)
+        sets["SWO_kg"] *= luck[sets.groupby(["vessel", "year", "TripID"]).ngroup()]
+    result = run(sets, *terms, family=family, model=model, index=index)
+    assert_same_index(result.result.table, refit_in_r(result, tmp_path))
+
+
+@pytest.mark.parametrize("records", [60, 120, 250, 500])
+def test_the_zero_inflated_fit_agrees_with_r_on_small_logbooks(sets, records, tmp_path):
+    small = sets.sample(records, random_state=records)
+    result = run(small, YEAR, TACTIC, MONTH, VESSEL, species="SMA_n", family="zero-inflated-negative-binomial")
+    assert_same_index(result.result.table, refit_in_r(result, tmp_path))

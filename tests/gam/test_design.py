@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
-from cpue_core.gam.design import Block, Design, Layout, indicator
-from cpue_core.gam.linalg import Precision, aliased_columns
+from cpue_core.gam.block import Block, indicator
+from cpue_core.gam.design import Design
+from cpue_core.gam.layout import Layout
+from cpue_core.gam.linalg import aliased_columns
+from cpue_core.gam.precision import Precision
 from cpue_core.gam.smoothing import LocalModel, Penalties
 from cpue_core.gam.splines import CyclicCubic, distinct_points
 
@@ -22,7 +25,7 @@ def problem(request):
         Block(codes(200), random.normal(size=(200, 2)), 6, random.integers(0, 3, 200)),
         indicator(codes(140), 140),
     ]
-    layout = Layout.of([block.width for block in blocks], [i in (1, 6) for i in range(7)])
+    layout = Layout.of(blocks, [i in (1, 6) for i in range(7)])
     full = np.zeros((n, layout.size))
     for block, span in zip(blocks, layout.spans, strict=True):
         rows = block.matrix if block.levels is None else block.matrix.toarray()
@@ -41,19 +44,57 @@ def test_products_equal_the_full_matrixs(problem):
 
 def test_eliminating_a_random_effect_changes_nothing(problem):
     design, full, random = problem
-    assert design.layout.eliminated == 1
+    assert design.layout.eliminated == (1,)
     weights, ridge = random.random(len(full)), random.uniform(1, 2, full.shape[1])
     matrix = (full.T * weights) @ full + np.diag(ridge)
     inverse, precision = np.linalg.inv(matrix), Precision(design.gram(weights), ridge, np.ones(len(ridge), bool))
     assert precision.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(precision.solve(ridge), inverse @ ridge, atol=1e-8)
-    np.testing.assert_allclose(design.quadratic(precision.inverse), (full @ inverse * full).sum(axis=1), atol=1e-8)
+    np.testing.assert_allclose(design.quadratic(precision), (full @ inverse * full).sum(axis=1), atol=1e-8)
     groups = [np.arange(len(ridge))[design.layout.spans[i]] for i in (1, 3, 6)]
     np.testing.assert_allclose(
         precision.squared_norms(groups),
         [[(inverse[np.ix_(a, b)] ** 2).sum() for b in groups] for a in groups],
         atol=1e-9,
     )
+
+
+def test_a_chain_of_nested_effects_is_eliminated_exactly():
+    random, n = np.random.default_rng(0), 3000
+    trip = random.integers(0, 700, n)  # some trips have no record
+    year_of = random.integers(0, 200, 700)
+    vessel_of = random.integers(0, 70, 200)
+    blocks = [
+        Block(np.zeros(n, np.intp), np.ones((1, 1)), 1),
+        indicator(vessel_of[year_of[trip]], 70),
+        Block(random.integers(0, 600, n), random.normal(size=(600, 4)), 4),
+        indicator(trip, 700),
+        indicator(random.integers(0, 300, n), 300),
+        indicator(year_of[trip], 200),
+    ]
+    layout = Layout.of(blocks, [False, True, False, True, True, True])
+    assert layout.eliminated == (3, 5, 1)
+    full, ridge = np.zeros((n, layout.size)), np.zeros(layout.size)
+    for block, span in zip(blocks, layout.spans, strict=True):
+        full[:, span] = (block.matrix if block.levels is None else block.matrix.toarray())[block.codes]
+        ridge[span] = random.uniform(1, 9)
+    weights, design = random.random(n), Design(blocks, layout)
+    gram = design.gram(weights)
+    matrix = (full.T * weights) @ full + np.diag(ridge)
+    inverse, precision = np.linalg.inv(matrix), Precision(gram, ridge, np.ones(layout.size, bool))
+    right = random.normal(size=(2, layout.size))
+    assert precision.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(gram.times(right[0]) + ridge * right[0], matrix @ right[0], atol=1e-8)
+    np.testing.assert_allclose(precision.solve(right), right @ inverse, atol=1e-9)
+    np.testing.assert_allclose(design.quadratic(precision), (full @ inverse * full).sum(axis=1), atol=1e-9)
+    groups = [np.arange(layout.size)[span] for span in layout.spans[1:]]
+    np.testing.assert_allclose([precision.trace(g) for g in groups], [inverse[g, g].sum() for g in groups])
+    for i in layout.eliminated:
+        alone = Design([block if j == i else None for j, block in enumerate(blocks)], layout)
+        np.testing.assert_allclose(alone.quadratic(precision), np.diag(inverse)[layout.spans[i]][blocks[i].codes])
+    # Between nested effects the norms are approximate, and only set the length of a Newton step.
+    exact = [[(inverse[np.ix_(a, b)] ** 2).sum() for b in groups] for a in groups]
+    np.testing.assert_allclose(precision.squared_norms(groups), exact, rtol=0.1)
 
 
 def test_local_models_derivatives_are_its_slopes(problem):

@@ -48,6 +48,13 @@ CASES = {
     "vessel_by_year": recipe(YEAR, TACTIC, term("random", "vessel", "year"), model={"power": 1.4}, index=HELD),
     "yearly_smooth": recipe(YEAR, TACTIC, SPATIAL, term("spatial", "lon", "lat", by="year", k=8), index=BY_AREA),
     "weighted": recipe(YEAR, TACTIC, SPATIAL, model={"weights": "cell-time"}, index=HELD),
+    "binomial": recipe(YEAR, SST, VESSEL, family="binomial", index=HELD),
+    "binomial_cloglog": recipe(YEAR, TACTIC, family="binomial", model={"presence_link": "cloglog"}, index=HELD),
+    "delta_cloglog": recipe(YEAR, TACTIC, family="delta-gamma", model={"presence_link": "cloglog"}, index=HELD),
+    "effort_tweedie": recipe(YEAR, SST, model={"weights": "effort"}, index=HELD),
+    "effort_delta": recipe(YEAR, TACTIC, family="delta-lognormal", model={"weights": "effort"}, index=HELD),
+    "robust_lognormal": recipe(YEAR, TACTIC, family="lognormal", index=HELD | {"errors": "robust"}),
+    "robust_poisson": recipe(YEAR, TACTIC, species="BSH_n", family="poisson", index=HELD | {"errors": "robust"}),
 }
 SHARED_CASES = (
     "delta-lognormal-glm", "gamma-constant", "llsim-negative-binomial", "llsim-tweedie", "lognormal-constant",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.deviance import shares
-from cpue_core.index.standardize import interval
+from cpue_core.index.surface import interval
 from tests.helpers import YEAR, run, term
 
 

@@ -35,7 +35,7 @@ def test_doubling_hooks_and_catch_leaves_the_offset_form_flat(sets, family):
     np.testing.assert_allclose(table["index"], sets["BSH_n"][:300].mean(), rtol=1e-6)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name, family in FAMILIES.items() if not family.presence_only])
 def test_a_rate_that_never_varies_gives_that_rate(family):
     hooks = np.repeat([1000, 2000, 4000], 20)
     frame = pd.DataFrame({"year": np.repeat([2011, 2012, 2013], 20), "hooks": hooks, "BSH_n": hooks // 100})

@@ -11,7 +11,8 @@ from streamlit.testing.v1 import AppTest
 from cpue_core import InputError, Recipe
 from cpue_core.simulate.papers import EXAMPLES
 from pages.shared.workspace import Workspace
-from tests.helpers import ROOT, read_simulated
+from tests.fisheries import in_trips
+from tests.helpers import ROOT, read_simulated, recipe
 
 PAGES = ("data", "filters", "explore", "targeting", "model", "diagnostics", "compare", "export")
 TABS = {
@@ -82,6 +83,34 @@ def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
     labelled(show(app, "model").toggle, "month (cyclic)").set_value(True)
     rerun(app, "model")
     assert space.recipe == before
+
+
+def test_one_switch_adds_trips_to_a_papers_model_and_takes_them_away():
+    app, space = start(example=EXAMPLES[0])
+    before = show(app, "model") and space.recipe
+    labelled(app.toggle, "Allow for trips and vessel-years").set_value(True)
+    rerun(app, "model")
+    assert (space.recipe.model.covariates[-1], space.recipe.index.errors) == ("trip", "robust")
+    labelled(app.toggle, "Allow for trips and vessel-years").set_value(False)
+    assert rerun(app, "model") and space.recipe == before
+
+
+def test_a_failed_check_is_on_the_model_page_with_its_remedy():
+    app, space = start(as_file(in_trips(0)))
+    space.use(recipe())
+    assert "Correlation within trips" in show(app, "model").warning[-1].value
+    labelled(app.button, "Allow for trips and vessel-years").click()
+    assert not rerun(app, "model").warning
+
+
+def test_unused_switches_show_their_effect_and_a_model_can_be_built(sets):
+    sets = sets[(sets["tactic"] == "tuna") | (sets.index % 7 >= sets["year"] - 2011)]
+    app, space = start(as_file(sets))
+    assert "tactic by" in show(app, "model").warning[-1].value
+    assert any(caption.value.startswith(":orange") for caption in app.caption)
+    labelled(app.button, "Build a model for me").click()
+    assert "It added tactic" in rerun(app, "model").expander[0].label
+    assert "tactic" in space.recipe.model.covariates
 
 
 def test_month_comes_back_after_year_quarter(sets):

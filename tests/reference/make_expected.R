@@ -1,5 +1,5 @@
 # Writes expected.json: what R gives for simulated.csv.gz. It shares no code with the product.
-# Run it in this folder; it needs mgcv, pscl, cluster and jsonlite.
+# Run it in this folder; it needs mgcv, pscl, sandwich, cluster and jsonlite.
 suppressMessages({library(mgcv); library(jsonlite)})
 d <- read.csv("simulated.csv.gz", stringsAsFactors = TRUE)
 d <- within(d, {
@@ -31,10 +31,10 @@ index <- function(models, rows, errors = "delta", weights = 1, constant = 0, tim
       if (errors == "link") t(colMeans(X)) else X
     })
     means <- Map(function(m, X) {
-      eta <- drop(X %*% coef(m))
-      switch(m$family$family, binomial = plogis(eta), gaussian = exp(eta + m$sig2 / 2), exp(eta))
+      eta <- drop(X %*% coef(m)) + (if (m$family$link == "cloglog") log(rows$exposure) else 0) + if (is.null(m$lift)) 0 else drop(X %*% m$lift)
+      switch(m$family$family, binomial = m$family$linkinv(eta), gaussian = exp(eta + m$sig2 / 2), exp(eta))
     }, models, X)
-    slopes <- Map(function(m, X, mean) if (m$family$family == "binomial") X * (1 - mean) else X, models, X, means)
+    slopes <- Map(function(m, X, mean) if (m$family$family == "binomial") X * m$family$mu.eta(m$family$linkfun(mean)) / mean else X, models, X, means)
     mu <- Reduce(`*`, means)
     value <- sum(weights * mu) - constant
     list(value = value, gradients = lapply(slopes, function(s) colSums(s * weights * mu) / value), mu = mu,
@@ -61,7 +61,48 @@ d$w <- d$w / mean(d$w)
 
 gamm <- reml(rate ~ year + s(month, bs = "cc", k = 6) + s(lon, lat, k = 12) + tactic + s(vessel, bs = "re"), tw())
 by_cell <- reml(rate ~ year + tactic + s(year, cell, bs = "re") + s(vessel, bs = "re"), tw())
+# Each year-cell enters by its posterior mean of exp(b). For a Tweedie the third derivative is (3 - 2p) times the weight.
+own <- grep("^s\\(year,cell", names(coef(by_cell)))
+power <- by_cell$family$getTheta(TRUE)
+weight <- colSums(model.matrix(by_cell)[, own] * fitted(by_cell)^(2 - power)) / by_cell$sig2
+variance <- 1 / (weight + by_cell$sp[1] / by_cell$sig2)
+by_cell$lift <- replace(0 * coef(by_cell), own, variance / 2 - (3 - 2 * power) * weight * variance^2 / 2)
+
+# Weights that are not precisions: Vp + Vp X'(w^2 - w)WX Vp. The cells' errors grow as the index's own does.
+weighted <- gam(rate ~ year + tactic + s(lon, lat, k = 12), tw(), d, weights = w, method = "REML")
+as_precisions <- index(list(weighted), on_cells, "cells")
+XV <- model.matrix(weighted) %*% weighted$Vp
+weighted$Vp <- weighted$Vp + crossprod(XV, XV * (d$w^2 - d$w) * fitted(weighted)^(2 - weighted$family$getTheta(TRUE))) / weighted$sig2
+reweighted <- index(list(weighted), on_cells)
+reweighted$index$se_log <- as_precisions$index$se_log * sqrt(diag(reweighted$covariance) / diag(as_precisions$covariance))
+
+# The delete-one-vessel covariance: from the sandwich package, and by refitting a GLM's working model without each.
+robust_normal <- reml(log(rate + constant) ~ year + tactic, gaussian())
+robust_normal$Vp <- sandwich::vcovCL(lm(formula(robust_normal), d), d$vessel, type = "HC3", cadjust = FALSE)
+robust_poisson <- reml(BSH_n ~ year + tactic + offset(log(units)), poisson())
+moves <- sapply(levels(d$vessel), function(v) with(robust_poisson, {
+  coef(lm.wfit(model.matrix(robust_poisson), y / fitted.values - 1, fitted.values * (d$vessel != v)))
+}))
+robust_poisson$Vp <- tcrossprod(moves) * (ncol(moves) - 1) / ncol(moves)
+d$exposure <- d$hooks / median(d$hooks)
+d$e <- d$hooks / mean(d$hooks)
+positive$e <- positive$hooks / mean(positive$hooks)
+cloglog <- reml(I(rate > 0) ~ year + tactic + offset(log(exposure)), binomial("cloglog"))
+held$exposure <- 1
+# In a delta model, presence is averaged over the efforts, here at the middles of twenty quantile classes.
+efforts <- cbind(held[names(held) != "exposure"], exposure = quantile(d$exposure, (1:20 - 0.5) / 20), row.names = NULL)
+by_effort <- suppressWarnings(gam(I(rate > 0) ~ year + tactic, binomial(), d, weights = e, method = "REML"))
+XV <- model.matrix(by_effort) %*% by_effort$Vp
+by_effort$Vp <- crossprod(XV, XV * d$e^2 * fitted(by_effort) * (1 - fitted(by_effort)))
 cases <- list(
+  binomial = index(list(reml(I(rate > 0) ~ year + s(sst, k = 8) + s(vessel, bs = "re"), binomial())), held),
+  binomial_cloglog = index(list(cloglog), held),
+  delta_cloglog = index(list(cloglog, reml(rate ~ year + tactic, Gamma("log"), positive)), efforts),
+  effort_tweedie = index(list(gam(rate ~ year + s(sst, k = 8), tw(), d, weights = e, method = "REML")), held),
+  effort_delta = index(list(by_effort,
+    gam(log(rate) ~ year + tactic, gaussian(), positive, weights = e, method = "REML")), held),
+  robust_lognormal = index(list(robust_normal), held, constant = constant),
+  robust_poisson = index(list(robust_poisson), held),
   tweedie_gamm = index(list(gamm), on_cells, "cells"),
   tweedie_area = index(list(gamm), on_cells, weights = cell_area),
   tweedie_fixed_power_offset = index(list(reml(SWO_kg ~ year + s(sst, k = 8) + offset(log(units)), tw(1.5))), held),
@@ -78,7 +119,7 @@ cases <- list(
   vessel_by_year = index(list(reml(rate ~ year + tactic + s(vessel, year, bs = "re"), tw(1.4))), held),
   yearly_smooth = index(list(reml(rate ~ year + tactic + s(lon, lat, k = 12) +
     s(lon, lat, by = year, id = 1, bs = "ds", m = c(1, 0.5), k = 8), tw())), on_cells, weights = cell_area),
-  weighted = index(list(gam(rate ~ year + tactic + s(lon, lat, k = 12), tw(), d, weights = w, method = "REML")), on_cells, "cells")
+  weighted = reweighted
 )
 
 zi <- pscl::zeroinfl(SMA_n ~ year + tactic + offset(log(units)) | 1, d, dist = "negbin", reltol = 1e-13)

@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 
 from cpue_core import InputError, Logbook
 from cpue_core.pipeline.run import Run
-from cpue_core.studies import choice, comparison
+from cpue_core.studies import choice, comparison, term_tests
 from cpue_core.studies.cross_validation import cross_validate, folds_of
 from cpue_core.studies.influence import cdi, influence
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, recipe, run, term, text_file
@@ -39,7 +39,7 @@ def test_influence_follows_bentleys_formulas(sets):
 
 
 def test_each_term_against_the_null_is_a_likelihood_ratio_test(sets):
-    table = choice.single_terms(run(sets, YEAR, FLAG, **COUNTS)).set_index("term")
+    table = term_tests.single_terms(run(sets.drop(columns="vessel"), YEAR, FLAG, **COUNTS)).set_index("term")
     assert table.loc["flag", "statistic"] == pytest.approx(2 * (poisson("flag", sets).llf - poisson("1", sets).llf))
 
 

@@ -27,6 +27,7 @@ _MAIN_ROLES = {
     "lon": ("Longitude", "From -180 to 180, from 0 to 360, or written as 175W."),
 }
 _OTHER_ROLES = {
+    "trip": ("Trip number", "With none, trips are derived from each vessel's dates or months."),
     "day": ("Day of the month", "With year and month, it makes a date."),
     "quarter": ("Quarter", "Needed only if there is no month."),
     "effort_type": ("Unit of effort", "For files that mix units, such as hooks and days."),
@@ -82,7 +83,9 @@ def column_controls(space: Workspace) -> None:
         options=list(dict.fromkeys([*numeric, *catch])), format_func=species_title,
         help="The species that can be modelled or clustered. Other columns can be covariates.",
     )  # fmt: skip
-    with st.expander("Less usual columns", expanded=any(role in roles for role in _OTHER_ROLES if role != "quarter")):
+    with st.expander(
+        "Less usual columns", expanded=any(role in roles for role in _OTHER_ROLES if role not in ("quarter", "trip"))
+    ):
         _role_boxes(space, _OTHER_ROLES)
     action(
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"

@@ -5,7 +5,8 @@ from itertools import compress
 
 import streamlit as st
 
-from cpue_core.index.reference import place_columns
+from cpue_core.index.averaging import crossed_with_time
+from cpue_core.index.places import place_columns, trending_areas
 from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import area_columns, has_positions
@@ -42,6 +43,7 @@ def index_controls(space: Workspace) -> None:
             lambda step: space.switch(space.switchboard().with_time_step(space.recipe.model.time_step, step)),
             help="Year-quarter carries the season itself, so it switches month off.",
         )
+    _errors(space, records)
     with st.expander("Reference values", expanded=True):
         _reference_values(space, records)
     with st.expander("Response, unit and weights"):
@@ -52,6 +54,10 @@ def index_controls(space: Workspace) -> None:
                 {"rate": "Catch rate", "catch": "Catch, with an effort offset"},
                 help="Count families need the catch itself.",
             )
+        if recipe.model.traits.has_presence and "effort" in records:
+            links = {None: "Logit", "cloglog": "Complementary log-log, with an effort offset"}
+            hint = "With the offset, the chance of a catch grows with the effort, as if encounters were random."
+            setting_choice("Link for presence", ("model", "presence_link"), links, help=hint)
         if recipe.model.traits.has_power:
             setting(
                 st.number_input,
@@ -74,21 +80,7 @@ def index_controls(space: Workspace) -> None:
             format="%g",
             help="1000 gives catch per 1,000 hooks.",
         )
-        if located:
-
-            def weigh(on: bool) -> None:
-                space.change(
-                    model=space.recipe.model.changed(weights="cell-time" if on else None, weight_cell_size=None)
-                )
-
-            bound(
-                st.toggle,
-                "Equal weight for each cell and time step",
-                "weights",
-                bool(recipe.model.weights),
-                weigh,
-                help="So that heavily fished 5° cells do not decide the trend.",
-            )
+        _weights(space, records)
     with st.expander("Cells and regions"):
         if located:
             bound(
@@ -110,13 +102,6 @@ def index_controls(space: Workspace) -> None:
                 min_value=1,
                 help="The same cells are used in every year.",
             )
-            if recipe.index.method in ("grid", "reference"):
-                setting_choice(
-                    "Standard error",
-                    ("index", "errors"),
-                    {"cells": "Root mean of the cells' variances", "delta": "Delta method"},
-                    help="The first is the papers' way, and is wider.",
-                )
         areas = area_columns(records, 50)
         setting_choice(
             "An index for each",
@@ -137,6 +122,66 @@ def index_controls(space: Workspace) -> None:
         )
 
 
+def _weights(space: Workspace, records: Records) -> None:
+    model = space.recipe.model
+    choices: dict[str | None, str] = {None: "Equal for each record"}
+    if has_positions(records):
+        choices["cell-time"] = "Equal for each cell and time step"
+    if model.takes_effort_weights and "effort" in records:
+        choices["effort"] = "In proportion to effort"
+    choice(
+        "Weights",
+        "weights",
+        model.weights,
+        choices,
+        lambda weights: space.change(model=space.recipe.model.changed(weights=weights, weight_cell_size=None)),
+        help="By cell, so that heavily fished 5° cells do not decide the trend. By effort, for aggregated records.",
+    )
+
+
+def _errors(space: Workspace, records: Records) -> None:
+    index = space.recipe.index
+    titles = {"delta": "From the model", "robust": "Robust to clusters", "cells": "A typical cell's, as in the papers"}
+    choice(
+        "Standard error",
+        "errors",
+        index.errors,
+        titles,
+        lambda errors: space.change(index=space.recipe.index.changed(errors=errors, cluster=None)),
+        help="A typical cell's error applies to a mean over cells, and is often far larger than the index's own.",
+    )
+    if index.errors == "robust":
+        names = [name for name in records.names if name not in ("date", "effort", *space.data().species)]
+        bound(
+            st.multiselect,
+            "Clusters",
+            "clusters",
+            list(index.cluster_columns),
+            lambda chosen: space.set(("index", "cluster"), chosen[0] if len(chosen) == 1 else chosen or None),
+            options=list(dict.fromkeys([*names, *index.cluster_columns])),
+            placeholder="vessel" if "vessel" in records else "Each record",
+            help="Records may be alike within a cluster. With several columns, each combination is a cluster.",
+        )
+
+
+def _level_weights(space: Workspace, name: str, records: Records) -> None:
+    given = space.recipe.index.level_weights.get(name)
+    titles = {None: "Automatic", "equal": "Equal", "records": "Share of records"}
+    if has_positions(records):
+        titles["area"] = "Area of sea"
+    if isinstance(given, dict):
+        titles["given"] = "As in the recipe"
+    choice(
+        plain(f"Weights of {name}"),
+        f"weights of {name}",
+        "given" if isinstance(given, dict) else given,
+        titles,
+        partial(space.set, ("index", "level_weights", name)),
+        help="Its levels have trends of their own, and the index is their mean. Automatic: by area for places, and "
+        "otherwise equal.",
+    )
+
+
 def _reference_values(space: Workspace, records: Records) -> None:
     data = space.data()
     model, index = data.recipe.model, data.recipe.index
@@ -145,7 +190,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
         for term in model.terms
         if term.is_predicted and all(n in records or n == "targeting" for n in term.covariates)
     ]
-    placed = place_columns(terms, index)
+    placed = set(place_columns(terms, index, records)) - set(trending_areas(terms, index, records))
     names = [
         n
         for n in dict.fromkeys(n for term in terms for n in term.covariates)
@@ -153,7 +198,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
     ]
     if not names:
         st.caption("The model has no covariates to hold fixed.")
-    factors = factor_columns(model.changed(terms=[t for t in terms if "targeting" not in t.names]), records)
+    factors = factor_columns(terms, records)
     row = st.columns(2)
     for position, name in enumerate(names):
         value, edit = space.recipe.index.at.get(name), partial(_hold, space, name)
@@ -181,8 +226,11 @@ def _reference_values(space: Workspace, records: Records) -> None:
                 value,
                 {None: "Automatic"} | titles,
                 edit,
-                help="Automatic: the commonest level or the best tactic, or all for least-squares means.",
+                help="Automatic: the commonest level or the best tactic. If it is crossed with time, or for "
+                "least-squares means, the mean of all levels.",
             )
+            if name in crossed_with_time(terms) and value is None:
+                _level_weights(space, name, records)
 
 
 def _hold(space: Workspace, name: str, value: str | float | None) -> None:

@@ -31,7 +31,8 @@ def index_view(space: Workspace) -> Run:
             run = space.run()
         space.show(run)
     chart = index_chart(run, scaled, space.previous)
-    display.figure(chart, "index", 430, titled=False)
+    display.figure(chart, "index", 400, titled=False)
+    display.notes(run.result.statement, run.result.error_statement)
     with bar:
         display.image_downloads(index_chart(run, scaled), "index")
         main_downloads(space)

@@ -7,10 +7,11 @@ import streamlit as st
 
 from cpue_core.figures import index, model
 from cpue_core.figures.explore import one_year
-from cpue_core.figures.wording import INDEX_COLUMNS, rate_unit
+from cpue_core.figures.wording import INDEX_COLUMNS, index_unit
+from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.families import FAMILIES
-from cpue_core.studies import choice
+from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity
 from cpue_core.studies.effects import coefficients
 from cpue_core.support.text import listing
@@ -31,6 +32,7 @@ _DEVIANCE = (
     "share_of_explained",
     "test",
     "p_value",
+    "papers_p_value",
 )
 
 
@@ -54,8 +56,16 @@ def model_tabs(space: Workspace, run: Run) -> None:
 def _deviance(run: Run) -> None:
     shape = listing(name.replace("_", " ") for name in run.fits[-1].shape)
     note = "Each step is refitted with the terms above it" + (f", and with the full model's {shape}." if shape else ".")
-    display.table("Analysis of deviance", "deviance", run.deviance, _DEVIANCE, note)
-    plots = [(fitted.name, term) for fitted in run.fits for term in fitted.random_sd() if term.column]
+    if term_tests.is_dependent(run):
+        note += f" {term_tests.NOTE}"
+    note += " The papers' p is from an F or chi-square test that takes the records as independent."
+    display.table("Analysis of deviance", "deviance", term_tests.deviance_table(run), _DEVIANCE, note)
+    plots = [
+        (fitted.name, term)
+        for fitted in run.fits
+        for term in fitted.random_sd()
+        if term.column and not is_dependence_term(term)
+    ]
     for column, (part, term) in zip(cycle(st.columns(min(2, len(plots)) or 1)), plots):
         with column:
             display.figure(
@@ -67,7 +77,7 @@ def _deviance(run: Run) -> None:
 
 def _index_table(run: Run) -> None:
     display.table(
-        f"The index, in {rate_unit(run.data)}", "index_table", run.result.table, (*INDEX_COLUMNS, "catch_over_effort")
+        f"The index, in {index_unit(run.data)}", "index_table", run.result.table, (*INDEX_COLUMNS, "catch_over_effort")
     )
     if len(run.result.reference):
         display.table(
@@ -106,6 +116,8 @@ def _selection(space: Workspace, run: Run) -> None:
     st.caption(
         "Stepwise selection chooses among the terms that are switched on, on the same records. Year always stays."
     )
+    if term_tests.is_dependent(run):
+        st.caption("So do the random effects. Here AIC and BIC allow for trips, and so differ from the deviance table.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         criterion = view_choice(
             "Select by", "criterion", {"aic": "AIC", "bic": "BIC", "deviance": "Share of deviance"}, buttons=True
@@ -133,7 +145,7 @@ def _selection(space: Workspace, run: Run) -> None:
         )
     else:
         st.caption("The selection keeps every term.")
-    display.table("Each term alone against the null model", "single_terms", choice.single_terms(run))
+    display.table("Each term alone against the null model", "single_terms", term_tests.single_terms(run))
 
 
 def _families(run: Run) -> None:
@@ -171,5 +183,5 @@ def _space(run: Run) -> None:
             "depending on the time step."
         )
     display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
-    if not any(len(t.covariates) > 1 and {"year", "year_quarter"} & set(t.covariates) for t in run.recipe.model.terms):
+    if not any(term.crosses_time for term in run.recipe.model.terms):
         st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")

@@ -1,0 +1,105 @@
+"""One term's columns of the design, as a small matrix plus an integer code for each record."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cpue_core.support.arrays import Floats, Ints, Mask, chunks
+from cpue_core.support.cache import lazy
+
+
+@dataclass(frozen=True)
+class Block:
+    """One term's columns. Record i has `values[codes[i]]`, times `multiplier[i]` if there is one.
+
+    With `levels`, the columns repeat for each level of a factor and a row fills only its own level's.
+    """
+
+    codes: Ints
+    values: Floats
+    width: int
+    levels: Ints | None = None
+    multiplier: Floats | None = None
+
+    @lazy
+    def matrix(self) -> Any:
+        if self.levels is None:
+            return self.values
+        rows, each = self.values.shape
+        starts = np.arange(rows + 1) * each
+        return sparse.csr_array((self.values.ravel(), self.positions.ravel(), starts), shape=(rows, self.width))
+
+    @property
+    def array(self) -> Floats:
+        return self.values if self.levels is None else self.matrix.toarray()
+
+    @lazy
+    def positions(self) -> Ints:
+        """The column of each entry of `values`."""
+        rows, each = self.values.shape
+        levels = np.zeros(rows, np.intp) if self.levels is None else self.levels
+        return levels[:, None] * each + np.arange(each)
+
+    def take(self, records: Mask | Ints) -> "Block":
+        multiplier = None if self.multiplier is None else self.multiplier[records]
+        return replace(self, codes=self.codes[records], multiplier=multiplier)
+
+    def scaled(self, per_record: Floats) -> Floats:
+        return per_record if self.multiplier is None else per_record * self.multiplier
+
+    def totals(self, per_record: Floats) -> Floats:
+        return sum_by(self.codes, self.scaled(per_record), len(self.values))
+
+    def predict(self, coefficients: Floats) -> Floats:
+        return self.scaled((self.matrix @ coefficients).take(self.codes, mode="clip"))
+
+    def row_products(self, rows: Ints, other: Floats, other_rows: Ints) -> Floats:
+        """Dot each of `rows` of this block's matrix with the matching row of `other`."""
+        result = np.empty(len(rows))
+        for part in chunks(len(rows), 2048):
+            mine, theirs = rows[part], other_rows[part]
+            picked = other.take(theirs, 0) if self.levels is None else other[theirs[:, None], self.positions[mine]]
+            result[part] = np.einsum("ij,ij->i", self.values.take(mine, 0), picked)
+        return result
+
+    def quadratic(self, square: Floats) -> Floats:
+        """x'Ax for each row x of the matrix."""
+        if self.levels is None:
+            return np.einsum("ij,ij->i", self.values @ square, self.values)
+        each = self.values.shape[1]
+        if each == 1:
+            return np.diag(square)[self.levels] * self.values[:, 0] ** 2
+        result = np.empty(len(self.values))
+        for rows, own in self._by_level():
+            result[rows] = np.einsum("ij,ij->i", self.values[rows] @ square[own, own], self.values[rows])
+        return result
+
+    def weighted_square(self, weights: Floats) -> Floats:
+        """M'WM for the matrix M and a weight for each of its rows."""
+        if self.levels is None:
+            return (self.values.T * weights) @ self.values
+        if self.values.shape[1] == 1:
+            return np.diag(sum_by(self.levels, weights * self.values[:, 0] ** 2, self.width))
+        result = np.zeros((self.width, self.width))
+        for rows, own in self._by_level():
+            result[own, own] = (self.values[rows].T * weights[rows]) @ self.values[rows]
+        return result
+
+    def _by_level(self) -> list[tuple[Ints, slice]]:
+        each = self.values.shape[1]
+        return [
+            (np.flatnonzero(self.levels == level), slice(level * each, (level + 1) * each))
+            for level in range(self.width // each)
+        ]
+
+
+def indicator(codes: Ints, count: int, multiplier: Floats | None = None) -> Block:
+    return Block(codes, np.ones((count, 1)), count, np.arange(count), multiplier)
+
+
+def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
+    totals = np.zeros(count)
+    np.add.at(totals, codes, values)  # one pass, where bincount makes two
+    return totals

@@ -1,0 +1,280 @@
+"""The penalized normal equations, with a chain of nested random effects eliminated one at a time.
+
+Each record has one level of a random effect, so that effect's block of X'WX is diagonal. Let level j have the
+weight d[j], the row c[j] against the other columns, and the pivot D[j] = d[j] + λ. Eliminating the effect takes
+Σ c[j]'c[j] / D[j] from the other columns' block. If the effect is nested in another (trips in vessel-years), the
+parent's block stays diagonal, with d and c the sums of its children's d λ / D and c λ / D. So the time is linear
+in the number of levels (Longford 1987, Biometrika 74).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from cpue_core.support.arrays import Floats, Ints, Mask, chunks
+from cpue_core.support.cache import lazy
+
+_ROWS = 512  # of `cross` at a time, so that they stay in the processor's cache
+_MANY_LEVELS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """The eliminated effects, finest first. `parents[i]` gives each level of effect i its level in effect i + 1."""
+
+    sizes: tuple[int, ...] = ()
+    parents: tuple[Ints, ...] = ()
+
+    @lazy
+    def gathers(self) -> list[Any]:
+        """For each effect but the last, the sparse matrix that sums its levels within their parents."""
+        return [
+            sparse.csc_array((np.ones(len(parent)), parent, np.arange(len(parent) + 1)), shape=(size, len(parent)))
+            for parent, size in zip(self.parents, self.sizes[1:], strict=True)
+        ]
+
+    def split(self, tail: Floats) -> list[Floats]:
+        return np.split(tail, np.cumsum(self.sizes), axis=-1)[:-1]
+
+    def totals(self, tail: Floats) -> Floats:
+        """Each finest level's effect plus those of its ancestors."""
+        effects = self.split(tail)
+        total = effects[-1] if effects else tail
+        for effect, parent in zip(effects[-2::-1], self.parents[::-1], strict=True):
+            total = effect + total[parent]
+        return total
+
+    def sums(self, finest: Floats) -> Floats:
+        """Values for the finest levels, followed by their sums for each coarser effect."""
+        found = [finest]
+        for gather in self.gathers:
+            found.append(gather @ found[-1])
+        return np.concatenate(found)
+
+
+@dataclass(frozen=True)
+class Bordered:
+    """X'WX. `cross` and `diagonal` have a row for each finest level; the coarser effects' rows are their sums.
+
+    `factors` are a sparse table and a small matrix whose product is `cross`, where those are quicker to multiply by.
+    """
+
+    dense: Floats
+    cross: Floats
+    diagonal: Floats
+    nesting: Nesting
+    factors: tuple[Any, Floats] | None = None
+
+    def times(self, vector: Floats) -> Floats:
+        head, totals = vector[: len(self.dense)], self.nesting.totals(vector[len(self.dense) :])
+        tail = self.nesting.sums(self.cross @ head + self.diagonal * totals)
+        return np.concatenate([self.dense @ head + totals @ self.cross, tail])
+
+    def whole_diagonal(self) -> Floats:
+        return np.concatenate([np.diag(self.dense), self.nesting.sums(self.diagonal)])
+
+
+@dataclass(frozen=True)
+class _Effect:
+    """One effect at its elimination: c, d, λ and D of the module's formula."""
+
+    cross: Floats
+    weight: Floats
+    ridge: Floats
+    pivot: Floats
+    factors: tuple[Any, Floats] | None
+
+    def down(self, tail: Floats) -> Floats:
+        """tail × cross."""
+        return tail @ self.cross if self.factors is None else (tail @ self.factors[0]) @ self.factors[1]
+
+    def up(self, head: Floats) -> Floats:
+        """head × cross'."""
+        return head @ self.cross.T if self.factors is None else (self.factors[0] @ (self.factors[1] @ head.T)).T
+
+
+class Precision:
+    """X'WX + S, factorized. S is the diagonal `ridge`; columns that are not `active` are held at zero.
+
+    In the posterior, an eliminated effect is −L β + e. Here β are the dense coefficients, with the covariance
+    `dense_inverse`, L are the effect's loadings on them, and e is independent of β.
+    """
+
+    def __init__(self, gram: Bordered, ridge: Floats, active: Mask) -> None:
+        self.split = split = len(gram.dense)
+        self._active, self._nesting = active[:split], gram.nesting
+        self._effects: list[_Effect] = []
+        schur, cross, weight = gram.dense.copy(), gram.cross, gram.diagonal
+        for depth, own in enumerate(self._nesting.split(ridge[split:])):
+            pivot = weight + own
+            if (pivot <= 0).any():
+                raise np.linalg.LinAlgError("not positive definite")
+            self._effects.append(_Effect(cross, weight, own, pivot, None if depth else gram.factors))
+            scale = pivot[:, None] ** -0.5
+            for part in chunks(len(pivot), _ROWS):
+                scaled = cross[part] * scale[part]
+                schur -= scaled.T @ scaled
+            if depth < len(self._nesting.parents):
+                gather = self._nesting.gathers[depth]
+                passed = sparse.csc_array((own / pivot, gather.indices, gather.indptr), gather.shape)
+                cross, weight = passed @ cross, passed @ weight
+        schur *= np.outer(self._active, self._active)
+        schur[np.diag_indices(split)] += ridge[:split] + ~self._active
+        self._root, failed = lapack.dpotrf(schur, lower=True, clean=True)
+        if failed or not np.isfinite(np.diag(self._root)).all():
+            raise np.linalg.LinAlgError("not positive definite")
+        pivots = sum(np.log(effect.pivot).sum() for effect in self._effects)
+        self.log_determinant = float(2 * np.log(np.diag(self._root)).sum() + pivots)
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self._root.nbytes + sum(effect.cross.nbytes for effect in self._effects)
+
+    def solve(self, right: Floats) -> Floats:
+        """Solve for a vector, or for each row of a matrix."""
+        head, tails = right[..., : self.split], self._nesting.split(right[..., self.split :])
+        reduced: list[Floats] = []
+        carried: Any = 0.0
+        for depth, (effect, tail) in enumerate(zip(self._effects, tails, strict=True)):
+            reduced.append((tail - carried) / effect.pivot)
+            head = head - effect.down(reduced[-1])
+            if depth < len(self._nesting.parents):
+                carried = (self._nesting.gathers[depth] @ (carried + effect.weight * reduced[-1]).T).T
+        top = lapack.dpotrs(self._root, (head * self._active).T, lower=True)[0].T
+        above: Any = 0.0
+        for depth, effect in reversed(list(enumerate(self._effects))):
+            reduced[depth] = reduced[depth] - (effect.up(top) + effect.weight * above) / effect.pivot
+            if depth:
+                above = (above + reduced[depth])[..., self._nesting.parents[depth - 1]]
+        return np.concatenate([top, *reduced], axis=-1)
+
+    @lazy
+    def dense_inverse(self) -> Floats:
+        lower = lapack.dpotri(self._root, lower=True)[0]
+        return (lower + np.tril(lower, -1).T) * np.outer(self._active, self._active)
+
+    @lazy
+    def _ancestors(self) -> dict[int, Floats]:
+        """For each effect with a parent, the loadings of the sum of all coarser effects, by the parent's level."""
+        found: dict[int, Floats] = {}
+        for depth in range(len(self._effects) - 1, 0, -1):
+            found[depth - 1] = np.vstack([rows for _, rows in self._loadings(depth, True, found)])
+        return found
+
+    def _loadings(self, depth: int, total: bool, ancestors: dict[int, Floats]) -> Iterator[tuple[slice, Floats]]:
+        """L = (c − d A) / D for an effect, or (c + λ A) / D for its `total` with its ancestors' A."""
+        effect = self._effects[depth]
+        share, reciprocal = (effect.ridge if total else -effect.weight)[:, None], 1 / effect.pivot[:, None]
+        for part in chunks(len(effect.pivot), _ROWS):
+            if depth not in ancestors:
+                yield part, effect.cross[part] * reciprocal[part]
+                continue
+            rows = ancestors[depth].take(self._nesting.parents[depth][part], axis=0)
+            rows *= share[part]
+            rows += effect.cross[part]
+            rows *= reciprocal[part]
+            yield part, rows
+
+    def _spreads(self, ridges: Sequence[Any]) -> tuple[list[Any], Any]:
+        """var(e) for each effect, and for the total at the finest level, had the effects these ridges."""
+        nesting, weights, pivots = self._nesting, [self._effects[0].weight], []
+        for depth, ridge in enumerate(ridges):
+            pivots.append(weights[depth] + ridge)
+            if depth < len(nesting.parents):
+                weights.append(nesting.gathers[depth] @ (weights[depth] * ridge / pivots[depth]))
+        own, total = [], 0.0
+        for depth in reversed(range(len(ridges))):
+            above = total[nesting.parents[depth]] if depth < len(nesting.parents) else 0.0  # type: ignore[index]
+            own.append(1 / pivots[depth] + (weights[depth] / pivots[depth]) ** 2 * above)
+            total = 1 / pivots[depth] + (ridges[depth] / pivots[depth]) ** 2 * above
+        return own[::-1], total
+
+    @lazy
+    def _variances(self) -> tuple[list[Floats], Floats]:
+        return self._spreads([effect.ridge for effect in self._effects])
+
+    def border(self, depth: int | None) -> tuple[Floats, Floats]:
+        """One effect's covariance with β and its variance, a row for each level. With None, the total of all."""
+        own, total = self._variances
+        variance = (total if depth is None else own[depth]).copy()
+        cross = np.empty((len(variance), self.split))
+        negative = -self.dense_inverse
+        for part, rows in self._loadings(depth or 0, depth is None, self._ancestors):
+            np.matmul(rows, negative, out=cross[part])
+            variance[part] -= np.einsum("ij,ij->i", cross[part], rows)
+        return cross, variance
+
+    @lazy
+    def _squares(self) -> list[Floats]:
+        """L'L for each effect."""
+        return [
+            sum((rows.T @ rows for _, rows in self._loadings(depth, False, self._ancestors)), np.zeros(1))
+            for depth in range(len(self._effects))
+        ]
+
+    def _depth(self, columns: Ints) -> int | None:
+        if columns[0] < self.split:
+            return None
+        return int(np.searchsorted(np.cumsum(self._nesting.sizes), columns[0] - self.split, side="right"))
+
+    def trace(self, columns: Ints) -> float:
+        """The sum of the inverse's diagonal over some dense columns, or over one whole eliminated effect."""
+        if (depth := self._depth(columns)) is None:
+            return float(self.dense_inverse[columns, columns].sum())
+        return float(self._variances[0][depth].sum() + np.sum(self.dense_inverse * self._squares[depth]))
+
+    def squared_norms(self, groups: Sequence[Ints]) -> Floats:
+        """The sum of squares of each block of the inverse, for groups of columns.
+
+        For two eliminated effects the block is cov(e) + L M L'. The product of those two parts is taken on the
+        diagonal alone. That is exact for a single effect, and otherwise affects only the length of a Newton step.
+        """
+        inverse, member, depths = self.dense_inverse, np.zeros((len(groups), self.split)), {}
+        for position, columns in enumerate(groups):
+            if (depth := self._depth(columns)) is None:
+                member[position, columns] = 1
+            else:
+                depths[position] = depth
+        norms = member @ inverse**2 @ member.T
+        products = {position: inverse @ self._squares[depth] for position, depth in depths.items()}
+        for position, product in products.items():
+            norms[position] = norms[:, position] = member @ np.einsum("ij,ji->i", product, inverse)
+        for position, depth in depths.items():
+            between = self._spread_norms(depth)
+            for other, other_depth in depths.items():
+                norms[position, other] = between[other_depth] + np.sum(products[position] * products[other].T)
+            norms[position, position] += 2 * self._mixed_norm(depth)
+        return norms
+
+    def _spread_norms(self, depth: int) -> list[float]:
+        """The squared norm of cov(e) between this effect and each: minus the slope of each trace by this λ.
+
+        The slope is taken by a complex step, which has no rounding error (Squire and Trapp 1998).
+        """
+        step = 1e-20 * self._effects[depth].ridge[0]
+        ridges = [effect.ridge + (1j * step if i == depth else 0) for i, effect in enumerate(self._effects)]
+        return [-float(np.imag(own).sum()) / step for own in self._spreads(ridges)[0]]
+
+    def _mixed_norm(self, depth: int) -> float:
+        """Σ var(e[j]) L[j] M L[j]'. Among very many levels it is negligible, and the mean variance serves."""
+        spread, inverse = self._variances[0][depth], self.dense_inverse
+        if len(spread) > _MANY_LEVELS:
+            return float(spread.mean() * np.sum(inverse * self._squares[depth]))
+        loadings = self._loadings(depth, False, self._ancestors)
+        return float(sum(np.sum(inverse * ((rows.T * spread[part]) @ rows)) for part, rows in loadings))
+
+    def inverse_among(self, columns: Ints) -> Floats:
+        """The block of the inverse for some columns, which may be any."""
+        dense = columns < self.split
+        found = np.empty((len(columns), len(columns)))
+        found[np.ix_(dense, dense)] = self.dense_inverse[np.ix_(columns[dense], columns[dense])]
+        if not dense.all():
+            unit = np.zeros(((~dense).sum(), self.split + sum(self._nesting.sizes)))
+            unit[np.arange(len(unit)), columns[~dense]] = 1
+            found[~dense] = self.solve(unit)[:, columns]
+            found[:, ~dense] = found[~dense].T
+        return found

@@ -1,0 +1,42 @@
+"""Models with fewer terms, compared on one fit's working linear model, as nlme's `anova` does.
+
+The weights W, the smoothing parameters and the random effects' variances stay at the fit's values. With the
+working response z and b = X'Wz, the penalized residual sum of squares of a model is a constant less b'H⁻¹b,
+where H = X'WX + S has that model's columns alone. A difference of two is on the scale of a likelihood ratio.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from cpue_core.gam.block import Block
+from cpue_core.gam.design import Design
+from cpue_core.gam.fit import Fit, identify, reference_df
+from cpue_core.gam.precision import Precision
+from cpue_core.support.arrays import Floats
+
+_LEFT_OUT = 1e30  # a penalty that holds an eliminated effect at zero
+
+
+class WorkingModel:
+    def __init__(self, fit: Fit, blocks: Sequence[Block], score: Floats, weight: Floats) -> None:
+        design = Design(blocks, fit.layout)
+        self._fit, self._gram, self._counts = fit, design.gram(weight), design.dense_gram(np.ones(design.count))
+        # The intercept is left out of z, which changes no difference and saves rounding error.
+        beta = np.concatenate([[0.0], fit.beta[1:]])
+        self._right = self._gram.times(beta) + design.project(score)
+
+    def measure(self, terms: Collection[int]) -> tuple[float, Floats]:
+        """The sum of squares with these terms and the intercept, and each term's degrees of freedom in it."""
+        fit, layout, kept = self._fit, self._fit.layout, sorted({0, *terms})
+        active, ridge = identify(fit.bases, layout, self._counts, kept)[0], fit.ridge.copy()
+        for i, span in enumerate(layout.spans):
+            if i not in kept:
+                active[span], ridge[span] = False, _LEFT_OUT if i in layout.eliminated else 0.0
+        precision, df = Precision(self._gram, ridge, active), np.zeros(len(layout.spans))
+        for i in (i for i in kept if i not in layout.eliminated):
+            df[i] = reference_df(precision, ridge, active, layout.spans[i])
+        for i in (i for i in kept if i in layout.eliminated):
+            columns = np.arange(layout.size)[layout.spans[i]]
+            df[i] = len(columns) - ridge[columns[0]] ** 2 * precision.squared_norms([columns])[0, 0]
+        return -float(self._right @ precision.solve(self._right)) / fit.inflation, df

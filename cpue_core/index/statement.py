@@ -1,0 +1,49 @@
+"""What an index is, and where its errors come from, each in one sentence."""
+
+from collections.abc import Sequence
+
+from cpue_core.index.averaging import WORDING
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.reference import Reference
+from cpue_core.index.uncertainty import Uncertainty, cluster_columns
+from cpue_core.recipe.model import Index
+from cpue_core.support.text import count_of, listing
+
+
+def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index) -> str:
+    model, places, averaged = fitter.model, reference.places, list(reference.averaged)
+    if places is not None and places.centres is not None:
+        rule = WORDING["area" if places.by_area else "equal"]
+        if places.rules:
+            rule = "; ".join(f"levels of {name}: {own}" for name, own in places.rules.items())
+        cells = count_of(len(places.weights), f"fished {index.cell_size:g}° cell")
+        averaged.insert(0, f"{cells} ({rule})")
+    elif places is not None and len(places.covariates.columns):
+        names = " × ".join(places.covariates.columns)
+        averaged.insert(0, f"the {len(places.weights):,} fished values of {names} (equal weight on each)")
+    quantity = "chance of catching" if model.traits.presence_only else "expected CPUE of"
+    clauses = [f"The index is the {quantity} {model.species} in each {model.time_step.replace('_', '-')}"]
+    if averaged:
+        scale = " on the link scale" if index.method == "lsmeans" else ""
+        clauses.append(f"averaged{scale} over {listing(averaged, 50)}")
+    if reference.held:
+        clauses.append(f"at {listing(reference.held, 50)}")
+    zeroed = [term for term in model.terms if not term.is_predicted and any(term in fitted.terms for fitted in fits)]
+    if zeroed:
+        clauses.append(f"for a typical {listing(dict.fromkeys('-'.join(term.names) for term in zeroed), 50)}")
+    return ", ".join(clauses) + "."
+
+
+def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
+    if errors.df is not None:
+        unit = "-".join(cluster_columns(index, fitter.catches.records)) or "record"
+        floor = ", but never below the model's own" if errors.floored else ""
+        return (
+            f"Its errors are robust, from leaving out one {unit} at a time ({errors.clusters:,} in all){floor}, "
+            "and its intervals use the t distribution."
+        )
+    weighted = ", and allow for the weights" if any(part.reweighted for part in fitter.parts.values()) else ""
+    if cellwise:
+        return f"Its errors are those of a typical cell, as in the papers{weighted}."
+    return f"Its errors come from the model by the delta method{weighted}."

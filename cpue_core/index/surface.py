@@ -1,0 +1,111 @@
+"""From predictions to an index, with delta-method errors from the full covariance of the coefficients.
+
+With m[t, c] the predicted mean in cell c and s[c] the cell's share, the index is I[t] = Σ s[c] m[t, c], less any
+added constant. With G the derivative of log I by the coefficients and V their covariance, log I has the covariance
+C = G V G', summed over the parts of a delta model. The scaled index I / mean(I) has P C P', where
+P[t, u] = [t = u] − I[u] / ΣI. The CV is √(exp(se²) − 1).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue_core.gam.design import Design
+from cpue_core.index.prediction import MeanRows, Prediction
+from cpue_core.index.uncertainty import Uncertainty
+from cpue_core.support.arrays import Floats
+
+Z = 1.96
+
+
+def interval(value: Floats, se_log: Floats, quantile: Floats | float = Z) -> tuple[Floats, Floats]:
+    return value * np.exp(-quantile * se_log), value * np.exp(quantile * se_log)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`own_se_log` is the index's own error, which the table's `se_log` is unless cell errors were asked for."""
+
+    table: pd.DataFrame
+    own_se_log: Floats
+    covariance: Floats
+
+
+class Surface:
+    """The product of the parts' means. `mean` has a row for each time step and a column for each cell.
+
+    Within a cell it is averaged over the other covariates' combinations, which have the given `shares`.
+    """
+
+    def __init__(
+        self, predictions: Sequence[Prediction], count: int, shares: Floats, constant: float, errors: Uncertainty
+    ) -> None:
+        self.predictions, self.constant, self._errors, self._shares = predictions, constant, errors, shares
+        self._each = np.prod([prediction.mean for prediction in predictions], axis=0).reshape(count, -1, len(shares))
+        self.mean = self._each @ shares
+        self._time = np.repeat(np.arange(count), self._each[0].size)
+        self.quantile = Z if errors.df is None else special.stdtrit(errors.df, 0.975)
+
+    def _pulls(self, pull: Floats) -> list[Floats]:
+        """From the derivative by each cell's log mean, that by each row's linear predictor in each part."""
+        rows = (pull / np.where(self.mean > 0, self.mean, 1))[:, :, None] * self._each * self._shares
+        return [rows.ravel() * prediction.slope for prediction in self.predictions]
+
+    def _gradients(self, pulls: Sequence[Floats]) -> list[Floats]:
+        return [
+            p.design.project_by(own, self._time, len(self.mean)) for p, own in zip(self.predictions, pulls, strict=True)
+        ]
+
+    def covariance(self, pull: Floats, centring: Floats | None = None) -> Floats:
+        """Between time steps, for a quantity whose derivative by each cell's log mean is `pull`."""
+        pulls = self._pulls(pull)
+        covariance = self._errors.covariance(self._gradients(pulls), centring)
+        for prediction, own in zip(self.predictions, pulls, strict=True):
+            if isinstance(prediction.design, MeanRows):
+                covariance += np.diag(own**2 * prediction.design.unknown)
+            for filled in prediction.filled:
+                covariance += filled.covariance(own, self._time, len(pull))
+        return covariance
+
+    def average(self, weights: Floats, cellwise: bool) -> Estimates:
+        shares = weights / weights.sum()
+        raw = self.mean @ shares
+        value = np.where(raw > 0, raw - self.constant, 0)
+        sound = np.where(value > 0, value, np.nan)
+        defined = np.where(value > 0, 1.0, np.nan)  # a zero has no error on the log scale
+        level = value.mean() if value.sum() > 0 else np.nan
+        centring = np.eye(len(value)) - value / (level * len(value))
+        pull = np.nan_to_num(self.mean * shares / sound[:, None])
+        covariance = self.covariance(pull, np.nan_to_num(centring))
+        se_log = own_se_log = np.sqrt(np.maximum(np.diag(covariance), 0)) * defined
+        if cellwise:
+            se_log = self._cell_errors(shares, pull) * raw / sound
+        scaled_se_log = np.sqrt(np.maximum(np.diag(centring @ covariance @ centring.T), 0)) * defined
+        with np.errstate(over="ignore"):
+            table = {"index": value, "se_log": se_log, "cv": np.sqrt(np.expm1(se_log**2))}
+            table["lower"], table["upper"] = self._interval(value, se_log)
+            table |= {"scaled": value / level, "scaled_se_log": scaled_se_log}
+            table["scaled_lower"], table["scaled_upper"] = interval(value / level, scaled_se_log, self.quantile)
+        return Estimates(pd.DataFrame(table), own_se_log, covariance * np.outer(defined, defined))
+
+    def _interval(self, value: Floats, se_log: Floats) -> tuple[Floats, Floats]:
+        """A probability's is made on the logit scale, so that it stays below one."""
+        if not self.predictions[-1].fitted.is_presence:
+            return interval(value, se_log, self.quantile)
+        margin = self.quantile * se_log / np.maximum(1 - value, 1e-12)
+        return special.expit(special.logit(value) - margin), special.expit(
+            special.logit(np.minimum(value, 1 - 1e-12)) + margin
+        )
+
+    def _cell_errors(self, shares: Floats, pull: Floats) -> Floats:
+        """The papers' error: the root mean of the cells' log variances."""
+        variances = sum(
+            p.slope**2 * p.fitted.fit.variances(p.design) for p in self.predictions if isinstance(p.design, Design)
+        )
+        counted = (self._each > 0) * np.outer(shares, self._shares)
+        total = (np.reshape(variances, self._each.shape) * counted).sum(axis=(1, 2))
+        mean = total / np.maximum(counted.sum(axis=(1, 2)), 1e-300)
+        return np.sqrt(mean * self._errors.reweighting(self._gradients(self._pulls(pull))))

@@ -1,0 +1,130 @@
+"""The covariance of whatever is worked out from the coefficients: from the model, or robust to clusters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpue_core.gam.design import Design
+from cpue_core.gam.jackknife import Jackknife, jackknife
+from cpue_core.gam.precision import Bordered
+from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
+from cpue_core.index.terms import is_dependence_term
+from cpue_core.logbook.records import Records
+from cpue_core.recipe.model import Index
+from cpue_core.support.arrays import Floats, Ints, combine
+from cpue_core.support.errors import InputError
+
+# With random trips or vessel-years the model's own error is a sound floor, which steadies a robust error as about
+# this many more clusters would. The figure was chosen by simulation.
+MODEL_DF = 30.0
+
+
+def cluster_columns(index: Index, records: Records) -> tuple[str, ...]:
+    """By default the vessel. With none, each record is a cluster."""
+    return index.cluster_columns or (("vessel",) if "vessel" in records else ())
+
+
+def cluster_codes(index: Index, records: Records) -> Ints:
+    """Records with no value form one cluster."""
+    columns = cluster_columns(index, records)
+    return combine([records.codes(name) for name in columns])[0] if columns else np.arange(len(records))
+
+
+class Uncertainty:
+    """`df` has the degrees of freedom of each time step's robust error, and `effective` its number of clusters."""
+
+    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], index: Index) -> None:
+        self._fitter, self._fits = fitter, fits
+        self._meats = [self._meat(fitted) if fitter.parts[fitted.name].reweighted else None for fitted in fits]
+        self._jackknives: list[Jackknife] = []
+        self.df: Floats | None = None
+        self.effective: Floats | None = None
+        self.clusters, self.floored = 0, any(not term.is_predicted for term in fitter.model.terms)
+        if index.errors == "robust":
+            self._delete_clusters(index)
+
+    def _meat(self, fitted: PartFit) -> Bordered:
+        state = self._fitter.at_optimum(fitted)
+        weights = 1.0 if state.family.weights is None else state.family.weights
+        return Design(state.blocks, fitted.fit.layout).gram(state.weight * weights)
+
+    def _delete_clusters(self, index: Index) -> None:
+        records, time = self._fitter.catches.records, self._fitter.model.time_step
+        clusters = cluster_codes(index, records)
+        self.clusters, steps = int(clusters.max()) + 1, len(records.levels(time))
+        steadied = any(map(is_dependence_term, self._fitter.model.terms))
+        if self.clusters < 2 and not steadied:
+            raise InputError(
+                "Robust errors need at least two clusters, but all the records are in one. Set index.cluster to a "
+                'smaller unit such as "trip", or set index.errors to "delta".'
+            )
+        effective = np.full(steps, np.inf)
+        for fitted in self._fits:
+            part, state = self._fitter.parts[fitted.name], self._fitter.at_optimum(fitted)
+            own, times, weight = clusters, part.records.codes(time), state.weight
+            if part.within is not None:
+                own = own[part.within]
+            if state.use is not None:
+                own, times = own[state.use], times[state.use]
+            shares, counts = concentration(own, times, weight, self.clusters, steps)
+            effective = np.minimum(effective, counts)
+            self._jackknives.append(jackknife(fitted.fit, state.blocks, state.score, weight, own, shares))
+        self.effective = np.minimum(effective, self.clusters)
+        self.df = np.maximum(self.effective - 1, 1) + (MODEL_DF if steadied else 0)
+
+    def from_model(self, gradients: Sequence[Floats]) -> Floats:
+        """Summed over the parts, for quantities with these derivatives by each part's coefficients.
+
+        Weights `a` that are not precisions make it H⁻¹ (X' a W X + S) H⁻¹, where W already holds them once.
+        """
+        total = np.zeros((len(gradients[0]), len(gradients[0])))
+        for fitted, meat, gradient in zip(self._fits, self._meats, gradients, strict=True):
+            fit = fitted.fit
+            if meat is None:
+                total += fit.covariance(gradient)
+                continue
+            solved, extra = fit.precision.solve(gradient), gradient @ fit.theta_spread.T
+            middle = np.array([meat.times(row) for row in solved]) + solved * fit.ridge
+            total += fit.inflation * middle @ solved.T + extra @ extra.T
+        return total
+
+    def reweighting(self, gradients: Sequence[Floats]) -> Floats | float:
+        """How many times larger each variance is than if the weights were precisions."""
+        if not any(self._meats):
+            return 1.0
+        plain = sum(np.diag(f.fit.covariance(g)) for f, g in zip(self._fits, gradients, strict=True))
+        return np.diag(self.from_model(gradients)) / np.maximum(plain, 1e-300)
+
+    def covariance(self, gradients: Sequence[Floats], centring: Floats | None = None) -> Floats:
+        """`centring` turns the quantities into their scaled form, which is what the floor applies to."""
+        if not self._jackknives:
+            return self.from_model(gradients)
+        found = [one.apply(gradient) for one, gradient in zip(self._jackknives, gradients, strict=True)]
+        # A cluster leaves both parts of a delta model at once, so their correlation is allowed for.
+        moves, alone, prior = (np.sum(values, axis=0) for values in zip(*found, strict=True))
+        seen, model = (self.clusters - 1) / self.clusters * moves.T @ moves, self.from_model(gradients)
+        # What one cluster alone determines has the model's variance, enlarged as the rest of it is.
+        expected = np.trace(model - alone - prior)
+        ratio = max(np.trace(seen) / expected, 1.0) if expected > 1e-3 * np.trace(model) else 1.0
+        robust = seen + ratio * alone + prior
+        return _at_least(robust, model, centring) if self.floored else robust
+
+
+def concentration(clusters: Ints, times: Ints, weight: Floats, count: int, steps: int) -> tuple[Floats, Floats]:
+    """Each cluster's largest share s of a time step's information, and each step's 1 / Σ s² clusters (Kish 1965)."""
+    pairs, first = combine([clusters, times])
+    information, step = np.bincount(pairs, weight), times[first]
+    share = information / np.maximum(np.bincount(step, information), 1e-300)[step]
+    largest = np.zeros(count)
+    np.maximum.at(largest, clusters[first], share)
+    return largest, 1 / np.maximum(np.bincount(step, share**2, steps), 1e-300)
+
+
+def _at_least(robust: Floats, model: Floats, centring: Floats | None) -> Floats:
+    """Add independent variance to each time step, and then variance that all share, up to the model's."""
+    if centring is None or len(robust) < 3:
+        return robust + np.diag(np.maximum(np.diag(model - robust), 0))
+    lacking = np.maximum(np.diag(centring @ (model - robust) @ centring.T), 0)
+    robust = robust + np.diag(lacking)
+    return robust + max(float(np.mean(np.diag(model - robust))), 0.0)

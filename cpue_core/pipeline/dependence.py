@@ -1,0 +1,63 @@
+"""Allowing for trips and vessel-years, whose records are not independent."""
+
+from collections.abc import Sequence
+
+from cpue_core.index.terms import is_dependence_term
+from cpue_core.logbook.records import Records
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import step
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import combine
+
+VESSEL = Term(kind="random", column="vessel")
+VESSEL_YEAR = Term(kind="random", columns=("vessel", "year"))
+FEWEST_VESSELS = 4  # for robust errors
+
+
+@step("selection")
+def dependence_terms(data: Preparation) -> tuple[Term, ...]:
+    """Random vessels, vessel-years and trips, as far as the records can tell each from the one before."""
+    records, terms, before = data.selection.records, [], 2
+    trip = data.dataset.trip_column(records)
+    for term in (VESSEL, VESSEL_YEAR, *([Term(kind="random", column=trip)] if trip else [])):
+        count = _groups(records, term.names)
+        # Groups of one record are not a matter of dependence, and a year's only vessel is the year itself.
+        beyond_years = term == VESSEL or count > 1.2 * len(records.levels("year"))
+        if 1.1 * before < count <= len(records) / 1.5 and beyond_years:
+            terms.append(term)
+            before = count
+    return tuple(terms)
+
+
+def _groups(records: Records, names: Sequence[str]) -> int:
+    """Their number, or zero if a term for them would set over a tenth of the records aside."""
+    if any(name not in records or records[name].isna().mean() > 0.1 for name in names):
+        return 0
+    return len(combine([records[name] for name in names])[1])
+
+
+def lacking_terms(data: Preparation, terms: Sequence[Term]) -> list[Term]:
+    """The dependence terms that a model has in no form. Fixed vessels serve as well as random ones."""
+    present = [set(term.covariates) for term in terms if not term.only]
+    return [term for term in dependence_terms(data) if set(term.names) not in present]
+
+
+def allows_for_dependence(recipe: Recipe) -> bool:
+    return any(map(is_dependence_term, recipe.model.terms))
+
+
+def with_dependence(data: Preparation, recipe: Recipe) -> Recipe:
+    """With random trips and vessel-years, and with errors that are robust to whole vessels if there are enough."""
+    terms = (*recipe.model.terms, *lacking_terms(data, recipe.model.terms))
+    index = recipe.index
+    if index.errors != "robust":
+        robust = _groups(data.selection.records, ["vessel"]) >= FEWEST_VESSELS
+        index = index.changed(errors="robust", cluster="vessel") if robust else index.changed(errors="delta")
+    return recipe.changed(model=recipe.model.changed(terms=terms), index=index)
+
+
+def without_dependence(recipe: Recipe) -> Recipe:
+    terms = [term for term in recipe.model.terms if not is_dependence_term(term)]
+    index = recipe.index.changed(errors="delta", cluster=None) if recipe.index.errors == "robust" else recipe.index
+    return recipe.changed(model=recipe.model.changed(terms=terms), index=index)

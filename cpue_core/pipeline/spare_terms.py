@@ -1,0 +1,211 @@
+"""The columns that could be covariates, each as a term of the kind that suits it.
+
+An identifier, a second copy of the position or the effort, and anything that was caught or made from a catch is never
+offered. It would explain much and mean nothing. Each can still be added by hand.
+"""
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.summaries import has_positions
+from cpue_core.logbook.trips import OTHER_TRIP, TRIP
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import step
+from cpue_core.reading.recognise import effort_kind
+from cpue_core.reading.species import is_catch, is_derived, species_of
+from cpue_core.recipe.data import Bins, Sum
+from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
+from cpue_core.support.text import word_set, words
+from cpue_core.support.values import is_numeric, is_whole, known_numbers
+
+MOST_LEVELS = 12  # a number with no more values than this is offered as a factor
+_CLASSES = word_set(
+    "flag fleet gear area zone region stratum bait target type class port sector permit method season metier arte zona"
+)
+_MEASURES = word_set(
+    "length len loa lbp beam grt gt trb tonnage hp kw power capacity age speed crew size depth duration days hours "
+    "time soak eslora comprimento longueur potencia puissance"
+)
+_NAMED = word_set(
+    "vessel ves boat ship buque barco navio navire bateau trip marea viaje viagem maree cruise voyage skipper captain "
+    "master owner company observer logbook log record row page form sheet station sample licence license"
+)
+_EVENTS = word_set("set haul tow trawl shot lance calee operation event")
+_NUMBERING = word_set("no nr num number numero seq sequence order code")
+_IDENTIFYING = word_set("id key uid uuid serial ref imo mmsi ircs callsign cfr reg registration matricula")
+_GEAR = word_set("hook hooks basket baskets float floats light lights sticks sst temp temperature")
+_YIELD = word_set("revenue income earnings bycatch discard discards ingreso receita recette")
+_POSITIONS = word_set(
+    "lat lon long lng latitude longitude latitud longitud latc lonc easting northing utm grid igrid square cell cwp"
+)
+
+
+@step("selection", "species", "recipe.model.species")
+def spare_terms(data: Preparation) -> list[Term]:
+    records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
+    roles = {data.dataset.names[header] for header in data.dataset.roles.values()} - {"flag", "effort"}
+    skipped = {*roles, *data.species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
+    made = {rule.name for rule in data.recipe.derived}
+    skipped |= {
+        r.name for r in data.recipe.derived if isinstance(r, Sum) or (isinstance(r, Bins) and r.column in data.species)
+    }
+    terms = [Term(kind="factor", column="month")] if "month" in records and records["month"].nunique() > 1 else []
+    catches = [np.nan_to_num(records.numbers(name)) for name in data.species if name in records]
+    for name in (name for name in records.names if name not in skipped):
+        column = records[name].dropna()
+        distinct = column.nunique()
+        if distinct < 2 or len(column) < len(records) / 2:
+            continue
+        if name not in (*made, "flag", "effort", "quarter") and _is_unsuitable(records, name, catches):
+            continue
+        is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
+        if is_numeric(column) and not is_code and distinct > MOST_LEVELS:
+            terms.append(Term(kind="smooth", column=name, k=6))
+        elif distinct <= min(300, len(column) / 3):
+            terms.append(Term(kind="factor", column=name))
+    if has_positions(records):
+        terms.append(Term(kind="spatial", columns=("lon", "lat")))
+    if "vessel" in records:
+        terms.append(Term(kind="random", column="vessel"))
+    return terms
+
+
+def _is_unsuitable(records: Records, name: str, catches: list[Floats]) -> bool:
+    return _is_identifier(records, name) or _is_copy(records, name) or _is_from_catch(records, name, catches)
+
+
+def _is_identifier(records: Records, name: str) -> bool:
+    parts, column = set(words(name)), records[name].dropna()
+    distinct, values = column.nunique(), known_numbers(column)
+    measured = bool(parts & _MEASURES)
+    if name.startswith("column ") or not any(word.isalpha() for word in parts):
+        return True
+    if not measured and not parts & _CLASSES:
+        if parts & _IDENTIFYING or (
+            parts & (_NAMED | _EVENTS) and (parts & _NUMBERING or len(parts) == 1) and distinct > 2
+        ):
+            return True
+        if parts & _NAMED and distinct > MOST_LEVELS:
+            return True
+    if distinct > MOST_LEVELS and _lies_within_years(records, name):
+        return True
+    if measured or (is_numeric(column) and not is_whole(values)):
+        return False
+    if is_numeric(column) and (
+        distinct > 0.9 * len(column) > 50 or ((values % 10 > 0).mean() > 0.5 and values.min() >= 1e4)
+    ):
+        return True  # nearly a value for each record, or long numbers that are not round
+    if "vessel" not in records or (parts & _CLASSES and distinct <= MOST_LEVELS):
+        return False
+    known = records.take((records[name].notna() & records["vessel"].notna()).to_numpy())
+    vessels = len(known.levels("vessel"))
+    one_each = vessels > 2 and len(combine([known[name], known["vessel"]])[1]) <= 1.1 * vessels
+    return one_each and distinct >= 0.9 * vessels
+
+
+def _lies_within_years(records: Records, name: str) -> bool:
+    """Whether values that repeat do so within one year only, as dates and the numbers of trips do."""
+    known = records.take(records[name].notna().to_numpy())
+    codes = known.codes(name)
+    repeated = np.bincount(codes) > 1
+    if len(known.levels("year")) < 3 or repeated[codes].mean() < 0.5:
+        return False
+    return bool((distinct_per_group(codes, known["year"])[repeated] == 1).mean() > 0.9)
+
+
+def _is_copy(records: Records, name: str) -> bool:
+    """Of the position, the time or the effort."""
+    parts, values = set(words(name)), records.numbers(name)
+    if has_positions(records) and parts & _POSITIONS and not parts & (_MEASURES - {"length"} | {"line"}):
+        return True
+    if effort_kind(name) == "hundred hooks":
+        return True
+    if _follows_year(records, name) or ("month" in records and _is_renamed(records, name, [records["month"]])):
+        return True
+    if parts & {"year", "yr", "ano", "annee"} and not parts & {"built", "build"}:
+        return True
+    if has_positions(records) and not parts & _CLASSES:
+        lon, lat = records.numbers("lon"), records.numbers("lat")
+        if (
+            any(_is_renamed(records, name, [lon // size, lat // size]) for size in (1, 2, 5, 10))
+            and not parts & _MEASURES
+        ):
+            return True
+        known = np.isfinite(values + lon + lat)
+        plane = np.column_stack([np.ones(len(lon)), lon, lat])[known]
+        if known.sum() > 20 and _correlation(plane @ np.linalg.lstsq(plane, values[known])[0], values[known]) > 0.999:
+            return True
+    if not is_numeric(records[name]):
+        return False
+    for other in ("lat", "lon", "effort", "year", "date"):
+        if other in records and _correlation(values, records.numbers(other)) > 0.995:
+            return True
+    for axis in ("lat", "lon") if has_positions(records) else ():
+        # The corner or centre of a coarser cell, or the position of the haul's other end.
+        own = records.numbers(axis)
+        near = np.fmin(np.abs(np.abs(values) - np.abs(own)), np.abs((values - own + 180) % 360 - 180)) <= 5
+        if near[np.isfinite(values + own)].mean() > 0.95 and _correlation(values, own) > 0.7:
+            return True
+    return False
+
+
+def _follows_year(records: Records, name: str) -> bool:
+    known = records.take(records[name].notna().to_numpy())
+    return len(combine([known["year"], known[name]])[1]) == len(known.levels("year"))
+
+
+def _is_renamed(records: Records, name: str, columns: list) -> bool:
+    """Whether the column has one value for each combination of the others, and they are more than a few."""
+    count = len(combine(columns)[1])
+    return count > 4 and count == len(combine([records[name]])[1]) == len(combine([*columns, records[name]])[1])
+
+
+def _cuts(codes: Ints, values: Floats) -> bool:
+    """Whether the levels are classes of the values, with ranges that do not overlap."""
+    ranges = pd.Series(values).groupby(codes).agg(["min", "max"]).sort_values("min")
+    return len(ranges) > 1 and bool((ranges["min"].to_numpy()[1:] > ranges["max"].to_numpy()[:-1]).all())
+
+
+def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
+    column, species, parts = records[name], species_of(name), set(words(name))
+    numeric = is_numeric(column)
+    weighed = species.unit in ("kg", "t", "lb") and not parts & {"bait", "sinker", "lead", "vessel", *_MEASURES}
+    derived = is_derived(name) and ("pue" in name.lower() or not parts & (_GEAR | _MEASURES))
+    if (
+        derived
+        or parts & _YIELD
+        or (numeric and (is_catch(name, column) or species.name or species.says_catch or weighed))
+    ):
+        return True
+    effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
+    values, codes = records.numbers(name), records.codes(name) + 1
+    for catch in [*catches, np.sum(catches, axis=0)] if catches else ():
+        caught, rate = (catch > 0).astype(float), _ranks(catch / effort)
+        filled = np.nan_to_num(values) != 0 if numeric else codes > 0
+        if _correlation(filled.astype(float), caught) > 0.9:
+            return True
+        if (
+            numeric
+            and max(_correlation(_ranks(values), rate) / 0.9, _correlation(_ranks(values), _ranks(catch)) / 0.97) > 1
+        ):
+            return True
+        if codes.max() <= MOST_LEVELS and (_cuts(codes, catch) or _cuts(codes, rate)):
+            return True
+        if codes.max() <= MOST_LEVELS and any(
+            _correlation(group_mean(codes, outcome)[codes], outcome) > 0.9 for outcome in (caught, rate, _ranks(catch))
+        ):
+            return True
+    return False
+
+
+def _ranks(values: Floats) -> Floats:
+    return pd.Series(values).rank().to_numpy()
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    """Its absolute value, or zero if either is constant."""
+    known = np.isfinite(a + b)
+    a, b = a[known], b[known]
+    return abs(float(np.corrcoef(a, b)[0, 1])) if len(a) > 5 and a.std() > 0 and b.std() > 0 else 0.0

@@ -1,0 +1,155 @@
+"""What the model is missing: how far each unused term would move the index, and a model built by a stated rule."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.index.estimate import quick
+from cpue_core.index.standardize import time_of
+from cpue_core.logbook.records import level_label
+from cpue_core.pipeline.cautions import own_species
+from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.switches import Switches
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Term
+from cpue_core.studies.comparison import largest_change
+from cpue_core.studies.term_tests import is_dependent, tests_of
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
+
+LARGE, NOTICEABLE, SIGNIFICANT, MOST_LOST = 0.10, 0.02, 0.001, 0.1
+RULE = (
+    f"In each round, a term may enter if it is significant (p < {SIGNIFICANT:g}, allowing for trips), moves the scaled "
+    f"index by at least {NOTICEABLE:.0%} in some time step, and sets aside no time step and at most {MOST_LOST:.0%} of "
+    "the records. Of those, the one with the strongest evidence enters."
+)
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What switching a term on does. `change` is the largest in the scaled index, which is at `time`."""
+
+    term: Term
+    change: float
+    time: float
+    index: pd.DataFrame
+
+
+def _recipe_with(run: Run, term: Term) -> Recipe:
+    recipe = with_own_names(run.data.given, run.data.named_dataset)
+    terms = Switches(recipe.model.terms, recipe.model.terms).added(term).active
+    return recipe.changed(model=recipe.model.changed(terms=terms))
+
+
+def _run_with(run: Run, term: Term) -> Run:
+    recipe = _recipe_with(run, term)
+    return run.again(recipe.changed(index=quick(recipe.index)))
+
+
+def unused_terms(run: Run) -> list[Term]:
+    """The switches that are off, apart from targeting that is built from the modelled species."""
+    switches, used = Switches().following(run.data), set(run.recipe.model.covariates)
+    if run.recipe.model.time_step == "year_quarter":
+        used |= {"month", "quarter"}
+    if any(term.covariates == ("month",) for term in switches.terms):
+        used.add("quarter")
+    if own_species(run.recipe):
+        used.add("targeting")
+    return [term for term in switches.terms if not set(term.covariates) <= used]
+
+
+@remembered
+def shift_of(run: Run, term: Term) -> Shift | None:
+    """None if the model with this term gives no index."""
+    try:
+        table = _run_with(run, term).result.table
+        time, change = largest_change(run.result.table, table)
+    except InputError:
+        return None
+    return Shift(term, change, time, table)
+
+
+@remembered
+def evidence_for(run: Run, term: Term) -> tuple[float, float]:
+    """The p-value of a term beside all the others, and its test statistic, in the part where it is strongest."""
+    results = [(1.0, 0.0)]
+    for tests in tests_of(_run_with(run, term), is_dependent(run)).values():
+        try:
+            found = tests.test([other for other in tests.fitted.terms if other != term], term)
+        except (InputError, np.linalg.LinAlgError):
+            continue
+        if np.isfinite(float(found["p_value"])):
+            results.append((min(1.0, float(found["p_value"]) * len(run.fits)), float(found["statistic"])))
+    return min(results, key=lambda result: (result[0], -result[1]))
+
+
+def is_large(run: Run, shift: Shift | None) -> bool:
+    return shift is not None and abs(shift.change) >= LARGE and evidence_for(run, shift.term)[0] < SIGNIFICANT
+
+
+def omission_warning(run: Run, terms: Sequence[Term] | None = None) -> str:
+    """Names the unused terms that would move the index far. It is empty if there are none."""
+    shifts = (shift_of(run, term) for term in (unused_terms(run) if terms is None else terms))
+    large = sorted((s for s in shifts if s and is_large(run, s)), key=lambda shift: -abs(shift.change))
+    if not large:
+        return ""
+    step = run.recipe.model.time_step
+    moves = listing((f"{s.term.title} by {abs(s.change):.0%} in {level_label(step, s.time)}" for s in large), 6)
+    return (
+        f"The model leaves out terms that explain catches and would move the scaled index: {moves}. "
+        f"With {large[0].term.title}, the change over the series is {_trend(large[0].index):+z.0%} in place of "
+        f"{_trend(run.result.table):+z.0%}. Add them, or give the reason for leaving them out."
+    )
+
+
+def _trend(table: pd.DataFrame) -> float:
+    """The relative change from the first time step to the last, along a straight line through the log index."""
+    caught = table[table["index"] > 0]
+    time = time_of(caught)
+    return float(np.expm1(np.polyfit(time - time.mean(), np.log(caught["index"]), 1)[0] * np.ptp(time)))
+
+
+@dataclass(frozen=True)
+class Built:
+    """`steps` has every term that was tried in each round, and what became of it."""
+
+    recipe: Recipe
+    steps: pd.DataFrame
+
+
+def build_model(run: Run, progress: Callable[[str], object] = lambda name: None) -> Built:
+    """Add unused terms to a run's model one at a time, by `RULE`."""
+    recipe, rows = with_own_names(run.data.given, run.data.named_dataset), []
+    count, waiting = int(run.result.table["n"].sum()), unused_terms(run)
+    for number in range(1, len(waiting) + 1):
+        tried, eligible = {}, {}
+        for term in (term for term in waiting if term in unused_terms(run)):
+            progress(term.title)
+            shift = shift_of(run, term)
+            p_value, statistic = evidence_for(run, term) if shift else (np.nan, np.nan)
+            reason = _objection(run, shift, p_value, count)
+            tried[term] = [number, term.title, abs(shift.change) if shift else np.nan, p_value, reason or "weaker"]
+            if not reason:
+                eligible[term] = p_value, -statistic
+        best = min(eligible, key=lambda term: eligible[term], default=None)
+        if best is not None:
+            tried[best][-1] = "added"
+        rows += sorted(tried.values(), key=lambda row: row[-1] != "added")
+        if best is None:
+            break
+        recipe = _recipe_with(run, best)
+        run = run.again(recipe)
+    return Built(recipe, pd.DataFrame(rows, columns=["round", "term", "largest_change", "p_value", "decision"]))
+
+
+def _objection(run: Run, shift: Shift | None, p_value: float, count: int) -> str:
+    if shift is None:
+        return "gives no index"
+    if len(shift.index) < len(run.result.table) or shift.index["n"].sum() < (1 - MOST_LOST) * count:
+        return "loses records"
+    if not p_value < SIGNIFICANT:
+        return "not significant"
+    return "little effect on the index" if abs(shift.change) < NOTICEABLE else ""

@@ -1,0 +1,69 @@
+"""What is worked out once the index is on screen: the checks, and how far each unused switch would move the index.
+
+Each result is written as soon as it is known. Streamlit stops a page at its next write when the user acts, so this
+work gives way to the user's, and whatever it has finished is remembered.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import streamlit as st
+
+from cpue_core.diagnostics.checks import CHECKS, Check, finding_of
+from cpue_core.diagnostics.dependence import one_split, split_count
+from cpue_core.pipeline.run import Run
+from cpue_core.recipe.model import Term
+from cpue_core.studies.omitted import is_large, omission_warning, shift_of, unused_terms
+from pages.shared.remedies import remedy_buttons
+from pages.shared.widgets import plain
+from pages.shared.workspace import Workspace
+
+
+class LateNotes:
+    """It keeps its place on the page from when it is made."""
+
+    def __init__(self, space: Workspace, run: Run) -> None:
+        self._space, self._run = space, run
+        self._box, self._buttons, self._status = st.empty(), st.container(), st.empty()
+        self._lines: list[str] = []
+        self._failed: list[Check] = []
+
+    def quick_checks(self) -> None:
+        self._status.caption("Checking the model…")
+        for check in CHECKS:
+            if not check.refits:
+                self._check(check)
+
+    def slow_checks(self) -> None:
+        for split in range(split_count(self._run)):
+            self._status.caption("Comparing two halves of the fleet…")
+            one_split(self._run, split)
+        for check in CHECKS:
+            if check.refits:
+                self._check(check)
+        with self._buttons:
+            remedy_buttons(self._space, self._run, self._failed)
+
+    def shifts(self, slots: Mapping[Term, Any]) -> None:
+        """`slots` has a place beside each switch that is off, if the switches are in sight."""
+        run, unused = self._run, unused_terms(self._run)
+        for term in dict.fromkeys([*unused, *slots]):
+            self._status.caption(plain(f"Trying {term.title}…"))
+            shift = shift_of(run, term)
+            if term in slots:
+                text = "no index" if shift is None else f"{abs(shift.change):.0%}"
+                large = term in unused and is_large(run, shift)
+                slots[term].caption(f":orange[**{text}**]" if large else text, width="content")
+        if warning := omission_warning(run):
+            self._add(f"**Missing terms.** {plain(warning)}")
+        self._status.empty()
+
+    def _check(self, check: Check) -> None:
+        fires, finding = finding_of(self._run, check)
+        if fires:
+            self._failed.append(check)
+            self._add(f"**{check.name}.** {plain(finding)} {plain(check.remedy)}")
+
+    def _add(self, line: str) -> None:
+        self._lines.append(line)
+        self._box.warning("\n\n".join(self._lines), icon=":material/fact_check:")
