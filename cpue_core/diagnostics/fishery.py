@@ -78,7 +78,13 @@ def dominant_vessel(run: Run) -> Finding:
         return None, "It needs vessels."
     overall, yearly = table.sum() / table.to_numpy().sum(), table.div(table.sum(axis=1), axis=0)
     year = yearly.max(axis=1).idxmax()
-    return bool(overall.max() > 0.4 or yearly.loc[year].max() > 0.7), (
+    if overall.max() <= 0.4 and yearly.loc[year].max() <= 0.7:
+        # No name is given, since every summary has this finding.
+        return (
+            False,
+            f"No vessel has over {overall.max():.0%} of all records, or {yearly.loc[year].max():.0%} of a year's.",
+        )
+    return True, (
         f"{overall.idxmax()} has {overall.max():.0%} of all records; the most in one year is "
         f"{yearly.loc[year].max():.0%}, for {yearly.loc[year].idxmax()} in {year}."
     )

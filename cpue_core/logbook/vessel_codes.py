@@ -65,4 +65,9 @@ def coded_recipe(recipe: Recipe, book: Codebook) -> Recipe:
         for rule in recipe.filters
     ]
     index = recipe.index.changed(at={column: code(column, value) for column, value in recipe.index.at.items()})
+    weights = {
+        column: {str(code(column, level)): weight for level, weight in rule.items()} if isinstance(rule, dict) else rule
+        for column, rule in index.level_weights.items()
+    }
+    index = index.changed(level_weights=weights)
     return recipe.changed(filters=filters, index=index, reading=recipe.reading.changed(vessel_names={}))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from cpue_core import Logbook, Recipe
+from cpue_core import Analysis, Logbook, Recipe
 from cpue_core.export import assessment
 from cpue_core.export.bundle import bundle_files
 from cpue_core.export.exhibits import SECTIONS
@@ -198,3 +198,14 @@ def test_no_confidential_map_shows_a_cell_of_under_three_vessels(sets):
         vessels = sets.groupby(keys)["vessel"].nunique()
         assert vessels[pd.MultiIndex.from_frame(figure.marks[keys])].min() >= 3, figure.title
         assert "hidden" in figure.note
+
+
+def test_a_protected_run_codes_the_vessels_that_have_weights_and_a_summary_names_none(sets):
+    sets = sets[sets["vessel"].isin(sets["vessel"].value_counts().index[:5])]
+    weights = {name: i + 1 for i, name in enumerate(sets["vessel"].unique())}
+    terms = YEAR, term("factor", "vessel"), term("interaction", "year", "vessel")
+    settings = recipe(*terms, index={"level_weights": {"vessel": weights}})
+    named, coded = (Run(Logbook(sets), settings, confidential) for confidential in (False, True))
+    np.testing.assert_allclose(coded.result.table["index"], named.result.table["index"], rtol=1e-5)
+    texts = coded.recipe.to_toml() + str(Analysis(coded).summary) + str(Analysis(Run(Logbook(sets), recipe())).summary)
+    assert not any(name in texts for name in weights)
