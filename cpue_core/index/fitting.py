@@ -176,7 +176,7 @@ class Fitter:
                 "Loosen the filters"
                 + (f", or simplify {widest[0].title}, which has {len(widest[1].penalized):,}." if widest else ".")
             ) from None
-        except NotConverged:
+        except (NotConverged, np.linalg.LinAlgError):
             message = (
                 f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
                 "there is no index. Remove or simplify a term, look for outlying catches, or try another family."

@@ -252,3 +252,12 @@ def test_an_id_is_refused_as_a_factor(sets):
 def test_a_recipe_that_does_not_suit_the_logbook_says_why(sets, terms, index, message):
     with pytest.raises(InputError, match=message):
         run(sets, *terms, index=index)
+
+
+def test_a_fit_whose_covariance_does_not_exist_gives_no_index(sets, monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("cpue_core.gam.fit.Precision", singular)
+    with pytest.raises(InputError, match="did not converge"):
+        run(sets)
