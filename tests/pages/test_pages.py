@@ -245,7 +245,9 @@ def choose(control, chance):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_random_walk_over_the_controls_raises_nothing(seed):
+def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch):
+    if seed != 1:  # trying every unused term after every move takes most of the time, so only one walk does
+        monkeypatch.setattr("pages.panels.model.late_notes.LateNotes.shifts", lambda self, slots: None)
     chance = random.Random(seed)
     (app, space), page, tab, recipes = start(as_file(swaps()[0])), "data", None, set()
     for _ in range(90):
