@@ -156,7 +156,7 @@ def _reviewed(logbook: Logbook, start: Recipe, build: bool) -> Recipe:
             typer.echo(readable(built.steps).to_string(index=False), err=True)
         return built.recipe
     if warning := omission_warning(result):
-        typer.echo(f"Warning: {warning} `cpue init --build` adds them.", err=True)
+        typer.echo(f"Warning: {warning} `cpue init --build` tries each of them in turn.", err=True)
     return start
 
 

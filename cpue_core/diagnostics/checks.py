@@ -160,7 +160,8 @@ def _split_fleet(run: Run) -> Finding:
 def _allow_for_dependence(run: Run) -> Fix | None:
     given = with_own_names(run.data.given, run.data.named_dataset)
     recipe = with_dependence(run.data, given)
-    helps = recipe.model != given.model or (recipe.index.errors == "robust" != given.index.errors)
+    becomes_robust = recipe.index.errors == "robust" and given.index.errors != "robust"
+    helps = recipe.model != given.model or becomes_robust
     return Fix("Allow for trips and vessel-years", recipe) if helps else None
 
 

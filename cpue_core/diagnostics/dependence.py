@@ -42,7 +42,7 @@ def correlations(run: Run) -> list[Correlation]:
     for group, names in (("trip", [trip] if trip else []), ("vessel-year", ["vessel", "year"])):
         if names and all(name in records for name in names):
             known = np.all([records.codes(name) >= 0 for name in names], axis=0)
-            groups = np.where(known, combine([records.codes(name) for name in names])[0], -1)
+            groups = np.where(known, records.groups(names)[0], -1)
             if (result := _within(run, group, groups, units)) is not None:
                 found.append(result)
                 # Once trips are allowed for, the question is whether a vessel-year's trips are alike.
@@ -87,7 +87,7 @@ def _is_allowed_for(run: Run, groups: Ints) -> bool:
     records, groups = run.sample.catches.records.take(known), groups[known]
 
     def codes(names: tuple[str, ...]) -> Ints:
-        return combine([records.codes(name) for name in names])[0]
+        return records.groups(names)[0]
 
     clusters = cluster_columns(run.recipe.index, records) if run.recipe.index.errors == "robust" else ()
     if clusters and distinct_per_group(groups, codes(clusters)).max() == 1:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.reading.recognise import effort_kind
+from cpue_core.reading.roles.recognise import effort_kind
 from cpue_core.reading.species import species_of
 from cpue_core.support.text import label
 from cpue_core.support.values import known_numbers

@@ -53,7 +53,7 @@ def fill_interaction(fitter: Fitter, fitted: PartFit, position: int, rows: Recor
     empty = ~np.isin(own, seen) & np.isnan(limits_on(applying, rows))
     if not empty.any():
         return None
-    strata, first = combine([rows.codes(name) for name in basis.factors])
+    strata, first = rows.groups(basis.factors)
     levels = {
         name: np.concatenate([codes[seen], rows.codes(name)[first]])
         for name, codes in zip(basis.factors, basis.level_codes(), strict=True)

@@ -28,7 +28,7 @@ def cluster_columns(index: Index, records: Records) -> tuple[str, ...]:
 def cluster_codes(index: Index, records: Records) -> Ints:
     """Records with no value form one cluster."""
     columns = cluster_columns(index, records)
-    return combine([records.codes(name) for name in columns])[0] if columns else np.arange(len(records))
+    return records.groups(columns)[0] if columns else np.arange(len(records))
 
 
 class Uncertainty:

@@ -8,9 +8,9 @@ import pandas as pd
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
 from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_years
+from cpue_core.reading.layouts.stack import Table
 from cpue_core.reading.positions import header_sign, hemisphere_signs, read_position
-from cpue_core.reading.roles import find_header, missing_header, resolve_roles
-from cpue_core.reading.stack import Table
+from cpue_core.reading.roles.resolve import find_header, missing_header, resolve_roles
 from cpue_core.recipe.data import ROLES, Columns, Reading
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError, Question

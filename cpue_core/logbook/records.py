@@ -1,11 +1,11 @@
 """A set of records whose columns are copied only when they are asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.text import label
 from cpue_core.support.values import as_numbers, is_text
 
@@ -72,6 +72,10 @@ class Records:
 
     def levels(self, name: str) -> pd.Index:
         return self._factor(name)[1]
+
+    def groups(self, names: Iterable[str]) -> tuple[Ints, Ints]:
+        """Each record's combination of these columns' levels, and the first record of each combination."""
+        return combine([self.codes(name) for name in names])
 
     def _factor(self, name: str) -> tuple[Ints, pd.Index]:
         if name not in self._factors:

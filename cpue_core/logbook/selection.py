@@ -11,7 +11,7 @@ from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.derived import catch_of, derive
 from cpue_core.logbook.filters import FilterInput
 from cpue_core.logbook.records import Records
-from cpue_core.reading.stack import OVERLAP_ANSWERS, repeated_later
+from cpue_core.reading.layouts.stack import OVERLAP_ANSWERS, repeated_later
 from cpue_core.recipe.data import Derived
 from cpue_core.recipe.filters import Filter
 from cpue_core.support.arrays import Floats, Mask, combine

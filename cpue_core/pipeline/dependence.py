@@ -8,7 +8,6 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import combine
 
 VESSEL = Term(kind="random", column="vessel")
 VESSEL_YEAR = Term(kind="random", columns=("vessel", "year"))
@@ -21,7 +20,7 @@ def dependence_terms(data: Preparation) -> tuple[Term, ...]:
     records, terms, before = data.selection.records, [], 2
     trip = data.dataset.trip_column(records)
     for term in (VESSEL, VESSEL_YEAR, *([Term(kind="random", column=trip)] if trip else [])):
-        count = _groups(records, term.names)
+        count = group_count(records, term.names)
         # Groups of one record are not a matter of dependence, and a year's only vessel is the year itself.
         beyond_years = term == VESSEL or count > 1.2 * len(records.levels("year"))
         if 1.1 * before < count <= len(records) / 1.5 and beyond_years:
@@ -30,11 +29,11 @@ def dependence_terms(data: Preparation) -> tuple[Term, ...]:
     return tuple(terms)
 
 
-def _groups(records: Records, names: Sequence[str]) -> int:
-    """Their number, or zero if a term for them would set over a tenth of the records aside."""
+def group_count(records: Records, names: Sequence[str]) -> int:
+    """The number of groups, or zero if a term for them would set over a tenth of the records aside."""
     if any(name not in records or records[name].isna().mean() > 0.1 for name in names):
         return 0
-    return len(combine([records[name] for name in names])[1])
+    return len(records.groups(names)[1])
 
 
 def lacking_terms(data: Preparation, terms: Sequence[Term]) -> list[Term]:
@@ -52,7 +51,7 @@ def with_dependence(data: Preparation, recipe: Recipe) -> Recipe:
     terms = (*recipe.model.terms, *lacking_terms(data, recipe.model.terms))
     index = recipe.index
     if index.errors != "robust":
-        robust = _groups(data.selection.records, ["vessel"]) >= FEWEST_VESSELS
+        robust = group_count(data.selection.records, ["vessel"]) >= FEWEST_VESSELS
         index = index.changed(errors="robust", cluster="vessel") if robust else index.changed(errors="delta")
     return recipe.changed(model=recipe.model.changed(terms=terms), index=index)
 

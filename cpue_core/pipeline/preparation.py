@@ -11,8 +11,8 @@ from cpue_core.logbook.vessel_codes import Codebook, codebook, coded_dataset, co
 from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
+from cpue_core.reading.layouts.stack import Table
 from cpue_core.reading.logbook import Logbook, file_settings, read_table, store
-from cpue_core.reading.stack import Table
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.cache import lazy

@@ -12,7 +12,7 @@ from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
-from cpue_core.reading.recognise import effort_kind
+from cpue_core.reading.roles.recognise import effort_kind
 from cpue_core.reading.species import is_catch, is_derived, species_of
 from cpue_core.recipe.data import Bins, Sum
 from cpue_core.recipe.model import Term

@@ -4,17 +4,17 @@ import numpy as np
 
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
-from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.pipeline.dependence import group_count, with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
 from cpue_core.reading.logbook import Input, Logbook
-from cpue_core.reading.recognise import effort_kind
+from cpue_core.reading.roles.recognise import effort_kind
 from cpue_core.reading.species import is_in_numbers, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Model, Term
 from cpue_core.recipe.term_kinds import Cyclic, Spatial
-from cpue_core.support.arrays import combine, seeded_subset
+from cpue_core.support.arrays import seeded_subset
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import listing
 from cpue_core.support.values import is_whole
@@ -69,9 +69,7 @@ def usual_terms(records: Records) -> tuple[Term, ...]:
     records = records.take(seeded_subset(len(records), 100_000))
 
     def distinct(*names: str) -> int:
-        if any(name not in records or records[name].isna().mean() > 0.1 for name in names):
-            return 0
-        return len(combine([records[name] for name in names])[1])
+        return group_count(records, names)
 
     terms = [Term(kind="factor", column="year")]
     if distinct("month") >= 5:

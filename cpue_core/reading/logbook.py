@@ -13,12 +13,12 @@ from cpue_core.reading import limits
 from cpue_core.reading.files.formats import read_file
 from cpue_core.reading.files.frames import read_frame
 from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.join import join
-from cpue_core.reading.longform import is_catch_table, long_columns, widen
-from cpue_core.reading.recognise import recognise_catch, recognise_roles
-from cpue_core.reading.rfmo import adapt_layout
+from cpue_core.reading.layouts.join import join
+from cpue_core.reading.layouts.longform import is_catch_table, long_columns, widen
+from cpue_core.reading.layouts.rfmo import adapt_layout
+from cpue_core.reading.layouts.stack import Table, stack
+from cpue_core.reading.roles.recognise import recognise_catch, recognise_roles
 from cpue_core.reading.species import species_of
-from cpue_core.reading.stack import Table, stack
 from cpue_core.recipe.data import Reading
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.errors import InputError

@@ -12,7 +12,7 @@ from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
 from cpue_core.studies.effects import level_names
-from cpue_core.support.arrays import Floats, Ints, combine, group_mean
+from cpue_core.support.arrays import Floats, Ints, group_mean
 
 MOST_LEVELS = 30
 BINS = 10
@@ -87,7 +87,7 @@ def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[In
             return _quantile_classes(numbers, "{:.4g} to {:.4g}")
     elif term.traits.surface or number_in(term, run.fitter.factors):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
-    codes, first = combine([records.codes(name) for name in term.names])
+    codes, first = records.groups(term.names)
     if len(first) > MOST_LEVELS:
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     keys = [records.codes(name)[first] for name in term.names[::-1]]

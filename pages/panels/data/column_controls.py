@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.reading.roles import resolve_roles
+from cpue_core.reading.roles.resolve import resolve_roles
 from cpue_core.reading.species import species_title
 from cpue_core.recipe.data import Columns
 from cpue_core.support.errors import InputError

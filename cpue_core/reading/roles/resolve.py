@@ -1,7 +1,7 @@
 """Which header has which role: as the recipe says, and otherwise as recognised."""
 
-from cpue_core.reading.recognise import recognise_catch, recognise_roles, recognise_trip
-from cpue_core.reading.stack import Table
+from cpue_core.reading.layouts.stack import Table
+from cpue_core.reading.roles.recognise import recognise_catch, recognise_roles, recognise_trip
 from cpue_core.recipe.data import ROLES, Columns
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold, listing, quoted, suggestion

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading.longform import SET_KEY, TRIP_KEY, long_columns, totals_by_set, with_catches
-from cpue_core.reading.recognise import recognise_catch
-from cpue_core.reading.stack import OVERLAP_ANSWERS, Table, repeated_later
+from cpue_core.reading.layouts.longform import SET_KEY, TRIP_KEY, long_columns, totals_by_set, with_catches
+from cpue_core.reading.layouts.stack import OVERLAP_ANSWERS, Table, repeated_later
+from cpue_core.reading.roles.recognise import recognise_catch
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints, combine
 from cpue_core.support.errors import InputError, Question

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.reading import limits
-from cpue_core.reading.recognise import recognise_catch, recognise_roles
+from cpue_core.reading.layouts.stack import Table
+from cpue_core.reading.roles.recognise import recognise_catch, recognise_roles
 from cpue_core.reading.species import is_amount_header, is_derived, species_of
-from cpue_core.reading.stack import Table
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints, combine, distinct_per_group
 from cpue_core.support.errors import InputError, Question

@@ -10,7 +10,7 @@ from pandas.api.types import union_categoricals
 
 from cpue_core.reading import limits
 from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.recognise import effort_kind, recognise_roles
+from cpue_core.reading.roles.recognise import effort_kind, recognise_roles
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints, Mask

@@ -1,0 +1,1 @@
+"""From the tables in the files to one table with a row for each set."""

@@ -1,0 +1,1 @@
+"""Which column plays which role, judged from its header and its values."""
