@@ -4,8 +4,8 @@ import glob
 import os
 import socket
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +18,9 @@ from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.starter import starting_recipe, suited_family
+from cpue_core.pipeline.starter import Start, start_of, suited_family
+from cpue_core.pipeline.statement import reading_statement, worked_record
+from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading import limits
 from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
@@ -106,7 +108,9 @@ def run(
                 f"confidential/{name}": content
                 for name, content in (refit_files(shared) if model_table else {}).items()
             }
-        if clash := {Path(name).resolve() for name in files} & {(out / name).resolve() for name in written}:
+        if clash := {Path(name).resolve() for name in _file_names(files)} & {
+            (out / name).resolve() for name in written
+        }:
             raise InputError(f"The output would overwrite the logbook {clash.pop()}. Choose another --out folder.")
         write_folder(out, written)
         found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
@@ -114,8 +118,9 @@ def run(
         warnings = all_warnings(result)
         if stale:
             warnings.append(f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
-        for warning in warnings:
-            typer.echo(f"Warning: {warning}", err=True)
+        _say("Read", [reading_statement(result.data), worked_record(result.data)])
+        _say("Note", [*result.data.layout.notes, *result.data.dataset.found.notes])
+        _say("Warning", warnings)
         typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
 
 
@@ -128,16 +133,42 @@ def init(
     build: Annotated[
         bool, typer.Option("--build", help="Add the terms that matter to the model, and show the steps.")
     ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the recipe to this file, in UTF-8, and do not print it.")
+    ] = None,
 ) -> None:
     """Print a starting recipe, with the columns as they were recognised."""
     with _plain_errors():
+        if out and out.resolve() in {Path(name).resolve() for name in _file_names(files)}:
+            raise InputError(f"The recipe would overwrite the logbook {out}. Choose another --out file.")
         logbook = _logbook(files)
-        start = starting_recipe(logbook, Recipe.load(recipe) if recipe else None)
-        data = Preparation(logbook, start)
-        for note in [*data.table.warnings, *data.table.notes, *data.dataset.warnings, *data.dataset.notes]:
-            typer.echo(f"Note: {note}", err=True)
-        typer.echo(f"Note: {suited_family(data, start.model.species)[1]}", err=True)
-        typer.echo(_reviewed(logbook, start, build).to_toml().encode(), nl=False)
+        start = start_of(logbook, Recipe.load(recipe) if recipe else Recipe())
+        _describe(Preparation(logbook, start.recipe), start)
+        comments = {doubt.key: f"In doubt: {doubt.text()}" for doubt in start.doubts}
+        text = _reviewed(logbook, start.recipe, build).to_toml(comments).encode()
+        if out:
+            write_folder(out.parent, {out.name: text})
+            typer.echo(f"Wrote the recipe to {out}")
+        else:
+            typer.echo(text, nl=False)
+
+
+def _say(heading: str, texts: Iterable[str]) -> None:
+    for text in dict.fromkeys(texts):
+        typer.echo(f"{heading}: {text}", err=True)
+
+
+def _describe(data: Preparation, start: Start) -> None:
+    _say("Read", [reading_statement(data)])
+    found = []
+    # A question about the catch is reported with the trial run.
+    with suppress(InputError):
+        _say("Read", [worked_record(data)])
+        found = [suspect.text for suspect in suspects(data)]
+    family = suited_family(data, start.recipe.model.species)[1]
+    _say("Note", [*data.table.notes, *data.dataset.notes, *start.notes, family])
+    _say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *found])
+    _say("In doubt", [doubt.text(with_samples=True) for doubt in start.doubts])
 
 
 def _reviewed(logbook: Logbook, start: Recipe, build: bool) -> Recipe:
@@ -161,9 +192,13 @@ def _reviewed(logbook: Logbook, start: Recipe, build: bool) -> Recipe:
 
 
 def _logbook(files: list[str]) -> Logbook:
+    return Logbook(*_file_names(files))
+
+
+def _file_names(files: list[str]) -> list[str]:
     # Windows leaves wildcards to the program.
     matches = ([name] if Path(name).exists() else sorted(glob.glob(name)) or [name] for name in files)  # noqa: PTH207
-    return Logbook(*(name for names in matches for name in names))
+    return [name for names in matches for name in names]
 
 
 def _free_port(ports: range | list[int]) -> int:

@@ -75,15 +75,15 @@ def test_no_page_imports_another_pages_panels():
 
 def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
     slow, reading, finish = Logbook(sets), threading.Event(), threading.Event()
-    read_table = preparation.read_table
+    read_stacks = preparation.read_stacks
 
     def held_up(logbook, settings):
         if logbook is slow:
             reading.set()
             assert finish.wait(60), "the other logbook waited for this one"
-        return read_table(logbook, settings)
+        return read_stacks(logbook, settings)
 
-    monkeypatch.setattr(preparation, "read_table", held_up)
+    monkeypatch.setattr(preparation, "read_stacks", held_up)
     with ThreadPoolExecutor() as pool:
         first = pool.submit(Run, slow, recipe())
         reading.wait()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.reading.roles.recognise import effort_kind
+from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.species import species_of
 from cpue_core.support.text import label
 from cpue_core.support.values import known_numbers
@@ -80,7 +80,10 @@ def catch_unit(data: Preparation) -> str:
 
 
 def effort_name(data: Preparation) -> str:
-    records, kind = data.selection.records, effort_kind(data.dataset.roles.get("effort", ""))
+    records, dataset = data.selection.records, data.dataset
+    if "effort_multiplier" in dataset.roles or (dataset.found.stamps and "effort" in dataset.roles):
+        return "units of effort"
+    kind = "hours" if dataset.found.stamps else effort_kind(dataset.roles.get("effort", ""))
     if "effort_type" in records and len(types := records.levels("effort_type")) == 1:
         return str(types[0]).lower()
     # A few "hooks" a set are hundreds or thousands of them, and the file does not say which.
@@ -89,7 +92,9 @@ def effort_name(data: Preparation) -> str:
 
 
 def rate_unit(data: Preparation) -> str:
-    if "effort" not in data.dataset.roles:
+    if data.selection.is_rate(data.recipe.model.species):
+        return data.recipe.model.species
+    if "effort" not in data.dataset.records:
         return f"{catch_unit(data)} per record"
     unit, effort = data.recipe.model.effort_unit, effort_name(data)
     if unit == 1:

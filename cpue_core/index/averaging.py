@@ -9,7 +9,7 @@ from cpue_core.geo.land import sea_area
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.recipe.model import TIME_STEPS, Index, Term
-from cpue_core.support.arrays import Floats, Mask, combine, group_mean, seeded_subset
+from cpue_core.support.arrays import Floats, combine, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import matching_levels
@@ -29,17 +29,13 @@ def crossed_with_time(terms: Sequence[Term]) -> set[str]:
     return {name for term in terms if term.crosses_time for name in term.covariates} - set(TIME_STEPS)
 
 
-def located(records: Records) -> Mask:
-    return np.isfinite(records.numbers("lon") + records.numbers("lat"))
-
-
 def is_place(records: Records, name: str, size: float, is_number: bool = False) -> bool:
     """Whether position decides a column: two records of one cell nearly always share its level, or for a number,
     most of its variance lies between cells."""
     if name in NEVER_PLACES or name not in records or not has_positions(records):
         return False
     records = records.take(seeded_subset(len(records), 100_000))
-    records = records.take(located(records) & records[name].notna().to_numpy())
+    records = records.take(records.located() & records[name].notna().to_numpy())
     if not len(records):
         return False
     cells = cell_codes(records.numbers("lon"), records.numbers("lat"), size)[0]
@@ -84,7 +80,7 @@ def _sea_areas(records: Records, name: str, size: float) -> Floats:
     """The area of sea in each level's fished cells. A cell is divided among its levels as its records are."""
     if not has_positions(records):
         raise InputError(f'Weighting {quoted(name)} by area needs positions. Give its weights, or use "equal".')
-    known = records.take(located(records), keep_levels=True)
+    known = records.take(records.located(), keep_levels=True)
     lon, lat = known.numbers("lon"), known.numbers("lat")
     cells, first = cell_codes(lon, lat, size)
     each = sea_area(corner(lon[first], size), corner(lat[first], size), size) / np.bincount(cells)

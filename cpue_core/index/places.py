@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue_core.geo.grid import cell_codes, corner
 from cpue_core.geo.land import sea_area
-from cpue_core.index.averaging import crossed_with_time, is_place, level_weights, located
+from cpue_core.index.averaging import crossed_with_time, is_place, level_weights
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.terms import ALWAYS_FACTORS, factor_columns
 from cpue_core.logbook.records import Records
@@ -75,7 +75,8 @@ def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: lis
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, whole)
     by_area = index.method == "area" or (bool(areas) and not set(spatial or ()) & set(placed))
     axes = ("lon", "lat") if by_area or set(spatial or ()) == {"lon", "lat"} else spatial
-    known = located(whole) if by_area else np.ones(len(whole), bool)
+    on_map = by_area or (axes == ("lon", "lat") and bool({"lon", "lat"} & set(placed)))
+    known = whole.located() if on_map else np.ones(len(whole), bool)
     records = whole.take(known, keep_levels=True)
     if axes and (by_area or set(axes) & set(placed)):
         x, y = (records.numbers(name) for name in axes)

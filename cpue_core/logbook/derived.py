@@ -63,6 +63,8 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
     match rule:
         case Sum():
             check_one_unit(rule.columns, "they cannot be added")
+            if len(set(map(dataset.is_rate, rule.columns))) > 1:
+                raise InputError(f"{needed_by} adds a rate to a catch. Choose only rates, or only catches.")
             parts = np.array([catch_of(dataset, records, name, needed_by) for name in rule.columns])
             # A negative part is a fault or a code for unknown, which the sum must not hide.
             return np.where((parts < 0).any(axis=0), parts.min(axis=0), parts.sum(axis=0))

@@ -41,3 +41,6 @@ class FilterInput:
                 close = suggestion(label(value), [level_label(name, level) for level in levels[:2000]])
                 self.warn(f"A filter names {name} = {quoted(value)}, which no record has.{close}")
         return chosen[self.codes(name)]
+
+    def strays(self) -> Mask:
+        return self.records.strays()

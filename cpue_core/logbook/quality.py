@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.geo.land import far_inland
 from cpue_core.logbook.dataset import Dataset
+from cpue_core.reading.codes import sentinel_records
 from cpue_core.reading.positions import read_degrees
 from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.text import listing, words
 from cpue_core.support.values import as_numbers, is_numeric, is_text
 
-SENTINELS = (-99, -999, -9999, -99999, 9999, 99999)
 _SET_ASIDE = "Set aside wherever this column is used"
 _KEPT = "Kept; correct them or add a filter"
 
@@ -32,16 +31,19 @@ def find_problems(dataset: Dataset) -> list[Problem]:
     problems = [p for header in dataset.table.frame.columns for p in _column_problems(dataset, header)]
     records = dataset.records
     found: list[tuple[str, str, Mask, str]] = [("position", "0, 0", dataset.at_origin, _SET_ASIDE)]
-    if "lat" in records and "lon" in records:
-        found.append(("position", "far inland", far_inland(records.numbers("lon"), records.numbers("lat")), _KEPT))
+    if dataset.strays:
+        handling = "Kept in the fit, but not in the averaging grid or on maps"
+        found.append(("position", "far inland", dataset.strays.inland, handling))
+        found.append(("position", "far from the fleet", dataset.strays.far & ~dataset.strays.inland, handling))
     effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
     if "effort" in records:
-        found.append((dataset.roles["effort"], "zero or negative", effort <= 0, "Set aside"))
-        found.append((dataset.roles["effort"], "outlying", _outlying(effort, both_sides=True), _KEPT))
+        found.append((dataset.effort_source, "zero or negative", effort <= 0, "Set aside"))
+        found.append((dataset.effort_source, "outlying", _outlying(effort, both_sides=True), _KEPT))
     for name in dataset.catch_columns:
         catch = records.numbers(name)
         found.append((name, "negative", catch < 0, _SET_ASIDE))
-        found.append((name, "outlying for its effort", _outlying(catch / np.where(effort > 0, effort, np.nan)), _KEPT))
+        rate = catch if dataset.is_rate(name) else catch / np.where(effort > 0, effort, np.nan)
+        found.append((name, "outlying for its effort", _outlying(rate), _KEPT))
     frame = dataset.table.frame
     rows, first = combine([dataset.table.files, pd.util.hash_pandas_object(frame, index=False)])
     found.append(
@@ -71,19 +73,14 @@ def _column_problems(dataset: Dataset, header: str) -> list[Problem]:
     problems = [
         Problem(header, what, np.flatnonzero(mask), handlings[what]) for what, mask in found.items() if mask.any()
     ]
-    if is_numeric(column) and name not in ("vessel", "flag") and (codes := sentinel_records(as_numbers(column))).any():
+    if (
+        is_numeric(column)
+        and name not in ("vessel", "flag", "lat", "lon")
+        and (codes := sentinel_records(as_numbers(column))).any()
+    ):
         handling = "Kept; if it means unknown, list it in reading.missing_values"
         problems.append(Problem(header, "a code such as -999", np.flatnonzero(codes), handling))
     return problems
-
-
-def sentinel_records(values: Floats) -> Mask:
-    """Values such as -999 that lie far from all the others."""
-    suspect = np.isin(values, SENTINELS)
-    others = values[~suspect & ~np.isnan(values)] if suspect.any() else values[:0]
-    if not len(others):
-        return np.zeros(len(values), bool)
-    return suspect & ((values < min(2 * others.min(), -50)) | (values > 2 * others.max()))
 
 
 def _outlying(values: Floats, both_sides: bool = False) -> Mask:

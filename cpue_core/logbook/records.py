@@ -11,12 +11,20 @@ from cpue_core.support.values import as_numbers, is_text
 
 
 class Records:
-    """Some `rows` of some columns. With `levels_from`, factors keep that set's levels, seen here or not."""
+    """Some `rows` of some columns. With `levels_from`, factors keep that set's levels, seen here or not.
+
+    `strays` marks the rows of the whole table whose position is probably wrong.
+    """
 
     def __init__(
-        self, columns: Mapping[str, pd.Series], rows: Ints | None = None, levels_from: "Records | None" = None
+        self,
+        columns: Mapping[str, pd.Series],
+        rows: Ints | None = None,
+        levels_from: "Records | None" = None,
+        strays: Mask | None = None,
     ) -> None:
         self._columns, self._rows, self._levels_from = dict(columns.items()), rows, levels_from
+        self._strays = strays
         self._taken: dict[str, pd.Series] = {}
         self._factors: dict[str, tuple[Ints, pd.Index]] = {}
         self._whole = len(next(iter(self._columns.values())))
@@ -50,7 +58,7 @@ class Records:
     def take(self, which: Mask | Ints, keep_levels: bool = False) -> "Records":
         if which.dtype == bool and which.all():
             return self
-        return Records(self._columns, self.rows[which], self if keep_levels else None)
+        return Records(self._columns, self.rows[which], self if keep_levels else None, self._strays)
 
     def with_columns(self, columns: Mapping[str, pd.Series | Floats]) -> "Records":
         """These records with more columns, each given for these records alone."""
@@ -60,9 +68,18 @@ class Records:
             position = np.full(self._whole, -1)
             position[self._rows] = np.arange(len(self._rows))
             whole = {name: pd.Series(v.array.take(position, allow_fill=True), copy=False) for name, v in added.items()}
-        result = Records(self._columns | whole, self._rows, self._levels_from)
+        result = Records(self._columns | whole, self._rows, self._levels_from, self._strays)
         result._taken = self._taken | added
         return result
+
+    def strays(self) -> Mask:
+        """Which have a doubtful position. If a filter has kept mostly those, they are the fishery."""
+        found = np.zeros(len(self), bool) if self._strays is None else self.own(self._strays)
+        return found & (2 * found.sum() <= len(self))
+
+    def located(self) -> Mask:
+        """Which have a position that can stand on a map or in a grid."""
+        return np.isfinite(self.numbers("lon") + self.numbers("lat")) & ~self.strays()
 
     def numbers(self, name: str) -> Floats:
         return as_numbers(self[name])

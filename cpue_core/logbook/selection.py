@@ -12,7 +12,7 @@ from cpue_core.logbook.derived import catch_of, derive
 from cpue_core.logbook.filters import FilterInput
 from cpue_core.logbook.records import Records
 from cpue_core.reading.layouts.stack import OVERLAP_ANSWERS, repeated_later
-from cpue_core.recipe.data import Derived
+from cpue_core.recipe.data import Derived, Sum
 from cpue_core.recipe.filters import Filter
 from cpue_core.support.arrays import Floats, Mask, combine
 from cpue_core.support.errors import InputError, Question
@@ -30,6 +30,8 @@ class Step:
     effort_removed: float
     left: int
     effort_left: float
+    # The years whose last records it removed, unless it is a filter on time.
+    years_lost: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,23 @@ class Selection:
     records: Records
     steps: tuple[Step, ...] = ()
     warnings: list[str] = field(default_factory=list)
+    # The derived columns that are sums of rates.
+    summed_rates: tuple[str, ...] = ()
+
+    def is_rate(self, name: str) -> bool:
+        return name in self.summed_rates or self.dataset.is_rate(name)
 
     def catch(self, name: str, needed_by: str = "model.species") -> Floats:
         return catch_of(self.dataset, self.records, name, needed_by)
 
-    def without(self, unwanted: Mask, reason: str, is_filter: bool = False) -> "Selection":
+    def without(self, unwanted: Mask, reason: str, is_filter: bool = False, on_time: bool = False) -> "Selection":
         removed = int(unwanted.sum())
         if not removed and not is_filter:
             return self
         effort = _effort(self.records)
         lost, left = (effort[unwanted].sum(), effort[~unwanted].sum()) if effort is not None else (np.nan, np.nan)
-        step = Step(reason, is_filter, removed, float(lost), len(self.records) - removed, float(left))
+        years = () if on_time or not removed else _years_lost(self.records.numbers("year"), unwanted)
+        step = Step(reason, is_filter, removed, float(lost), len(self.records) - removed, float(left), years)
         return replace(self, records=self.records.take(~unwanted), steps=(*self.steps, step))
 
     def require_records(self) -> None:
@@ -75,12 +83,20 @@ class Selection:
         return table.drop(columns=["effort_removed", "effort_left"]) if effort is None else table
 
 
+def _years_lost(years: Floats, unwanted: Mask) -> tuple[int, ...]:
+    known = np.isfinite(years)
+    codes = years[known].astype(np.intp)
+    before, removed = np.bincount(codes), np.bincount(codes, unwanted[known])
+    return tuple(np.flatnonzero((before > 0) & (removed == before)).tolist())
+
+
 def _effort(records: Records) -> Floats | None:
     return np.fmax(records.numbers("effort"), 0) if "effort" in records else None
 
 
 def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
-    selection = _without_overlap(Selection(dataset, derive(dataset, derived)))
+    rates = tuple(rule.name for rule in derived if isinstance(rule, Sum) and dataset.is_rate(rule.columns[0]))
+    selection = _without_overlap(Selection(dataset, derive(dataset, derived), summed_rates=rates))
     selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
     if "effort" in selection.records:
         for reason, test in (
@@ -95,7 +111,9 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
         needed_by = f"The filter “{rule.describe()}”"
         passes, unknown = rule.test(FilterInput(dataset, selection.records, needed_by, selection.warnings.append))
         selection = selection.without(unknown & ~passes, f"a missing value for the filter {rule.describe()}")
-        selection = selection.without(~passes[~(unknown & ~passes)], rule.describe(), is_filter=True)
+        selection = selection.without(
+            ~passes[~(unknown & ~passes)], rule.describe(), is_filter=True, on_time=rule.on_time
+        )
     selection = _in_one_effort_type(selection)
     if "lon" in selection.records and len(selection.records):
         lon = unwrap(selection.records.numbers("lon"))

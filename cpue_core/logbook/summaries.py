@@ -9,7 +9,7 @@ from cpue_core.geo.grid import cell_codes, corner
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.support.arrays import Floats, combine, commonest_per_group, distinct_per_group, group_mean, seeded_subset
-from cpue_core.support.text import words
+from cpue_core.support.text import count_of, words
 from cpue_core.support.values import is_text, thinned
 
 MOST_POINTS = 5_000
@@ -34,7 +34,7 @@ class Catches:
         return Catches(self.records.take(which), self.catch[which], self.units[which])
 
     def located(self) -> "Catches":
-        return self.take(np.isfinite(self.records.numbers("lon") + self.records.numbers("lat")))
+        return self.take(self.records.located())
 
 
 def has_positions(records: Records) -> bool:
@@ -128,7 +128,7 @@ def by_cell(
     most: int | None = MOST_CELLS,
 ) -> CellTable:
     """Totals by cell, or by cell and year. The cells grow if there would be too many to draw."""
-    known = np.isfinite(catches.records.numbers("lon") + catches.records.numbers("lat"))
+    known, left_out = catches.records.located(), _strays_note(catches.records)
     catches = catches.take(known)
     records = catches.records
     lon, lat = records.numbers("lon"), records.numbers("lat")
@@ -148,16 +148,22 @@ def by_cell(
     if commonest_of is not None:
         cells["value"] = records.numbers(commonest_of)[commonest_per_group(codes, records[commonest_of])]
     if not confidential:
-        return CellTable(cells, size)
+        return CellTable(cells, size, left_out)
     if "vessels" not in cells:
-        return CellTable(cells, size, "The logbook names no vessels, so cells with fewer than three cannot be hidden.")
+        note = "The logbook names no vessels, so cells with fewer than three cannot be hidden."
+        return CellTable(cells, size, f"{note} {left_out}".strip())
     shown = cells["vessels"] >= FEWEST_VESSELS
     note = (
         f"{(~shown).sum():,} of {len(cells):,} {'cell-years' if each_year else 'cells'}, with "
         f"{cells['records'][~shown].sum() / len(lon):.1%} of the records, are hidden for having fewer than "
         "three vessels."
     )
-    return CellTable(cells[shown].reset_index(drop=True), size, note)
+    return CellTable(cells[shown].reset_index(drop=True), size, f"{note} {left_out}".strip())
+
+
+def _strays_note(records: Records) -> str:
+    count = int(records.strays().sum())
+    return f"The map leaves out {count_of(count)} with a doubtful position." if count else ""
 
 
 def set_points(catches: Catches) -> tuple[pd.DataFrame, str]:
@@ -171,7 +177,7 @@ def set_points(catches: Catches) -> tuple[pd.DataFrame, str]:
         grid = min(float(steps.min()), 5.0)
         points[["lon", "lat"]] += np.random.default_rng(0).uniform(-0.45, 0.45, (len(points), 2)) * grid
         notes.append(f"Positions are on a {grid:g}° grid, so sets are scattered within their cell to show them all.")
-    return points, " ".join(notes)
+    return points, " ".join([*notes, _strays_note(catches.records)]).strip()
 
 
 def rate_histogram(catches: Catches) -> tuple[Floats, Floats]:

@@ -7,15 +7,15 @@ import numpy as np
 from cpue_core.gam.tweedie import POWER_BOUNDS
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.standardize import Standardized
-from cpue_core.logbook.quality import sentinel_records, spelling_variants
+from cpue_core.logbook.quality import spelling_variants
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.sample import Sample
+from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.arrays import group_mean
-from cpue_core.support.text import count_of, label, listing, quoted
-from cpue_core.support.values import is_text
+from cpue_core.support.text import label, listing, quoted
 
 
 def cautions(data: Preparation, sample: Sample, fits: Sequence[PartFit], result: Standardized) -> list[str]:
@@ -35,9 +35,10 @@ def own_species(recipe: Recipe) -> list[str]:
 def _about_data(data: Preparation, sample: Sample) -> list[str]:
     selection, records, model = sample.selection, sample.catches.records, data.recipe.model
     warnings = [*data.table.warnings, *data.dataset.warnings, *selection.warnings]
+    warnings += [doubt.text() for doubt in data.dataset.doubts]
     if aside := [f"{step.removed:,} for {step.description}" for step in selection.steps if not step.is_filter]:
         warnings.append(f"Records were set aside: {'; '.join(aside)}.")
-    if "effort" not in records and data.recipe.columns.effort is None:
+    if "effort" not in records and data.recipe.columns.effort is None and not selection.is_rate(model.species):
         warnings.append(
             "No effort column was recognised, so the catch is taken to be a rate already. "
             'If it is not, set columns.effort; if it is, set that to "".'
@@ -47,13 +48,7 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
             f"{zeros:.0%} of the catches are zero, and above about 10% the constant that this family adds can bias "
             "the index. Compare with the Tweedie or a delta family."
         )
-    for name in [*model.covariates, model.species, "effort"]:
-        if name in records and not is_text(records[name]) and (found := sentinel_records(records.numbers(name))).any():
-            warnings.append(
-                f"{quoted(name)} is {listing(np.unique(records.numbers(name)[found]))} on "
-                f"{count_of(int(found.sum()))}, "
-                "which was used as a real value. If it means unknown, list it in reading.missing_values."
-            )
+    warnings += [suspect.text for suspect in suspects(data)]
     if "vessel" in model.covariates and (variants := spelling_variants(data.named_dataset)):
         example = "" if data.confidential else " (such as {} and {})".format(*map(quoted, next(iter(variants.items()))))
         warnings.append(

@@ -8,6 +8,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import group_mean
 
 VESSEL = Term(kind="random", column="vessel")
 VESSEL_YEAR = Term(kind="random", columns=("vessel", "year"))
@@ -30,10 +31,15 @@ def dependence_terms(data: Preparation) -> tuple[Term, ...]:
 
 
 def group_count(records: Records, names: Sequence[str]) -> int:
-    """The number of groups, or zero if a term for them would set over a tenth of the records aside."""
-    if any(name not in records or records[name].isna().mean() > 0.1 for name in names):
+    """The number of groups, or zero if a term for them would set aside a tenth of the records, or most of a year."""
+    if any(name not in records or _is_often_blank(records, name) for name in names):
         return 0
     return len(records.groups(names)[1])
+
+
+def _is_often_blank(records: Records, name: str) -> bool:
+    blank = records[name].isna().to_numpy()
+    return bool(blank.any() and (blank.mean() > 0.1 or group_mean(records.codes("year"), blank).max() > 0.5))
 
 
 def lacking_terms(data: Preparation, terms: Sequence[Term]) -> list[Term]:

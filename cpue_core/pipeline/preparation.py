@@ -11,8 +11,11 @@ from cpue_core.logbook.vessel_codes import Codebook, codebook, coded_dataset, co
 from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
-from cpue_core.reading.layouts.stack import Table
-from cpue_core.reading.logbook import Logbook, file_settings, read_table, store
+from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
+from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, store
+from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.cache import lazy
@@ -22,19 +25,33 @@ T = TypeVar("T")
 
 
 class Preparation:
-    """Each step is worked out when it is first read. With `confidential`, vessel names are codes throughout."""
+    """Each step is worked out when it is first read. With `confidential`, vessel names are codes throughout.
 
-    def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False) -> None:
+    `starting` says that the recipe is only what has been settled so far, on the way to a starting recipe.
+    """
+
+    def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, starting: bool = False) -> None:
         self.logbook, self.given, self.confidential = logbook, recipe, confidential
         self.file_settings = file_settings(recipe.reading)
+        self.reach = Reach.ANY if starting else _reach(recipe)
+        self.wanted = tuple(filter(None, [recipe.model.species, *(recipe.columns.catch or ())]))
 
     @step("file_settings", keep=1)
-    def table(self) -> Table:
-        return read_table(self.logbook, self.file_settings)
+    def stacks(self) -> Stacks:
+        return read_stacks(self.logbook, self.file_settings)
 
-    @step("given.reading", "given.columns", keep=2)
+    @lazy
+    def layout(self) -> Layout:
+        """The table depends on the decisions alone, so that choosing another species does not make it again."""
+        return _layout(self)
+
+    @step("stacks", "layout", keep=1)
+    def table(self) -> Table:
+        return arrange(self.stacks, self.layout, self.file_settings)
+
+    @step("table", "given.reading", "given.columns", "reach", keep=2)
     def named_dataset(self) -> Dataset:
-        return identify(self.table, self.given.reading, self.given.columns)
+        return identify(self.table, self.given.reading, self.given.columns, self.reach)
 
     @step("named_dataset")
     def codebook(self) -> Codebook:
@@ -106,3 +123,15 @@ class Preparation:
         source = "with_tactics" if targeting else "usable"
         key = function, args, key_of(self, source)
         return store(self.logbook, "summaries", 64).get(key, lambda: function(getattr(self, source).catches, *args))
+
+
+@step("stacks", "given.columns", "wanted", "reach", keep=64)
+def _layout(data: Preparation) -> Layout:
+    return find_layout(data.stacks, data.file_settings, data.given.columns, data.wanted, data.reach)
+
+
+def _reach(recipe: Recipe) -> Reach:
+    """A recipe that lists its catch columns lists the others too. One with a term for pots does not divide by them."""
+    named = [effort_header(name) for name in recipe.model.covariates]
+    has_effort_term = any(said and not said.standard for said in named)
+    return Reach.STANDARD if recipe.columns.catch is not None or has_effort_term else Reach.STANDARD_FIRST

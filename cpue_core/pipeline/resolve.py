@@ -1,9 +1,13 @@
 """A recipe as it applies to one logbook."""
 
+from typing import Any
+
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.recipe.data import Areas, GridCells
 from cpue_core.recipe.document import Recipe
+from cpue_core.support.errors import Question
+from cpue_core.support.text import quoted
 
 
 def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
@@ -11,7 +15,18 @@ def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
     derived = {rule.name for rule in recipe.derived}
     if TRIP in derived:
         derived.add(OTHER_TRIP)
-    return recipe.renamed(lambda name: name if name in derived else dataset.column(name))
+
+    def own_name(name: str) -> str:
+        if name in derived:
+            return name
+        meant = dataset.species_named(name) if name in catches else []
+        if len(meant) > 1 and name == recipe.model.species:
+            question = f"{quoted(name)} has {len(meant)} catch columns. Which should be modelled?"
+            raise Question(question, ("model", "species"), {column: column for column in meant})
+        return meant[0] if len(meant) == 1 else dataset.column(name)
+
+    catches = (recipe.model.species, *(recipe.targeting.species if recipe.targeting else ()))
+    return recipe.renamed(own_name)
 
 
 def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
@@ -25,4 +40,8 @@ def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
     if "trip" in dataset.roles and recipe.index.cluster == dataset.names[dataset.roles["trip"]]:
         # The file's own numbers may start again with each vessel.
         recipe = recipe.with_value(("index", "cluster"), dataset.trip_column(dataset.records))
-    return recipe.changed(columns=recipe.columns.changed(**dataset.roles))
+    columns: dict[str, Any] = dict(dataset.roles)
+    if dataset.found.stamps:
+        start, end = (headers if len(headers) > 1 else headers[0] for headers in dataset.found.stamps)
+        columns |= {"effort_start": start, "effort_end": end}
+    return recipe.changed(columns=recipe.columns.changed(**columns))

@@ -58,7 +58,8 @@ def catches_of(selection: Selection, model: Model) -> Catches:
     if not model.species:
         choices = f" The catch columns are {listing(known, 20)}." if known else ""
         raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
-    units = records.numbers("effort") / model.effort_unit if "effort" in records else np.ones(len(records))
+    is_divided = "effort" in records and not selection.is_rate(model.species)
+    units = records.numbers("effort") / model.effort_unit if is_divided else np.ones(len(records))
     return Catches(records, selection.catch(model.species), units)
 
 

@@ -12,8 +12,9 @@ from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
-from cpue_core.reading.roles.recognise import effort_kind
-from cpue_core.reading.species import is_catch, is_derived, species_of
+from cpue_core.reading.roles.catch import is_catch
+from cpue_core.reading.roles.effort_headers import effort_kind
+from cpue_core.reading.species import is_derived, is_rate, species_of
 from cpue_core.recipe.data import Bins, Sum
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
@@ -175,6 +176,7 @@ def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
     derived = is_derived(name) and ("pue" in name.lower() or not parts & (_GEAR | _MEASURES))
     if (
         derived
+        or is_rate(name)
         or parts & _YIELD
         or (numeric and (is_catch(name, column) or species.name or species.says_catch or weighed))
     ):

@@ -1,5 +1,8 @@
 """A sensible first recipe for a logbook."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from cpue_core.logbook.records import Records
@@ -7,8 +10,10 @@ from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.dependence import group_count, with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
+from cpue_core.reading.doubts import Answer, Doubt, sample_of
 from cpue_core.reading.logbook import Input, Logbook
-from cpue_core.reading.roles.recognise import effort_kind
+from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.species import is_in_numbers, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.recipe.document import Recipe
@@ -16,8 +21,20 @@ from cpue_core.recipe.model import Model, Term
 from cpue_core.recipe.term_kinds import Cyclic, Spatial
 from cpue_core.support.arrays import seeded_subset
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import listing
+from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import is_whole
+
+SPECIES_KEY = ("model", "species")
+
+
+@dataclass(frozen=True)
+class Start:
+    """A starting recipe, and what its keys no longer show: the guesses in doubt, and the columns passed over."""
+
+    recipe: Recipe
+    doubts: tuple[Doubt, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
@@ -25,23 +42,53 @@ def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Rec
 
     `base` gives what is already settled: how to read the files, columns, filters and the species.
     """
-    data = Preparation(logbook if isinstance(logbook, Logbook) else Logbook(logbook), base or Recipe())
+    return start_of(logbook if isinstance(logbook, Logbook) else Logbook(logbook), base or Recipe()).recipe
+
+
+def start_of(logbook: Logbook, base: Recipe) -> Start:
+    data = Preparation(logbook, base, starting=True)
+    meant = data.dataset.species_named(base.model.species) if base.model.species else []
+    if len(meant) > 1:
+        base = base.with_value(("model", "species"), meant[0])
+    if base.reading.blank_vessel is None and _would_lose_a_year(data.dataset.records):
+        base = base.with_value(("reading", "blank_vessel"), "unknown")
+    data = Preparation(logbook, base, starting=True)
     data.selection.require_records()
-    records, recipe = data.selection.records, data.recipe
+    records, dataset, recipe = data.selection.records, data.dataset, _without_guesses(data)
     if not data.species:
         raise InputError(
             "No column was recognised as a catch. Set columns.catch to one or more of "
             f"{listing(data.table.frame.columns, 30)}."
         )
-    species = recipe.model.species or _best_recorded(data)
-    model = Model(species=species, effort_unit=_effort_unit(data), terms=usual_terms(records))
+    choices = meant if len(meant) > 1 else [recipe.model.species] if recipe.model.species else _likeliest_species(data)
+    model = Model(species=choices[0], effort_unit=_effort_unit(data), terms=usual_terms(records))
     size = natural_cell_size(records) if has_positions(records) else 1
     start = recipe.changed(
-        columns=recipe.columns.changed(catch=tuple(data.dataset.catch_columns) or None),
-        model=model.with_family(suited_family(data, species)[0]),
-        index=recipe.index.changed(cell_size=size),
+        model=model.with_family(suited_family(data, model.species)[0]), index=recipe.index.changed(cell_size=size)
     )
-    return with_dependence(data, start)
+    doubts = [*dataset.doubts, *([] if len(choices) == 1 and base.model.species else _species_doubt(data, choices))]
+    notes = [*data.layout.notes, *dataset.found.notes]
+    return Start(with_dependence(data, start), tuple(doubts), tuple(notes), tuple(dataset.found.warnings))
+
+
+def _without_guesses(data: Preparation) -> Recipe:
+    """With a key for every decision of the reader, so that next year's file is read in the same way."""
+    dataset, recipe = data.dataset, data.recipe
+    columns: dict[str, Any] = {"catch": tuple(dataset.found.catch) or None}
+    if any(map(dataset.is_rate, dataset.catch_columns)):
+        columns["rates"] = tuple(dataset.found.rates)
+        if "effort" not in dataset.records and all(map(dataset.is_rate, dataset.catch_columns)):
+            columns["effort"] = ""
+    reading = {doubt.key[1]: doubt.answers[0].value for doubt in dataset.table.doubts} | data.layout.settings()
+    return recipe.changed(reading=recipe.reading.changed(**reading), columns=recipe.columns.changed(**columns))
+
+
+def _would_lose_a_year(records: Records) -> bool:
+    """Whether a vessel term would set most of some year aside, in a logbook that names most of its vessels."""
+    if "vessel" not in records:
+        return False
+    blank = records["vessel"].isna()
+    return bool(blank.mean() <= 0.5 and (blank.groupby(records["year"]).mean() > 0.5).any())
 
 
 @step("selection", keep=32)
@@ -54,7 +101,11 @@ def suited_family(data: Preparation, species: str) -> tuple[str, str]:
     catch = catch[catch >= 0]
     zeros = float((catch == 0).mean()) if len(catch) else 0.0
     share = "no zeros" if not zeros else "under 1% zeros" if zeros < 0.01 else f"{zeros:.0%} zeros"
-    if is_whole(catch) and is_in_numbers(species, data.selection.records[species]):
+    if (
+        is_whole(catch)
+        and not data.selection.is_rate(species)
+        and is_in_numbers(species, data.selection.records[species])
+    ):
         return (
             "negative-binomial",
             f"Negative binomial suits {species}: it counts fish ({share}), and counts are usually overdispersed.",
@@ -101,15 +152,41 @@ def usual_targeting(data: Preparation, method: str) -> Targeting:
     return Targeting.from_dict({"method": method, "species": largest if method == "ratio" else species})
 
 
-def _best_recorded(data: Preparation) -> str:
-    """The first species that is caught about as often as any."""
-    records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
+def _likeliest_species(data: Preparation) -> list[str]:
+    """The surest catch columns come first, led by the first of them that is caught about as often as any."""
+    dataset, records = data.dataset, data.selection.records
+    records = records.take(seeded_subset(len(records), 100_000))
+    standing = {dataset.names[header]: max(own, Standing.LIKELY) for header, own in dataset.found.catch.items()}
     caught = {name: (records.numbers(name) > 0).mean() for name in data.species}
-    return next(name for name, share in caught.items() if share >= 0.8 * max(caught.values()))
+
+    def merit(name: str) -> tuple[bool, bool, Standing]:
+        # Without an effort only a rate is a CPUE. With one, the catch itself is modelled better.
+        return caught[name] > 0, dataset.is_rate(name) == ("effort" not in records), standing.get(name, Standing.POOLED)
+
+    best = [name for name in data.species if merit(name) == max(map(merit, data.species))]
+    first = next(name for name in best if caught[name] >= 0.8 * max(caught[other] for other in best))
+    return [
+        first,
+        *sorted((name for name in data.species if name != first), key=lambda n: (merit(n), caught[n]), reverse=True),
+    ]
+
+
+def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
+    dataset = data.dataset
+    is_named = dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
+    if len(choices) == 1 and is_named:
+        return []
+    answers = tuple(Answer(name, quoted(name), sample_of(data.selection.records[name])) for name in choices)
+    reason = "" if is_named else "Its header is not that of a known species, so it was judged by its values."
+    return [Doubt("Which species should be modelled?", SPECIES_KEY, answers, reason)]
 
 
 def _effort_unit(data: Preparation) -> int:
-    if "effort" not in data.dataset.roles:
+    """Hooks are counted in thousands."""
+    roles = data.dataset.roles
+    header = roles.get("effort_multiplier") or roles.get("effort")
+    if header is None:
         return 1
-    in_hooks = effort_kind(data.dataset.roles["effort"]) in ("hooks", "effort")
+    said = effort_header(header)
+    in_hooks = said is None or said.kind.name in ("hooks", "effort")
     return 1000 if in_hooks and np.median(data.selection.records.numbers("effort")) >= 100 else 1

@@ -56,7 +56,7 @@ def _readings(text: str) -> tuple[float, float, float]:
         if not np.isnan(compact):
             return compact, compact, compact
         text = f"{text[:2]}-{text[2:4]}-{text[4:]}"
-    parts = re.findall(r"[^\W\d_]+|[0-9]+", text)
+    parts = re.findall(r"[^\W\d_]+|[0-9]+", re.sub("[年月日년월일]", " ", text))
     numbers = [part for part in parts if part.isascii() and part.isdigit() and len(part) <= 4]
     named = [_MONTHS[fold(part)] for part in parts if fold(part) in _MONTHS]
     if named and len(numbers) == 2:
@@ -85,12 +85,58 @@ def _candidates(column: pd.Series) -> tuple[Ints, pd.Index, Floats]:
     return np.append(own, len(texts))[column.cat.codes.to_numpy()], texts, table
 
 
+def _year_month(text: str) -> float:
+    """Months since the year zero, from 2012-06, 06/2012, 201206, 2012M06, June 2012 or Jun-12."""
+    if re.fullmatch(r"(19|20)\d{4}", text):
+        text = f"{text[:4]}-{text[4:]}"
+    parts = re.findall(r"[^\W\d_]+|[0-9]+", re.sub(r"[年月년월]|(?<=\d)[Mm](?=\d)| de ", " ", text))
+    if len(parts) != 2:
+        return np.nan
+    month, year = parts[::-1] if re.fullmatch(r"[0-9]{4}", parts[0]) else parts
+    named = _MONTHS.get(fold(month))
+    if not re.fullmatch(r"[0-9]{4}|[0-9]{2}" if named else r"[0-9]{4}", year):
+        return np.nan
+    number = named or (int(month) if re.fullmatch(r"[0-9]{1,2}", month) else 0)
+    full = _full_year(int(year))
+    return full * 12 + number - 1 if 1 <= number <= 12 and 1850 <= full <= 2100 else np.nan
+
+
+def _season(text: str) -> float:
+    """The first year of 2011/12 or 2011-2012."""
+    found = re.search(r"(?<![0-9])((?:19|20)[0-9]{2}) ?[-/–_] ?((?:19|20)?[0-9]{2})(?![-/.]?[0-9])", text)
+    return int(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) % 100 else np.nan
+
+
+def read_year_months(column: pd.Series) -> tuple[Floats, Floats] | None:
+    """The years and months of dates that have no day, or None if the column holds something else."""
+    texts = as_text(thinned(column.dropna(), 200)).astype(str)
+    # As a number, 2012.10 has lost the zero that tells October from January.
+    if texts.empty or (not is_text(column) and texts.str.contains(".", regex=False).any()):
+        return None
+    if texts.map(_year_month).notna().mean() < 0.8 or texts.map(_season).notna().all():
+        return None
+    months = by_level(as_text(column), lambda levels: [_year_month(text) for text in levels])
+    return months // 12, months % 12 + 1
+
+
 def looks_like_dates(column: pd.Series) -> bool:
     filled = thinned(column.dropna(), 200)
     if filled.empty:
         return False
+    if read_year_months(filled) is not None:
+        return True
     codes, _, table = _candidates(filled.cat.remove_unused_categories() if is_text(filled) else filled)
     return bool((np.isfinite(table).sum(axis=1)[codes] > 0).mean() > 0.5)
+
+
+def rough_years(column: pd.Series) -> Floats:
+    """The years of a column of years or of dates, without deciding the order of day and month."""
+    if not looks_like_dates(column):
+        return read_years(column, "")[0]
+    if (found := read_year_months(column)) is not None:
+        return found[0]
+    codes, _, table = _candidates(column)
+    return calendar(pd.DataFrame(table).bfill(axis=1)[0].to_numpy()[codes])[0]
 
 
 def read_dates(
@@ -146,20 +192,42 @@ def days_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(calendar(days)[1] == month, days, np.nan)
 
 
-def read_years(column: pd.Series, header: str) -> tuple[Floats, bool]:
-    """The years, and whether two-digit ones were given their century."""
-    years = as_numbers(column)
+def years_in_labels(column: pd.Series) -> Floats:
+    """The year within texts such as "Round 2021" or "FY2021", or the first of a season such as "2011/12"."""
+
+    def parse(text: str) -> float:
+        if np.isfinite(first := _season(text)):
+            return first
+        years = set(re.findall(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])", text))
+        return int(years.pop()) if len(years) == 1 else np.nan
+
+    return by_level(column, lambda texts: [parse(text) for text in texts])
+
+
+def read_years(column: pd.Series, header: str) -> tuple[Floats, str]:
+    """The years, and a note if they were not written as plain years."""
+    years, note = as_numbers(column), ""
+    if is_text(column):
+        within = years_in_labels(column)
+        if (labelled := np.isnan(years) & np.isfinite(within)).any():
+            first = int(labelled.argmax())
+            years = np.where(labelled, within, years)
+            note = (
+                f"Years were taken from the labels in {quoted(header)}: {quoted(column.iloc[first])} is "
+                f"{within[first]:.0f}."
+            )
     years = np.where((years == np.round(years)) & (years >= 0) & (years <= 2200), years, np.nan)
     short, full = years < 100, years >= 1850
     if full.sum() > short.sum() * 20:
-        return np.where(full, years, np.nan), False
+        return np.where(full, years, np.nan), note
     # Years 1, 2, 3 of a study are left alone: only a header such as yy, or a run such as 98, 99, 0, is a sign.
     signs = (
         fold(header) in ("yy", "aa") or full.any() or ((years >= 50).any() and not ((years > 35) & (years < 50)).any())
     )
     if not (short.any() and signs):
-        return years, False
-    return np.where(short, years + np.where(years + 2000 <= date.today().year + 1, 2000, 1900), years), True
+        return years, note
+    century = np.where(years + 2000 <= date.today().year + 1, 2000, 1900)
+    return np.where(short, years + century, years), f"Two-digit years in {quoted(header)} were given their century."
 
 
 def read_months(column: pd.Series, last: int = 12) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,12 +13,9 @@ from cpue_core.reading import limits
 from cpue_core.reading.files.formats import read_file
 from cpue_core.reading.files.frames import read_frame
 from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.layouts.join import join
-from cpue_core.reading.layouts.longform import is_catch_table, long_columns, widen
+from cpue_core.reading.layouts.arrange import Stacks, stack_files
+from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
-from cpue_core.reading.layouts.stack import Table, stack
-from cpue_core.reading.roles.recognise import recognise_catch, recognise_roles
-from cpue_core.reading.species import species_of
 from cpue_core.recipe.data import Reading
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.errors import InputError
@@ -28,7 +25,8 @@ Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
 # The keys that change how bytes become a table. The others act later, and cost no second reading.
 _FILE_KEYS = (
     "sheet", "encoding", "separator", "decimal", "header_row", "short_rows", "missing_values", "literal_values",
-    "keep_case", "same_columns", "set_key", "repeated_species", "overlap",
+    "keep_case", "same_columns", "set_key", "repeated_species", "overlap", "time_zone", "files", "layout",
+    "species_column", "amount_column",
 )  # fmt: skip
 
 
@@ -89,7 +87,7 @@ def _source(given: Input) -> Source:
         ) from None
 
 
-def read_table(logbook: Logbook, reading: Reading) -> Table:
+def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
     given = sources(logbook)
     sheets: list[Sheet] = []
     warnings: list[str] = []
@@ -104,21 +102,11 @@ def read_table(logbook: Logbook, reading: Reading) -> Table:
             sheets += read_file(source.name, source.content, reading)
         else:
             sheets.append(read_frame(source.name, source.content, reading))
-    described = [(sheet.name, len(sheet.frame)) for sheet in sheets]
-    sheets = [adapt_layout(sheet) for sheet in sheets]
-    catches = [sheet for sheet in sheets if len(sheets) > 1 and is_catch_table(sheet.frame)]
-    sets = [sheet for sheet in sheets if not any(sheet is other for other in catches)]
-    if catches and sets and not any(_has_catch(sheet) for sheet in sets):
-        table = join(stack(sets, reading), stack(catches, reading), reading)
-    else:
-        table = widen(stack(sheets, reading), reading)
-    table.described = [(*shape, sheet.how) for shape, sheet in zip(described, sheets, strict=True)]
+    sizes = {id(sheet): len(sheet.frame) for sheet in sheets}
+    sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
+    stacks = stack_files(sheets, reading)
+    table = stacks.sets
+    table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets]
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]
-    return table
-
-
-def _has_catch(sheet: Sheet) -> bool:
-    """Whether a table with effort is a whole extract, beside which one without effort is just another."""
-    named = recognise_catch(sheet.frame, recognise_roles(sheet.frame))
-    return bool(long_columns(sheet.frame)) or any(species_of(header).name for header in named)
+    return replace(stacks, titles=tuple(dict.fromkeys(title for sheet in sheets for title in sheet.titles)))

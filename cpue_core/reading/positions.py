@@ -8,7 +8,7 @@ import pandas as pd
 from cpue_core.geo.grid import signed
 from cpue_core.support.arrays import Floats
 from cpue_core.support.text import fold, words
-from cpue_core.support.values import as_text, by_level, is_text
+from cpue_core.support.values import as_text, by_level, is_text, known_numbers
 
 # O is oeste or ouest, and L is leste.
 _LETTERS = {"lat": {"N": 1, "S": -1}, "lon": {"E": 1, "L": 1, "W": -1, "O": -1}}
@@ -35,10 +35,24 @@ def _degrees(text: str, axis: str) -> float:
     return (-1 if sign == "-" else side) * (float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600)
 
 
+def is_packed(column: pd.Series, axis: str) -> bool:
+    """Whether numbers such as 4430.5 are degrees and minutes: too large for degrees, and never with 60 minutes."""
+    sizes = np.abs(known_numbers(column)) if not is_text(column) else np.zeros(0)
+    sizes = sizes[sizes > 0]
+    if len(np.unique(sizes)) < 10 or np.median(sizes) <= 360:
+        return False
+    return bool(((sizes % 100 < 60) & (sizes < (9000 if axis == "lat" else 36_000))).mean() > 0.98)
+
+
+def _unpacked(values: Floats) -> Floats:
+    degrees, minutes = np.divmod(np.abs(values), 100)
+    return np.where(minutes < 60, np.copysign(degrees + minutes / 60, values), np.nan)
+
+
 def read_degrees(column: pd.Series, axis: str) -> Floats:
     """Signed decimal degrees, possible or not; NaN where the text is no position."""
     if not is_text(column):
-        return column.to_numpy(float)
+        return _unpacked(column.to_numpy(float)) if is_packed(column, axis) else column.to_numpy(float)
 
     def parse(texts: pd.Index) -> Floats:
         values = np.array(pd.to_numeric(texts, errors="coerce"), float)

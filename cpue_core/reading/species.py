@@ -1,4 +1,4 @@
-"""Telling catch columns from covariates, and naming the species and unit of each."""
+"""What a header says about a catch: its species, its unit, and whether it is a rate."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.support.text import fold, word_set, words
-from cpue_core.support.values import is_numeric, is_whole, known_numbers
+from cpue_core.support.values import is_whole, known_numbers
 
 # FAO code: the English name, then other names in English, Spanish, Portuguese, French and Latin.
 _SPECIES = {
@@ -74,12 +74,24 @@ _DERIVED = re.compile(
     r"cpue|cpua|pue$|^(rate|pres|presence|pos|positive|pa|bin|pc|pca|prop|pct|perc|percent|ratio|log|ln|sqrt|hab|per"
     r"|share|mean|avg|average|pred|resid|cluster|subsample|price)$"
 )
+_RATE = re.compile(r"^([cwnl]pue|cpua|densit(y|e|ies)|densidade?|dens)|[cwnl]pue$")
+_PER = "hours?|hr|h|hora|heure|minute|day|dia|jour|hooks?|pots?|traps?|skate|net|ha|hectare|km|sqkm|nm|effort|angler"
+_SUMMARIES = word_set("log ln sqrt se sd cv var variance lower upper pred resid water")
+_ANIMALS = re.compile(
+    r".{2,}fish(es)?|(cod|ling|hake|haddock|whiting|pollock|pollack|saithe|tusk|halibut|turbot|sole|plaice|flounder|dab|"
+    r"herring|sardine|sprat|anchovy|mackerel|salmon|trout|charr?|bass|perch|pike|walleye|carp|bream|eel|mullet|"
+    r"snapper|grouper|tuna|marlin|shark|ray|skate|crab|lobster|shrimp|prawn|squid|octopus|scallop|clam|oyster|abalone|"
+    r"urchin|conch|merluza|bacalao|sardina|pulpo|langosta|camaron|cangrejo|pescada|polvo|lagosta|merlu|morue|homard)s?"
+)
 _COVARIATE = word_set(
     "id set sets trip haul lance vessel boat crew bait light lights lightsticks hook hooks float floats basket "
     "baskets hbf hpb sst sss ssh chl soi nao iod mld loa grt trb gt hp imo lat lon long depth length temp "
     "temperature wind moon lunar soak time hour hours min minutes speed area zone gear fleet flag code grid day "
     "days month year size line lines leg pass season quarter effort fuel tonnage licence license permit row "
-    "record page quad"
+    "record page quad "
+    "station stn site stratum sample string transect pot pots trap traps net nets mesh age sex salinity oxygen width "
+    "height distance duration profundidad profundidade profondeur temperatura talla julian doy "
+    "bare empty baited broken missing lost"
 )
 
 
@@ -111,7 +123,9 @@ def species_of(header: str) -> Species:
     rest = [p for p in parts if p not in _UNIT_OF and p not in _CATCH and p not in _FILLER and p not in fate]
     unit = next((unit for unit in units if unit != "weight"), units[0] if units else None)
     code = _CODES.get("".join(rest), " ".join(rest))
-    if len(rest) > 1 and _CODES.get("".join(rest[1:])) == rest[0].upper():
+    if _CODES.get(named := "".join(part for part in rest if part not in ("total", "all"))):
+        code = _CODES[named]
+    elif len(rest) > 1 and _CODES.get("".join(rest[1:])) == rest[0].upper():
         code = rest[0].upper()
     elif len(rest) > 1 and _CODES.get("".join(rest[:-1])) == rest[-1].upper():
         code = rest[-1].upper()
@@ -132,23 +146,31 @@ def is_amount_header(header: str) -> bool:
     return not _COVARIATE.intersection(words(header))
 
 
-def is_catch(header: str, column: pd.Series) -> bool:
-    if not is_numeric(column) or is_derived(header):
+def is_rate(header: str) -> bool:
+    """Such as cpue, density, kg/hour or n_per_1000_hooks. A catch per set is no rate, since a record is a set."""
+    parts = words(header)
+    if _SUMMARIES.intersection(parts):
         return False
-    species, values = species_of(header), known_numbers(column)
-    if len(values) and (values < 0).mean() > 0.1:
-        return False
-    if species.name or (species.says_catch and not _COVARIATE.intersection(species.code.split())):
+    if any(_RATE.search(part) for part in parts) or {"catch", "rate"} <= set(parts):
         return True
-    if not len(values) or not is_amount_header(header) or species.code.split()[:1] in (["total"], ["column"]):
+    text = " ".join(words(header.replace("/", " per ")))
+    found = re.fullmatch(rf"(.*?) ?(per|por|par)? ?(\d+ )?({_PER})( 2)?( der)?", text)
+    if not found or not found[1]:
         return False
-    if species.unit in ("kg", "t", "lb") or (species.unit and not species.code and species.unit != "number"):
-        return True
-    # An unlisted code or name: catches have zeros and a long tail, which codes and measurements lack.
-    zeros, skewed = (values == 0).mean(), values.max() > 4 * np.median(values[values > 0]) if values.any() else False
-    if species.unit or re.fullmatch(r"[A-Z]{3,4}", header):
-        return bool(zeros == 1 or skewed or (zeros > 0 and len(np.unique(values)) > 2))
-    return bool(zeros >= 0.1 and skewed and len(np.unique(values)) > 5)
+    above = species_of(found[1])
+    return (above.unit in ("kg", "t", "lb") and not above.code.endswith("mean")) or (
+        bool(found[2]) and bool(above.unit or above.name or above.says_catch or names_an_animal(found[1]))
+    )
+
+
+def names_an_animal(text: str) -> bool:
+    return bool(species_of(text).name) or any(_ANIMALS.fullmatch(word) for word in words(text))
+
+
+def species_key(name: str) -> str:
+    """What "SWO" and "Swordfish" share."""
+    species = species_of(name)
+    return species.code if species.name else fold(name)
 
 
 def is_in_numbers(header: str, column: pd.Series) -> bool:

@@ -4,15 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from cpue_core.recipe.section import CellSize, Name, Number, Section
+from cpue_core.recipe.section import CellSize, Name, Names, Number, Section
 
 BlankMeans = Literal["zero", "missing"]
+# One column with the date and the time, or with the time alone; or a date column and a time column.
+Stamp = str | Annotated[tuple[Name, ...], Field(max_length=2)]
 
 
 class Reading(Section):
     """Each key is worked out from the files when left out, or asked for when it cannot be."""
 
-    sheet: str | None = None
+    sheet: str | Names | None = None
     encoding: str | None = None
     separator: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = None
     decimal: Literal[".", ","] | None = None
@@ -22,14 +24,23 @@ class Reading(Section):
     literal_values: tuple[str, ...] = ()
     keep_case: bool = False
     same_columns: dict[str, str] = Field(default_factory=dict)
-    set_key: str | None = None
-    repeated_species: Literal["sum", "separate"] | None = None
+    files: Literal["stack", "join"] | None = None
+    layout: Literal["wide", "long"] | None = None
+    species_column: Name | None = None
+    amount_column: str | Names | None = None
+    set_key: str | Names | None = None
+    repeated_species: Literal["sum", "separate", "once"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_zone: Name | None = None
+    lat_side: Literal["N", "S"] | None = None
+    lon_side: Literal["E", "W"] | None = None
+    stray_positions: Literal["doubtful", "real"] | None = None
     zero_position: Literal["unknown", "real"] | None = None
     overlap: Literal["keep-last", "keep-all"] | None = None
     effort_type: str | None = None
     blank_catch: BlankMeans | None = None
     absent_species: dict[str, BlankMeans] = Field(default_factory=dict)
+    blank_vessel: Literal["missing", "unknown"] | None = None
     vessel_names: dict[str, str] = Field(default_factory=dict)
 
 
@@ -52,10 +63,22 @@ class Columns(Section):
     lon_hemisphere: str | None = None
     effort: str | None = None
     effort_type: str | None = None
+    # The effort is the product of `effort`, this column, and the hours from the start to the end.
+    effort_multiplier: str | None = None
+    effort_start: Stamp | None = None
+    effort_end: Stamp | None = None
     catch: tuple[Name, ...] | None = None
+    rates: tuple[Name, ...] | None = None
+
+    @model_validator(mode="after")
+    def _stamps_are_a_pair(self) -> Self:
+        if (self.effort_start and not self.effort_end) or (self.effort_end and self.effort_start is None):
+            raise ValueError("effort_start and effort_end go together")
+        return self
 
 
-ROLES = tuple(role for role in Columns.model_fields if role != "catch")
+# The keys that name one column each.
+ROLES = tuple(key for key in Columns.model_fields if key not in ("effort_start", "effort_end", "catch", "rates"))
 
 
 def _increasing(breaks: tuple[float, ...]) -> tuple[float, ...]:

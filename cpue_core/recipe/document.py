@@ -1,8 +1,9 @@
 """The whole recipe, to and from TOML."""
 
 import os
+import textwrap
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,11 +66,14 @@ class Recipe(Section):
         settings["index"] = {"method": self.index.method, **settings.get("index", {})}
         return {key: settings[key] for key in type(self).model_fields if key in settings}
 
-    def to_toml(self) -> str:
+    def to_toml(self, comments: Mapping[tuple[str, ...], str] | None = None) -> str:
+        """`comments` are written above their keys, each of which is given as (section, key)."""
         lines = []
         for key, value in self.to_dict().items():
             if isinstance(value, dict):
-                lines += ["", f"[{key}]", *_assignments(value)]
+                lines += ["", f"[{key}]"]
+                for inner, line in zip(value, _assignments(value), strict=True):
+                    lines += [*_comment((comments or {}).get((key, inner), "")), line]
             elif isinstance(value, tuple):
                 lines += [line for table in value for line in ("", f"[[{key}]]", *_assignments(table))]
             else:
@@ -106,6 +110,11 @@ class Recipe(Section):
 
         steps = self.model_dump(exclude={"reading", "columns"})
         return self.changed(**walk(steps, ""))
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return [f"# {line}" for line in textwrap.wrap(printable, 110)]
 
 
 def _assignments(table: dict[str, Any]) -> list[str]:

@@ -39,6 +39,9 @@ class Candidates(Protocol):
     def among(self, name: str, values: tuple[Level, ...]) -> Mask:
         """Which records have one of these levels."""
 
+    def strays(self) -> Mask:
+        """Which records lie far from the fleet or well inland."""
+
 
 class FilterRule(Section):
     menu: ClassVar[str] = ""  # its name in the page's list of filters to add; none if it has its own control
@@ -48,6 +51,11 @@ class FilterRule(Section):
     @classmethod
     def first_kind(cls) -> str:
         return get_args(cls.model_fields["kind"].annotation)[0]
+
+    @property
+    def on_time(self) -> bool:
+        """Whether it is meant to remove whole years."""
+        return getattr(self, "column", self.needs) in ("year", "date", "year_quarter")
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -190,6 +198,19 @@ class Convention(FilterRule):
         return (lon >= west) & (lon < east), np.isnan(lon)
 
 
-AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention
+class SoundPositions(FilterRule):
+    menu, needs = "Without doubtful positions", "lon"
+
+    kind: Literal["positions"]
+
+    def describe(self) -> str:
+        return "positions that are not far from the fleet or well inland"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        strays = records.strays()
+        return ~strays, np.zeros(len(strays), bool)
+
+
+AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention | SoundPositions
 FILTERS: tuple[type[FilterRule], ...] = get_args(AnyFilter)
 Filter = Annotated[AnyFilter, Field(discriminator="kind")]

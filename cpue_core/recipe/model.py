@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from cpue_core.recipe.families import FAMILIES, CatchFamily
-from cpue_core.recipe.section import CellSize, Level, Name, Number, Section, one_of
+from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
 from cpue_core.recipe.term_kinds import KINDS, TermKind
 
 TIME_STEPS = ("year", "year_quarter")
@@ -189,7 +189,7 @@ class Index(Section):
     at: dict[str, Level] = Field(default_factory=dict)
     cell_size: CellSize = 1
     errors: Literal["cells", "delta", "robust"] = "cells"
-    cluster: Name | Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    cluster: Name | Names | None = None
     min_cell_years: Annotated[int, Field(ge=1)] = 1
     by_cell: tuple[Name, ...] = ()
     regions: Name | None = None
@@ -203,7 +203,7 @@ class Index(Section):
 
     @property
     def cluster_columns(self) -> tuple[str, ...]:
-        return (self.cluster,) if isinstance(self.cluster, str) else self.cluster or ()
+        return as_tuple(self.cluster)
 
 
 class Export(Section):

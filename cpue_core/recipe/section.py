@@ -10,7 +10,13 @@ from cpue_core.support.errors import InputError
 Number = StrictInt | StrictFloat
 Level = StrictStr | StrictInt | StrictFloat
 Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 CellSize = Annotated[float, Field(ge=0.01, le=90)]
+
+
+def as_tuple(names: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    """For keys that take one name or several."""
+    return tuple(filter(None, [names] if isinstance(names, str) else names or ()))
 
 
 def one_of(names: Collection[str]) -> AfterValidator:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
@@ -11,6 +12,7 @@ from typing import Any
 
 from cpue_core.reading import limits
 from cpue_core.support.errors import InputError
+from cpue_core.support.text import fold
 
 _COMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -18,6 +20,7 @@ _COMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _NOT_TABLES = {".pdf", ".doc", ".docx", ".md", ".toml", ".r", ".png", ".jpg", ".html", ".xml", ".json", ".db", ".ini"}
+_ABOUT = ("leeme", "leame", "leiame", "lisezmoi", "licen", "citation", "copying", "changelog")
 _DEEPEST = 3
 
 
@@ -59,11 +62,27 @@ def unpack(name: str, content: bytes, notes: list[str]) -> Iterator[tuple[str, b
                 path = PurePosixPath(member.filename)
                 if path.name.startswith((".", "~$")) or "__MACOSX" in path.parts:
                     continue
-                if path.suffix.lower() in _NOT_TABLES or path.stem.lower().startswith(("readme", "licen")):
+                if (
+                    path.suffix.lower() in _NOT_TABLES
+                    or fold(path.stem).startswith(_ABOUT)
+                    or "readme" in fold(path.stem)
+                ):
                     notes.append(f"{member.filename} in {name} is not a table and was not read.")
                 elif member.flag_bits & 1:
                     raise InputError(f"{name} is protected by a password. Unzip it first, then give the files inside.")
+                elif path.suffix.lower() in ("", ".txt", ".rtf") and _is_prose(archive.read(member)):
+                    notes.append(f"{member.filename} in {name} is text, not a table, and was not read.")
                 else:
                     yield from walk(f"{name}/{member.filename}", archive.read(member), depth + 1)
 
     return walk(name, content, 0)
+
+
+def _is_prose(content: bytes) -> bool:
+    """Nearly every line of a logbook has two numbers or more, and few lines of a description do."""
+    head = content[:65_536]
+    if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        head = head.replace(b"\0", b"")
+    lines = [line for line in head.splitlines() if line.strip()]
+    with_numbers = sum(len(re.findall(rb"\d+", line)) >= 2 for line in lines)
+    return b"\0" not in head and with_numbers < max(1, len(lines) / 3)

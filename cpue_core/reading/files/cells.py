@@ -18,6 +18,8 @@ TOTAL = re.compile(r"(grand |sub-? ?|sous[- ])?(total(s|es)?|totais|totaux|sum|s
 _SPREADSHEET_ERROR = r"^#(N/?[ADVB]|.*[!?]|#+)$"
 _UNIT = r"(?i:kgs?|lbs?|mt|t|cm|m|ha|h|°C|hooks)$"
 _EXPONENT = r"([eE][-+]?\d{1,3})?$"
+_FULL_WIDTH = r"^[\x{ff0b}-\x{ff1a}\x{ff08}\x{ff09}\x{ff25}\x{ff2e}\x{ff33}\x{ff37}年月日 -9:NSEW°]+$"
+_BRACKETED = r"^\( ?([\d.,]*\d[\d.,]*) ?\)$"
 _FORMS = {
     ".": r"^[-+]?((\d+|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
     ",": r"^[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)" + _EXPONENT,
@@ -35,6 +37,13 @@ def _composed(texts: pa.Array) -> pa.Array:
     return pc.replace_with_mask(texts, pa.array(accented), pa.array(composed, texts.type))
 
 
+def _half_width(texts: pa.Array) -> pa.Array:
+    """Numbers, dates and positions that were typed in full-width characters. Names stay as they are."""
+    wide = matches(texts, r"[\x{ff10}-\x{ff19}]") & matches(texts, _FULL_WIDTH)
+    narrow = [unicodedata.normalize("NFKC", text) for text in texts.filter(wide).to_pylist()]
+    return pc.replace_with_mask(texts, pa.array(wide), pa.array(narrow, texts.type))
+
+
 @dataclass
 class Cells:
     codes: np.ndarray
@@ -45,6 +54,7 @@ class Cells:
         if matches(texts, r"[^!-~]|^=").any():
             texts = _composed(pc.replace_substring_regex(texts, r"[\x{feff}\x{200b}]", ""))
             texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}\x{2009}]+", " ")
+            texts = _half_width(texts)
             texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")  # how exports protect leading zeros
         return Cells(self.codes, texts)
 
@@ -55,6 +65,17 @@ class Cells:
         if len(units) != 1 or len(with_unit) < len(self.texts) / 2:
             return self, ""
         return Cells(self.codes, pc.replace_substring_regex(self.texts, rf"(\d) ?{_UNIT}", r"\1")), units[0]
+
+    def without_brackets(self) -> "Cells":
+        """Accounts write -30.6 as (30.6). Among texts that are not numbers, brackets stay."""
+        bracketed = matches(self.texts, _BRACKETED)
+        if not bracketed.any() or self.counts[bracketed | self.is_number].sum() < self.counts[self._filled].sum() / 2:
+            return self
+        return Cells(self.codes, pc.replace_substring_regex(self.texts, _BRACKETED, r"-\1"))
+
+    @property
+    def _filled(self) -> Mask:
+        return ~self.blank(Reading())
 
     @lazy
     def counts(self) -> np.ndarray:
@@ -67,6 +88,10 @@ class Cells:
     def blank(self, reading: Reading) -> Mask:
         tokens = {*MISSING, *(v.lower() for v in reading.missing_values)} - {v.lower() for v in reading.literal_values}
         return pc.is_in(pc.utf8_lower(self.texts), pa.array(sorted(tokens), pa.string())).to_numpy(zero_copy_only=False)
+
+    def declared(self, reading: Reading) -> Mask:
+        """The texts that only the recipe says are missing."""
+        return self.blank(reading) & self._filled
 
     @lazy
     def _digits(self) -> pa.Array:

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,24 @@ from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, listing
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
+_RECORD_TYPE = re.compile(rb'^(\xef\xbb\xbf)?"?Record ?(Type|Header)"?[,;\t]', re.MULTILINE | re.IGNORECASE)
 _HEAD_BYTES = 2**21
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
-def read_delimited(name: str, content: bytes, reading: Reading) -> Sheet:
+def sections(name: str, content: bytes) -> list[tuple[str, bytes, int]]:
+    """Each table of a file with its name and its first row. A DATRAS exchange file has one for each record type."""
+    if not _RECORD_TYPE.match(content):
+        return [(name, content, 1)]
+    starts = [found.start() for found in _RECORD_TYPE.finditer(content)]
+    parts = []
+    for start, end in pairwise([*starts, len(content)]):
+        if kind := re.search(rb"\n\W?([A-Z]{2})\b", content[start:end]):
+            parts.append((f"{name} [{kind[1].decode()}]", content[start:end], content.count(b"\n", 0, start) + 1))
+    return parts if len({part[0] for part in parts}) > 1 else [(name, content, 1)]
+
+
+def read_delimited(name: str, content: bytes, reading: Reading, first_row: int = 1) -> Sheet:
     content, encoding, guessed = as_utf8(name, content, reading.encoding)
     content = content.rstrip(b"\x1a") if content.endswith(b"\x1a") else content
     if b"\0" in content or content.lstrip()[:1] in (b"<", b"{"):
@@ -42,7 +56,7 @@ def read_delimited(name: str, content: bytes, reading: Reading) -> Sheet:
     names, header, start = _header(name, content, separator, reading)
     limits.check_shape(name, content.count(b"\n"), len(names))
     warnings: list[str] = []
-    table, rows = _body(name, content, start, names, separator, header + 2, reading, warnings)
+    table, rows = _body(name, content, start, names, separator, first_row + header + 1, reading, warnings)
     columns = {}
     swallowed_row = rf"[\r\n](.*\x{{{ord(separator):x}}}){{{min(len(names) - 1, 20)}}}"
     for column in names:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Collection
 
 from cpue_core.reading.files.archives import unpack
-from cpue_core.reading.files.delimited import read_delimited
-from cpue_core.reading.files.frames import r_frames, read_frame, read_parquet
+from cpue_core.reading.files.delimited import read_delimited, sections
+from cpue_core.reading.files.frames import read_parquet
+from cpue_core.reading.files.r_data import r_frames, read_r_frame
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.workbooks import read_worksheet, worksheets
 from cpue_core.recipe.data import Reading
+from cpue_core.recipe.section import as_tuple
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import quoted
+from cpue_core.support.text import listing, quoted
 
 ALL_SHEETS = "*"
 
@@ -37,23 +39,40 @@ def _read_member(name: str, content: bytes, reading: Reading) -> list[Sheet]:
     if content.startswith(b"PAR1"):
         return [read_parquet(name, content, reading)]
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        found = worksheets(name, content)
-        return [read_worksheet(shown, found[title], reading) for title, shown in _chosen(name, found, reading)]
-    if re.match(rb"RD[XAB][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n", content):
-        frames = r_frames(name, content)
-        return [read_frame(shown, frames[t], reading, "an R data frame") for t, shown in _chosen(name, frames, reading)]
-    return [read_delimited(name, content, reading)]
+        tables = worksheets(name, content)
+        chosen = _chosen(name, list(tables), reading)
+        sheets = [read_worksheet(shown, tables[title], content, reading) for title, shown in chosen.items()]
+    elif re.match(rb"RD[XAB][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n", content):
+        tables = r_frames(name, content)
+        chosen = _chosen(name, _outermost(tables, reading), reading)
+        sheets = [read_r_frame(shown, tables[title], reading) for title, shown in chosen.items()]
+    else:
+        return [read_delimited(part, text, reading, first) for part, text, first in sections(name, content)]
+    if sheets and len(tables) > 1:
+        sheets[0].titles = list(tables)
+        if unread := [title for title in tables if title not in chosen]:
+            sheets[0].notes.append(f"It also holds {listing(map(quoted, unread))}. To read more, set reading.sheet.")
+    return sheets
 
 
-def _chosen(name: str, titles: Collection[str], reading: Reading) -> list[tuple[str, str]]:
+def _outermost(frames: Collection[str], reading: Reading) -> list[str]:
+    """Data frames inside lists are offered if the recipe names one, or if there are no others."""
+    if any("$" in title for title in as_tuple(reading.sheet) if title in frames):
+        return list(frames)
+    return [title for title in frames if "$" not in title] or list(frames)
+
+
+def _chosen(name: str, titles: list[str], reading: Reading) -> dict[str, str]:
     """The tables to read from a file that may hold several, each with the name to show for it."""
     if len(titles) <= 1:
-        return [(title, name) for title in titles]
-    if reading.sheet == ALL_SHEETS or reading.sheet in titles:
-        return [(title, f"{name} [{title}]") for title in titles if reading.sheet in (ALL_SHEETS, title)]
-    absent = f", and none is called {quoted(reading.sheet)}" if reading.sheet else ""
+        return dict.fromkeys(titles, name)
+    wanted = titles if reading.sheet == ALL_SHEETS else as_tuple(reading.sheet)
+    absent = [title for title in wanted if title not in titles]
+    if wanted and not absent:
+        return {title: f"{name} [{title}]" for title in titles if title in wanted}
+    none_called = f", and none is called {quoted(absent[0])}" if absent else ""
     raise Question(
-        f"{name} has {len(titles)} sheets{absent}. Which one holds the logbook?",
+        f"{name} has {len(titles)} sheets{none_called}. Which one holds the logbook?",
         ("reading", "sheet"),
         {title: title for title in titles} | {"All of them": ALL_SHEETS},
     )

@@ -1,10 +1,7 @@
 """Tables that come with types: pandas frames, Parquet, and R's rds and rda."""
 
 import io
-import warnings
-from collections.abc import Mapping
 from datetime import date, datetime, time
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,26 +64,3 @@ def read_parquet(name: str, content: bytes, reading: Reading) -> Sheet:
     groups = (file.metadata.row_group(i) for i in range(file.metadata.num_row_groups))
     limits.check_bytes(name, sum(group.total_byte_size for group in groups), unpacked=True)
     return read_frame(name, file.read().to_pandas(strings_to_categorical=True), reading, "Parquet")
-
-
-def r_frames(name: str, content: bytes) -> dict[str, pd.DataFrame]:
-    """The data frames in an rds or rda file. It is parsed as data: no R code is run."""
-    import rdata
-
-    def dates(values: Any, _: Mapping[str, Any]) -> Any:
-        return pd.to_datetime(np.ma.filled(np.ma.asarray(values).astype(float), np.nan), unit="D")
-
-    def times(values: Any, attributes: Mapping[str, Any]) -> Any:
-        zone = str(np.ravel(attributes.get("tzone", [""]))[0]) or "UTC"
-        return pd.to_datetime(np.asarray(values, float), unit="s", utc=True).tz_convert(zone).tz_localize(None)
-
-    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": dates, "POSIXct": times}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about classes, such as tibble's, that add nothing to a data frame
-        parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
-        found = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")
-    objects = found if isinstance(found, dict) else {"data": found}
-    frames = {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
-    if not frames:
-        raise InputError(f"{name} holds no data frame. In R, save the logbook with saveRDS(as.data.frame(x), ...).")
-    return frames

@@ -21,3 +21,7 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)
     # Catch columns in which the layout itself says that a blank is not a zero.
     unrecorded: list[str] = field(default_factory=list)
+    # The rows on which a column has one of reading.missing_values. Such a cell is unknown, and never a zero.
+    coded: dict[str, Ints] = field(default_factory=dict)
+    # Every table of the workbook or R file that it came from, if there are several.
+    titles: list[str] = field(default_factory=list)

@@ -24,7 +24,10 @@ def tidy_sheet(
     units: dict[str, str] = {}
     for key in cells:
         cells[key], unit = cells[key].without_unit()
-        columns[key] = cells[key]
+        signed = cells[key].without_brackets()
+        if signed is not cells[key]:
+            notes.append(f"Numbers in brackets in {quoted(key)} were read as negative.")
+        columns[key] = cells[key] = signed
         if unit:
             units[key] = unit
             notes.append(f"The unit “{unit}” was taken off the numbers in {quoted(key)}.")
@@ -46,11 +49,15 @@ def tidy_sheet(
     marks = _decimal_marks(name, {key: cells[key] for key in cells if key in numeric}, reading, assume_point)
     sentinels = pd.to_numeric(pd.Series(reading.missing_values, dtype=object), errors="coerce").dropna().to_numpy()
 
-    typed = {}
+    typed, coded = {}, {}
     for key, column in columns.items():
         values = _typed(cells[key], blanks[key], marks.get(key)) if key in cells else np.asarray(column)[keep]
+        is_code = cells[key].declared(reading)[cells[key].codes] if key in cells and reading.missing_values else False
         if len(sentinels) and isinstance(values, np.ndarray):
-            values = np.where(np.isin(values, sentinels), np.nan, values)
+            is_code = is_code | np.isin(values, sentinels)
+            values = np.where(is_code, np.nan, values)
+        if np.any(is_code):
+            coded[key] = rows[keep][is_code]
         if not (key.startswith("column ") and pd.isna(values).all()):
             typed[key] = values
         if key in cells and key not in numeric:
@@ -61,7 +68,7 @@ def tidy_sheet(
                 )
     if "," in marks.values():
         how += ", with a decimal comma"
-    return Sheet(name, pd.DataFrame(typed, copy=False), rows[keep], how, notes, units=units)
+    return Sheet(name, pd.DataFrame(typed, copy=False), rows[keep], how, notes, units=units, coded=coded)
 
 
 def _other_rows(

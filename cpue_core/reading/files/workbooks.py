@@ -10,6 +10,7 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from cpue_core.reading import limits
+from cpue_core.reading.files.error_cells import FAILED, column_number, failed_cells
 from cpue_core.reading.files.frames import as_cells, cell_text
 from cpue_core.reading.files.header import ROWS_SEARCHED, column_names, find_header, titles_note
 from cpue_core.reading.files.sheet import Sheet
@@ -26,9 +27,14 @@ def worksheets(name: str, content: bytes) -> dict[str, Any]:
     return {title: sheet for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1}
 
 
-def read_worksheet(name: str, worksheet: Any, reading: Reading) -> Sheet:
+def read_worksheet(name: str, worksheet: Any, content: bytes, reading: Reading) -> Sheet:
     limits.check_shape(name, worksheet.height, worksheet.width, limits.WORKBOOK_CELLS)
     rows = worksheet.to_python(skip_empty_area=False)
+    failed = failed_cells(content, worksheet.name)
+    for row, column in failed or ():
+        # A whole row or column of failed formulas can lie beyond the last value.
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = FAILED
     head = [[cell_text(cell) for cell in row] for row in rows[:ROWS_SEARCHED]]
     header = find_header(name, head, reading.header_row)
     columns = {
@@ -39,6 +45,10 @@ def read_worksheet(name: str, worksheet: Any, reading: Reading) -> Sheet:
     sheet = tidy_sheet(name, columns, numbers, "a workbook sheet", reading, assume_point=True)
     if header:
         sheet.notes.insert(0, titles_note(header))
+    if failed is None:
+        sheet.warnings.append(
+            f"In {name}, a formula that failed cannot be told from a blank cell. If it has formulas, save it as xlsx."
+        )
     return sheet
 
 
@@ -50,6 +60,6 @@ def _check_extent(name: str, content: bytes) -> None:
                 with archive.open(member) as stream:
                     found = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', stream.read(4096))
                 if found:
-                    columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(found[1])))
+                    columns = column_number(found[1].decode())
                     if int(found[2]) * columns > limits.WORKBOOK_CELLS:
                         limits.check_shape(name, int(found[2]), columns, limits.WORKBOOK_CELLS)

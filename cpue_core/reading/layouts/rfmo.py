@@ -9,7 +9,7 @@ from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.positions import hemisphere_signs, read_degrees
 from cpue_core.support.arrays import Floats, combine
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import count_of, fold
+from cpue_core.support.text import count_of, fold, listing
 from cpue_core.support.values import as_numbers, as_text, by_level, is_numeric, is_text
 
 # The first digit of an IOTC or CWP code: degrees of latitude and longitude.
@@ -22,7 +22,7 @@ def adapt_layout(sheet: Sheet) -> Sheet:
         _iotc(sheet, headers)
     elif {"quadid", "lat", "lon", "squaretypecode", "timeperiodid"} <= headers.keys():
         _iccat(sheet, headers)
-    elif "hhooks" in headers or ("yy" in headers and headers.keys() & {"lat5", "latshort"}):
+    elif "hhooks" in headers or ("yy" in headers and headers.keys() & {"lat5", "latshort", "setsuna"}):
         _wcpfc(sheet, headers)
     return sheet
 
@@ -111,6 +111,7 @@ def _wcpfc(sheet: Sheet, headers: dict[str, str]) -> None:
             frame.columns.get_loc(headers["hhooks"]), "hooks", (100 * as_numbers(frame[headers["hhooks"]])).round(8)
         )
         sheet.notes.append(f"hooks is 100 × {headers['hhooks']}. Cells that WCPFC suppresses have zero effort.")
+    _add_set_types(sheet, headers)
     if not (lat and lon and is_text(frame[lat]) and not is_numeric(frame[lat])):
         return
     corners = {"lat": read_degrees(frame[lat], "lat"), "lon": read_degrees(frame[lon], "lon")}
@@ -129,3 +130,21 @@ def _wcpfc(sheet: Sheet, headers: dict[str, str]) -> None:
     size = np.where(np.isnan(size), 5 if (known % 5 == 0).all() else 1, size)
     frame[lat], frame[lon] = corners["lat"] + size / 2, (corners["lon"] + size / 2 + 180) % 360 - 180
     _note_centres(sheet, "WCPFC", frame[lat].to_numpy())
+
+
+def _add_set_types(sheet: Sheet, headers: dict[str, str]) -> None:
+    """Purse-seine catches and sets are given for each type of school, but the days are for all types together."""
+    groups: dict[str, list[str]] = {}
+    for key, header in headers.items():
+        if found := re.fullmatch(r"(sets|[a-z]{3}c)(una|log|dfad|afad|oth)", key):
+            groups.setdefault("total_sets" if found[1] == "sets" else f"{found[1][:3].upper()}_total_t", []).append(
+                header
+            )
+    if "total_sets" not in groups:
+        return
+    position = min(sheet.frame.columns.get_loc(header) for parts in groups.values() for header in parts)
+    for offset, (name, parts) in enumerate(groups.items()):
+        sheet.frame.insert(position + offset, name, np.sum([as_numbers(sheet.frame[h]) for h in parts], axis=0))
+    sheet.notes.append(
+        f"{listing(groups)} add up the types of school. To model one type, take its own sets as the effort."
+    )

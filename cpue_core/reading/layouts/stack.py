@@ -1,7 +1,6 @@
 """Several extracts as one table, whatever the order, case or spelling of their columns."""
 
 import re
-from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -10,8 +9,10 @@ from pandas.api.types import union_categoricals
 
 from cpue_core.reading import limits
 from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.roles.recognise import effort_kind, recognise_roles
+from cpue_core.reading.roles.effort_headers import effort_kind
+from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.species import species_of
+from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints, Mask
 from cpue_core.support.errors import InputError, Question
@@ -19,23 +20,6 @@ from cpue_core.support.text import count_of, fold, quoted, words
 from cpue_core.support.values import as_text, is_text, relabelled
 
 OVERLAP_ANSWERS = {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"}
-
-
-@dataclass
-class Table:
-    """The whole logbook under the files' own headers. Record i is row `rows[i]` of `sheets[files[i]]`."""
-
-    frame: pd.DataFrame
-    sheets: list[str]
-    files: Ints
-    rows: Ints
-    absent: dict[str, list[int]]
-    aliases: dict[str, str]
-    unrecorded: set[str]
-    catch: list[str] = field(default_factory=list)
-    described: list[tuple[str, int, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def stack(sheets: list[Sheet], reading: Reading) -> Table:
@@ -57,8 +41,19 @@ def stack(sheets: list[Sheet], reading: Reading) -> Table:
         absent={header: files for header, files in absent.items() if files},
         aliases=aliases,
         unrecorded={header for sheet in sheets for header in sheet.unrecorded},
+        coded=_coded(sheets, aliases),
         notes=notes,
     )
+
+
+def _coded(sheets: list[Sheet], aliases: dict[str, str]) -> dict[str, Mask]:
+    own = [{aliases.get(header, header): rows for header, rows in sheet.coded.items()} for sheet in sheets]
+    return {
+        header: np.concatenate(
+            [np.isin(sheet.rows, rows.get(header, [])) for sheet, rows in zip(sheets, own, strict=True)]
+        )
+        for header in set().union(*own)
+    }
 
 
 def repeated_later(key: Ints, files: Ints) -> Mask:
@@ -116,14 +111,17 @@ def _meanings(frame: pd.DataFrame) -> dict[str, tuple]:
     for header in frame.columns:
         if (species := species_of(header)).name:
             meanings[header] = ("catch", species.code, species.fate, species.unit)
-    for role, header in recognise_roles(frame).items():
-        meanings[header] = (role, _unit_of(role, header))
+    found = recognise(frame)
+    doubtful = {doubt.key[-1] for doubt in found.doubts if doubt.reason}
+    for role, header in found.roles.items():
+        if role not in ("trip", *doubtful):
+            meanings[header] = (role, _unit_of(role, header))
     return meanings
 
 
 def _aligned(sheets: list[Sheet], reading: Reading, notes: list[str]) -> tuple[list[pd.DataFrame], dict[str, str]]:
-    if len(sheets) == 1:
-        return [sheets[0].frame], {}
+    if len({frozenset(sheet.frame.columns) for sheet in sheets}) == 1:
+        return [sheet.frame for sheet in sheets], {}
     known: dict[str, tuple | None] = {}
     aliases: dict[str, str] = {}
     frames = []

@@ -1,0 +1,142 @@
+"""The time, position, effort and vessel of each record, made from the columns that have those roles."""
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_year_months, read_years
+from cpue_core.reading.positions import header_sign, hemisphere_signs, is_packed, read_position
+from cpue_core.reading.roles.recognise import Recognition
+from cpue_core.reading.stamps import hours_between
+from cpue_core.reading.table import Table
+from cpue_core.recipe.data import Reading
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.errors import InputError, Question
+from cpue_core.support.text import count_of, listing, quoted
+from cpue_core.support.values import as_numbers, as_text, is_text, relabelled
+
+UNKNOWN_VESSEL = "Unknown vessel"
+
+
+class StandardColumns:
+    """`made` holds them under their own names. `at_origin` marks the records whose 0, 0 means no position."""
+
+    def __init__(self, table: Table, reading: Reading, found: Recognition) -> None:
+        self._table, self._reading, self._found, self._roles = table, reading, found, found.roles
+        self._given = given = {role: table.frame[header] for role, header in found.roles.items()}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        numbers = self._times()
+        position = {axis: self._coordinate(axis) for axis in ("lat", "lon") if axis in given}
+        self.at_origin = self._unknown_origin(**position) if len(position) == 2 else np.zeros(len(table.frame), bool)
+        numbers |= {axis: np.where(self.at_origin, np.nan, values) for axis, values in position.items()}
+        if (effort := self._effort()) is not None:
+            numbers["effort"] = effort
+        self.made = {role: pd.Series(values, copy=False) for role, values in numbers.items()}
+        if "vessel" in given:
+            self.made["vessel"] = self._vessels()
+        self.made |= {role: as_text(given[role]) for role in ("flag", "effort_type") if role in given}
+
+    def _times(self) -> dict[str, Floats]:
+        given, roles = self._given, self._roles
+        times: dict[str, Floats] = {}
+        if "year" in given:
+            times["year"], note = read_years(given["year"], roles["year"])
+            self.notes += [note] if note else []
+        for role, last in (("month", 12), ("quarter", 4)):
+            if role in given:
+                times[role] = read_months(given[role], last)
+        if "date" in given:
+            self._add_dates(times)
+        if "year" not in times or np.isnan(times["year"]).all():
+            cause = (
+                "No column was recognised as the year or the date"
+                if "year" not in times
+                else "No year can be read from the column that should give it"
+            )
+            choices = listing(self._table.frame.columns, 30)
+            raise InputError(f"{cause}. Set columns.year or columns.date to one of {choices}.")
+        if "month" in times:
+            _fill(times, "quarter", (times["month"] + 2) // 3)
+            if "day" in given:
+                _fill(times, "date", days_from_parts(times["year"], times["month"], as_numbers(given["day"])))
+        if "quarter" in times:
+            times["year_quarter"] = times["year"] + (times["quarter"] - 1) / 4
+        return times
+
+    def _add_dates(self, times: dict[str, Floats]) -> None:
+        column, header, order = self._given["date"], self._roles["date"], self._reading.date_order
+        parts = read_year_months(column)
+        if parts is None:
+            times["date"], orders = read_dates(column, header, self._table.files, order, times.get("month"))
+            self.notes += [f"Dates in {quoted(header)} were read as {order}." for order in sorted(orders)]
+            parts = calendar(times["date"])
+        else:
+            self.notes.append(f"{quoted(header)} was read as a year and a month, with no day.")
+        for role, values in zip(("year", "month"), parts, strict=True):
+            if role in times and (differing := int((np.abs(times[role] - values) > 0).sum())):
+                self.warnings.append(
+                    f"{quoted(self._roles[role])} disagrees with the date on {count_of(differing)}. It was used as the "
+                    f'{role}; to use the date instead, set columns.{role} to "".'
+                )
+            _fill(times, role, values)
+
+    def _coordinate(self, axis: str) -> Floats:
+        table, roles = self._table, self._roles
+        degrees, minutes, side = self._given[axis], None, None
+        if header := roles.get(f"{axis}_minutes"):
+            minutes = np.where(np.isin(table.files, table.absent.get(header, [])), 0, as_numbers(table.frame[header]))
+        if header := roles.get(f"{axis}_hemisphere"):
+            # An extract without the column has signed positions.
+            signs = np.where(as_numbers(degrees) < 0, -1.0, 1.0)
+            side = np.where(
+                np.isin(table.files, table.absent.get(header, [])), signs, hemisphere_signs(table.frame[header], axis)
+            )
+        elif header_sign(roles[axis], axis) < 0 and not is_text(degrees) and not (degrees < 0).any():
+            side = np.full(len(degrees), -1.0)
+            named = "south" if axis == "lat" else "west"
+            self.notes.append(f"{quoted(roles[axis])} was read as {named}, as its header says.")
+        if is_packed(degrees, axis):
+            self.notes.append(f"{quoted(roles[axis])} was read as degrees and minutes, so that 3430 is 34°30'.")
+        values = read_position(axis, degrees, minutes, side)
+        letter = self._reading.lat_side if axis == "lat" else self._reading.lon_side
+        if letter is None:
+            return values
+        signed = np.abs(values) * (-1 if letter in "SW" else 1) + 0.0
+        changed = int((np.abs(signed - values) > 0).sum())
+        self.notes.append(f"reading.{axis}_side changed the sign of {quoted(roles[axis])} on {count_of(changed)}.")
+        return signed
+
+    def _unknown_origin(self, lat: Floats, lon: Floats) -> Mask:
+        origin, answer = (lat == 0) & (lon == 0), self._reading.zero_position
+        if answer is None and origin.any() and ((np.abs(lat) <= 2) & (np.abs(lon) <= 2) & ~origin).any():
+            raise Question(
+                f"The position is 0, 0 on {count_of(int(origin.sum()))}, and others lie close by in the Gulf of "
+                "Guinea. "
+                "What does 0, 0 mean?",
+                ("reading", "zero_position"),
+                {"The position is unknown": "unknown", "It is a real position": "real"},
+            )
+        return origin & (answer != "real")
+
+    def _effort(self) -> Floats | None:
+        factors = [as_numbers(self._given[role]) for role in ("effort", "effort_multiplier") if role in self._given]
+        if self._found.stamps:
+            factors.append(hours_between(self._table, *self._found.stamps, self._reading.date_order))
+        if len(factors) < 2:
+            return factors[0] if factors else None
+        # Two codes for unknown, such as -9 and -9, must not make a positive effort.
+        lowest = np.min(factors, axis=0)
+        return np.where(lowest < 0, lowest, np.prod(factors, axis=0))
+
+    def _vessels(self) -> pd.Series:
+        vessel = as_text(self._given["vessel"])
+        spelling = {old.casefold(): new for old, new in self._reading.vessel_names.items()}
+        names = [spelling.get(name.casefold(), name) for name in vessel.cat.categories]
+        codes = vessel.cat.codes.to_numpy().astype(np.intp)
+        if self._reading.blank_vessel == "unknown" and (blank := codes < 0).any():
+            return relabelled(np.where(blank, len(names), codes), [*names, UNKNOWN_VESSEL])
+        return relabelled(codes, names) if spelling else vessel
+
+
+def _fill(times: dict[str, Floats], role: str, values: Floats) -> None:
+    times[role] = np.where(np.isnan(times[role]), values, times[role]) if role in times else values

@@ -1,0 +1,59 @@
+"""One plain statement of what was read, and one record worked through."""
+
+import numpy as np
+
+from cpue_core.geo.grid import lat_text, lon_text
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.support.text import count_of, listing
+
+
+def reading_statement(data: Preparation) -> str:
+    """Such as "2,310 sets from 4,980 rows; ling_kg per POTS_HAULED; position from NetLat and NetLong; 2001-2019"."""
+    dataset, model, roles = data.dataset, data.recipe.model, data.dataset.roles
+    count, rows = len(dataset.records), sum(rows for _, rows, _ in dataset.table.described)
+    is_reshaped = data.layout.long or data.layout.key or count != rows
+    size = f"{count_of(count, 'set')} from {count_of(rows, 'row')}" if is_reshaped else f"{count_of(count)} read"
+    if data.selection.is_rate(model.species):
+        rate = f"{model.species}, which is a rate already"
+    elif dataset.effort_source:
+        unit = "" if model.effort_unit == 1 else f"{model.effort_unit:,.10g} "
+        rate = f"{model.species} per {unit}{dataset.effort_source}"
+    else:
+        rate = f"{model.species} per record, with no effort"
+    position = f"position from {roles['lat']} and {roles['lon']}" if {"lat", "lon"} <= roles.keys() else "no position"
+    vessel = f"vessels from {roles['vessel']}" if "vessel" in roles else "no vessel"
+    years = data.selection.records.levels("year")
+    span = "-".join(dict.fromkeys(f"{year:.0f}" for year in (*years[:1], *years[-1:])))
+    source = roles.get("year") or roles["date"]
+    return f"{size}; {rate}; {position}; {vessel}; {span}{'' if source.lower() == 'year' else f' from {source}'}."
+
+
+def worked_record(data: Preparation) -> str:
+    """The first record with a catch. It shows real values, so it is for the owner of the logbook alone."""
+    catches, dataset, model = data.usable.catches, data.dataset, data.recipe.model
+    records, first = catches.records, int(np.argmax(catches.catch > 0))
+
+    def value(name: str) -> float:
+        return float(records.numbers(name)[first])
+
+    catch = _number(catches.catch[first])
+    when = f"{value('year'):.0f}"
+    if "date" in records and np.isfinite(value("date")):
+        when = str(np.datetime64(int(value("date")), "D"))
+    facts = [f"is from {when}"]
+    if "lat" in records and "lon" in records and np.isfinite(value("lat") + value("lon")):
+        facts[0] += f" at {lat_text(round(value('lat'), 2))} {lon_text(round(value('lon'), 2))}"
+    if "effort" not in records or data.selection.is_rate(model.species):
+        facts.append(f"has {model.species} = {catch}")
+        result = catch
+    else:
+        effort = _number(value("effort"))
+        facts.append(f"has {model.species} = {catch} with {dataset.effort_source} = {effort}")
+        scale = "" if model.effort_unit == 1 else f" × {model.effort_unit:,.10g}"
+        result = f"{catch} / {effort}{scale} = {_number(catches.rate[first], 4)}"
+    where = dataset.table.where(records.rows[first : first + 1])
+    return f"For example, the record on {where} {listing(facts)}, so its CPUE is {result}."
+
+
+def _number(value: float, figures: int = 6) -> str:
+    return f"{float(f'{value:.{figures}g}'):,.12g}"

@@ -1,0 +1,163 @@
+"""Doubtful values that reach the index, each with its rows and the remedies that a button can apply."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cpue_core.logbook.dataset import Dataset
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.standard_columns import UNKNOWN_VESSEL
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import step
+from cpue_core.reading.codes import sentinel_records
+from cpue_core.recipe.document import Recipe
+from cpue_core.support.arrays import Mask
+from cpue_core.support.text import count_of, label, listing, quoted
+
+Edit = Callable[[Recipe], Recipe]
+_SIDES = {"lat": {1: ("N", "north"), -1: ("S", "south")}, "lon": {1: ("E", "east"), -1: ("W", "west")}}
+_AXES = {"lat": "latitude", "lon": "longitude"}
+
+
+@dataclass(frozen=True)
+class Suspect:
+    text: str
+    remedies: dict[str, Edit] = field(default_factory=dict)
+
+
+def _setting(key: str, value: Any) -> Edit:
+    return partial(Recipe.with_value, key=("reading", key), value=value)
+
+
+def _filter(**rule: Any) -> Edit:
+    return lambda recipe: recipe.changed(filters=[*recipe.filters, rule])
+
+
+@step("sample", "recipe.model.covariates", keep=32)
+def suspects(data: Preparation) -> list[Suspect]:
+    return [
+        *_positions(data.dataset, data.sample.catches.records),
+        *_codes(data),
+        *_lost_years(data),
+        *_unknown_vessel(data),
+    ]
+
+
+def _counted(dataset: Dataset, records: Records, found: Mask) -> str:
+    return f"{count_of(int(found.sum()))} ({dataset.table.where(records.rows[found])})"
+
+
+def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
+    strays = dataset.strays
+    if strays is None:
+        return
+    real = {"They are real positions": _setting("stray_positions", "real")}
+    if strays.unsigned and not (dataset.reading.lat_side or dataset.reading.lon_side):
+        axis, (letter, side) = strays.unsigned, _SIDES[strays.unsigned][-1]
+        yield Suspect(
+            f"Most positions are well inland, and would be at sea if the {_AXES[axis]}s were {side}. If the sign was "
+            f'lost, set reading.{axis}_side to "{letter}". For a lake or a river, set reading.stray_positions to '
+            '"real".',
+            {f"Read every {_AXES[axis]} as {side}": _setting(f"{axis}_side", letter), **real},
+        )
+    left_out, explained = records.strays(), np.zeros(len(records), bool)
+    remove = {"Filter out doubtful positions": _filter(kind="positions")}
+    effect = "They are fitted, but they are not in the averaging grid or on the maps."
+    for axis, mirrored in strays.mirrored.items():
+        found = records.own(mirrored) & ~explained
+        if not found.any() or found.all():
+            continue
+        explained |= found
+        others, is_left_out = np.sign(records.numbers(axis)[~found]), bool(left_out[found].all())
+        others = np.where(records.numbers(axis)[~found] >= 180, -1, others)
+        remedies = dict(remove) if is_left_out else {}
+        advice = "Correct them in the file"
+        if len(sides := set(others[np.isfinite(others)].tolist()) - {0}) == 1:
+            letter, side = _SIDES[axis][int(sides.pop())]
+            remedies[f"Read every {_AXES[axis]} as {side}"] = _setting(f"{axis}_side", letter)
+            advice += f', or set reading.{axis}_side to "{letter}"'
+        yield Suspect(
+            f"The {_AXES[axis]} has probably lost its sign on {_counted(dataset, records, found)}: they lie far from "
+            f"the fleet, and among it with the other sign. {effect if is_left_out else 'They are used as they are.'} "
+            f"{advice}.",
+            remedies | real,
+        )
+    inland = records.own(strays.inland)
+    for where, found in (("well inland", inland), ("far from the rest of the fleet", ~inland)):
+        if (found := found & left_out & ~explained).any():
+            yield Suspect(
+                f"The position is {where} on {_counted(dataset, records, found)}. {effect} Correct them, or add a "
+                "filter "
+                'of kind "positions". If they are right, set reading.stray_positions to "real".',
+                remove | real,
+            )
+
+
+def _codes(data: Preparation) -> Iterator[Suspect]:
+    dataset, model, records = data.dataset, data.recipe.model, data.sample.catches.records
+    for code in dataset.table.codes:
+        start = f"{quoted(code.column)} is {label(code.value)} on {count_of(code.count, 'row')} ({code.where})"
+        if code.value < 0:
+            yield Suspect(f"{start}. That is taken to mean unknown, so the set is left out for that species.")
+        else:
+            codes = (*dataset.reading.missing_values, label(code.value))
+            yield Suspect(
+                f"{start}, which was added to the catch. If it means unknown, list it in reading.missing_values.",
+                {f"Read {label(code.value)} as unknown": _setting("missing_values", codes)},
+            )
+    selected = data.selection.records
+    if not dataset.table.codes and (negative := data.selection.catch(model.species) < 0).any():
+        values = listing(np.unique(data.selection.catch(model.species)[negative]).tolist(), 3)
+        yield Suspect(
+            f"{quoted(model.species)} is {values} on {_counted(dataset, selected, negative)}, which were set aside."
+        )
+    for name in dict.fromkeys([*model.covariates, model.species, "effort"]):
+        is_number = name in records and records[name].dtype == float and name not in ("lat", "lon")
+        if is_number and (found := sentinel_records(records.numbers(name))).any():
+            values_found = np.unique(records.numbers(name)[found]).tolist()
+            yield Suspect(
+                f"{quoted(name)} is {listing(values_found)} on {_counted(dataset, records, found)}, which was "
+                "used as a "
+                "real value. If it means unknown, list it in reading.missing_values, or filter it out.",
+                {
+                    f"Filter out {name} = {listing(values_found)}": _filter(
+                        kind="drop", column=name, values=values_found
+                    )
+                },
+            )
+
+
+def _lost_years(data: Preparation) -> Iterator[Suspect]:
+    records = data.dataset.records
+    for one in (one for one in data.sample.selection.steps if one.years_lost):
+        years = listing(one.years_lost, 12)
+        cause = f"removed by the filter “{one.description}”" if one.is_filter else f"set aside for {one.description}"
+        text = f"The index has no value for {years}, because the last records there were {cause}."
+        in_years = np.isin(records.numbers("year"), one.years_lost)
+        if "vessel" in records and "vessel" in one.description and records["vessel"][in_years].isna().all():
+            yield Suspect(
+                f'{text} To keep them as one unknown vessel, set reading.blank_vessel to "unknown".',
+                {f"Keep {listing(one.years_lost, 3)}, with an unknown vessel": _setting("blank_vessel", "unknown")},
+            )
+        else:
+            yield Suspect(
+                text if one.is_filter else f"{text} Supply those values, or leave that column out of the model."
+            )
+
+
+def _unknown_vessel(data: Preparation) -> Iterator[Suspect]:
+    named, records = data.named_dataset, data.sample.catches.records
+    if named.reading.blank_vessel != "unknown" or "vessel" not in data.recipe.model.covariates:
+        return
+    unknown = records.own((named.records["vessel"] == UNKNOWN_VESSEL).to_numpy())
+    if unknown.any():
+        shares = np.bincount(records.codes("year"), unknown) / np.bincount(records.codes("year"))
+        years = listing(records.levels("year")[shares > 0.5].tolist(), 12)
+        effect = f" They are most or all of {years}, where a change in the fleet cannot be told from one in the stock."
+        yield Suspect(
+            f"No vessel is named on {count_of(int(unknown.sum()))}, which count as one unknown "
+            f"vessel.{effect if years else ''}"
+        )

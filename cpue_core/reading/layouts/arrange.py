@@ -1,0 +1,180 @@
+"""Whether the files are stacked or joined, and whether they are in long form."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cpue_core.reading.doubts import Answer, Doubt
+from cpue_core.reading.files.sheet import Sheet
+from cpue_core.reading.layouts.join import Key, join, join_key, set_of_each_row
+from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
+from cpue_core.reading.layouts.stack import stack
+from cpue_core.reading.layouts.widen import widen
+from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.headers import is_label
+from cpue_core.reading.roles.recognise import recognise
+from cpue_core.reading.species import species_of
+from cpue_core.reading.table import Table
+from cpue_core.recipe.data import ROLES, Columns, Reading
+from cpue_core.recipe.section import as_tuple
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import fold, listing
+
+
+@dataclass(frozen=True)
+class Stacks:
+    """The files, stacked into one table, or into a table of sets and one of catches."""
+
+    sets: Table
+    catches: Table | None = None
+    # Every table of the workbooks and R files that have several.
+    titles: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the stacks become a table with a row for each set, and what there is to say about that."""
+
+    key: Key
+    long: LongForm | None
+    doubts: tuple[Doubt, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def settings(self) -> dict[str, Any]:
+        """The keys under [reading] that give this layout without a guess."""
+        keys: dict[str, Any] = {}
+        if self.long:
+            keys = {
+                "layout": "long",
+                "species_column": self.long.species[0],
+                "amount_column": _one_or_all(self.long.amounts),
+            }
+            keys["set_key"] = _one_or_all(self.long.ids) or None
+        if self.key:
+            keys |= {"files": "join", "set_key": _one_or_all(tuple(ours for ours, _ in self.key))}
+        return keys
+
+
+def _one_or_all(names: tuple[str, ...]) -> str | tuple[str, ...]:
+    return names if len(names) > 1 else "".join(names)
+
+
+@dataclass(frozen=True)
+class _Contents:
+    """What one table holds."""
+
+    sheet: Sheet
+    is_long: bool
+    has_effort: bool
+    has_time: bool
+    catch: list[str]
+
+    @classmethod
+    def of(cls, sheet: Sheet, reading: Reading) -> "_Contents":
+        table, found = stack([sheet], reading), recognise(sheet.frame)
+        named = [*as_tuple(reading.species_column), *as_tuple(reading.amount_column)]
+        if reading.layout == "wide" or named:
+            is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
+        else:
+            is_long = LongFormSearch(table, Reading(), Hints({})).found is not None
+        catch = [header for header, standing in found.catch.items() if standing >= Standing.LIKELY]
+        return cls(sheet, is_long, "effort" in found.roles, bool({"year", "date"} & found.roles.keys()), catch)
+
+
+def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
+    is_alike = len({frozenset(map(fold, sheet.frame.columns)) for sheet in sheets}) == 1
+    if reading.files == "join" and is_alike:
+        raise InputError(
+            'reading.files is "join", which needs a table of sets and a table of catches with other columns. '
+            "Add the other table, or remove that key."
+        )
+    if is_alike or reading.files == "stack":
+        return Stacks(stack(sheets, reading))
+    contents, warnings = _without_strangers([_Contents.of(sheet, reading) for sheet in sheets])
+    catches = _catch_tables(contents, reading)
+    sets = [one for one in contents if not any(one is other for other in catches)]
+    stacks = _joined(sets, catches, reading) if sets and catches else None
+    stacks = stacks or Stacks(stack([one.sheet for one in contents], reading))
+    stacks.sets.warnings += warnings
+    return stacks
+
+
+def _without_strangers(contents: list[_Contents]) -> tuple[list[_Contents], list[str]]:
+    """A list of fields or of codes has no time, catch or effort, and can be neither stacked nor joined."""
+
+    def belongs(one: _Contents) -> bool:
+        others = {fold(h) for other in contents if other is not one for h in other.sheet.frame.columns}
+        links = [header for header in one.sheet.frame.columns if fold(header) in others and is_label(header)]
+        return one.has_time or one.has_effort or one.is_long or bool(one.catch or links)
+
+    kept = [one for one in contents if belongs(one)] or contents
+    left = [one.sheet.name for one in contents if not any(one is other for other in kept)]
+    return kept, [f"{name} has no year, date, effort or catch, and was not read." for name in left]
+
+
+def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents]:
+    without_effort = [one for one in contents if not one.has_effort and (one.is_long or one.catch)]
+    choices = [[one for one in contents if one.is_long], without_effort]
+    if reading.files == "join" or reading.set_key:
+        first = set(map(fold, contents[0].sheet.frame.columns))
+        choices.append([one for one in contents if set(map(fold, one.sheet.frame.columns)) != first])
+    return next((chosen for chosen in choices if 0 < len(chosen) < len(contents)), [])
+
+
+def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading) -> Stacks | None:
+    """None if the tables are extracts to be stacked, of which some lack the effort or are in another layout."""
+    theirs = {fold(header) for one in catches for header in one.catch}
+    own_catch = [header for one in sets for header in one.catch]
+    is_plain = not any(one.has_effort for one in catches) and not any(
+        species_of(header).name or fold(header) in theirs for header in own_catch
+    )
+    is_plain = is_plain and all(one.is_long or one.catch for one in catches) and not any(one.is_long for one in sets)
+    if not (is_plain or reading.files or any(one.is_long for one in catches) or reading.set_key):
+        return None
+    stacks = Stacks(stack([one.sheet for one in sets], reading), stack([one.sheet for one in catches], reading))
+    if is_plain or reading.files:
+        return stacks
+    if not _rows_match(stacks, reading):
+        return None
+    if not reading.set_key:
+        question = (
+            f"Do the rows of {listing(one.sheet.name for one in catches)} belong to the sets of "
+            f"{listing(stacks.sets.sheets)}?"
+        )
+        answers = Answer("join", "that they do, so the tables are joined"), Answer("stack", "that they are other sets")
+        stacks.sets.doubts.append(Doubt(question, ("reading", "files"), answers))
+    return stacks
+
+
+def _rows_match(stacks: Stacks, reading: Reading) -> bool:
+    try:
+        key = join_key(stacks.sets, stacks.catches, reading) if stacks.catches else ()
+    except InputError:
+        return False
+    return (
+        stacks.catches is not None and (set_of_each_row(stacks.sets.frame, stacks.catches.frame, key) >= 0).mean() > 0.5
+    )
+
+
+def find_layout(stacks: Stacks, reading: Reading, columns: Columns, wanted: tuple[str, ...], reach: Reach) -> Layout:
+    """`wanted` are the catches that the recipe names."""
+    if stacks.catches is not None:
+        key = join_key(stacks.sets, stacks.catches, reading)
+        hints = Hints({"effort": ""}, wanted, reach)
+        search = LongFormSearch(stacks.catches, reading, hints, [theirs for _, theirs in key])
+    else:
+        named = {role: name for role in ROLES if (name := getattr(columns, role)) is not None}
+        roles = {role: stacks.sets.find(name) or "" for role, name in named.items()}
+        key, search = (), LongFormSearch(stacks.sets, reading, Hints(roles, wanted, reach))
+    return Layout(key, search.found, tuple(search.doubts), tuple(search.notes), tuple(search.warnings))
+
+
+def arrange(stacks: Stacks, layout: Layout, reading: Reading) -> Table:
+    table = stacks.sets.copy()
+    table.doubts += layout.doubts
+    table.notes += layout.notes
+    table.warnings += layout.warnings
+    if stacks.catches is not None:
+        return join(table, stacks.catches, layout.key, layout.long, reading)
+    return widen(table, layout.long, reading) if layout.long else table

@@ -1,0 +1,223 @@
+"""The decisions by which a table with a row for each species is read."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading import limits
+from cpue_core.reading.doubts import Answer, Doubt, column_answers
+from cpue_core.reading.layouts import long_columns as columns
+from cpue_core.reading.layouts.set_key import continued, full_key, further_ids, named_ids
+from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.catch import Standing, standing
+from cpue_core.reading.roles.evidence import is_repeated_within, same_groups, varies_within
+from cpue_core.reading.roles.headers import is_label
+from cpue_core.reading.roles.recognise import recognise
+from cpue_core.reading.species import is_rate, species_of
+from cpue_core.reading.table import Table
+from cpue_core.recipe.data import Reading
+from cpue_core.recipe.section import as_tuple
+from cpue_core.support.arrays import Ints, combine
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing, quoted
+from cpue_core.support.values import as_text, is_numeric, is_text
+
+COMMONEST_SPECIES = 200  # that are kept, when there are too many for a column each
+
+
+@dataclass(frozen=True)
+class LongForm:
+    """The first of the `species` columns names the new columns. With no `amounts`, each row is one fish."""
+
+    species: tuple[str, ...]
+    amounts: tuple[str, ...]
+    ids: tuple[str, ...]
+    roles: tuple[tuple[str, str], ...]
+    # The species to keep, if not all.
+    only: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the recipe says elsewhere: its roles, and the catches that it names."""
+
+    roles: Mapping[str, str]
+    wanted: Collection[str] = ()
+    reach: Reach = Reach.ANY
+
+
+class LongFormSearch:
+    """`found` is None for a table with a row for each set. `joined_on` identifies the sets of a catch table."""
+
+    def __init__(self, table: Table, reading: Reading, hints: Hints, joined_on: Sequence[str] = ()) -> None:
+        self._table, self._reading, self._hints, self._joined_on = table, reading, hints, list(joined_on)
+        self._is_asked_for = (
+            reading.layout == "long" or reading.species_column is not None or reading.amount_column is not None
+        )
+        self.doubts: list[Doubt] = []
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.found = None if reading.layout == "wide" else self._search()
+        if self.found is None:
+            self.doubts, self.notes = [], []
+
+    def _given(self, key: str) -> list[str]:
+        return [self._table.header(name, f"reading.{key}") for name in as_tuple(getattr(self._reading, key))]
+
+    def _search(self) -> LongForm | None:
+        frame = self._table.frame
+        named, is_standard = columns.species_columns(frame, self._hints.wanted)
+        named = list(dict.fromkeys([*self._given("species_column"), *named]))
+        if not named and self._is_asked_for:
+            raise InputError(
+                "No column was recognised as naming the species. Set reading.species_column to one of "
+                f"{listing(frame.columns, 30)}."
+            )
+        if not named:
+            return None
+        given = self._given("amount_column")
+        named = [header for header in named if header not in given]
+        numeric = columns.numeric_headers(frame, {*named, *self._hints.roles.values(), *self._joined_on})
+        likely = given or columns.named_amounts(frame, numeric)
+        others = [h for h in frame.columns if h not in (*named, *columns.unit_columns(frame))]
+        roles = {role: header for role, header in self._hints.roles.items() if not header or header in others}
+        # Headers such as "N" or "No" can hold anything, so only the recipe's amounts are kept from other roles.
+        held = given or [header for header in likely if species_of(header).code or species_of(header).says_catch]
+        roles = recognise(frame[others], roles, self._hints.reach, held or None).roles
+        numeric = [header for header in numeric if header not in roles.values()]
+        if not self._is_asked_for and columns.has_species_columns(numeric):
+            return None
+        is_standard = is_standard and bool(columns.standard_amounts(numeric))
+        species = self._species(named)
+        if not (is_standard or self._is_asked_for or self._is_worth_widening(species[0])):
+            return None
+        others = [header for header in others if header not in likely or header in roles.values()]
+        ids, sets = self._sets(others, roles, species[0])
+        numeric = [header for header in numeric if header not in ids]
+        amounts = given if self._reading.amount_column is not None else self._amounts(numeric, sets, species[0], roles)
+        if amounts is None:
+            return None
+        if not (self._is_asked_for or self._joined_on):
+            self._doubt_layout(sets, species[0])
+        return LongForm(tuple(species), tuple(amounts), tuple(ids), tuple(roles.items()), self._only(species, amounts))
+
+    def _species(self, named: list[str]) -> list[str]:
+        """A column that holds the recipe's species comes first, and then a name before its code."""
+        frame = self._table.frame
+        first = named[0]
+        if self._reading.species_column is None:
+            first = next((h for h in named if columns.holds(frame[h], self._hints.wanted)), first)
+            alike = [h for h in named if is_text(frame[h]) and frame[h].count() >= frame[first].count()]
+            if not is_text(frame[first]):
+                first = next((header for header in alike if same_groups(frame[first], frame[header])), first)
+            rivals = [h for h in named if h != first and frame[h].nunique() > frame[first].nunique()]
+            if rivals:
+                answers = column_answers(frame, [first, *rivals])
+                self.doubts.append(Doubt("Which column names the species?", ("reading", "species_column"), answers))
+        return [first, *(header for header in named if header != first)]
+
+    def _is_worth_widening(self, species: str) -> bool:
+        """A recipe that names one of the table's own columns as its catch takes each row as a set."""
+        column, wanted = self._table.frame[species], self._hints.wanted
+        if not any(self._table.find(name) for name in wanted):
+            return column.nunique() > 1 or columns.holds(column, wanted)
+        if column.nunique() > 1:
+            self.warnings.append(
+                f"{quoted(species)} names a species on each row, but each row is taken as a set, since the recipe "
+                "names a catch column of the file. A set with no row for a species is then not counted as a zero. "
+                'Set reading.layout to "long" and model.species to a species, or set reading.layout to "wide".'
+            )
+        return False
+
+    def _sets(self, others: list[str], roles: dict[str, str], species: str) -> tuple[list[str], Ints]:
+        table = self._table
+        if self._joined_on:
+            return self._joined_on, combine([table.frame[header] for header in self._joined_on])[0]
+        ids = self._given("set_key") or named_ids(table.frame, others)
+        frame = continued(table, others, list(roles.values()), ids)[0]
+
+        def sets_by(ids: list[str]) -> Ints:
+            return combine([table.files, *(frame[header] for header in full_key(others, ids, roles))])[0]
+
+        sets = sets_by(ids)
+        if self._reading.set_key or self._reading.repeated_species:
+            return ids, sets
+        if further := further_ids(frame, others, sets, frame[species], bool(ids)):
+            ids = [*ids, *further]
+            sets = sets_by(ids)
+            if len(combine([sets, frame[species]])[1]) < len(frame):
+                answers = (
+                    Answer(tuple(ids), listing(map(quoted, ids))),
+                    *column_answers(frame, ids if len(ids) > 1 else []),
+                )
+                reason = "Some of those sets give a species more than once, and its rows were added."
+                self.doubts.append(Doubt("Which columns identify a set?", ("reading", "set_key"), answers, reason))
+        return ids, sets
+
+    def _amounts(self, numeric: list[str], sets: Ints, species: str, roles: dict[str, str]) -> list[str] | None:
+        frame = self._table.frame
+        pairs = combine([sets, frame[species]])[1]
+        totals = [h for h in numeric if is_repeated_within(sets[pairs], frame[h].iloc[pairs], fewest=3)]
+        for header in (header for header in columns.named_amounts(frame, numeric) if header in totals):
+            self.notes.append(
+                f"{quoted(header)} was not used as a species' catch, because it is the same for all the species "
+                "of a set."
+            )
+        numeric = [header for header in numeric if header not in totals]
+        rates = [h for h in frame.columns if is_rate(h) and is_numeric(frame[h]) and h not in roles.values()]
+        chosen, rivals = columns.standard_amounts(numeric), list[str]()
+        for header in (header for header in columns.named_amounts(frame, numeric) if header not in chosen):
+            own = species_of(header)
+            is_new = all((own.unit, own.fate) != (species_of(h).unit, species_of(h).fate) for h in chosen)
+            (chosen if is_new else rivals).append(header)
+        if rates and not (chosen and ("effort" in roles or self._joined_on)):
+            return [*rates, *chosen]
+        if chosen:
+            if rivals:
+                answers = Answer(tuple(chosen), listing(map(quoted, chosen))), *column_answers(frame, rivals)
+                self._doubt_amount(answers)
+            return chosen
+        return self._unnamed_amount(numeric, sets, len(pairs) < len(frame))
+
+    def _unnamed_amount(self, numeric: list[str], sets: Ints, has_repeats: bool) -> list[str] | None:
+        """With no header for it, the amount is what differs between the species of a set, or else a row is a fish."""
+        frame = self._table.frame
+        varying = [
+            header
+            for header in numeric
+            if varies_within(sets, frame[header])
+            and not (columns.is_of_the_fish(header) or is_label(header) or columns.numbers_rows(frame[header]))
+        ]
+        varying.sort(key=lambda header: -standing(header, frame[header]))
+        varying = [header for header in varying if standing(header, frame[header]) > Standing.NONE]
+        counted = Answer("", "one fish for each row")
+        if varying:
+            self._doubt_amount((*column_answers(frame, varying), counted))
+            return varying[:1]
+        if not (has_repeats or self._is_asked_for):
+            return None
+        self._doubt_amount((counted, *column_answers(frame, numeric)))
+        return []
+
+    def _doubt_amount(self, answers: tuple[Answer, ...]) -> None:
+        self.doubts.append(Doubt("Which column gives each species' catch?", ("reading", "amount_column"), answers))
+
+    def _doubt_layout(self, sets: Ints, species: str) -> None:
+        column = self._table.frame[species]
+        if len(column) >= 20 and column.nunique() > 1 and not varies_within(sets, column):
+            answers = Answer("long", "the species that was caught"), Answer("wide", "the target of the set")
+            reason = "No set has more than one species, so check also that reading.set_key identifies the sets."
+            self.doubts.append(Doubt(f"What does {quoted(species)} name?", ("reading", "layout"), answers, reason))
+
+    def _only(self, species: list[str], amounts: Sequence[str]) -> tuple[str, ...]:
+        names = as_text(self._table.frame[species[0]])
+        if len(names.cat.categories) * max(1, len(amounts)) <= limits.COLUMNS:
+            return ()
+        asked = np.zeros(len(names), bool)
+        for header in species:
+            own = as_text(self._table.frame[header])
+            asked |= own.isin(columns.wanted_levels(own, self._hints.wanted)).to_numpy()
+        commonest = names.value_counts().index[:COMMONEST_SPECIES]
+        return tuple(sorted({*commonest, *pd.unique(names[asked].dropna())}))

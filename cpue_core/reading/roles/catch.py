@@ -1,0 +1,104 @@
+"""Which columns are catches, and how sure that is."""
+
+import re
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading.roles.casting import Casting
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.reading.roles.headers import is_label, stem
+from cpue_core.reading.species import is_amount_header, is_derived, is_rate, names_an_animal, species_of
+from cpue_core.support.text import words
+from cpue_core.support.values import is_numeric, known_numbers
+
+_QUANTITY = re.compile(r"(tot|total)?(abund|abundance|abundancia|biomass|biomasa|harvest|yield|pounds|tonnes)")
+_POOLED = ("OTH", "TUX", "BIL", "SKH")
+
+
+class Standing(IntEnum):
+    """How surely a column is one species' catch."""
+
+    NONE = 0
+    POSSIBLE = 1  # positive, skewed numbers under an unknown header
+    LIKELY = 2  # zeros and a long tail, which codes and measurements lack
+    POOLED = 3  # the header says that it is a catch, but of several species
+    SURE = 4
+
+
+def is_pooled(header: str) -> bool:
+    """Whether a catch is of no one species: a total, a group, or the empty hooks of a survey."""
+    species = species_of(header)
+    is_total = species.code.split()[:1] in (["total"], ["all"], ["other"])
+    return is_total or species.code in _POOLED or not is_amount_header(species.code)
+
+
+def standing(header: str, column: pd.Series) -> Standing:
+    if not is_numeric(column) or is_derived(header) or is_rate(header):
+        return Standing.NONE
+    species, values = species_of(header), known_numbers(column)
+    # A code for unknown is one negative value on many rows, and an anomaly is many values.
+    if len(values) and (values < 0).mean() > 0.1 and len(np.unique(values[values < 0])) > 2:
+        return Standing.NONE
+    is_total = is_pooled(header)
+    if species.name or (species.says_catch and is_amount_header(species.code)):
+        return Standing.POOLED if is_total else Standing.SURE
+    if not len(values) or not is_amount_header(header) or is_label(header) or header.startswith("column "):
+        return Standing.NONE
+    is_weight = species.unit in ("kg", "t", "lb") or (species.unit == "weight" and not species.code)
+    if is_weight or names_an_animal(header) or any(map(_QUANTITY.fullmatch, words(header))):
+        return Standing.POSSIBLE if species.code.split()[:1] == ["total"] else Standing.SURE
+    return (
+        _by_shape(values, bool(species.unit or re.fullmatch(r"[A-Z]{3,4}", header)))
+        if not is_total or species.unit
+        else Standing.NONE
+    )
+
+
+def _by_shape(values: np.ndarray, has_hint: bool) -> Standing:
+    """`has_hint` says that the header has a unit, or the form of a species code."""
+    if (values < 0).mean() > 0.1:
+        return Standing.NONE
+    positive, distinct = values[values > 0], len(np.unique(values))
+    zeros, has_tail = (values == 0).mean(), bool(len(positive)) and positive.max() > 4 * np.median(positive)
+    if has_hint and (zeros == 1 or has_tail or (zeros > 0 and distinct > 2)):
+        return Standing.LIKELY
+    if zeros >= 0.1 and has_tail and distinct > 5:
+        return Standing.LIKELY
+    is_spread = distinct > 5 and values.std() > 0.25 * values.mean() > 0
+    return Standing.POSSIBLE if is_spread or (has_hint and distinct > 1) else Standing.NONE
+
+
+def is_catch(header: str, column: pd.Series) -> bool:
+    return standing(header, column) >= Standing.LIKELY
+
+
+def find_catches(casting: Casting, with_efforts: bool) -> dict[str, Standing]:
+    """`with_efforts` admits headers such as skates and landings, once they are known not to be the effort."""
+    found = {}
+    for header in casting.free():
+        said = effort_header(header)
+        is_either = said is not None and said.kind.name in ("skates", "landings")
+        if stem(header) == "eff2" or (
+            said and (said.plain or not names_an_animal(header)) and not (is_either and with_efforts)
+        ):
+            continue
+        own = standing(header, casting.frame[header])
+        if Standing.NONE < own < Standing.POOLED and casting.is_serial(header):
+            casting.pass_over("catch", header, "it counts up like a serial number")
+        elif own:
+            found[header] = own
+        elif is_label(header) and species_of(header).unit and is_numeric(casting.frame[header]):
+            casting.pass_over("catch", header, "its header is that of a label")
+    if max(found.values(), default=Standing.NONE) >= Standing.POOLED:
+        return {header: own for header, own in found.items() if own > Standing.POSSIBLE}
+    return found
+
+
+def find_rates(casting: Casting) -> list[str]:
+    def holds_rates(header: str) -> bool:
+        values = known_numbers(casting.frame[header])
+        return is_numeric(casting.frame[header]) and len(values) > 0 and (values < 0).mean() < 0.1
+
+    return [header for header in casting.free() if is_rate(header) and holds_rates(header)]

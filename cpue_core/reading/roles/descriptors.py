@@ -1,0 +1,175 @@
+"""The roles that describe a set: its time, vessel, flag and trip, and the parts of its position."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading.dates import looks_like_dates, read_months, read_year_months, rough_years, years_in_labels
+from cpue_core.reading.positions import hemisphere_signs
+from cpue_core.reading.roles.casting import Candidate, Casting, mostly
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.reading.roles.evidence import same_groups
+from cpue_core.reading.roles.headers import header_words, stem
+from cpue_core.support.text import word_set
+from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
+
+LAT, LON = "lat(itude?)?", "(lon|long|lng|longitude?)"
+_MINUTES, _SIDE = "(min|mins|minutes?|minutos?|m)", "(hem|hemi|hemisphere|hemisferio|dir|direction|sign|ns|ew|h)"
+_QUADRANT = "hemisphere|hemisferio|hemi?|quad|quadrant|cuadrante|quadrante"
+_VESSEL = "vessel|ves|vess|boat|ship|buque|barco|embarcacion|embarcacao|navio|navire|bateau"
+_TRIP = "trip|voyage|cruise|marea|viaje|viagem|maree|sortie"
+_NOT_OF_FISHING = word_set("update updated entry entered created modified invalid built build birth born calculation")
+_NOT_YEARS = re.compile("buil|constru|birth|class|cohort")
+
+
+def _within(low: float, high: float, whole: bool = False) -> Callable[[pd.Series], bool]:
+    def test(column: pd.Series) -> bool:
+        values = known_numbers(column)
+        inside = values[(values >= low) & (values <= high)]
+        return is_numeric(column) and len(inside) > len(values) / 2 and (not whole or is_whole(inside))
+
+    return test
+
+
+def _has_year_labels(column: pd.Series) -> bool:
+    return is_text(column) and not looks_like_dates(column) and mostly(years_in_labels)(column)
+
+
+def _holds_years(column: pd.Series) -> bool:
+    return _within(0, 2200, whole=True)(column) or _has_year_labels(column)
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    return column.nunique() > 1 and (is_text(column) or is_whole(known_numbers(column)))
+
+
+@dataclass(frozen=True)
+class _Role:
+    """`standard` are patterns for a header's stem, best first. `other` is a pattern for headers of lesser standing."""
+
+    standard: tuple[str, ...]
+    fits: Callable[[pd.Series], bool] = lambda column: bool(column.notna().any())
+    objection: str = "it is empty"
+    other: str = "(?!)"
+
+
+_ROLES = {
+    "year": _Role(
+        ("year|yearc|yr|yy|yyyy|ano|anio|anno|annee|an|aa|aaaa",),
+        _holds_years,
+        "its values are not years",
+        "(fish|f|survey|sample|sampling|catch|landing|crop|trip|haul|tow|cruise|obs)(year|yr)|fy|fyr|jahr|jaar|ar",
+    ),
+    "month": _Role(
+        ("month|mm|mon|mo|mth|mes|mois",),
+        mostly(read_months),
+        "its values are not months",
+        "(survey|sample|catch|landing|trip|haul|tow|obs)month|monat|maand",
+    ),
+    "day": _Role(("day|dia|jour",), _within(1, 31, whole=True), "its values are not from 1 to 31"),
+    "quarter": _Role(
+        ("quarter|qtr|qq|q|trimestre|trim",), mostly(partial(read_months, last=4)), "its values are not from 1 to 4"
+    ),
+    "date": _Role(
+        (
+            "(set|full)?(date|fecha|data)(time|hora|[ymd]{6,8}|set)?|day|dia|jour",
+            ".*(date|fecha|data).*(catch|captur|calad|lance|set|haul).*|(catch|haul).*date",
+            "(?!.*(land|desemb|debarq|zarpe|depart|salida|saida|arriv|llegada))(.*(date|fecha).*|data.+)",
+            ".*(date|fecha).*|data.+",
+        ),
+        looks_like_dates,
+        "its values are not dates",
+        "(year|yr|yy|yyyy)(month|mon|mm)|monthyear|ym|month|mes|mois|period|periodo|periode|datum",
+    ),
+    "lat_minutes": _Role((f"{LAT}{_MINUTES}|{_MINUTES}{LAT}",), _within(0, 60), "its values are not from 0 to 60"),
+    "lon_minutes": _Role((f"{LON}{_MINUTES}|{_MINUTES}{LON}",), _within(0, 60), "its values are not from 0 to 60"),
+    "lat_hemisphere": _Role(
+        (f"{LAT}{_SIDE}|{_SIDE}{LAT}|ns|northsouth", _QUADRANT),
+        mostly(partial(hemisphere_signs, axis="lat")),
+        "its values are not north or south",
+    ),
+    "lon_hemisphere": _Role(
+        (f"{LON}{_SIDE}|{_SIDE}{LON}|ew|eo|we|eastwest", _QUADRANT),
+        mostly(partial(hemisphere_signs, axis="lon")),
+        "its values are not east or west",
+    ),
+    "effort_type": _Role(
+        (
+            "(effort|eff1?)(units?|type)|(unidad|unidade|unite|tipo)(esfuerzo|esforco|effort)",
+            "(catch)?(units?|unidade?|unite)",
+        ),
+        is_text,
+        "it holds numbers",
+    ),
+    "vessel": _Role(
+        (f"({_VESSEL})(name|id|code|no)?", "callsign|ircs|imo|mmsi|matricula|immatriculation"),
+        other=f"(anon|unique|coded|masked)?({_VESSEL})(key|ref|reg|registration|number|nr|adfg|cfr|uid)?|cfr|platform",
+    ),
+    "flag": _Role(
+        (
+            "(vessel)?flag(state)?|bandera|pabellon|bandeira|pavillon",
+            "country|nationality|pais|pays",
+            "fleet|flota|frota|flotte",
+        )
+    ),
+    "trip": _Role(
+        (f"(vessel|log|logbook)?({_TRIP})(id|no|nr|num|number|key|ref|code)?",),
+        _is_identifier,
+        "its values do not tell trips apart",
+    ),
+}
+TIMES = ("year", "month", "day", "quarter", "date")
+
+
+def cast(casting: Casting, *roles: str) -> None:
+    for role in roles:
+        if role not in casting.roles:
+            casting.choose(role, _by_header(casting, role), partial(_agree, casting, role))
+
+
+def _by_header(casting: Casting, role: str) -> Iterator[Candidate]:
+    rule = _ROLES[role]
+    for header in casting.free(role):
+        patterns, own = (*rule.standard, rule.other), stem(header)
+        rank = next((i for i, pattern in enumerate(patterns) if re.fullmatch(pattern, own)), None)
+        if rank is None:
+            continue
+        objection = "" if rule.fits(casting.frame[header]) else rule.objection
+        if role == "date" and _NOT_OF_FISHING.intersection(header_words(header)):
+            objection = objection or "its header is not that of a date of fishing"
+        is_standard = rank < len(rule.standard)
+        # "Data" is Portuguese for a date, and so is the start of many headers that are none.
+        if not objection or (is_standard and not (role == "date" and own.startswith("data"))):
+            yield Candidate(header, 10 - 2 * rank, is_standard, objection)
+
+
+def _agree(casting: Casting, role: str, first: str, second: str) -> bool:
+    a, b = casting.frame[first], casting.frame[second]
+    if role not in ("year", "date"):
+        return same_groups(a, b)
+    differences = rough_years(a) - rough_years(b)
+    return bool((np.abs(differences) > 0).mean() < 0.02)
+
+
+def cast_time_by_values(casting: Casting) -> None:
+    """With no header for the time: a column of written dates, or of years, or of labels that hold years."""
+    frame = casting.frame
+    free = [h for h in casting.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
+    if not casting.roles.get("year"):
+        dated = [h for h in free if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
+        found = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]
+        casting.choose("date", found, partial(_agree, casting, "date"))
+    if not casting.roles.get("date"):
+        weakness = "Its header does not say that it is the year."
+        found = [Candidate(header, 4) for header in free if _is_run_of_years(frame[header])]
+        found += [Candidate(h, 2, False, weakness=weakness) for h in free if _has_year_labels(frame[h])]
+        casting.choose("year", found, partial(_agree, casting, "year"))
+
+
+def _is_run_of_years(column: pd.Series) -> bool:
+    values = known_numbers(column)
+    return bool(len(values) and is_whole(values) and values.min() >= 1950 and values.max() <= 2050 and np.ptp(values))

@@ -1,0 +1,180 @@
+"""Which column is the effort. The catch grows with it, and a rate is the catch divided by it."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cpue_core.reading.doubts import Answer, Doubt, column_answer
+from cpue_core.reading.roles.casting import Candidate, Casting, Reach
+from cpue_core.reading.roles.effort_headers import EffortHeader, effort_header
+from cpue_core.reading.roles.evidence import association, elasticity, is_proportional
+from cpue_core.reading.roles.headers import NUMBERING, header_words, is_label, stem
+from cpue_core.reading.species import is_amount_header, is_derived, species_of
+from cpue_core.reading.stamps import has_clock, has_date
+from cpue_core.support.arrays import Floats, Ints
+from cpue_core.support.text import listing, quoted, word_set, words
+from cpue_core.support.values import is_numeric, is_whole
+
+Stamps = tuple[tuple[str, ...], tuple[str, ...]]
+_OF_THE_GEAR = word_set("basket baskets float floats between size type lost")
+_STARTS = word_set("start begin set setting shot shoot deploy deployed deployment in inicio debut calado")
+_ENDS = word_set("end stop finish haul hauled hauling retrieve retrieved retrieval lift pull out fin final virado")
+_TIMES = word_set("time datetime timestamp date hora heure fecha hhmm hhmmss")
+
+
+class Yield:
+    """The catches and rates that a column is held against."""
+
+    def __init__(self, casting: Casting, catch: list[str], rates: list[str], years: Ints) -> None:
+        self.headers, self.years = catch, years
+        self._catches = [casting.numbers(header) for header in catch[:12]]
+        self._rates = [casting.numbers(header) for header in rates[:12]]
+        shares = [np.fmax(values, 0) / np.fmax(values, 0).mean() for values in self._catches if (values > 0).any()]
+        self.total = np.sum(shares, axis=0) if shares else np.full(len(years), np.nan)
+
+    def growth(self, effort: Floats) -> float:
+        return association(np.where(effort > 0, effort, np.nan), self.total, self.years)
+
+    def is_divisor(self, effort: Floats) -> bool:
+        """Whether some rate in the file is some catch divided by this column."""
+        if len(np.unique(effort[effort > 0])) < 3:
+            return False
+        return any(
+            ((catch > 0) & (rate > 0)).sum() >= 8
+            and is_proportional(catch, rate * effort)
+            and not is_proportional(catch, rate)
+            for catch in self._catches
+            for rate in self._rates
+        )
+
+
+def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
+    """Gives out the effort and its multiplier. Where two time stamps are the only effort, they are returned."""
+    if "effort" in casting.roles:
+        return None
+    numeric = [header for header in casting.free() if header not in caught.headers]
+    found = [_by_header(casting, h, said, caught) for h in numeric if (said := effort_header(h))]
+    unnamed = [h for h in numeric if effort_header(h) is None and is_numeric(casting.frame[h])]
+    found += [Candidate(h, 9, False) for h in unnamed if caught.is_divisor(casting.numbers(h))]
+    if all(one.objection for one in found) and casting.reach is not Reach.STANDARD:
+        if stamps := _stamps(casting):
+            casting.ranked("effort", found)
+            return stamps
+        found += [one for header in unnamed if (one := _by_values(casting, header, caught))]
+    casting.choose("effort", found, lambda a, b: is_proportional(casting.numbers(a), casting.numbers(b)))
+    _cast_multiplier(casting)
+    return None
+
+
+def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield) -> Candidate:
+    values = casting.numbers(header)
+    growth, is_divisor = caught.growth(values), caught.is_divisor(values)
+    evidence = 2 * min(1.0, growth / 0.3) + 5 * is_divisor
+    found = Candidate(header, said.kind.score - 2.5 * (not said.plain) + evidence, said.standard, evidence=evidence)
+    is_borne_out = growth > 0 or is_divisor
+    objection = _objection(casting, header, said, is_borne_out)
+    if objection or is_borne_out:
+        return replace(found, objection=objection)
+    if _is_numbered(header) and said.kind.name != "hooks":
+        return replace(found, score=found.score - 2, weakness="Its header may be that of a serial number.")
+    if casting.is_serial(header) and np.nanmin(values) <= 1:
+        return replace(found, score=found.score - 3, weakness="It counts up like a serial number.")
+    if said.kind.vague or not said.plain:
+        return replace(found, weakness="Its header has other meanings, and the catch does not clearly grow with it.")
+    return found
+
+
+def _is_numbered(header: str) -> bool:
+    """EFFORT_NO may be the number of the effort, but "no of traps" and "traps_no" count them."""
+    parts = header_words(header)
+    return len(parts) > 1 and parts[-1] in NUMBERING and not parts[-2].endswith("s")
+
+
+def _objection(casting: Casting, header: str, said: EffortHeader, is_borne_out: bool) -> str:
+    column, parts = casting.frame[header], set(words(header))
+    values = casting.numbers(header)
+    values = values[np.isfinite(values)]
+    if not is_numeric(column) or not len(values):
+        return "it holds no numbers"
+    if (values >= 0).mean() <= 0.5:
+        return "its values are negative"
+    if said.standard and parts & _OF_THE_GEAR:
+        return "its header describes the gear"
+    if stem(header) == "hook" and (parts & {"id", "code"} or np.median(values) < 50):
+        return "it looks like the type or the number of a hook"
+    if _is_numbered(header) and (parts & {"id", "code"} or (casting.is_serial(header) and not is_borne_out)):
+        return "it is a serial number"
+    if not said.standard and (values == 0).mean() > 0.3:
+        return "it is zero on many rows"
+    if said.kind.name == "landings" and not is_whole(values):
+        return "its values are not whole numbers"
+    return ""
+
+
+def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None:
+    """A column with an unknown header, to which the catch is close to proportional."""
+    values = casting.numbers(header)
+    if is_derived(header) or is_label(header) or not is_amount_header(header) or species_of(header).unit:
+        return None
+    growth = caught.growth(values)
+    if (values > 0).mean() < 0.95 or growth < 0.4 or not 0.7 < elasticity(caught.total, values, caught.years) < 1.3:
+        return None
+    return Candidate(
+        header, 2 * growth, False, weakness="Its header is not known, but the catch grows in proportion to it."
+    )
+
+
+def _cast_multiplier(casting: Casting) -> None:
+    """Baskets, beside the hooks per basket."""
+    header = casting.roles.get("effort", "")
+    said = effort_header(header)
+    if said is None or said.standard or "effort_multiplier" in casting.roles:
+        return
+    one = said.kind.name.removesuffix("s")
+    pattern = f"(no|n|num|number)?(of)?(hooks|pots|traps|nets)(per)?{one}" + ("|hpb|hbf" if one == "basket" else "")
+    found = [h for h in casting.free() if re.fullmatch(pattern, "".join(words(h))) and is_numeric(casting.frame[h])]
+    if found:
+        casting.roles["effort_multiplier"] = found[0]
+        product = replace(column_answer(casting.frame, found[0]), wording=f"{quoted(header)} × {quoted(found[0])}")
+        answers = product, Answer("", f"{quoted(header)} alone")
+        casting.doubts.append(
+            Doubt("Is the effort the product of two columns?", ("columns", "effort_multiplier"), answers)
+        )
+
+
+def _stamps(casting: Casting) -> Stamps | None:
+    start, end = (_stamp(casting, own, other) for own, other in ((_STARTS, _ENDS), (_ENDS, _STARTS)))
+    if not start or not end or start == end:
+        return None
+    is_timed = partial(_has_clock, casting)
+    if is_timed(start) != is_timed(end):
+        return None
+    wording = f"the hours from {listing(map(quoted, start))} to {listing(map(quoted, end))}"
+    answers = Answer(start, wording, column_answer(casting.frame, start[-1]).sample), Answer("", "no effort")
+    casting.doubts.append(Doubt("No column gives the effort. Is it a duration?", ("columns", "effort_start"), answers))
+    return start, end
+
+
+def _has_clock(casting: Casting, stamp: tuple[str, ...]) -> bool:
+    return len(stamp) == 2 or has_clock(casting.frame[stamp[0]])
+
+
+def _stamp(casting: Casting, own: frozenset[str], other: frozenset[str]) -> tuple[str, ...]:
+    """A date and a time, or whichever there is. In "set_end_time", the later word says which end it is."""
+    dates, clocks = [], []
+    for header in casting.frame.columns:
+        parts = words(header)
+        ends = [part for part in parts if part in own | other]
+        decisive = [part for part in ends if part in ("start", "begin", "end", "stop")] or ends
+        column = casting.frame[header]
+        if not decisive or decisive[-1] not in own or not (_TIMES.intersection(parts) or not is_numeric(column)):
+            continue
+        if has_date(column) and not is_numeric(column) and has_clock(column):
+            return (header,)
+        if has_date(column):
+            dates.append(header)
+        elif has_clock(column):
+            clocks.append(header)
+    return (*dates[:1], *clocks[:1])

@@ -1,0 +1,85 @@
+"""The hours between two time stamps."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading.dates import looks_like_dates, read_dates
+from cpue_core.reading.table import Table
+from cpue_core.support.arrays import Floats
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing, quoted
+from cpue_core.support.values import as_numbers, by_level, is_numeric, is_whole, thinned
+
+_CLOCK = re.compile(
+    r"(?:^|[T ,:])(\d{1,2})[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP])?\.?M?\.?(?: ?(?:Z|UTC|[-+][\d:]+))?$", re.IGNORECASE
+)
+
+
+def _clock(text: str) -> float:
+    found = _CLOCK.search(text)
+    if not found:
+        return np.nan
+    hour, minute, second = int(found[1]), int(found[2]), float(found[3] or 0)
+    if found[4]:
+        hour = hour % 12 + (12 if found[4].upper() == "P" else 0)
+    return hour + minute / 60 + second / 3600 if hour <= 24 and minute < 60 else np.nan
+
+
+def clock_hours(column: pd.Series) -> Floats:
+    """Hours since midnight, from 06:30, 6:30 PM, 0630, 063000, 6.5, or the fraction of a spreadsheet's day."""
+    if not is_numeric(column):
+        hours = (
+            by_level(column, lambda texts: [_clock(text) for text in texts])
+            if column.notna().any()
+            else as_numbers(column)
+        )
+        # Workbooks and R leave the time out of a stamp that falls on midnight.
+        is_midnight = np.isnan(hours) & column.notna().to_numpy()
+        return np.where(is_midnight, 0, hours) if np.isfinite(hours).any() and looks_like_dates(column) else hours
+    values = as_numbers(column)
+    known = values[values >= 0]
+    if not len(known) or known.max() <= 1 or (known.min() > 18_000 and not is_whole(known)):
+        return np.where(values >= 0, values % 1 * 24, np.nan)
+    if np.quantile(known, 0.95) <= 24:
+        return np.where((values >= 0) & (values <= 24), values, np.nan)
+    packed = values / 100 if np.quantile(known, 0.95) > 2400 else values
+    hours, minutes = packed // 100, np.floor(packed % 100) + packed % 1 * 100 / 60
+    return np.where((values >= 0) & (hours <= 24) & (minutes < 60), hours + minutes / 60, np.nan)
+
+
+def has_clock(column: pd.Series) -> bool:
+    filled = thinned(column.dropna(), 200)
+    is_day = is_numeric(filled) and is_whole(as_numbers(filled)) and filled.astype(str).str.len().min() > 8
+    return len(filled) > 0 and not is_day and bool(np.isfinite(clock_hours(filled)).mean() > 0.9)
+
+
+def has_date(column: pd.Series) -> bool:
+    """As a number, 063000 could be a date too, so a number counts only with its century or its fraction of a day."""
+    if is_numeric(column):
+        values = as_numbers(thinned(column.dropna(), 200))
+        if not len(values) or (np.nanmedian(values) < 1e7 and is_whole(values)):
+            return False
+    return looks_like_dates(column)
+
+
+def hours_between(table: Table, start: tuple[str, ...], end: tuple[str, ...], order: str | None) -> Floats:
+    """Each stamp is a date, a time, or both. Without two dates, an end before the start lies on the next day."""
+    (first_day, first_hour), (last_day, last_hour) = (_stamp(table, headers, order) for headers in (start, end))
+    if (first_hour is None) != (last_hour is None) or (first_hour is None and (first_day is None or last_day is None)):
+        raise InputError(
+            f"The time from {listing(map(quoted, start))} to {listing(map(quoted, end))} cannot be worked out. "
+            "Give columns.effort_start and columns.effort_end both a time of day, or both a date."
+        )
+    hours = last_hour - first_hour if first_hour is not None and last_hour is not None else np.zeros(len(table.frame))
+    if first_day is None or last_day is None:
+        return (hours % 24).round(8)
+    return (24 * (last_day - first_day) + hours).round(8)
+
+
+def _stamp(table: Table, headers: tuple[str, ...], order: str | None) -> tuple[Floats | None, Floats | None]:
+    first, last = table.frame[headers[0]], table.frame[headers[-1]]
+    is_dated = len(headers) == 2 or has_date(first)
+    days = read_dates(first, headers[0], table.files, order)[0] if is_dated else None
+    return days, clock_hours(last) if len(headers) == 2 or has_clock(last) else None

@@ -1,0 +1,90 @@
+"""The whole logbook as one table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.reading.doubts import Doubt
+from cpue_core.support.arrays import Ints, Mask
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import fold, listing, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Code:
+    """A value that probably means unknown, such as -9, and where it was found."""
+
+    column: str
+    value: float
+    count: int
+    where: str
+
+
+@dataclass
+class Table:
+    """The logbook under the files' own headers. Record i is row `rows[i]` of `sheets[files[i]]`."""
+
+    frame: pd.DataFrame
+    sheets: list[str]
+    files: Ints
+    rows: Ints
+    absent: dict[str, list[int]]
+    aliases: dict[str, str]
+    unrecorded: set[str]
+    # For each column, the records that have one of reading.missing_values.
+    coded: dict[str, Mask] = field(default_factory=dict)
+    # The columns that the layout made, each with every name of its species, and those of them that are rates.
+    catch: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    rates: set[str] = field(default_factory=set)
+    # Each table as it was in its file: its name, its number of rows and its format.
+    described: list[tuple[str, int, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    codes: list[Code] = field(default_factory=list)
+
+    def copy(self) -> "Table":
+        """The same records, with messages that can be added to."""
+        return replace(
+            self,
+            absent=dict(self.absent),
+            aliases=dict(self.aliases),
+            notes=list(self.notes),
+            warnings=list(self.warnings),
+            doubts=list(self.doubts),
+            codes=list(self.codes),
+        )
+
+    def find(self, name: str) -> str | None:
+        """The header that is `name`, or the only one that differs from it in case, accents or punctuation alone."""
+        headers = {header: header for header in self.frame.columns}
+        headers = {alias: h for alias, h in self.aliases.items() if h in headers} | headers
+        alike = {header for key, header in headers.items() if fold(key) == fold(name)}
+        return headers.get(name) or (alike.pop() if len(alike) == 1 else None)
+
+    def header(self, name: str, needed_by: str) -> str:
+        found = self.find(name)
+        if found is None:
+            raise missing_header(name, needed_by, list(self.frame.columns))
+        return found
+
+    def where(self, records: Ints, most: int = 6) -> str:
+        """Such as "row 86, 87 and 4 more of 2021.csv"."""
+        first = records[self.files[records] == self.files[records[0]]][:most]
+        rows = [str(row) for row in self.rows[first]]
+        more = len(records) - len(first)
+        in_file = f" of {self.sheets[self.files[first[0]]]}" if len(self.sheets) > 1 else ""
+        text = f"{', '.join(rows)}{in_file} and {more:,} more" if more else listing(rows, most) + in_file
+        return f"row{'s' if len(records) > 1 else ''} {text}"
+
+    def where_true(self, found: Mask) -> str:
+        return self.where(np.flatnonzero(found))
+
+
+def missing_header(name: str, needed_by: str, choices: Sequence[str]) -> InputError:
+    return InputError(
+        f"{needed_by} names the column {quoted(name)}, which is not in the logbook.{suggestion(name, choices)} "
+        f"The columns are {listing(choices, 30)}."
+    )
