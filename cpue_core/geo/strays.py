@@ -11,7 +11,7 @@ from cpue_core.geo.grid import cell_codes
 from cpue_core.geo.land import EARTH_RADIUS_KM, far_inland
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, group_mean
 
-GAP_KM = (300.0, 2500.0)  # the least and the most that it takes to be far from the fleet
+GAP_KM = (500.0, 2500.0)  # the least and the most that it takes to be far from the fleet
 FEWEST_RECORDS = 20
 _MIRRORS = {"lon": (-1, 1), "lat": (1, -1)}
 
@@ -82,14 +82,14 @@ def _unsigned(lon: Floats, lat: Floats, counts: Ints) -> str | None:
 
 
 def _apart(lon: Floats, lat: Floats, counts: Ints) -> tuple[Mask, dict[str, Mask]]:
-    """Positions are linked into grounds across gaps of up to the fleet's own radius. Small grounds are doubtful."""
+    """Positions are linked into grounds across gaps of up to the fleet's own width. Small grounds are doubtful."""
     points, total = on_globe(lon, lat), counts.sum()
     centre = np.quantile(points, 0.5, axis=0, weights=counts, method="inverted_cdf")
     radius = np.quantile(np.linalg.norm(points - centre, axis=1), 0.8, weights=counts, method="inverted_cdf")
     # Positions on a coarse grid are neighbours at the grid's spacing.
     spacing = 1.5 * 111 * min(20.0, max(np.diff(np.unique(axis)).min(initial=20) for axis in (lon % 360, lat)))
     is_gridded = not ((lon % 2.5).any() or (lat % 2.5).any())
-    gap = max(float(np.clip(radius, *GAP_KM)), spacing if is_gridded else 0)
+    gap = max(float(np.clip(2 * radius, *GAP_KM)), spacing if is_gridded else 0)
     grounds = _grounds(points, gap)
     sizes = np.bincount(grounds, counts)
     few = min(10, 0.1 * total)
@@ -101,7 +101,7 @@ def _apart(lon: Floats, lat: Floats, counts: Ints) -> tuple[Mask, dict[str, Mask
     if minor.any() and not minor.all():
         fleet = spatial.KDTree(points[~minor])
         for axis, (east, north) in _MIRRORS.items():
-            lands = fleet.query(on_globe(east * lon, north * lat), distance_upper_bound=gap / 2)[0] < np.inf
+            lands = fleet.query(on_globe(east * lon, north * lat), distance_upper_bound=gap / 3)[0] < np.inf
             mirrored[axis] = minor & (np.bincount(grounds, lands * counts) >= 0.9 * sizes)[grounds]
             far |= mirrored[axis] & (sizes <= 0.05 * total)[grounds]
     return far, mirrored

@@ -10,7 +10,7 @@ from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.dependence import group_count, with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
-from cpue_core.reading.doubts import Answer, Doubt, sample_of
+from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.logbook import Input, Logbook
 from cpue_core.reading.roles.catch import Standing
 from cpue_core.reading.roles.effort_headers import effort_header
@@ -156,7 +156,7 @@ def _likeliest_species(data: Preparation) -> list[str]:
     """The surest catch columns come first, led by the first of them that is caught about as often as any."""
     dataset, records = data.dataset, data.selection.records
     records = records.take(seeded_subset(len(records), 100_000))
-    standing = {dataset.names[header]: max(own, Standing.LIKELY) for header, own in dataset.found.catch.items()}
+    standing = {dataset.names[header]: max(own, Standing.CODED) for header, own in dataset.found.catch.items()}
     caught = {name: (records.numbers(name) > 0).mean() for name in data.species}
 
     def merit(name: str) -> tuple[bool, bool, Standing]:
@@ -176,7 +176,10 @@ def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
     is_named = dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
     if len(choices) == 1 and is_named:
         return []
-    answers = tuple(Answer(name, quoted(name), sample_of(data.selection.records[name])) for name in choices)
+    records = data.selection.records
+    answers = tuple(
+        Answer(name, quoted(name), f"in {(records.numbers(name) > 0).mean():.0%} of records") for name in choices
+    )
     reason = "" if is_named else "Its header is not that of a known species, so it was judged by its values."
     return [Doubt("Which species should be modelled?", SPECIES_KEY, answers, reason)]
 

@@ -143,9 +143,7 @@ def _lost_years(data: Preparation) -> Iterator[Suspect]:
                 {f"Keep {listing(one.years_lost, 3)}, with an unknown vessel": _setting("blank_vessel", "unknown")},
             )
         else:
-            yield Suspect(
-                text if one.is_filter else f"{text} Supply those values, or leave that column out of the model."
-            )
+            yield Suspect(text if one.is_filter else f"{text} Correct those records if that year is needed.")
 
 
 def _unknown_vessel(data: Preparation) -> Iterator[Suspect]:

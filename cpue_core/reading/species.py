@@ -75,7 +75,7 @@ _DERIVED = re.compile(
     r"|share|mean|avg|average|pred|resid|cluster|subsample|price)$"
 )
 _RATE = re.compile(r"^([cwnl]pue|cpua|densit(y|e|ies)|densidade?|dens)|[cwnl]pue$")
-_PER = "hours?|hr|h|hora|heure|minute|day|dia|jour|hooks?|pots?|traps?|skate|net|ha|hectare|km|sqkm|nm|effort|angler"
+_PER = "hours?|hr|h|hora|heure|minute|day|dia|jour|hooks?|pots?|traps?|skate|net|ha|hectare|m|km|sqkm|nm|effort|angler"
 _SUMMARIES = word_set("log ln sqrt se sd cv var variance lower upper pred resid water")
 _ANIMALS = re.compile(
     r".{2,}fish(es)?|(cod|ling|hake|haddock|whiting|pollock|pollack|saithe|tusk|halibut|turbot|sole|plaice|flounder|dab|"
@@ -158,9 +158,11 @@ def is_rate(header: str) -> bool:
     if not found or not found[1]:
         return False
     above = species_of(found[1])
-    return (above.unit in ("kg", "t", "lb") and not above.code.endswith("mean")) or (
-        bool(found[2]) and bool(above.unit or above.name or above.says_catch or names_an_animal(found[1]))
-    )
+    if found[2]:
+        return bool(above.unit or above.name or above.says_catch or names_an_animal(found[1]))
+    # With no "per", only as in kg_km2 or catch_hr: kg_net is a net weight.
+    is_amount = above.unit in ("kg", "t", "lb") or (above.says_catch and not above.code)
+    return is_amount and (bool(found[5]) or found[4] in ("ha", "hr", "sqkm"))
 
 
 def names_an_animal(text: str) -> bool:

@@ -26,7 +26,7 @@ class Reading(Section):
     same_columns: dict[str, str] = Field(default_factory=dict)
     files: Literal["stack", "join"] | None = None
     layout: Literal["wide", "long"] | None = None
-    species_column: Name | None = None
+    species_column: str | None = None
     amount_column: str | Names | None = None
     set_key: str | Names | None = None
     repeated_species: Literal["sum", "separate", "once"] | None = None

@@ -72,8 +72,10 @@ class Recipe(Section):
         for key, value in self.to_dict().items():
             if isinstance(value, dict):
                 lines += ["", f"[{key}]"]
+                own = {path[1]: text for path, text in (comments or {}).items() if path[0] == key}
                 for inner, line in zip(value, _assignments(value), strict=True):
-                    lines += [*_comment((comments or {}).get((key, inner), "")), line]
+                    lines += [*_comment(own.pop(inner, "")), line]
+                lines += [line for text in own.values() for line in _comment(text)]
             elif isinstance(value, tuple):
                 lines += [line for table in value for line in ("", f"[[{key}]]", *_assignments(table))]
             else:
@@ -82,14 +84,20 @@ class Recipe(Section):
 
     def with_value(self, key: Sequence[str], value: Any) -> "Recipe":
         """A copy with one key set, as in `with_value(("model", "family"), "gamma")`. None removes the key."""
-        settings = table = self.model_dump()
-        for part in key[:-1]:
-            table[part] = table.get(part) or {}
-            table = table[part]
-        if value is None:
-            table.pop(key[-1], None)
-        else:
-            table[key[-1]] = value
+        return self.with_values({tuple(key): value})
+
+    def with_values(self, values: Mapping[tuple[str, ...], Any]) -> "Recipe":
+        """A copy with several keys set at once, for those that are valid only together."""
+        settings = self.model_dump()
+        for key, value in values.items():
+            table = settings
+            for part in key[:-1]:
+                table[part] = table.get(part) or {}
+                table = table[part]
+            if value is None:
+                table.pop(key[-1], None)
+            else:
+                table[key[-1]] = value
         return self.from_dict(settings)
 
     def renamed(self, rename: Callable[[str], str]) -> "Recipe":

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from cpue_core.pipeline.starter import suited_family
+from cpue_core.pipeline.starter import SPECIES_KEY, suited_family
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from pages.shared.widgets import choice
@@ -16,17 +16,23 @@ def suited(space: Workspace, species: str) -> tuple[str, str]:
     return "", ""
 
 
-def species_box(space: Workspace, **options: Any) -> None:
+def species_box(space: Workspace, label: str = "Species", is_answer: bool = False, **options: Any) -> None:
+    """As an answer on the Data page, the choice still lets the starting model be suggested."""
+
     def choose(species: str) -> None:
+        if is_answer and not space.chosen:
+            space.answer({SPECIES_KEY: species})
+            return
         model, family = space.recipe.model, suited(space, species)[0]
         # A family that was only our suggestion follows the species. One that the user chose stays.
         if family and model.family != family and not space.family_chosen:
             model = model.with_family(family)
         space.change(model=model.changed(species=species))
+        space.answer({SPECIES_KEY: species})
 
     titles = {name: species_title(name) for name in space.data().species}
     choice(
-        "Species",
+        label,
         "species",
         space.recipe.model.species,
         titles,

@@ -1,7 +1,7 @@
 """One browser session's logbook and recipe. Nothing here is shared between sessions, or outlives one."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -15,8 +15,9 @@ from pydantic import TypeAdapter
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.starter import starting_recipe
+from cpue_core.pipeline.starter import SPECIES_KEY, Start, start_of
 from cpue_core.pipeline.switches import Switches
+from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
@@ -24,6 +25,9 @@ from cpue_core.simulate.papers import Example
 from cpue_core.studies.comparison import Snapshot
 from cpue_core.support.errors import InputError
 from pages.shared.stored_types import StoredExample, StoredRecipe, StoredSnapshot
+
+_LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
+_RESHAPING = {("reading", key) for key in ("sheet", "files", "layout", "species_column", "amount_column")}
 
 
 class NoLogbook(Exception):
@@ -43,6 +47,11 @@ class Workspace:
     example: Example | None = stored(None, StoredExample)
     files: list[str] = stored([], list[str])
     recipe: Recipe = stored(Recipe(), StoredRecipe)
+    # What the user has said about the logbook. Until there are other choices, the recipe is suggested from this.
+    said: Recipe = stored(Recipe(), StoredRecipe)
+    # What came with the suggested recipe, and those of its doubts that have no answer yet.
+    start: Start | None = None
+    doubts: tuple[Doubt, ...] = ()
     # Whether the recipe holds choices of the user's, which a new upload must not wipe.
     chosen: bool = stored(False, bool)
     family_chosen: bool = stored(False, bool)
@@ -104,13 +113,18 @@ class Workspace:
     def _open(self, logbook: Logbook | None) -> None:
         self.logbook, self.kept = logbook, {}
         self.files = [source.name for source in sources(logbook)] if logbook else []
+        self.start, self.doubts = None, ()
+        if not self.chosen:
+            self.recipe = self.said
 
     def start_afresh(self) -> None:
         self.recipe, self.chosen, self.switches, self.subject = Recipe(), False, (), ()
+        self.said, self.start, self.doubts = Recipe(), None, ()
         self.family_chosen = self.own_recipe = False
 
     def use(self, recipe: Recipe) -> None:
         self.recipe, self.chosen, self.switches = recipe, True, ()
+        self.said, self.start, self.doubts = Recipe(), None, ()
         self.family_chosen = True
 
     def adopt(self, recipe: Recipe) -> None:
@@ -121,18 +135,32 @@ class Workspace:
         self.recipe, self.chosen = self.recipe.changed(**sections), True
 
     def set(self, key: Sequence[str], value: Any) -> None:
-        self.recipe = self.recipe.with_value(key, value)
-        if key[0] not in ("reading", "columns"):
-            self.chosen = True
-        elif not self.chosen:
-            self.recipe = Recipe(reading=self.recipe.reading, columns=self.recipe.columns)  # to be suggested again
+        if key[0] in ("reading", "columns"):
+            self.answer({tuple(key): value})
+        else:
+            self.recipe, self.chosen = self.recipe.with_value(key, value), True
+            self.doubts = tuple(doubt for doubt in self.doubts if doubt.key != tuple(key))
+
+    def answer(self, answers: Mapping[tuple[str, ...], Any]) -> None:
+        """Settle how the logbook is read. While nothing else has been chosen, the rest is then suggested again."""
+        recipe, said = self.recipe.with_values(answers), self.said.with_values(answers)
+        if _RESHAPING & answers.keys() and recipe != self.recipe:
+            # The catch columns have other names now.
+            forgotten = {("columns", "catch"): None, ("columns", "rates"): None, SPECIES_KEY: ""}
+            said = said.with_values(forgotten)
+            layout = {("reading", key): getattr(said.reading, key) for key in _LAYOUT_KEYS}
+            recipe = recipe.with_values(forgotten | layout)
+        self.said, self.recipe = said, recipe if self.chosen else said
+        self.doubts = tuple(doubt for doubt in self.doubts if doubt.key not in answers)
+        self.start = self.start if self.chosen else None
 
     def settle(self) -> None:
         """Give a new logbook its starting recipe, and any recipe this logbook's own names for its columns."""
         if self.logbook is None:
             raise NoLogbook
-        if not self.recipe.model.species:
-            self.recipe, self.switches = starting_recipe(self.logbook, self.recipe), ()
+        if not self.recipe.model.species or (self.start is None and not self.chosen):
+            self.start = start_of(self.logbook, self.recipe)
+            self.recipe, self.doubts, self.switches = self.start.recipe, self.start.doubts, ()
         self.recipe = with_own_names(self.recipe, self.data().named_dataset)
 
     def data(self) -> Preparation:

@@ -47,7 +47,7 @@ class Layout:
         if self.long:
             keys = {
                 "layout": "long",
-                "species_column": self.long.species[0],
+                "species_column": "".join(self.long.species[:1]),
                 "amount_column": _one_or_all(self.long.amounts),
             }
             keys["set_key"] = _one_or_all(self.long.ids) or None
@@ -78,7 +78,7 @@ class _Contents:
             is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
         else:
             is_long = LongFormSearch(table, Reading(), Hints({})).found is not None
-        catch = [header for header, standing in found.catch.items() if standing >= Standing.LIKELY]
+        catch = [header for header, standing in found.catch.items() if standing >= Standing.CODED]
         return cls(sheet, is_long, "effort" in found.roles, bool({"year", "date"} & found.roles.keys()), catch)
 
 

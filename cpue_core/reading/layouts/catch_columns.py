@@ -52,7 +52,7 @@ def find_codes(table: Table, header: str) -> list[Code]:
 
 def with_catches(wide: Table, long: Table, sets: Ints, form: LongForm, reading: Reading) -> Table:
     """`sets` gives the record of `wide` that each row of `long` belongs to, or -1."""
-    names, count = _one_name_each(long.frame[form.species[0]], wide.notes), len(wide.frame)
+    names, count = _one_name_each(form.species_of_rows(long.frame), wide.notes), len(wide.frame)
     codes, levels = names.cat.codes.to_numpy(), names.cat.categories
     kept = [code for code, name in enumerate(levels) if not form.only or name in form.only]
     if form.only:
@@ -71,19 +71,20 @@ def with_catches(wide: Table, long: Table, sets: Ints, form: LongForm, reading: 
         used = amount.rows & ~_copies(wide, long, amount, sets, codes, reading)
         for code in kept:
             name, rows = levels[code], rows_of.get(code, np.zeros(0, np.intp))
-            header = name + amount.suffix
+            header = name + amount.suffix if name else amount.header or "fish_n"
             header = f"{name}_{amount.header}" if header in columns or header in wide.frame else header
             own = rows[used[rows]]
             columns[header] = totals_by_set(sets[own], amount.values[own], count)
-            catch[header] = (name, *_other_names(long.frame, form.species[1:], rows))
+            catch[header] = (name, *_other_names(long.frame, form.species[1:], rows)) if name else ()
             wide.aliases |= {other + header.removeprefix(name): header for other in catch[header][1:]}
             rates |= {header} if is_rate(amount.header) else set()
             _mark_absent(wide, long, name, header, columns[header], rows)
     wide.codes += [code for header in form.amounts for code in find_codes(long, header)]
-    wide.notes.append("A species with no row in a set has zero catch there; rows of one species in a set are added.")
+    zeros = "A species with no row in a set has zero catch there; rows of one species in a set are added."
+    wide.notes.append(zeros if form.species else "The rows of each set are added.")
     if len(levels) == 1 and count >= 20 and all((values != 0).all() for values in columns.values()):
         wide.warnings.append(
-            f"Every set has a catch of {quoted(levels[0])}. If the sets that caught none are not in the file, the "
+            "Every set has a catch. If the sets that caught none are not in the file, the "
             "index is too high and its trend too flat. Add a table of all the sets."
         )
     frame = pd.concat([wide.frame.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
@@ -131,7 +132,6 @@ def _copies(wide: Table, long: Table, amount: _Amount, sets: Ints, species: Ints
 
 def _one_name_each(column: pd.Series, notes: list[str]) -> pd.Series:
     """SWO and Swordfish are one species."""
-    column = as_text(column)
     spelling: dict[object, str] = {}
     keys = [species_of(name) if species_of(name).name else name for name in column.cat.categories]
     names = [spelling.setdefault(key, name) for key, name in zip(keys, column.cat.categories, strict=True)]

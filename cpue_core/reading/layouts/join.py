@@ -123,7 +123,7 @@ def join(sets: Table, catches: Table, key: Key, form: LongForm | None, reading: 
 
 def _without_overlap(sets: Table, catches: Table, own: Ints, form: LongForm | None, reading: Reading) -> Ints:
     """Catch rows that a later file gives again are taken from their set."""
-    key = combine([own, *([catches.frame[form.species[0]]] if form else [])])[0]
+    key = combine([own, *([form.species_of_rows(catches.frame)] if form else [])])[0]
     repeated = repeated_later(key, catches.files) & (own >= 0)
     if not repeated.any() or reading.overlap == "keep-all":
         return own

@@ -31,6 +31,7 @@ _NOT_SPECIES = re.compile(
 _UNIT = re.compile(r"(catch)?(units?|unidade?|unite)")
 _PLAIN_AMOUNTS = ("", "total", "amount", "value", "quantity", "qty", "cantidad", "quantidade", "quantite")
 _WEIGHTS = ("kg", "t", "lb", "weight")
+_SIZES = word_set("length len lngt tl fl cl size sex talla sexo taille sexe")
 # What differs between the rows of one species in a set, or between its species.
 OF_THE_FISH = word_set(
     "length len lngt tl fl size sex stage maturity age grade category class fate condition disposition price value "
@@ -128,3 +129,14 @@ def is_of_the_fish(header: str) -> bool:
 
 def numbers_rows(column: pd.Series) -> bool:
     return not is_text(column) and len(column) > 2 and column.is_unique and bool((np.mod(column, 1) == 0).all())
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Such as 21740 or 04A, which name a species less well than words do."""
+    return not is_text(column) or column.cat.categories.str.contains(r"\d").mean() > 0.5
+
+
+def is_size_class(header: str) -> bool:
+    """The size or sex of the fish on a row, and not that of a vessel, a mesh or a hook."""
+    parts = set(words(header))
+    return bool(parts & _SIZES) and parts <= _SIZES | word_set("mm cm class bin fish total fork carapace shell code")

@@ -20,16 +20,18 @@ from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Reading
 from cpue_core.recipe.section import as_tuple
 from cpue_core.support.arrays import Ints, combine
-from cpue_core.support.errors import InputError
-from cpue_core.support.text import listing, quoted
-from cpue_core.support.values import as_text, is_numeric, is_text
+from cpue_core.support.text import fold, listing, quoted
+from cpue_core.support.values import as_text, is_numeric, is_text, relabelled
 
 COMMONEST_SPECIES = 200  # that are kept, when there are too many for a column each
 
 
 @dataclass(frozen=True)
 class LongForm:
-    """The first of the `species` columns names the new columns. With no `amounts`, each row is one fish."""
+    """The first of the `species` columns names the new columns, and with none the `amounts` keep their names.
+
+    With no `amounts`, each row is one fish.
+    """
 
     species: tuple[str, ...]
     amounts: tuple[str, ...]
@@ -37,6 +39,9 @@ class LongForm:
     roles: tuple[tuple[str, str], ...]
     # The species to keep, if not all.
     only: tuple[str, ...] = ()
+
+    def species_of_rows(self, frame: pd.DataFrame) -> pd.Series:
+        return as_text(frame[self.species[0]]) if self.species else relabelled(np.zeros(len(frame), np.intp), [""])
 
 
 @dataclass(frozen=True)
@@ -70,13 +75,10 @@ class LongFormSearch:
         frame = self._table.frame
         named, is_standard = columns.species_columns(frame, self._hints.wanted)
         named = list(dict.fromkeys([*self._given("species_column"), *named]))
-        if not named and self._is_asked_for:
-            raise InputError(
-                "No column was recognised as naming the species. Set reading.species_column to one of "
-                f"{listing(frame.columns, 30)}."
-            )
-        if not named:
-            return None
+        if not named and self._reading.species_column is None:
+            named = self._species_by_values()
+        if not named or self._reading.species_column == "":
+            return self._of_one_species()
         given = self._given("amount_column")
         named = [header for header in named if header not in given]
         numeric = columns.numeric_headers(frame, {*named, *self._hints.roles.values(), *self._joined_on})
@@ -103,15 +105,69 @@ class LongFormSearch:
             self._doubt_layout(sets, species[0])
         return LongForm(tuple(species), tuple(amounts), tuple(ids), tuple(roles.items()), self._only(species, amounts))
 
+    def _species_by_values(self) -> list[str]:
+        """A text that differs between the rows of a set, which share their number and their effort."""
+        frame = self._table.frame
+        ids = self._joined_on or self._given("set_key") or named_ids(frame, list(frame.columns))
+        texts = [h for h in frame.columns if is_text(frame[h]) and h not in ids and not columns.is_of_the_fish(h)]
+        if not (ids and texts) or len(combine([frame[header] for header in ids])[1]) == len(frame):
+            return []
+        roles = {} if self._joined_on else recognise(frame, self._hints.roles, self._hints.reach).roles
+        sets, first = combine([self._table.files, *(frame[h] for h in full_key(list(frame.columns), ids, roles))])
+        effort = frame[roles["effort"]] if "effort" in roles else None
+        has_one_effort = effort is not None and effort.nunique() > 1 and not varies_within(sets, effort)
+        if len(frame) < 1.1 * len(first) or not (has_one_effort or self._joined_on or self._reading.set_key):
+            return []
+        pairs = {h: len(combine([sets, frame[h]])[1]) for h in texts if not is_label(h) and h not in roles.values()}
+        found = sorted((h for h, count in pairs.items() if count > 1.1 * len(first)), key=lambda h: -pairs[h])
+        if found:
+            answers = *column_answers(frame, found), Answer("", "no column, since there is one species")
+            reason = "Its header does not say so, but it differs between the rows of a set."
+            self.doubts.append(Doubt("Which column names the species?", ("reading", "species_column"), answers, reason))
+        return found[:1]
+
+    def _of_one_species(self) -> LongForm | None:
+        """No column names a species, yet a set may have a row for each size or sex."""
+        table, frame, hints = self._table, self._table.frame, self._hints
+        sizes = [header for header in frame.columns if columns.is_size_class(header)]
+        key = [] if self._joined_on else self._given("set_key")
+        is_asked_for = self._is_asked_for or (bool(key) and bool(frame.duplicated(key).any()))
+        if not is_asked_for and (not sizes or hints.reach is not Reach.ANY or self._joined_on):
+            return None
+        found = recognise(frame, hints.roles, hints.reach, self._given("amount_column") or None)
+        amounts = (
+            [] if self._reading.amount_column == "" else [h for h in found.catch if h not in (*sizes, *self._joined_on)]
+        )
+        others = [header for header in frame.columns if header not in amounts]
+        labels = [h for h in others if is_label(h) and not columns.numbers_rows(frame[h]) and h not in sizes]
+        ids = self._joined_on or self._given("set_key") or labels
+        form = LongForm((), tuple(amounts), tuple(ids), tuple(found.roles.items()))
+        if is_asked_for:
+            return form
+        sets, first = combine([table.files, *(frame[header] for header in full_key(others, ids, found.roles))])
+        varying = [h for h in others if varies_within(sets, frame[h]) and not columns.numbers_rows(frame[h])]
+        is_split = len(frame) > 1.3 * len(first) and bool(set(sizes) & set(varying))
+        if not (ids and is_split) or found.roles.get("effort") in varying:
+            return None
+        question = (
+            f"Rows with the same {listing(map(quoted, ids))} differ in {listing(map(quoted, sizes))}. What are they?"
+        )
+        answers = Answer("long", "parts of one set's catch, to be added"), Answer("wide", "different sets")
+        self.doubts.append(Doubt(question, ("reading", "layout"), answers))
+        return form
+
     def _species(self, named: list[str]) -> list[str]:
         """A column that holds the recipe's species comes first, and then a name before its code."""
         frame = self._table.frame
         first = named[0]
         if self._reading.species_column is None:
             first = next((h for h in named if columns.holds(frame[h], self._hints.wanted)), first)
-            alike = [h for h in named if is_text(frame[h]) and frame[h].count() >= frame[first].count()]
-            if not is_text(frame[first]):
-                first = next((header for header in alike if same_groups(frame[first], frame[header])), first)
+            alike = [
+                h for h in named if frame[h].count() >= frame[first].count() and same_groups(frame[first], frame[h])
+            ]
+            if columns.holds_numbers(frame[first]):
+                words_first = sorted(alike, key=lambda h: (columns.holds_numbers(frame[h]), "common" not in fold(h)))
+                first = words_first[0]
             rivals = [h for h in named if h != first and frame[h].nunique() > frame[first].nunique()]
             if rivals:
                 answers = column_answers(frame, [first, *rivals])

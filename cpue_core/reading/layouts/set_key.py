@@ -17,7 +17,10 @@ SET_KEY = re.compile(
     r"(id|no|nr|num|numero|cod|code)?(de|do)?(set|haul|tow|trawl|shot|operation|event|lance|lanco|calee|trait)"
     r"(id|no|nr|num|number|key|code|ref)?|id|key"
 )
-TRIP_KEY = re.compile(r"(id|no|num)?(trip|cruise|viaje|viagem|marea|maree)(id|no|nr|num|number|code|ref|key)?")
+TRIP_KEY = re.compile(
+    r"(id|no|num)?(trip|cruise|viaje|viagem|marea|maree)(id|identifier|no|nr|num|number|code|ref|key)?"
+)
+_PLACES = re.compile("station|stn|site|estacion|estacao|haul|tow|trawl|event")
 _OF_ROWS = word_set("row record line obs observation serial seq sequence fish specimen catch")
 
 
@@ -61,16 +64,19 @@ def further_ids(
         parts, first = combine([sets, *(frame[header] for header in labels)])
         return not several_before or len(combine([parts, species])[1]) > 1.05 * len(first)
 
-    labels = [
+    varying = [
         header
         for header in headers
         if is_label(header)
         and not _OF_ROWS.intersection(words(header))
         and not numbers_rows(frame[header])
         and varies_within(sets, frame[header])
-        and keeps_species_together([header])
     ]
+    labels = [header for header in varying if keeps_species_together([header])]
     if not labels or not keeps_species_together(labels):
+        # A sample can be of one species, but a station cannot.
+        labels = [] if has_ids else [header for header in varying if _PLACES.search(fold(header))]
+    if not labels:
         return []
     repeats_left = len(frame) - len(combine([sets, species, *(frame[header] for header in labels)])[1])
     return labels if not has_ids or repeats_left < (len(frame) - pairs) / 2 else []

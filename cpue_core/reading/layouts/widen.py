@@ -35,7 +35,7 @@ def widen(table: Table, form: LongForm, reading: Reading) -> Table:
     varying = [h for h in others if varies_within(sets, frame[h])]
     telling = [h for h in varying if not (is_derived(h) or is_rate(h) or numbers_rows(frame[h]))]
     if not form.ids and _are_separate(table, frame, sets, form, telling, reading):
-        kinds = combine([frame[header] for header in (form.species[0], *unit_columns(frame))])[0]
+        kinds = combine([form.species_of_rows(frame), *(frame[header] for header in unit_columns(frame))])[0]
         sets, first = _separate(sets, kinds, [frame[header] for header in telling if not is_of_the_fish(header)])
         varying = [header for header in varying if varies_within(sets, frame[header])]
     if lost := [header for header in telling if header in varying]:
@@ -53,7 +53,7 @@ def _are_separate(
     table: Table, frame: pd.DataFrame, sets: Ints, form: LongForm, telling: list[str], reading: Reading
 ) -> bool:
     """Whether rows that agree in date, vessel, position and effort are yet different sets."""
-    kinds = [frame[header] for header in (form.species[0], *unit_columns(frame))]
+    kinds = [form.species_of_rows(frame), *(frame[header] for header in unit_columns(frame))]
     has_repeats = len(combine([sets, *kinds])[1]) < len(frame)
     of_sets = [header for header in telling if not is_of_the_fish(header)]
     if reading.repeated_species or not (of_sets or has_repeats):

@@ -112,18 +112,17 @@ class Casting:
     def passed_over(self, used: Iterable[str]) -> tuple[list[str], list[str]]:
         """Notes on the columns that were not chosen, and warnings where that leaves an important role empty."""
         taken = {*self.roles.values(), *used}
-        grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
+        grouped: dict[tuple[str, str, str], list[str]] = defaultdict(list)
         for role, header, reason in dict.fromkeys(self._passed):
             if header not in taken:
-                grouped[role, reason].append(header)
+                grouped[role, reason, header if reason.startswith("it") else ""].append(header)
         notes: list[str] = []
         warnings: list[str] = []
-        for (role, reason), headers in grouped.items():
+        for (role, reason, _), headers in grouped.items():
             subject = f"{listing(map(quoted, headers))} {'was' if len(headers) == 1 else 'were'}"
-            each = "" if len(headers) == 1 else "for each, "
             is_lost = role in ("effort", "lat", "lon") and role not in self.roles
-            because = f"because {each}{reason}" if reason.startswith("it") else f"because {reason}"
-            (warnings if is_lost else notes).append(f"{subject} not used as the {TITLES.get(role, role)}, {because}.")
+            text = f"{subject} not used as the {TITLES.get(role, role)}, because {reason}."
+            (warnings if is_lost else notes).append(text)
         return notes, warnings
 
 

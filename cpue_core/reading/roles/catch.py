@@ -8,10 +8,11 @@ import pandas as pd
 
 from cpue_core.reading.roles.casting import Casting
 from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.reading.roles.evidence import divides
 from cpue_core.reading.roles.headers import is_label, stem
 from cpue_core.reading.species import is_amount_header, is_derived, is_rate, names_an_animal, species_of
 from cpue_core.support.text import words
-from cpue_core.support.values import is_numeric, known_numbers
+from cpue_core.support.values import is_numeric, is_whole, known_numbers
 
 _QUANTITY = re.compile(r"(tot|total)?(abund|abundance|abundancia|biomass|biomasa|harvest|yield|pounds|tonnes)")
 _POOLED = ("OTH", "TUX", "BIL", "SKH")
@@ -22,9 +23,10 @@ class Standing(IntEnum):
 
     NONE = 0
     POSSIBLE = 1  # positive, skewed numbers under an unknown header
-    LIKELY = 2  # zeros and a long tail, which codes and measurements lack
-    POOLED = 3  # the header says that it is a catch, but of several species
-    SURE = 4
+    CODED = 2  # zeros, under a header that has a unit or the form of a species code
+    LIKELY = 3  # zeros and a long tail, which codes and measurements lack
+    POOLED = 4  # the header says that it is a catch, but of several species
+    SURE = 5
 
 
 def is_pooled(header: str) -> bool:
@@ -60,18 +62,22 @@ def _by_shape(values: np.ndarray, has_hint: bool) -> Standing:
     """`has_hint` says that the header has a unit, or the form of a species code."""
     if (values < 0).mean() > 0.1:
         return Standing.NONE
-    positive, distinct = values[values > 0], len(np.unique(values))
-    zeros, has_tail = (values == 0).mean(), bool(len(positive)) and positive.max() > 4 * np.median(positive)
-    if has_hint and (zeros == 1 or has_tail or (zeros > 0 and distinct > 2)):
+    zeros, distinct = (values == 0).mean(), len(np.unique(values))
+    if _has_tail(values) and (has_hint or (zeros >= 0.1 and distinct > 5)):
         return Standing.LIKELY
-    if zeros >= 0.1 and has_tail and distinct > 5:
-        return Standing.LIKELY
+    if has_hint and (zeros == 1 or (zeros > 0 and distinct > 2)):
+        return Standing.CODED
     is_spread = distinct > 5 and values.std() > 0.25 * values.mean() > 0
     return Standing.POSSIBLE if is_spread or (has_hint and distinct > 1) else Standing.NONE
 
 
+def _has_tail(values: np.ndarray) -> bool:
+    positive = values[values > 0]
+    return bool(len(positive) and positive.max() > 4 * np.median(positive))
+
+
 def is_catch(header: str, column: pd.Series) -> bool:
-    return standing(header, column) >= Standing.LIKELY
+    return standing(header, column) >= Standing.CODED
 
 
 def find_catches(casting: Casting, with_efforts: bool) -> dict[str, Standing]:
@@ -79,21 +85,27 @@ def find_catches(casting: Casting, with_efforts: bool) -> dict[str, Standing]:
     found = {}
     for header in casting.free():
         said = effort_header(header)
-        is_either = said is not None and said.kind.name in ("skates", "landings")
+        kind = said.kind.name if said else ""
+        is_either = kind == "landings" or (kind == "skates" and (casting.numbers(header) == 0).mean() > 0.1)
         if stem(header) == "eff2" or (
             said and (said.plain or not names_an_animal(header)) and not (is_either and with_efforts)
         ):
             continue
         own = standing(header, casting.frame[header])
         if Standing.NONE < own < Standing.POOLED and casting.is_serial(header):
-            casting.pass_over("catch", header, "it counts up like a serial number")
+            if species_of(header).unit:
+                casting.pass_over("catch", header, "it counts up like a serial number")
         elif own:
             found[header] = own
         elif is_label(header) and species_of(header).unit and is_numeric(casting.frame[header]):
             casting.pass_over("catch", header, "its header is that of a label")
-    if max(found.values(), default=Standing.NONE) >= Standing.POOLED:
-        return {header: own for header, own in found.items() if own > Standing.POSSIBLE}
-    return found
+    best = max(found.values(), default=Standing.NONE)
+
+    def is_outshone(header: str) -> bool:
+        is_plain = best == Standing.LIKELY and not _has_tail(known_numbers(casting.frame[header]))
+        return found[header] == Standing.POSSIBLE and (best >= Standing.POOLED or is_plain)
+
+    return {header: own for header, own in found.items() if not is_outshone(header)}
 
 
 def find_rates(casting: Casting) -> list[str]:
@@ -101,4 +113,17 @@ def find_rates(casting: Casting) -> list[str]:
         values = known_numbers(casting.frame[header])
         return is_numeric(casting.frame[header]) and len(values) > 0 and (values < 0).mean() < 0.1
 
-    return [header for header in casting.free() if is_rate(header) and holds_rates(header)]
+    free = casting.free()
+    efforts = [
+        casting.numbers(h) for h in casting.frame.columns if effort_header(h) or h == casting.roles.get("effort")
+    ]
+    catches = {h: casting.numbers(h) for h in free if effort_header(h) is None and standing(h, casting.frame[h])}
+
+    def is_quotient(header: str) -> bool:
+        """Of another catch and an effort, whatever its header says."""
+        values = catches.get(header)
+        if values is None or len(catches) > 12 or is_whole(np.nan_to_num(values)):
+            return False
+        return any(divides(other, effort, values) for h, other in catches.items() if h != header for effort in efforts)
+
+    return [header for header in free if (is_rate(header) and holds_rates(header)) or is_quotient(header)]

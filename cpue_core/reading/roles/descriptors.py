@@ -107,7 +107,7 @@ _ROLES = {
     ),
     "vessel": _Role(
         (f"({_VESSEL})(name|id|code|no)?", "callsign|ircs|imo|mmsi|matricula|immatriculation"),
-        other=f"(anon|unique|coded|masked)?({_VESSEL})(key|ref|reg|registration|number|nr|adfg|cfr|uid)?|cfr|platform",
+        other=f"(anon|unique|coded|masked)?({_VESSEL})(identifier|key|ref|reg|registration|number|nr|adfg|cfr|uid)?|cfr|platform",
     ),
     "flag": _Role(
         (
@@ -120,6 +120,7 @@ _ROLES = {
         (f"(vessel|log|logbook)?({_TRIP})(id|no|nr|num|number|key|ref|code)?",),
         _is_identifier,
         "its values do not tell trips apart",
+        f"({_TRIP})(identifier|uid)",
     ),
 }
 TIMES = ("year", "month", "day", "quarter", "date")

@@ -6,19 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from cpue_core.reading.doubts import Answer, Doubt, column_answer
+from cpue_core.reading.doubts import MOST_RIVALS, Answer, Doubt, column_answer, column_answers
 from cpue_core.reading.roles.casting import Candidate, Casting, Reach
 from cpue_core.reading.roles.effort_headers import EffortHeader, effort_header
-from cpue_core.reading.roles.evidence import association, elasticity, is_proportional
+from cpue_core.reading.roles.evidence import association, divides, elasticity, is_proportional
 from cpue_core.reading.roles.headers import NUMBERING, header_words, is_label, stem
-from cpue_core.reading.species import is_amount_header, is_derived, species_of
+from cpue_core.reading.species import is_amount_header, is_derived, names_an_animal, species_of
 from cpue_core.reading.stamps import has_clock, has_date
 from cpue_core.support.arrays import Floats, Ints
-from cpue_core.support.text import listing, quoted, word_set, words
+from cpue_core.support.text import fold, listing, quoted, word_set, words
 from cpue_core.support.values import is_numeric, is_whole
 
 Stamps = tuple[tuple[str, ...], tuple[str, ...]]
 _OF_THE_GEAR = word_set("basket baskets float floats between size type lost")
+_FISHED = word_set("effective hauled lifted pulled retrieved")
 _STARTS = word_set("start begin set setting shot shoot deploy deployed deployment in inicio debut calado")
 _ENDS = word_set("end stop finish haul hauled hauling retrieve retrieved retrieval lift pull out fin final virado")
 _TIMES = word_set("time datetime timestamp date hora heure fecha hhmm hhmmss")
@@ -28,7 +29,7 @@ class Yield:
     """The catches and rates that a column is held against."""
 
     def __init__(self, casting: Casting, catch: list[str], rates: list[str], years: Ints) -> None:
-        self.headers, self.years = catch, years
+        self.headers, self.years, self.has_rates = catch, years, bool(rates)
         self._catches = [casting.numbers(header) for header in catch[:12]]
         self._rates = [casting.numbers(header) for header in rates[:12]]
         shares = [np.fmax(values, 0) / np.fmax(values, 0).mean() for values in self._catches if (values > 0).any()]
@@ -39,15 +40,7 @@ class Yield:
 
     def is_divisor(self, effort: Floats) -> bool:
         """Whether some rate in the file is some catch divided by this column."""
-        if len(np.unique(effort[effort > 0])) < 3:
-            return False
-        return any(
-            ((catch > 0) & (rate > 0)).sum() >= 8
-            and is_proportional(catch, rate * effort)
-            and not is_proportional(catch, rate)
-            for catch in self._catches
-            for rate in self._rates
-        )
+        return any(divides(catch, effort, rate) for catch in self._catches for rate in self._rates)
 
 
 def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
@@ -65,14 +58,35 @@ def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
         found += [one for header in unnamed if (one := _by_values(casting, header, caught))]
     casting.choose("effort", found, lambda a, b: is_proportional(casting.numbers(a), casting.numbers(b)))
     _cast_multiplier(casting)
+    if "effort" not in casting.roles and casting.reach is Reach.ANY and caught.headers and not caught.has_rates:
+        _doubt_absence(casting, caught)
     return None
+
+
+def _doubt_absence(casting: Casting, caught: Yield) -> None:
+    """With no effort, the catch is taken for a rate. Any column of positive numbers is a rival to that."""
+    positive = [h for h in casting.free() if not is_label(h) and (casting.numbers(h) > 0).mean() > 0.9]
+    positive = [h for h in positive if not (casting.is_serial(h) or h in caught.headers[:1] or names_an_animal(h))]
+
+    def merit(header: str) -> float:
+        return caught.growth(casting.numbers(header)) + bool(re.search("area|km|m2|time", fold(header)))
+
+    rivals = column_answers(casting.frame, sorted(positive, key=merit, reverse=True)[:MOST_RIVALS])
+    if rivals:
+        reason = "With no effort, the catch of each record is taken to be a rate already."
+        answers = Answer("", "no column"), *rivals
+        casting.doubts.append(Doubt("Which column gives the effort?", ("columns", "effort"), answers, reason))
 
 
 def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield) -> Candidate:
     values = casting.numbers(header)
     growth, is_divisor = caught.growth(values), caught.is_divisor(values)
     evidence = 2 * min(1.0, growth / 0.3) + 5 * is_divisor
-    found = Candidate(header, said.kind.score - 2.5 * (not said.plain) + evidence, said.standard, evidence=evidence)
+    # What was hauled is what fished, and a survey's effective effort allows for gear that did not.
+    fished = 0.0 if said.standard else 0.25 * len(_FISHED.intersection(words(header)))
+    found = Candidate(
+        header, said.kind.score + fished - 2.5 * (not said.plain) + evidence, said.standard, evidence=evidence
+    )
     is_borne_out = growth > 0 or is_divisor
     objection = _objection(casting, header, said, is_borne_out)
     if objection or is_borne_out:

@@ -39,7 +39,7 @@ KINDS = (
     Kind(
         "area",
         8,
-        "area(swept|fished|towed|trawled|sampled|surveyed|searched|barrida|varrida)|(swept|towed|tow|trawl)area|swept",
+        "area(swept|fished|towed|trawled|sampled|surveyed|searched|barrida|varrida)|(swept|towed|tow|trawl|net|plot|quadrat|transect)area|swept",
     ),
     _gear("pots", "nasas|covos|casiers|creels"),
     _gear("traps", "trampas|armadilhas|pieges|nasses"),
@@ -64,7 +64,7 @@ KINDS = (
     ),
     Kind("days", 4.8, "days|dias|jours|nights|seadays", "days(fished|atsea)?|dias|jours"),
     Kind("sets", 4.6, "sets|hauls|tows|shots|lances|calees|casts", "n?sets|lances|calees"),
-    Kind("trips", 4.4, "trips|viajes|viagens|mareas|sorties|salidas"),
+    Kind("trips", 4.4, "trips|visits|viajes|viagens|mareas|sorties|salidas"),
     Kind("fishers", 4.2, "fishers|fishermen|anglers|divers|pescadores|pecheurs|buzos"),
     Kind("landings", 4, "landings|desembarques|desembarcos|debarquements", vague=True),
     Kind("hundred hooks", 3, "(?!)", "hhooks"),

@@ -56,6 +56,13 @@ def is_proportional(first: Floats, second: Floats) -> bool:
     return bool(high < 1.03 * low)
 
 
+def divides(catch: Floats, effort: Floats, rate: Floats) -> bool:
+    """Whether the rate is the catch divided by this effort, in some unit."""
+    if ((catch > 0) & (rate > 0)).sum() < 8:
+        return False
+    return is_proportional(catch, rate * effort) and not is_proportional(catch, rate)
+
+
 def same_groups(first: pd.Series, second: pd.Series) -> bool:
     """Whether two columns divide the records alike, as a name and its code do."""
     known = (first.notna() & second.notna()).to_numpy()

@@ -2,25 +2,27 @@
 
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
-from cpue_core.reading.roles.resolve import resolve_roles
+from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_title
-from cpue_core.recipe.data import Columns
+from cpue_core.recipe.data import ROLES, Columns
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 from cpue_core.support.values import is_numeric
 from pages.panels.data.quality_panel import problems_of
 from pages.shared import display
-from pages.shared.widgets import action, bound, choice
+from pages.shared.widgets import action, bound, choice, submit
 from pages.shared.workspace import Workspace
 
 _MAIN_ROLES = {
     "date": ("Date", "Gives the year and month, unless they have columns of their own."),
     "year": ("Year", "The index has a value for each year."),
     "month": ("Month", "As a number or a name."),
-    "effort": ("Effort", "Hooks, hours, boats or area. With none, the catch is taken to be a rate already."),
+    "effort": ("Effort", "Hooks, pots, hours, boats or area. With none, the catch is taken to be a rate already."),
     "vessel": ("Vessel", "A name or a code."),
     "flag": ("Flag", "The flag or fleet."),
     "lat": ("Latitude", "Decimal degrees, or written as 34°30'S."),
@@ -31,6 +33,7 @@ _OTHER_ROLES = {
     "day": ("Day of the month", "With year and month, it makes a date."),
     "quarter": ("Quarter", "Needed only if there is no month."),
     "effort_type": ("Unit of effort", "For files that mix units, such as hooks and days."),
+    "effort_multiplier": ("Multiply the effort by", "Such as the hooks per basket, or the soak time."),
     "lat_minutes": ("Latitude minutes", "If degrees and minutes are in two columns."),
     "lon_minutes": ("Longitude minutes", "If degrees and minutes are in two columns."),
     "lat_hemisphere": ("North or south", "If latitudes have no sign."),
@@ -38,26 +41,25 @@ _OTHER_ROLES = {
 }
 
 
-def _resolved(space: Workspace) -> tuple[dict[str, str], list[str]]:
+def _resolved(space: Workspace) -> Recognition:
     data, given = space.data(), space.recipe.columns
     with suppress(InputError):
-        headers = {name: header for header, name in data.named_dataset.names.items()}
-        return data.named_dataset.roles, [headers[name] for name in data.named_dataset.catch_columns]
+        return data.named_dataset.found
     with suppress(InputError):
-        return resolve_roles(data.table, given)
-    return given.model_dump(exclude_none=True, exclude={"catch"}), list(given.catch or ())
+        return resolve_roles(data.table, given, data.reach)
+    roles = {role: header for role in ROLES if (header := getattr(given, role))}
+    return Recognition(roles, dict.fromkeys(given.catch or (), Standing.SURE), list(given.rates or ()))
 
 
 def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
-    roles, catch = _resolved(space)
+    roles = _resolved(space).roles
     titles = {"": "None"} | {header: header for header in space.data().table.frame.columns}
 
     def assign(role: str, header: str) -> None:
         # A column has one role, so giving it a new one takes it from the old.
         shared = role.endswith("hemisphere")
         freed = {other: "" for other, own in roles.items() if header and own == header and not shared}
-        left = tuple(name for name in catch if name != header)
-        space.set(("columns",), roles | freed | {role: header, "catch": left or None})
+        space.answer({("columns", key): value for key, value in (freed | {role: header}).items()})
 
     for position, (role, (title, hint)) in enumerate(wanted.items()):
         if position % 4 == 0:
@@ -73,20 +75,47 @@ def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
             )
 
 
+def _duration(space: Workspace, found: Recognition) -> None:
+    """A form, since the two stamps are valid only together."""
+    headers = list(space.data().table.frame.columns)
+    start, end = found.stamps or ((), ())
+    hint = "A column with the date and time, or with the time alone; or a date column and then a time column."
+    with st.form(f"duration {start} {end}", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
+        start = tuple(
+            st.multiselect("Multiply the effort by the hours from", headers, start, max_selections=2, help=hint)
+        )
+        end = tuple(st.multiselect("to", headers, end, max_selections=2))
+        answers = {("columns", "effort_start"): start or "", ("columns", "effort_end"): end or None}
+        submit("Apply", lambda: space.answer(answers | {("columns", "effort"): found.roles.get("effort", "")}))
+
+
 def column_controls(space: Workspace) -> None:
     st.caption("The columns as they were recognised. Correct any that are wrong.")
     _role_boxes(space, _MAIN_ROLES)
-    (roles, catch), frame = _resolved(space), space.data().table.frame
-    numeric = [header for header in frame.columns if header not in roles.values() and is_numeric(frame[header])]
-    bound(
-        st.multiselect, "Catch columns", "role catch", catch, lambda chosen: space.set(("columns", "catch"), chosen),
-        options=list(dict.fromkeys([*numeric, *catch])), format_func=species_title,
-        help="The species that can be modelled or clustered. Other columns can be covariates.",
-    )  # fmt: skip
-    with st.expander(
-        "Less usual columns", expanded=any(role in roles for role in _OTHER_ROLES if role not in ("quarter", "trip"))
-    ):
+    found, frame = _resolved(space), space.data().table.frame
+    numeric = [header for header in frame.columns if header not in found.roles.values() and is_numeric(frame[header])]
+
+    def several(label: str, key: str, chosen: list[str], **options: Any) -> None:
+        edit = partial(space.set, ("columns", key))
+        bound(
+            st.multiselect,
+            label,
+            f"role {key}",
+            chosen,
+            edit,
+            options=list(dict.fromkeys([*numeric, *chosen])),
+            **options,
+        )
+
+    hint = "The species that can be modelled or clustered. Other columns can be covariates."
+    several("Catch columns", "catch", list(found.catch), format_func=species_title, help=hint)
+    if space.start and space.start.notes:
+        display.notes(*space.start.notes)
+    is_unusual = found.stamps or any(role in found.roles for role in _OTHER_ROLES if role not in ("quarter", "trip"))
+    with st.expander("Less usual columns", expanded=bool(is_unusual)):
         _role_boxes(space, _OTHER_ROLES)
+        _duration(space, found)
+        several("Columns that are rates already", "rates", found.rates, help="These are never divided by the effort.")
     action(
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"
     )

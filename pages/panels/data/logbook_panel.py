@@ -2,13 +2,19 @@
 
 import streamlit as st
 
+from cpue_core.pipeline.starter import SPECIES_KEY
+from cpue_core.pipeline.statement import reading_statement, worked_record
+from cpue_core.pipeline.suspects import suspects
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of
 from pages.panels.data.column_controls import column_controls
+from pages.panels.data.layout_controls import layout_controls
 from pages.panels.data.quality_panel import first_rows, quality_panel
 from pages.panels.data.reading_controls import reading_controls
 from pages.shared import display
+from pages.shared.doubts import ask_doubts, suspect_buttons
 from pages.shared.frame import next_step
+from pages.shared.species_box import species_box
 from pages.shared.widgets import action, ask, guarded, plain, tabs
 from pages.shared.workspace import Workspace
 
@@ -18,11 +24,21 @@ def logbook_panel(space: Workspace) -> None:
         _verdict(space)
     sections = {
         "Columns": lambda: column_controls(space),
+        "Layout": lambda: layout_controls(space),
         "Data quality": lambda: quality_panel(space),
         "First rows": lambda: first_rows(space),
         "Reading options": lambda: reading_controls(space),
     }
-    tabs("data tabs", sections if _can_read(space) else {"Reading options": sections["Reading options"]})
+    if not _can_read(space):
+        sections = {name: sections[name] for name in (["Layout"] if _has_tables(space) else []) + ["Reading options"]}
+    tabs("data tabs", sections)
+
+
+def _has_tables(space: Workspace) -> bool:
+    try:
+        return space.data().stacks is not None
+    except InputError:
+        return False
 
 
 def _can_read(space: Workspace) -> bool:
@@ -47,23 +63,33 @@ def _verdict(space: Workspace) -> None:
                 action("Start afresh with this logbook", space.start_afresh, type="primary")
                 display.download("Save the recipe first", "recipe.toml", space.recipe.to_toml().encode())
         return
-    years = sample.catches.records.levels("year")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        what = "Simulated data: " if space.example else ""
-        st.success(
-            f"{what}{count_of(len(data.table.frame))} read. {len(sample.catches.catch):,} pass into the model, "
-            f"from {years[0]:.0f} to {years[-1]:.0f}.",
-            icon=":material/check:",
-        )
+    what = "Simulated data: " if space.example else ""
+    st.success(plain(what + reading_statement(data)), icon=":material/check:")
+    example = "" if space.projecting else worked_record(data)
+    display.notes(example, f"{count_of(len(sample.catches.catch))} pass into the model.")
+    ask_doubts(space)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        _species(space)
         next_step("filters", "Filter them")
         next_step("model", "See the index")
     aside = [
         f"{step.removed:,} set aside for {step.description}." for step in sample.selection.steps if not step.is_filter
     ]
-    display.warnings([*data.table.warnings, *data.dataset.warnings, *aside])
+    passed_over = space.start.warnings if space.start else ()
+    doubtful = [suspect.text for suspect in suspects(data)]
+    display.warnings(dict.fromkeys([*data.table.warnings, *passed_over, *data.dataset.warnings, *aside, *doubtful]))
+    suspect_buttons(space, data)
     for name in (name for name in data.dataset.catch_columns if name in data.table.absent):
         try:
             data.dataset.catch(name)
         except Question as question:
             ask(question, "absent")
             break
+
+
+def _species(space: Workspace) -> None:
+    doubt = next((doubt for doubt in space.doubts if doubt.key == SPECIES_KEY), None)
+    if doubt:
+        species_box(space, f":orange[:material/help:] **{doubt.question}** {doubt.reason}", is_answer=True, width=420)
+    elif len(space.data().species) > 1:
+        species_box(space, is_answer=True, width=420)

@@ -1,6 +1,7 @@
 """Overriding how the files are read."""
 
 from functools import partial
+from zoneinfo import available_timezones
 
 import streamlit as st
 
@@ -62,6 +63,8 @@ def reading_controls(space: Workspace) -> None:
             help="For text that is not Unicode. Change it if names look wrong.",
         )
         setting(st.toggle, "Letter case matters", ("reading", "keep_case"), help="Otherwise zaf and ZAF are one level.")
+    with st.expander("Positions, vessels and time zones"):
+        _repairs()
     for key, title, usual, hint in (
         (
             "missing_values",
@@ -87,10 +90,38 @@ def reading_controls(space: Workspace) -> None:
             accept_new_options=True,
             help=hint,
         )
-    if answers := reading.model_dump(exclude_defaults=True):
+    if answers := (reading if space.chosen else space.said.reading).model_dump(exclude_defaults=True):
         display.notes(
             "In force: "
             + "; ".join(k.replace("_", " ") + (f" = {v}" if isinstance(v, str) else "") for k, v in answers.items())
             + "."
         )
         action("Forget these answers", space.set, ("reading",), Reading(), icon=":material/undo:")
+
+
+def _repairs() -> None:
+    written, hint = {None: "As written"}, "For a fishery on one side, where some or all of the signs were lost."
+    first, second, third = st.columns(3)
+    with first:
+        setting_choice("Latitudes", ("reading", "lat_side"), written | {"N": "All north", "S": "All south"}, help=hint)
+        setting_choice(
+            "A blank vessel",
+            ("reading", "blank_vessel"),
+            {None: "Is missing", "unknown": "Is one unknown vessel"},
+            help="A model with a vessel term sets aside the records whose vessel is missing.",
+        )
+    with second:
+        setting_choice("Longitudes", ("reading", "lon_side"), written | {"E": "All east", "W": "All west"}, help=hint)
+        setting_choice(
+            "Time zone of R date-times",
+            ("reading", "time_zone"),
+            {None: "Automatic"} | {zone: zone for zone in sorted(available_timezones())},
+            help="An R file may not say in which zone its times were recorded.",
+        )
+    with third:
+        setting_choice(
+            "Positions inland or far from the fleet",
+            ("reading", "stray_positions"),
+            {None: "Are doubtful", "real": "Are real"},
+            help="Doubtful positions are fitted, but they are not in the averaging grid or on the maps.",
+        )

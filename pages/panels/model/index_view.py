@@ -11,6 +11,7 @@ from cpue_core.studies.comparison import largest_change
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.shared import display
+from pages.shared.doubts import ask_doubts, suspect_buttons
 from pages.shared.downloads import main_downloads
 from pages.shared.frame import next_step
 from pages.shared.widgets import view_choice
@@ -40,7 +41,10 @@ def index_view(space: Workspace) -> Run:
         display.notes(_fit_line(run), _change_line(space, run))
         next_step("diagnostics", "Check it")
         next_step("export", "Export")
-    display.warnings(run.warnings)
+    asked = {doubt.text() for doubt in run.data.dataset.doubts}
+    display.warnings(warning for warning in run.warnings if warning not in asked)
+    suspect_buttons(space, run.data)
+    ask_doubts(space)
     return run
 
 
