@@ -46,7 +46,7 @@ def test_init_then_run_then_run_the_written_recipe(tmp_path):
         ('[[filters]]\nkind = "range"\ncolumn = "sst"\nmini = 3', "filters[1].mini"),
         ("[model\n", "not valid TOML"),
         ("format = 2", "newer"),
-        ('[model]\nspecies = "SWO"', "Did you mean “SWO_kg”"),
+        ('[model]\nspecies = "SWO_kq"', "Did you mean “SWO_kg”"),
         ('[columns]\neffort = "anzuelos"\n[model]\nspecies = "SWO_kg"', "columns.effort names the column “anzuelos”"),
         ('[model]\nspecies = "SWO_kg"\nfamily = "gamma"\nresponse = "catch"', 'set response = "rate"'),
         ("", "Set model.species"),
@@ -127,3 +127,18 @@ def test_each_example_runs_and_has_its_papers_design(example, tmp_path):
             "lon" not in catches.records
             or not far_inland(catches.records.numbers("lon"), catches.records.numbers("lat")).any()
         )
+
+
+def test_init_writes_utf8_with_its_doubts_as_comments(tmp_path):
+    rows = "".join(f"{2021 + i % 2},{2 + i % 3},{5 + i % 5},{3 + i * 7 % 11}\n" for i in range(30))
+    logbook, written = tmp_path / "sets.csv", tmp_path / "recipe.toml"
+    logbook.write_text("año,nasas,horas,camarón_kg\n" + rows, encoding="utf-8")
+    done = cpue("init", logbook, "--out", written)
+    assert "Read: 30 records read; camarón_kg per nasas" in done.stderr
+    assert "The other choice is “horas” (5, 6, 7, 8)" in done.stderr
+    text = written.read_text(encoding="utf-8")
+    # A recipe is shared, so its comment has the headers and none of the values.
+    assert "# In doubt: Which column gives the effort?" in text
+    assert "5, 6" not in text
+    assert "Read: 30 records read" in cpue("run", written, logbook, "--out", tmp_path).stderr
+    assert (cpue("init", logbook, "--out", logbook).exit_code, logbook.read_text(encoding="utf-8")[:3]) == (2, "año")

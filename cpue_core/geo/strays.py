@@ -55,9 +55,13 @@ def find_strays(lon: Floats, lat: Floats) -> Strays:
     share = np.average(inland, weights=counts)
     far, mirrored = _apart(x, y, counts)
     # A fishery on a lake or a river is inland as a whole.
+    inland &= share <= 0.2
+    if inland.any():
+        points = on_globe(x, y)
+        far[inland] |= spatial.KDTree(points[~inland]).query(points[inland])[0] > GAP_KM[0]
     return Strays(
         of_records(far),
-        of_records(inland & (share <= 0.2)),
+        of_records(inland),
         {axis: of_records(found) for axis, found in mirrored.items() if found.any()},
         _unsigned(x, y, counts) if share > 0.5 else None,
     )

@@ -164,10 +164,12 @@ def identify(table: Table, reading: Reading, columns: Columns, reach: Reach) -> 
     if trips := find_trips(made, table.frame[found.roles["trip"]] if "trip" in found.roles else None):
         others.setdefault(OTHER_TRIP if table.find(TRIP) else TRIP, pd.Series(trips[0], copy=False))
         notes.append(f"Trips were taken from {trips[1]}.")
-    strays = None
+    strays = left_out = None
     if "lon" in made and "lat" in made and reading.stray_positions != "real":
         strays = find_strays(made["lon"].to_numpy(), made["lat"].to_numpy())
-    records = Records(made | others, strays=strays.any if strays else None)
+        # With no key, inland positions at the edge of the grounds stay in the grid, as stored recipes have them.
+        left_out = strays.any if reading.stray_positions == "doubtful" else strays.far
+    records = Records(made | others, strays=left_out)
     return Dataset(
         table,
         reading,

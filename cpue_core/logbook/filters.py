@@ -43,4 +43,5 @@ class FilterInput:
         return chosen[self.codes(name)]
 
     def strays(self) -> Mask:
-        return self.records.strays()
+        found = self.dataset.strays
+        return self.records.own(found.any) if found else np.zeros(len(self.records), bool)

@@ -32,9 +32,8 @@ def find_problems(dataset: Dataset) -> list[Problem]:
     records = dataset.records
     found: list[tuple[str, str, Mask, str]] = [("position", "0, 0", dataset.at_origin, _SET_ASIDE)]
     if dataset.strays:
-        handling = "Kept in the fit, but not in the averaging grid or on maps"
-        found.append(("position", "far inland", dataset.strays.inland, handling))
-        found.append(("position", "far from the fleet", dataset.strays.far & ~dataset.strays.inland, handling))
+        found.append(("position", "far inland", dataset.strays.inland, _KEPT))
+        found.append(("position", "far from the fleet", dataset.strays.far & ~dataset.strays.inland, _KEPT))
     effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
     if "effort" in records:
         found.append((dataset.effort_source, "zero or negative", effort <= 0, "Set aside"))

@@ -52,6 +52,8 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
         base = base.with_value(("model", "species"), meant[0])
     if base.reading.blank_vessel is None and _would_lose_a_year(data.dataset.records):
         base = base.with_value(("reading", "blank_vessel"), "unknown")
+    if base.reading.stray_positions is None and data.dataset.strays and data.dataset.strays.inland.any():
+        base = base.with_value(("reading", "stray_positions"), "doubtful")
     data = Preparation(logbook, base, starting=True)
     data.selection.require_records()
     records, dataset, recipe = data.selection.records, data.dataset, _without_guesses(data)
@@ -75,7 +77,7 @@ def _without_guesses(data: Preparation) -> Recipe:
     """With a key for every decision of the reader, so that next year's file is read in the same way."""
     dataset, recipe = data.dataset, data.recipe
     columns: dict[str, Any] = {"catch": tuple(dataset.found.catch) or None}
-    if any(map(dataset.is_rate, dataset.catch_columns)):
+    if dataset.found.rates:
         columns["rates"] = tuple(dataset.found.rates)
         if "effort" not in dataset.records and all(map(dataset.is_rate, dataset.catch_columns)):
             columns["effort"] = ""

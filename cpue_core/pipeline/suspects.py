@@ -65,7 +65,6 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
         )
     left_out, explained = records.strays(), np.zeros(len(records), bool)
     remove = {"Filter out doubtful positions": _filter(kind="positions")}
-    effect = "They are fitted, but they are not in the averaging grid or on the maps."
     for axis, mirrored in strays.mirrored.items():
         found = records.own(mirrored) & ~explained
         if not found.any() or found.all():
@@ -81,19 +80,25 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
             advice += f', or set reading.{axis}_side to "{letter}"'
         yield Suspect(
             f"The {_AXES[axis]} has probably lost its sign on {_counted(dataset, records, found)}: they lie far from "
-            f"the fleet, and among it with the other sign. {effect if is_left_out else 'They are used as they are.'} "
+            f"the fleet, and among it with the other sign. {_effect(left_out[found])} "
             f"{advice}.",
             remedies | real,
         )
     inland = records.own(strays.inland)
-    for where, found in (("well inland", inland), ("far from the rest of the fleet", ~inland)):
-        if (found := found & left_out & ~explained).any():
+    for where, found in (("well inland", inland), ("far from the rest of the fleet", left_out & ~inland)):
+        if (found := found & ~explained).any():
             yield Suspect(
-                f"The position is {where} on {_counted(dataset, records, found)}. {effect} Correct them, or add a "
-                "filter "
-                'of kind "positions". If they are right, set reading.stray_positions to "real".',
+                f"The position is {where} on {_counted(dataset, records, found)}. {_effect(left_out[found])} Correct "
+                'them, or add a filter of kind "positions". If they are right, set reading.stray_positions to "real".',
                 remove | real,
             )
+
+
+def _effect(left_out: Mask) -> str:
+    if not left_out.any():
+        return "They are used as they are."
+    which = "they" if left_out.all() else f"{int(left_out.sum()):,} of them"
+    return f"They are fitted, but {which} are not in the averaging grid or on the maps."
 
 
 def _codes(data: Preparation) -> Iterator[Suspect]:

@@ -58,12 +58,18 @@ def choice(
     """A bound select box. The value in force is always offered, even if the logbook no longer has it."""
     titles = titles if value in titles else {**titles, value: str(value)}
     values = ["" if option is None else option for option in titles]  # None would show as an empty box
+
+    def choose(new: Any) -> None:
+        # When an option's title changes, the browser sends the old title back as if it had been chosen.
+        if new in values:
+            edit(None if new == "" and None in titles else new)
+
     bound(
         st.selectbox,
         label,
         key,
         "" if value is None else value,
-        lambda new: edit(None if new == "" and None in titles else new),
+        choose,
         options=values,
         format_func=lambda option: titles.get(option, titles.get(None, "")),
         **options,

@@ -146,10 +146,14 @@ class Workspace:
         recipe, said = self.recipe.with_values(answers), self.said.with_values(answers)
         if _RESHAPING & answers.keys() and recipe != self.recipe:
             # The catch columns have other names now.
-            forgotten = {("columns", "catch"): None, ("columns", "rates"): None, SPECIES_KEY: ""}
+            forgotten: dict[tuple[str, ...], Any] = {
+                ("columns", "catch"): None,
+                ("columns", "rates"): None,
+            }
+            forgotten[SPECIES_KEY] = ""
             said = said.with_values(forgotten)
-            layout = {("reading", key): getattr(said.reading, key) for key in _LAYOUT_KEYS}
-            recipe = recipe.with_values(forgotten | layout)
+            forgotten |= {("reading", key): getattr(said.reading, key) for key in _LAYOUT_KEYS}
+            recipe = recipe.with_values(forgotten)
         self.said, self.recipe = said, recipe if self.chosen else said
         self.doubts = tuple(doubt for doubt in self.doubts if doubt.key not in answers)
         self.start = self.start if self.chosen else None

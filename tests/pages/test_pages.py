@@ -13,6 +13,7 @@ from cpue_core.simulate.papers import EXAMPLES
 from pages.shared.workspace import Workspace
 from tests.fisheries import in_trips
 from tests.helpers import ROOT, read_simulated, recipe
+from tests.reading.logbooks import fishery, long_form
 
 PAGES = ("data", "filters", "explore", "targeting", "model", "diagnostics", "compare", "export")
 TABS = {
@@ -49,8 +50,9 @@ def rerun(app, page, tab=None):
     return app
 
 
-def labelled(elements, label):
-    return next(element for element in elements if element.label.replace("\\", "") == label)
+def labelled(elements, label, partly=False):
+    labels = ((element, element.label.replace("\\", "")) for element in elements)
+    return next(element for element, own in labels if own == label or (partly and label in own))
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -141,7 +143,7 @@ def test_a_question_is_answered_with_a_button_and_saved_in_the_recipe(sets):
     app, space = start(as_file(sets[["year", "hooks", "SWO_kg"]]))
     assert "blank catch" in app.warning[0].value
     next(button for button in app.button if "Nothing was caught" in button.label).click()
-    assert "2,000 pass" in rerun(app, "data").success[0].value
+    assert "2,000 records pass" in rerun(app, "data").main.caption[1].value
     assert space.recipe.reading.blank_catch == "zero"
 
 
@@ -264,3 +266,33 @@ def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch):
         rerun(app, page, tab)
         recipes.add(space.recipe)
     assert len(recipes) > 5
+
+
+def test_a_doubt_stays_until_it_is_answered_and_the_model_follows(sets):
+    frame = sets[["year", "SWO_kg", "YFT_kg"]].assign(pots=sets.index % 3 + 20, hours=sets.index % 5 + 4)
+    app, space = start(as_file(frame))
+    assert [doubt.key[1] for doubt in space.doubts] == ["effort", "species"]
+    labelled(app.selectbox, "Which species", partly=True).set_value("YFT_kg")
+    rerun(app, "data")
+    assert ([doubt.key[1] for doubt in space.doubts], space.recipe.model.species) == (["effort"], "YFT_kg")
+    labelled(show(app, "model").button, "“hours”", partly=True).click()
+    rerun(app, "model")
+    assert (space.doubts, space.recipe.columns.effort, space.recipe.model.species) == ((), "hours", "YFT_kg")
+
+
+def test_a_change_of_layout_makes_new_catch_columns_and_keeps_the_filters():
+    app, space = start(as_file(long_form(fishery())[1]))
+    space.change(filters=[{"kind": "range", "column": "year", "min": 2022}])
+    space.set(("reading", "layout"), "wide")
+    assert "250 records read; catch_kg per hours" in rerun(app, "data").success[0].value.replace("\\", "")
+    space.set(("reading", "layout"), "long")
+    assert "150 sets from 250 rows" in rerun(app, "data").success[0].value
+    assert len(space.recipe.filters) == 1
+
+
+def test_a_doubtful_position_is_filtered_with_one_click(sets):
+    sets.loc[3, "lat"] *= -1
+    app, space = start(as_file(sets))
+    labelled(app.button, "Filter out doubtful positions").click()
+    assert not rerun(app, "data").warning
+    assert len(space.data().sample.catches.catch) == len(sets) - 1

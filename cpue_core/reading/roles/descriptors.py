@@ -160,6 +160,7 @@ def cast_time_by_values(casting: Casting) -> None:
     """With no header for the time: a column of written dates, or of years, or of labels that hold years."""
     frame = casting.frame
     free = [h for h in casting.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
+    free = [header for header in free if not _NOT_OF_FISHING.intersection(header_words(header))]
     if not casting.roles.get("year"):
         dated = [h for h in free if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
         found = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cpue_core.reading.doubts import MOST_RIVALS, Answer, Doubt, column_answer, column_answers
-from cpue_core.reading.roles.casting import Candidate, Casting, Reach
+from cpue_core.reading.roles.casting import MARGIN, Candidate, Casting, Reach
 from cpue_core.reading.roles.effort_headers import EffortHeader, effort_header
 from cpue_core.reading.roles.evidence import association, divides, elasticity, is_proportional
 from cpue_core.reading.roles.headers import NUMBERING, header_words, is_label, stem
@@ -18,6 +18,7 @@ from cpue_core.support.text import fold, listing, quoted, word_set, words
 from cpue_core.support.values import is_numeric, is_whole
 
 Stamps = tuple[tuple[str, ...], tuple[str, ...]]
+STRONG = 0.4  # a rank correlation with the catch that chance and season do not give
 _OF_THE_GEAR = word_set("basket baskets float floats between size type lost")
 _FISHED = word_set("effective hauled lifted pulled retrieved")
 _STARTS = word_set("start begin set setting shot shoot deploy deployed deployment in inicio debut calado")
@@ -50,12 +51,16 @@ def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
     numeric = [header for header in casting.free() if header not in caught.headers]
     found = [_by_header(casting, h, said, caught) for h in numeric if (said := effort_header(h))]
     unnamed = [h for h in numeric if effort_header(h) is None and is_numeric(casting.frame[h])]
-    found += [Candidate(h, 9, False) for h in unnamed if caught.is_divisor(casting.numbers(h))]
+    found += [Candidate(h, 9, False, evidence=5) for h in unnamed if caught.is_divisor(casting.numbers(h))]
     if all(one.objection for one in found) and casting.reach is not Reach.STANDARD:
         if stamps := _stamps(casting):
             casting.ranked("effort", found)
             return stamps
         found += [one for header in unnamed if (one := _by_values(casting, header, caught))]
+    elif casting.reach is Reach.ANY and not any(one.evidence > 0 for one in found if not one.objection):
+        # The header still wins, but not without a rival.
+        close = max(one.score for one in found if not one.objection) - MARGIN / 2
+        found += [replace(one, score=close) for header in unnamed if (one := _by_values(casting, header, caught))]
     casting.choose("effort", found, lambda a, b: is_proportional(casting.numbers(a), casting.numbers(b)))
     _cast_multiplier(casting)
     if "effort" not in casting.roles and casting.reach is Reach.ANY and caught.headers and not caught.has_rates:
@@ -88,13 +93,16 @@ def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield)
         header, said.kind.score + fished - 2.5 * (not said.plain) + evidence, said.standard, evidence=evidence
     )
     is_borne_out = growth > 0 or is_divisor
-    objection = _objection(casting, header, said, is_borne_out)
+    objection = _objection(casting, header, said, is_proven=growth >= STRONG or is_divisor)
     if objection or is_borne_out:
         return replace(found, objection=objection)
     if _is_numbered(header) and said.kind.name != "hooks":
         return replace(found, score=found.score - 2, weakness="Its header may be that of a serial number.")
     if casting.is_serial(header) and np.nanmin(values) <= 1:
         return replace(found, score=found.score - 3, weakness="It counts up like a serial number.")
+    slope, error = elasticity(caught.total, values, caught.years)
+    if slope + 4 * error < 1 and slope < 0.4:
+        return replace(found, weakness="The catch does not grow with it, as it would with an effort.")
     if said.kind.vague or not said.plain:
         return replace(found, weakness="Its header has other meanings, and the catch does not clearly grow with it.")
     return found
@@ -106,7 +114,7 @@ def _is_numbered(header: str) -> bool:
     return len(parts) > 1 and parts[-1] in NUMBERING and not parts[-2].endswith("s")
 
 
-def _objection(casting: Casting, header: str, said: EffortHeader, is_borne_out: bool) -> str:
+def _objection(casting: Casting, header: str, said: EffortHeader, is_proven: bool) -> str:
     column, parts = casting.frame[header], set(words(header))
     values = casting.numbers(header)
     values = values[np.isfinite(values)]
@@ -118,7 +126,7 @@ def _objection(casting: Casting, header: str, said: EffortHeader, is_borne_out: 
         return "its header describes the gear"
     if stem(header) == "hook" and (parts & {"id", "code"} or np.median(values) < 50):
         return "it looks like the type or the number of a hook"
-    if _is_numbered(header) and (parts & {"id", "code"} or (casting.is_serial(header) and not is_borne_out)):
+    if _is_numbered(header) and (parts & {"id", "code"} or (casting.is_serial(header) and not is_proven)):
         return "it is a serial number"
     if not said.standard and (values == 0).mean() > 0.3:
         return "it is zero on many rows"
@@ -133,7 +141,11 @@ def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None
     if is_derived(header) or is_label(header) or not is_amount_header(header) or species_of(header).unit:
         return None
     growth = caught.growth(values)
-    if (values > 0).mean() < 0.95 or growth < 0.4 or not 0.7 < elasticity(caught.total, values, caught.years) < 1.3:
+    if (
+        (values > 0).mean() < 0.95
+        or growth < STRONG
+        or not 0.7 < elasticity(caught.total, values, caught.years)[0] < 1.3
+    ):
         return None
     return Candidate(
         header, 2 * growth, False, weakness="Its header is not known, but the catch grows in proportion to it."

@@ -37,14 +37,17 @@ def association(first: Floats, second: Floats, groups: Ints) -> float:
     return found if abs(found) * np.sqrt(known.sum()) > 3 else 0.0
 
 
-def elasticity(catch: Floats, effort: Floats, groups: Ints) -> float:
-    """The slope of log catch on log effort within the groups. It is near one for a true effort."""
+def elasticity(catch: Floats, effort: Floats, groups: Ints) -> tuple[float, float]:
+    """The slope of log catch on log effort within the groups, and its standard error. A true effort has one near 1."""
     known = (catch > 0) & (effort > 0)
     if known.sum() < 12:
-        return 0.0
-    codes, x, y = pd.factorize(groups[known])[0], np.log(effort[known]), np.log(catch[known])
-    x = x - group_mean(codes, x)[codes]
-    return float(x @ y / (x @ x)) if x.std() > 1e-9 else 0.0
+        return 0.0, np.inf
+    codes = pd.factorize(groups[known])[0]
+    x, y = (logs - group_mean(codes, logs)[codes] for logs in (np.log(effort[known]), np.log(catch[known])))
+    if x.std() < 1e-9:
+        return 0.0, np.inf
+    slope = float(x @ y / (x @ x))
+    return slope, float(np.std(y - slope * x) / np.sqrt(x @ x))
 
 
 def is_proportional(first: Floats, second: Floats) -> bool:

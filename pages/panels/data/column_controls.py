@@ -15,7 +15,7 @@ from cpue_core.support.text import count_of, listing
 from cpue_core.support.values import is_numeric
 from pages.panels.data.quality_panel import problems_of
 from pages.shared import display
-from pages.shared.widgets import action, bound, choice, submit
+from pages.shared.widgets import action, bound, choice, plain, submit
 from pages.shared.workspace import Workspace
 
 _MAIN_ROLES = {
@@ -110,7 +110,8 @@ def column_controls(space: Workspace) -> None:
     hint = "The species that can be modelled or clustered. Other columns can be covariates."
     several("Catch columns", "catch", list(found.catch), format_func=species_title, help=hint)
     if space.start and space.start.notes:
-        display.notes(*space.start.notes)
+        with st.expander("Columns that were passed over, and why"):
+            st.markdown("\n".join(f"- {plain(note)}" for note in space.start.notes))
     is_unusual = found.stamps or any(role in found.roles for role in _OTHER_ROLES if role not in ("quarter", "trip"))
     with st.expander("Less usual columns", expanded=bool(is_unusual)):
         _role_boxes(space, _OTHER_ROLES)
@@ -120,8 +121,8 @@ def column_controls(space: Workspace) -> None:
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"
     )
     with suppress(InputError):
-        if found := problems_of(space.data()):
+        if problems := problems_of(space.data()):
             display.notes(
-                f"Data quality has {count_of(len(found), 'finding')}, in "
-                f"{listing(dict.fromkeys(p.column for p in found), 4)}."
+                f"Data quality has {count_of(len(problems), 'finding')}, in "
+                f"{listing(dict.fromkeys(p.column for p in problems), 4)}."
             )

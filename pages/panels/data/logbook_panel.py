@@ -66,7 +66,7 @@ def _verdict(space: Workspace) -> None:
     what = "Simulated data: " if space.example else ""
     st.success(plain(what + reading_statement(data)), icon=":material/check:")
     example = "" if space.projecting else worked_record(data)
-    display.notes(example, f"{count_of(len(sample.catches.catch))} pass into the model.")
+    display.notes(f"{count_of(len(sample.catches.catch))} pass into the model.", example)
     ask_doubts(space)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         _species(space)

@@ -122,6 +122,6 @@ def _repairs() -> None:
         setting_choice(
             "Positions inland or far from the fleet",
             ("reading", "stray_positions"),
-            {None: "Are doubtful", "real": "Are real"},
+            {None: "Are doubtful if far", "doubtful": "Are doubtful", "real": "Are real"},
             help="Doubtful positions are fitted, but they are not in the averaging grid or on the maps.",
         )

@@ -136,7 +136,7 @@ def _titled_keys(kind: type[FilterRule], rule: Settings) -> Settings:
     """A box for each key that has a title and a description: a date, a whole number or a number."""
     keys = {name: key for name, key in kind.model_json_schema()["properties"].items() if "description" in key}
     fields: Settings = {}
-    for column, (name, key) in zip(st.columns(len(keys)), keys.items(), strict=True):
+    for column, (name, key) in zip(st.columns(len(keys)) if keys else [], keys.items(), strict=True):
         title, value, hint = key["title"], rule.get(name, key.get("default")), key["description"]
         low, high = key.get("minimum"), key.get("maximum")
         if key.get("type") == "integer":
