@@ -34,10 +34,15 @@ class Yield:
         self._catches = [casting.numbers(header) for header in catch[:12]]
         self._rates = [casting.numbers(header) for header in rates[:12]]
         shares = [np.fmax(values, 0) / np.fmax(values, 0).mean() for values in self._catches if (values > 0).any()]
-        self.total = np.sum(shares, axis=0) if shares else np.full(len(years), np.nan)
+        # The gear may be set for one species, and catch the others by chance.
+        self._series = [np.sum(shares, axis=0), *shares[:4]] if len(shares) > 1 else shares
 
     def growth(self, effort: Floats) -> float:
-        return association(np.where(effort > 0, effort, np.nan), self.total, self.years)
+        positive = np.where(effort > 0, effort, np.nan)
+        return max((association(positive, catch, self.years) for catch in self._series), default=0.0)
+
+    def slopes(self, effort: Floats) -> list[tuple[float, float]]:
+        return [elasticity(catch, effort, self.years) for catch in self._series]
 
     def is_divisor(self, effort: Floats) -> bool:
         """Whether some rate in the file is some catch divided by this column."""
@@ -100,8 +105,8 @@ def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield)
         return replace(found, score=found.score - 2, weakness="Its header may be that of a serial number.")
     if casting.is_serial(header) and np.nanmin(values) <= 1:
         return replace(found, score=found.score - 3, weakness="It counts up like a serial number.")
-    slope, error = elasticity(caught.total, values, caught.years)
-    if slope + 4 * error < 1 and slope < 0.4:
+    slopes = caught.slopes(values)
+    if slopes and all(slope < 0.4 and slope + 4 * error < 1 for slope, error in slopes):
         return replace(found, weakness="The catch does not grow with it, as it would with an effort.")
     if said.kind.vague or not said.plain:
         return replace(found, weakness="Its header has other meanings, and the catch does not clearly grow with it.")
@@ -144,7 +149,7 @@ def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None
     if (
         (values > 0).mean() < 0.95
         or growth < STRONG
-        or not 0.7 < elasticity(caught.total, values, caught.years)[0] < 1.3
+        or not any(0.7 < slope < 1.3 for slope, _ in caught.slopes(values))
     ):
         return None
     return Candidate(
