@@ -205,4 +205,4 @@ def test_a_stored_recipe_keeps_a_standard_effort_and_is_told_of_the_rival():
     frame = table(pots="work", hours=RANDOM.choice([5, 9], 150), ling_kg="amount")
     analysis = analyse(frame, recipe(species="ling_kg", model={"effort_unit": 1}))
     np.testing.assert_allclose(analysis.index["nominal"], mean_rates(frame, "ling_kg", "hours"))
-    assert "The other choice is “pots”" in " ".join(analysis.warnings)
+    assert "choices are “pots”" in " ".join(analysis.warnings)
