@@ -8,7 +8,7 @@ import pandas as pd
 from cpue_core.diagnostics.checks import failed_checks, run_checks, warning_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.run import Run
-from cpue_core.reading.logbook import Input, Logbook, sources
+from cpue_core.reading.logbook import Input, Logbook, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.omitted import omission_warning
 from cpue_core.studies.term_tests import deviance_table
@@ -50,6 +50,16 @@ class Analysis:
         return pd.DataFrame(self._run.result.covariance, pd.Index(labels, name=time), labels, copy=True)
 
     @property
+    def regions(self) -> pd.DataFrame | None:
+        """The index in each region, if the recipe sets index.regions."""
+        return None if self._run.result.regions is None else self._run.result.regions.copy()
+
+    @property
+    def centre_of_gravity(self) -> pd.DataFrame | None:
+        """With its standard errors, if the index is a mean over cells. A field adds the effective area occupied."""
+        return None if self._run.result.centre is None else self._run.result.centre.copy()
+
+    @property
     def data_steps(self) -> pd.DataFrame:
         """The records and effort that each filter removed, and those set aside for each reason."""
         return self._run.sample.selection.step_table()
@@ -81,13 +91,17 @@ class Analysis:
             "index_statement": run.result.statement,
             "error_statement": run.result.error_statement,
             "checks": run_checks(run).to_dict("records"),
+            "field": {fitted.name: fitted.field for fitted in run.fits if fitted.field},
+            "grid": run.grid and {"name": run.grid.name, "sha256": run.grid.sha256, "cells": len(run.grid.cells)},
         }
 
 
-def analyse(logbook: Logbook | Input, recipe: Recipe | str | os.PathLike[str]) -> Analysis:
+def analyse(logbook: Logbook | Input, recipe: Recipe | str | os.PathLike[str], grid: Input | None = None) -> Analysis:
     """Standardize a logbook (or one file or data frame) by a recipe (or the path of one).
 
+    `grid` gives the cells to average over: a table with lon and lat, or a GeoJSON outline.
     Raises InputError, with the cause and the remedy, when they cannot give a sound index.
     """
     logbook = logbook if isinstance(logbook, Logbook) else Logbook(logbook)
-    return Analysis(Run(logbook, recipe if isinstance(recipe, Recipe) else Recipe.load(recipe)))
+    recipe = recipe if isinstance(recipe, Recipe) else Recipe.load(recipe)
+    return Analysis(Run(logbook, recipe, grid=None if grid is None else source_of(grid)))

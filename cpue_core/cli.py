@@ -22,7 +22,7 @@ from cpue_core.pipeline.starter import Start, start_of, suited_family
 from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading import limits
-from cpue_core.reading.logbook import Logbook
+from cpue_core.reading.logbook import Logbook, source_of
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.omitted import RULE, build_model, omission_warning
 from cpue_core.support.errors import InputError, unexpected
@@ -92,26 +92,30 @@ def run(
     model_table: Annotated[
         bool, typer.Option("--model-table", help="Also write confidential/: the fitted records, with the R script.")
     ] = False,
+    grid: Annotated[
+        Path | None, typer.Option(help="The cells to average over: a table with lon and lat, or a GeoJSON outline.")
+    ] = None,
 ) -> None:
     """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
     with _plain_errors():
         settings, logbook = Recipe.load(recipe), _logbook(files)
-        result = Run(logbook, settings)
+        cells = source_of(grid) if grid else None
+        result = Run(logbook, settings, grid=cells)
         written = result_files(result)
         if bundle or model_table:
             from cpue_core.export.bundle import bundle_files
             from cpue_core.export.r_script import refit_files
 
-            shared = Run(logbook, settings, settings.export.confidential)
+            shared = Run(logbook, settings, settings.export.confidential, grid=cells)
             written |= {f"bundle/{name}": content for name, content in (bundle_files(shared) if bundle else {}).items()}
             written |= {
                 f"confidential/{name}": content
                 for name, content in (refit_files(shared) if model_table else {}).items()
             }
-        if clash := {Path(name).resolve() for name in _file_names(files)} & {
+        if clash := {Path(name).resolve() for name in [*_file_names(files), *([str(grid)] if grid else [])]} & {
             (out / name).resolve() for name in written
         }:
-            raise InputError(f"The output would overwrite the logbook {clash.pop()}. Choose another --out folder.")
+            raise InputError(f"The output would overwrite the input {clash.pop()}. Choose another --out folder.")
         write_folder(out, written)
         found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
         stale = [path.name for path in found if path.relative_to(out).as_posix() not in written]

@@ -1,6 +1,6 @@
 """One term's columns of the design, as a small matrix plus an integer code for each record."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,17 @@ class Block:
             (np.flatnonzero(self.levels == level), slice(level * each, (level + 1) * each))
             for level in range(self.width // each)
         ]
+
+
+@dataclass(frozen=True)
+class SparseBlock(Block):
+    """Each row of `values` lies in that row's `columns`, which are all within the layer that `levels` gives."""
+
+    columns: Ints = field(kw_only=True)
+
+    @lazy
+    def positions(self) -> Ints:
+        return self.columns
 
 
 def indicator(codes: Ints, count: int, multiplier: Floats | None = None) -> Block:

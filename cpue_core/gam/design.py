@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cpue_core.gam.block import Block, indicator, sum_by
+from cpue_core.gam.fields.precision import FieldPrecision
 from cpue_core.gam.layout import Layout
 from cpue_core.gam.precision import Bordered, Precision
 from cpue_core.support.arrays import Floats, Ints, chunks
@@ -30,9 +31,10 @@ class Design:
         columns = np.arange(layout.size)
         present = {i: (block, columns[layout.spans[i]]) for i, block in enumerate(blocks) if block is not None}
         self.count = len(next(iter(present.values()))[0].codes)
-        self._dense = _merge([group for i, group in present.items() if i not in layout.eliminated])
+        self._dense = _merge([group for i, group in present.items() if i not in (*layout.eliminated, layout.field)])
         self._nested = {depth: present[i] for depth, i in enumerate(layout.eliminated) if i in present}
-        self._groups = [*self._dense, *self._nested.values()]
+        self._fields = [group for i, group in present.items() if i == layout.field]
+        self._groups = [*self._dense, *self._nested.values(), *self._fields]
 
     @lazy
     def _pairs(self) -> list[tuple["_Pair", Ints, Ints]]:
@@ -55,10 +57,11 @@ class Design:
         """X'v."""
         result = np.zeros(self.layout.size)
         chained = len(self._nested) > 1 and len(self._nested) == len(self.layout.eliminated)
-        for block, columns in self._dense if chained else self._groups:
+        for block, columns in [*self._dense, *self._fields] if chained else self._groups:
             result[columns] = block.totals(per_record) @ block.matrix
         if chained:
-            result[self.layout.split :] = self.layout.nesting.sums(self._nested[0][0].totals(per_record))
+            sums = self.layout.nesting.sums(self._nested[0][0].totals(per_record))
+            result[self.layout.split :][: len(sums)] = sums
         return result
 
     def project_by(self, per_record: Floats, codes: Ints, count: int) -> Floats:
@@ -110,10 +113,10 @@ class Design:
             start += len(block.values)
         return stacked
 
-    def quadratic(self, precision: Precision) -> Floats:
+    def quadratic(self, precision: Precision | FieldPrecision) -> Floats:
         """x'H⁻¹x for each record x: its variance, or its leverage over its weight.
 
-        Of several nested effects, the design must have one or all.
+        Of several nested effects, the design must have one or all. In a model with a field, it must have one alone.
         """
         inverse, total = precision.dense_inverse, np.zeros(self.count)
         for block, columns in self._dense:
@@ -121,7 +124,13 @@ class Design:
             _add_taken(total, own, block.codes, None if block.multiplier is None else block.multiplier**2)
         for pair, rows, columns in self._pairs:
             pair.add_bilinear(total, 2 * inverse[rows[:, None], columns])
-        if self._nested:
+        if isinstance(precision, FieldPrecision):
+            assert not self._nested or len(self._groups) == 1
+            for block, columns in self._nested.values():
+                total += precision.inverse.diagonal[columns][block.codes]
+            for block, _ in self._fields:
+                total += precision.field_quadratic(block, self._dense)
+        elif self._nested:
             assert len(self._nested) in (1, len(self.layout.eliminated))
             finest = self._nested[min(self._nested)][0]
             cross, variance = precision.border(min(self._nested) if len(self._nested) == 1 else None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpue_core.gam.bases import Basis, Cells
-from cpue_core.gam.block import Block
+from cpue_core.gam.block import Block, SparseBlock
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.layout import Layout
@@ -56,6 +56,10 @@ class Fit:
             return self.inflation * rows @ self.precision.dense_inverse @ rows.T + extra @ extra.T
         return self.inflation * self.precision.solve(rows) @ rows.T + extra @ extra.T
 
+    def penalty(self, rows: Floats) -> Floats:
+        """S times each row."""
+        return rows * self.ridge
+
     def variances(self, design: Design) -> Floats:
         """The variance of the linear predictor on each row of a design."""
         own = self.inflation * design.quadratic(self.precision)
@@ -78,7 +82,11 @@ def is_random(basis: Basis) -> bool:
 def layout_of(bases: Sequence[Basis], blocks: Sequence[Block]) -> Layout:
     # An effect that is predicted where it has no records has levels whose parent is unknown.
     alone = [i for i, basis in enumerate(bases) if isinstance(basis, Cells) and basis.unseen]
-    layout = Layout.of(blocks, [is_random(basis) for basis in bases], alone)
+    random = [is_random(basis) for basis in bases]
+    if any(isinstance(block, SparseBlock) for block in blocks):
+        # Its covariance with a field is needed too, which is kept for the dense columns alone.
+        random = [own and i not in alone for i, own in enumerate(random)]
+    layout = Layout.of(blocks, random, alone)
     if layout.split > MOST_DENSE_COLUMNS or layout.split * max(layout.nesting.sizes, default=0) > MOST_CROSS_ENTRIES:
         raise TooManyCoefficients
     return layout
@@ -113,7 +121,7 @@ def fit(
         tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed), active, prior
     )
     if prior_sd is not None:
-        penalties = replace(penalties, floor=np.array([_floor(bases[i], blocks[i], prior_sd) for i in smoothed]))
+        penalties = replace(penalties, floor=np.array([prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed]))
     search = Search(design, family, penalties, offset)
     optimum = search.run(start)
     eta, theta, ridge = search.eta(optimum.beta), optimum.theta, penalties.ridge(optimum.rho)
@@ -160,7 +168,7 @@ def reference_df(precision: Precision, ridge: Floats, active: Mask, span: slice)
     return float(active[span].sum() - np.sum(shrunk * shrunk.T))
 
 
-def _floor(basis: Basis, block: Block, sd: float) -> float:
+def prior_floor(basis: Basis, block: Block, sd: float) -> float:
     """The log λ at which a penalized term's prior SD on a typical record is `sd`."""
     penalized = basis.penalized[: block.values.shape[1]]
     return float(np.log((block.values[:, penalized] ** 2).sum(axis=1)[block.codes].mean() / sd**2))

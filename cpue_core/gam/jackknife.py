@@ -24,7 +24,7 @@ from cpue_core.gam.layout import parents
 from cpue_core.support.arrays import Floats, Ints
 
 # The exact leverage is worked out for this many clusters, on at most this many columns. Any other cluster's
-# score is divided by one less its share of the information.
+# score is divided by one less its share of the information, as is every cluster's in a model with a field.
 MOST_EXACT = 1_000
 MOST_COLUMNS = 400
 SMALLEST_SHARE = 0.005
@@ -44,7 +44,11 @@ class Jackknife:
         precision, width = self.fit.precision, len(self.ridge)
         solved = rows[:, :width] @ precision.dense_inverse if width == precision.split else precision.solve(rows)
         alone, extra = self.alone @ solved.T, rows @ self.fit.theta_spread.T
-        prior = self.fit.inflation * (solved * self.ridge) @ solved.T + extra @ extra.T
+        pulled = solved * self.ridge
+        if (field := self.fit.layout.field) is not None:
+            span = self.fit.layout.spans[field]
+            pulled[:, span] = self.fit.penalty(solved)[:, span]
+        prior = self.fit.inflation * pulled @ solved.T + extra @ extra.T
         return self.scores @ solved.T, self.fit.inflation * alone.T @ alone, prior
 
 
@@ -63,7 +67,7 @@ def jackknife(
     widest = blocks[own[0]] if own else blocks[0]
     order = np.argsort(clusters * widest.width + widest.codes, kind="stable")
     starts = np.searchsorted(clusters[order], np.arange(count + 1))
-    exact = np.argsort(-shares, kind="stable")[:MOST_EXACT]
+    exact = np.argsort(-shares, kind="stable")[: MOST_EXACT if layout.field is None else 0]
     exact = exact[shares[exact] > (0 if count <= MOST_EXACT else SMALLEST_SHARE)]
     adjusted, alone = _Rows(), _Rows()
     factors = 1 / (1 - np.minimum(shares, 0.5))
@@ -85,7 +89,7 @@ def jackknife(
     for i in own:
         ridge[layout.spans[i]] = 0
     # If every eliminated effect leaves with its cluster, only the dense columns matter.
-    width = layout.split if set(layout.eliminated) <= set(own) else layout.size
+    width = layout.split if set(layout.eliminated) <= set(own) and layout.field is None else layout.size
     return Jackknife(fit, scores[:, :width], alone.matrix(len(alone.rows), layout.size)[:, :width], ridge[:width])
 
 

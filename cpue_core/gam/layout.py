@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.gam.block import Block
+from cpue_core.gam.block import Block, SparseBlock
 from cpue_core.gam.precision import Nesting
 from cpue_core.support.arrays import Ints
 
@@ -14,12 +14,13 @@ SMALLEST_ELIMINATED = 64
 
 @dataclass(frozen=True)
 class Layout:
-    """The `eliminated` terms come last, the finest first, from column `split` on."""
+    """From column `split` on come the `eliminated` terms, the finest first, and then the `field` if there is one."""
 
     spans: tuple[slice, ...]
     eliminated: tuple[int, ...]
     nesting: Nesting
     size: int
+    field: int | None = None
 
     @classmethod
     def of(cls, blocks: Sequence[Block], random: Sequence[bool], alone: Sequence[int] = ()) -> "Layout":
@@ -35,15 +36,16 @@ class Layout:
                     chain[other], last = parent, other
             best = max(best, chain, key=lambda terms: sum(blocks[i].width for i in terms))
         spans, start = {}, 0
-        for i in [*(i for i in range(len(blocks)) if i not in best), *best]:
+        fields = [i for i, block in enumerate(blocks) if isinstance(block, SparseBlock)]
+        for i in [*(i for i in range(len(blocks)) if i not in (*best, *fields)), *best, *fields]:
             spans[i] = slice(start, start + blocks[i].width)
             start += blocks[i].width
         nesting = Nesting(tuple(blocks[i].width for i in best), tuple(p for p in best.values() if p is not None))
-        return cls(tuple(spans[i] for i in range(len(blocks))), tuple(best), nesting, start)
+        return cls(tuple(spans[i] for i in range(len(blocks))), tuple(best), nesting, start, *fields)
 
     @property
     def split(self) -> int:
-        return self.size - sum(self.nesting.sizes)
+        return (self.size if self.field is None else self.spans[self.field].start) - sum(self.nesting.sizes)
 
 
 def parents(effect: Block, groups: Ints) -> Ints | None:

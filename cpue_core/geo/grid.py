@@ -4,6 +4,8 @@ import numpy as np
 
 from cpue_core.support.arrays import Floats, Ints, combine
 
+EARTH_RADIUS_KM = 6371.0
+
 
 def signed(lon: Floats) -> Floats:
     """Longitudes from -180 up to 180."""
@@ -44,6 +46,14 @@ def corner(degrees: Floats, size: float) -> Floats:
 def cell_codes(lon: Floats, lat: Floats, size: float) -> tuple[Ints, Ints]:
     """(code of each record's cell, first record of each cell). Positions must be known."""
     return combine([np.floor(lon / size + 1e-9) * 1e5 + np.floor(lat / size + 1e-9)])
+
+
+def on_globe(lon: Floats, lat: Floats) -> Floats:
+    """Kilometres from the earth's centre along three axes. The distance between two rows is their chord."""
+    east, north = np.radians(lon), np.radians(lat)
+    return EARTH_RADIUS_KM * np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
 
 
 def lat_text(lat: float) -> str:

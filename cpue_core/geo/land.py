@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from cpue_core.geo.grid import EARTH_RADIUS_KM
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.resources import DATA
 
 PIXELS_PER_DEGREE = 10
-EARTH_RADIUS_KM = 6371.0
 
 
 @cache

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse, spatial
 from scipy.sparse.csgraph import connected_components
 
-from cpue_core.geo.grid import cell_codes
-from cpue_core.geo.land import EARTH_RADIUS_KM, far_inland
+from cpue_core.geo.grid import cell_codes, on_globe
+from cpue_core.geo.land import far_inland
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, group_mean
 
 GAP_KM = (500.0, 2500.0)  # the least and the most that it takes to be far from the fleet
@@ -29,14 +29,6 @@ class Strays:
     @property
     def any(self) -> Mask:
         return self.far | self.inland
-
-
-def on_globe(lon: Floats, lat: Floats) -> Floats:
-    """Kilometres from the earth's centre along three axes. The distance between two rows is their chord."""
-    east, north = np.radians(lon), np.radians(lat)
-    return EARTH_RADIUS_KM * np.column_stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    )
 
 
 def find_strays(lon: Floats, lat: Floats) -> Strays:

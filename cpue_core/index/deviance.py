@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cpue_core.gam.fields.fit import FieldFit
 from cpue_core.gam.fit import reference_df
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
@@ -34,13 +35,15 @@ def shares(residual_deviance: pd.Series) -> pd.DataFrame:
 
 
 def variance_test(without: PartFit, with_effect: PartFit) -> dict[str, float | str]:
-    """Whether a random effect has any variance, by the restricted likelihood ratio.
+    """Whether a random effect or a field has any variance, by the restricted likelihood ratio.
 
     Zero is on the boundary, so under the null the statistic is zero half the time, and otherwise chi-square on one
-    degree of freedom (Self and Liang 1987).
+    degree of freedom (Self and Liang 1987). A field's is held against chi-square on its number of parameters,
+    which is conservative.
     """
     statistic = max(2 * (without.fit.criterion - with_effect.fit.criterion), 0.0)
-    p_value = special.chdtrc(1, statistic) / 2 if statistic > 1e-4 else 1.0
+    df = len(with_effect.fit.working) if isinstance(with_effect.fit, FieldFit) and not without.field else 1
+    p_value = special.chdtrc(df, statistic) / (2 if df == 1 else 1) if statistic > 1e-4 else 1.0
     return {"test": "REML ratio", "statistic": statistic, "p_value": p_value}
 
 
@@ -48,9 +51,9 @@ def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, 
     """The test of the term that `larger` adds, and the papers' test of it, which finds penalized terms too often."""
     papers, position, fit = _deviance_test(smaller, larger, full), len(larger.terms), larger.fit
     result = papers | {f"papers_{key}": papers[key] for key in TEST_COLUMNS}
-    if position not in fit.strengths:
+    if position not in fit.strengths and position != fit.layout.field:
         return result
-    if larger.terms[-1].traits.random:
+    if larger.terms[-1].traits.random or position == fit.layout.field:
         return result | variance_test(smaller, larger)
     df = reference_df(fit.precision, fit.ridge, fit.active, fit.layout.spans[position])
     return result | _deviance_test(smaller, larger, full, df)

@@ -1,8 +1,9 @@
 """Fits of any list of terms to one set of records, remembered and warm-started."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,17 @@ from cpue_core.gam.bases import Absent
 from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
-from cpue_core.gam.fit import MOST_DENSE_COLUMNS, TooManyCoefficients, deviance, fit, layout_of
+from cpue_core.gam.fields.basis import Field
+from cpue_core.gam.fields.fit import FieldFit, fit_field
+from cpue_core.gam.fields.system import TooLargeAField
+from cpue_core.gam.fit import MOST_DENSE_COLUMNS, Fit, TooManyCoefficients, deviance, fit, layout_of
 from cpue_core.gam.reml import NotConverged, Start
 from cpue_core.index.extremes import extreme_df, extreme_warnings, find_extremes, limits_on
+from cpue_core.index.fields import build_field, field_warnings, mesh_over, too_large
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import make_parts, record_weights, subset
 from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, intercept, number_in
+from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
 from cpue_core.support.arrays import Floats, Mask
@@ -71,8 +77,15 @@ class Workshop:
 
 class Fitter:
     def __init__(
-        self, catches: Catches, model: Model, workshop: Workshop, warm: bool, column_keys: tuple[ColumnKey, ...] = ()
+        self,
+        catches: Catches,
+        model: Model,
+        workshop: Workshop,
+        warm: bool,
+        column_keys: tuple[ColumnKey, ...] = (),
+        grid: Grid | None = None,
     ) -> None:
+        self.grid = grid
         self.model, self.family, self.has_prior = model, model.traits, False
         self._given = self.catches = catches
         if self.family.presence_only:
@@ -92,7 +105,7 @@ class Fitter:
         self.parts = {part.name: part for part in parts}
 
     def with_model(self, model: Model) -> "Fitter":
-        other = Fitter(self._given, model, self._workshop, self._warm, self._column_keys)
+        other = Fitter(self._given, model, self._workshop, self._warm, self._column_keys, self.grid)
         other.has_prior = self.has_prior
         return other
 
@@ -106,11 +119,12 @@ class Fitter:
         """For some of the records. It shares nothing with this one."""
         if use.all():
             return self
-        return Fitter(self._given.take(use), self.model, Workshop(Cache(32), None), self._warm)
+        return Fitter(self._given.take(use), self.model, Workshop(Cache(32), None), self._warm, grid=self.grid)
 
     def _term_key(self, term: Term) -> Hashable:
         changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)
-        return term, number_in(term, self.factors), changeable
+        covered = (self.grid.sha256, len(self.grid.cells)) if self.grid and term.traits.field else None
+        return term, number_in(term, self.factors), changeable, covered
 
     def built(self, part: str, terms: Sequence[Term]) -> list[BuiltTerm]:
         """The intercept, then each term."""
@@ -118,6 +132,10 @@ class Fitter:
 
         def one(term: Term) -> BuiltTerm:
             key = part == "positive", self._term_key(term.changed(only=None))
+            if term.traits.field:
+                return store.get(
+                    key, lambda: build_field(term, records, mesh_over(self.catches.records, self.grid, term))
+                )
             return store.get(key, lambda: build_term(term, records, number_in(term, self.factors), total))
 
         return [store.get(part == "positive", lambda: intercept(records)), *map(one, terms)]
@@ -153,6 +171,7 @@ class Fitter:
         part, built, whole = self.parts[name], self.built(name, terms), use is None
         bases, blocks = [term.basis for term in built], [term.block for term in built]
         prior = PRIOR_SD if self.has_prior and part.is_presence else None
+        field_basis = next((basis for basis in bases if isinstance(basis, Field)), None)
         try:
             layout_of(bases, blocks)
             extremes, use = find_extremes(bases, blocks, part.y, (0.0,) if prior else part.distribution.limits, use)
@@ -161,15 +180,25 @@ class Fitter:
                 return None
             blocks = blocks if use is None else [block.take(use) for block in blocks]
             offset = None if part.offset is None else subset(part.offset, use)
-            start = self._start(name) if use is None else None
-            try:
-                result, eta = fit(bases, blocks, family, offset, start, prior)
-            except NotConverged:
-                if start is None:
-                    raise
-                result, eta = fit(bases, blocks, family, offset, None, prior)
+            result: Fit
+            if field_basis is None:
+                result, eta = _from_start(
+                    partial(fit, bases, blocks, family, offset, prior_sd=prior),
+                    self._start(name) if use is None else None,
+                )
+            else:
+                time = field_basis.by or self.model.time_step
+                steps = subset(part.records.codes(time), use), len(part.records.levels(time))
+                result, eta = fit_field(bases, blocks, family, steps, offset, prior)
+        except TooLargeAField as fault:
+            assert field_basis is not None
+            raise too_large(fault, field_basis) from None
         except TooManyCoefficients:
-            widest = max(zip(terms, bases[1:], strict=True), key=lambda pair: len(pair[1].penalized), default=None)
+            widest = max(
+                zip(terms, bases[1:], strict=True),
+                key=lambda pair: len(pair[1].penalized) * (not pair[0].traits.field),
+                default=None,
+            )
             raise InputError(
                 f"The {_title(name)} has too many coefficients: it must have fewer than its {count_of(len(part.y))}, "
                 f"and at most {MOST_DENSE_COLUMNS:,} besides its largest random effect and those that it is nested in. "
@@ -208,12 +237,25 @@ class Fitter:
             deviance=deviance(family, eta, result.theta),
             log_likelihood=log_likelihood,
             aliased=tuple(aliased),
-            warnings=(*(w for term in built for w in term.warnings), *extreme_warnings(extremes, part.records)),
+            warnings=(
+                *(w for term in built for w in term.warnings),
+                *extreme_warnings(extremes, part.records),
+                *(field_warnings(result, name) if isinstance(result, FieldFit) else ()),
+            ),
         )
 
     def _start(self, part: str) -> Start | None:
         last = self._workshop.last.get(part)
         return last.start if self._warm and last and last.response == self._response else None
+
+
+def _from_start(fit_from: Callable[[Start | None], tuple[Fit, Floats]], start: Start | None) -> tuple[Fit, Floats]:
+    try:
+        return fit_from(start)
+    except NotConverged:
+        if start is None:
+            raise
+        return fit_from(None)
 
 
 def _title(part: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from cpue_core.gam.bases import Smooth
 from cpue_core.gam.families import Binomial
 from cpue_core.gam.family import Family
+from cpue_core.gam.fields.fit import FieldFit
 from cpue_core.gam.fit import Fit
 from cpue_core.index.extremes import Extreme
 from cpue_core.recipe.model import Term
@@ -49,6 +50,14 @@ class PartFit:
     @property
     def bic(self) -> float:
         return float(np.log(self.count) * (self.edf + len(self.fit.estimated)) - 2 * self.log_likelihood)
+
+    @property
+    def field(self) -> dict[str, float]:
+        """The field's range, SDs, correlation and knots. It is empty if there is no field."""
+        if not isinstance(self.fit, FieldFit):
+            return {}
+        basis = self.fit.field
+        return self.fit.field_parameters | {"knots": basis.k, "knot_spacing_km": basis.knots.spacing}
 
     def mean(self, eta: Floats) -> Floats:
         """On the scale of the catch: a probability, or a mean with the lognormal's correction."""

@@ -1,7 +1,7 @@
 """The cells that the index averages over, their weights, and the covariates that take each cell's own value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from cpue_core.geo.land import sea_area
 from cpue_core.index.averaging import crossed_with_time, is_place, level_weights
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.terms import ALWAYS_FACTORS, factor_columns
+from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import Records
 from cpue_core.recipe.model import TIME_STEPS, Index, Term
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, commonest_per_group, group_mean
@@ -35,6 +36,10 @@ class Places:
     of_record: Ints
     by_area: bool
     rules: dict[str, str]
+    size: float
+    # The name of the user's grid, and its covariates that differ between time steps.
+    grid: str | None = None
+    changing: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def trending_areas(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
@@ -62,7 +67,8 @@ def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list
     if not areas:
         crossed = [name for name in crossed if name not in index.level_weights]
     # An area counts by its abundance, which depends on everything else that belongs to the place.
-    local = local_covariates(terms, index, records) if areas else []
+    has_field = any(term.traits.field and term.by for term in terms)
+    local = local_covariates(terms, index, records) if areas or has_field else []
     used = {name for term in terms if term.is_predicted for name in term.covariates}
     chosen = [*index.by_cell, index.regions, *(("lon", "lat") if index.method == "area" else ())]
     names = dict.fromkeys([*spatial, *crossed, *chosen, *areas, *local])
@@ -71,6 +77,8 @@ def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list
 
 def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: list[str]) -> Places:
     whole, time = fitter.catches.records, fitter.model.time_step
+    if index.regions and index.regions not in whole:
+        raise missing_column(index.regions, "index.regions", whole.names)
     spatial = next((term.names for term in terms if term.traits.surface), None)
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, whole)
     by_area = index.method == "area" or (bool(areas) and not set(spatial or ()) & set(placed))
@@ -124,6 +132,7 @@ def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: lis
         of_record,
         by_area,
         rules,
+        index.cell_size,
     )
 
 

@@ -11,7 +11,9 @@ import pandas as pd
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
+from cpue_core.gam.fields.fit import FieldFit
 from cpue_core.index.extremes import limits_on
+from cpue_core.index.fields import Curvature, posterior
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.reference import Reference
@@ -48,7 +50,8 @@ class Prediction:
     mean: Floats
     slope: Floats
     certain: Mask
-    filled: tuple[Filled, ...] = ()
+    # Each adds covariance that the coefficients' gradient does not carry.
+    filled: tuple[Filled | Curvature, ...] = ()
 
 
 def reference_rows(fitter: Fitter, reference: Reference) -> Records:
@@ -60,7 +63,11 @@ def reference_rows(fitter: Fitter, reference: Reference) -> Records:
             f"The index would average over more than {MOST_ROWS:,} combinations of time, cell and level. "
             "Raise index.cell_size, or hold a covariate at one value."
         )
-    return _crossed(fitter, axes)
+    rows = _crossed(fitter, axes)
+    if reference.places is None or not reference.places.changing:
+        return rows
+    changing = {name: np.repeat(own.ravel(), len(rows) // own.size) for name, own in reference.places.changing.items()}
+    return rows.with_columns(changing)
 
 
 def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Records, wanted: Mask) -> Prediction:
@@ -84,9 +91,15 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Record
         row = design.project(np.arange(len(rows)) == failing.argmax())
         raise _confounded(fitter, fitted, row, np.unique(time[failing]), reference)
     shift, variance = random_spread(fitter, fitted, rows)
+    if isinstance(fit, FieldFit):
+        alone = Design([block if i == fit.position else None for i, block in enumerate(used)], fit.layout)
+        shift, variance = posterior(fit, design, alone, variance)
     mean, slope = expected_mean(fitted, design.predict(fit.beta) + shift, variance, reference.presence_offsets)
     ordinary, certain = np.isnan(limits), np.bincount(time, limits == 1) > 0
-    return Prediction(fitted, design, np.where(ordinary, mean, limits), ordinary * slope, certain, (*filled.values(),))
+    extra: list[Filled | Curvature] = list(filled.values())
+    if isinstance(fit, FieldFit):
+        extra.append(Curvature.of(fit, design, 1 - 2 * mean if fitted.is_presence else 1.0))
+    return Prediction(fitted, design, np.where(ordinary, mean, limits), ordinary * slope, certain, tuple(extra))
 
 
 def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue_core.index.chooser import Chooser, values_at
 from cpue_core.index.fitting import Fitter
+from cpue_core.index.grid_places import grid_places
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import usual_effort
 from cpue_core.index.places import Places, make_places, place_columns
@@ -49,8 +50,15 @@ def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Ref
     carried = ["year", "quarter"] if time == "year_quarter" else []
     times = values_at(records, [time, *carried], first)
     chooser = Chooser(fitter, fits, terms, index)
-    placed = [name for name in place_columns(terms, index, fitter.catches.records) if name not in index.at]
-    places = make_places(fitter, terms, index, placed) if placed or index.regions or index.method == "area" else None
+    places: Places | None
+    if fitter.grid is not None:
+        places = grid_places(fitter, fitter.grid, terms, index, chooser.warnings)
+        placed = list(places.covariates)
+    else:
+        placed = [name for name in place_columns(terms, index, records) if name not in index.at]
+        places = (
+            make_places(fitter, terms, index, placed) if placed or index.regions or index.method == "area" else None
+        )
     others = [name for name in names if name not in times and name not in placed]
     axes, weights = chooser.axes(others)
     if places is not None:

@@ -13,7 +13,10 @@ from cpue_core.support.text import count_of, listing
 
 def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index) -> str:
     model, places, averaged = fitter.model, reference.places, list(reference.averaged)
-    if places is not None and places.centres is not None:
+    if places is not None and places.grid:
+        rule = "weighted by their areas" if places.by_area else WORDING["equal"]
+        averaged.insert(0, f"the {count_of(len(places.weights), 'cell')} of {places.grid} ({rule})")
+    elif places is not None and places.centres is not None:
         rule = WORDING["area" if places.by_area else "equal"]
         if places.rules:
             rule = "; ".join(f"levels of {name}: {own}" for name, own in places.rules.items())
@@ -32,6 +35,8 @@ def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Referenc
     zeroed = [term for term in model.terms if not term.is_predicted and any(term in fitted.terms for fitted in fits)]
     if zeroed:
         clauses.append(f"for a typical {listing(dict.fromkeys('-'.join(term.names) for term in zeroed), 50)}")
+    if model.field and index.method != "lsmeans":
+        clauses.append("with a bias correction for the uncertainty in the field")
     return ", ".join(clauses) + "."
 
 

@@ -100,12 +100,16 @@ class Surface:
             special.logit(np.minimum(value, 1 - 1e-12)) + margin
         )
 
-    def _cell_errors(self, shares: Floats, pull: Floats) -> Floats:
-        """The papers' error: the root mean of the cells' log variances."""
+    def log_variances(self) -> Floats:
+        """The variance of the log of each prediction, by time step, cell and combination."""
         variances = sum(
             p.slope**2 * p.fitted.fit.variances(p.design) for p in self.predictions if isinstance(p.design, Design)
         )
+        return np.reshape(variances, self._each.shape)
+
+    def _cell_errors(self, shares: Floats, pull: Floats) -> Floats:
+        """The papers' error: the root mean of the cells' log variances."""
         counted = (self._each > 0) * np.outer(shares, self._shares)
-        total = (np.reshape(variances, self._each.shape) * counted).sum(axis=(1, 2))
+        total = (self.log_variances() * counted).sum(axis=(1, 2))
         mean = total / np.maximum(counted.sum(axis=(1, 2)), 1e-300)
         return np.sqrt(mean * self._errors.reweighting(self._gradients(self._pulls(pull))))

@@ -61,6 +61,8 @@ def number_in(term: Term, factors: frozenset[str]) -> str | None:
 
 def check_term(term: Term, records: Records) -> None:
     """Refuse a term that its columns cannot carry, before any memory is spent on it."""
+    if term.traits.field and set(term.names) != {"lon", "lat"}:
+        raise InputError('A field measures distances on the globe, so it takes columns = ["lon", "lat"].')
     for name in term.names if term.traits.numeric else ():
         if not is_numeric(records[name]) and records[name].notna().any():
             raise InputError(f"The term {term.title} needs numbers, but {quoted(name)} holds text. Make it a factor.")

@@ -1,13 +1,12 @@
 """The covariance of whatever is worked out from the coefficients: from the model, or robust to clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cpue_core.gam.design import Design
 from cpue_core.gam.jackknife import Jackknife, jackknife
-from cpue_core.gam.precision import Bordered
-from cpue_core.index.fitting import Fitter
+from cpue_core.index.fitting import AtOptimum, Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.records import Records
@@ -36,20 +35,26 @@ class Uncertainty:
 
     def __init__(self, fitter: Fitter, fits: Sequence[PartFit], index: Index) -> None:
         self._fitter, self._fits = fitter, fits
-        self._meats = [self._meat(fitted) if fitter.parts[fitted.name].reweighted else None for fitted in fits]
+        reweighted = [fitter.parts[fitted.name].reweighted for fitted in fits]
+        states = [fitter.at_optimum(fitted) for fitted in fits] if any(reweighted) or index.errors == "robust" else []
+        self._meats = [self._meat(fits[i], states[i]) if own else None for i, own in enumerate(reweighted)]
         self._jackknives: list[Jackknife] = []
         self.df: Floats | None = None
         self.effective: Floats | None = None
-        self.clusters, self.floored = 0, any(not term.is_predicted for term in fitter.model.terms)
+        self.clusters, self.floored = 0, any(not term.is_predicted or term.traits.field for term in fitter.model.terms)
         if index.errors == "robust":
-            self._delete_clusters(index)
+            self._delete_clusters(index, states)
 
-    def _meat(self, fitted: PartFit) -> Bordered:
-        state = self._fitter.at_optimum(fitted)
-        weights = 1.0 if state.family.weights is None else state.family.weights
-        return Design(state.blocks, fitted.fit.layout).gram(state.weight * weights)
+    @staticmethod
+    def _meat(fitted: PartFit, state: AtOptimum) -> Callable[[Floats], Floats]:
+        """X' a W X, as its product with a vector."""
+        design = Design(state.blocks, fitted.fit.layout)
+        weight = state.weight * (1.0 if state.family.weights is None else state.family.weights)
+        if fitted.field:
+            return lambda vector: design.project(weight * design.predict(vector))
+        return design.gram(weight).times
 
-    def _delete_clusters(self, index: Index) -> None:
+    def _delete_clusters(self, index: Index, states: Sequence[AtOptimum]) -> None:
         records, time = self._fitter.catches.records, self._fitter.model.time_step
         clusters = cluster_codes(index, records)
         self.clusters, steps = int(clusters.max()) + 1, len(records.levels(time))
@@ -60,8 +65,8 @@ class Uncertainty:
                 'smaller unit such as "trip", or set index.errors to "delta".'
             )
         effective = np.full(steps, np.inf)
-        for fitted in self._fits:
-            part, state = self._fitter.parts[fitted.name], self._fitter.at_optimum(fitted)
+        for fitted, state in zip(self._fits, states, strict=True):
+            part = self._fitter.parts[fitted.name]
             own, times, weight = clusters, part.records.codes(time), state.weight
             if part.within is not None:
                 own = own[part.within]
@@ -85,7 +90,7 @@ class Uncertainty:
                 total += fit.covariance(gradient)
                 continue
             solved, extra = fit.precision.solve(gradient), gradient @ fit.theta_spread.T
-            middle = np.array([meat.times(row) for row in solved]) + solved * fit.ridge
+            middle = np.array([meat(row) for row in solved]) + fit.penalty(solved)
             total += fit.inflation * middle @ solved.T + extra @ extra.T
         return total
 

@@ -52,7 +52,7 @@ def index_warnings(
 
 def _about_places(fitter: Fitter, index: Index, reference: Reference) -> list[str]:
     terms, places = fitter.model.terms, reference.places
-    if places is None or not {"lon", "lat"} & crossed_with_time(terms):
+    if places is None or places.grid or not {"lon", "lat"} & crossed_with_time(terms):
         return []
     local = local_covariates(terms, index, fitter.catches.records)
     if held := [name for name in local if name not in places.covariates and name not in index.at]:

@@ -43,8 +43,9 @@ def check_one_unit(names: Sequence[str], action: str) -> None:
         raise InputError(f"{listing(map(quoted, names))} are in different units, so {action}. Choose one unit.")
 
 
-def derive(dataset: Dataset, rules: Sequence[Derived]) -> Records:
-    records = dataset.records
+def derive(dataset: Dataset, rules: Sequence[Derived], others: Records | None = None) -> Records:
+    """For the logbook's records, or for some `others` such as the cells of a grid."""
+    records = dataset.records if others is None else others
     for rule in rules:
         if rule.name == TRIP == dataset.trip_column(records):
             records = records.with_columns({OTHER_TRIP: records[TRIP]})

@@ -10,9 +10,10 @@ from cpue_core.index.estimate import Estimate, estimate
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.pipeline.cautions import cautions
+from cpue_core.pipeline.grid import grid_of
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import Step, step
-from cpue_core.reading.logbook import Logbook
+from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.errors import InputError
 
@@ -21,22 +22,39 @@ T = TypeVar("T")
 
 def remembered(function: Callable[..., T]) -> Step[T]:
     """Work out a function of a run once for each setting."""
-    return Step(function, ("data.sample", "recipe.model", "recipe.index", "warm"), keep=512, shared="results")
+    return Step(
+        function, ("data.sample", "recipe.model", "recipe.index", "warm", "grid_source"), keep=512, shared="results"
+    )
 
 
 class Run:
     """`warm` starts each fit from the last one, which is quicker and agrees to about six figures."""
 
-    def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, warm: bool = False) -> None:
-        self.logbook, self.warm = logbook, warm
+    def __init__(
+        self,
+        logbook: Logbook,
+        recipe: Recipe,
+        confidential: bool = False,
+        warm: bool = False,
+        grid: Source | None = None,
+    ) -> None:
+        self.logbook, self.warm, self.grid_source = logbook, warm, grid
         self.data = data = Preparation(logbook, recipe, confidential)
         self.recipe, model = data.recipe, data.recipe.model
         if not any(model.time_step in term.covariates and term.is_predicted for term in model.terms):
             raise InputError(
                 'The model has no year term, so it gives no index. Add { kind = "factor", column = "year" }.'
             )
-        self.sample = data.sample
-        self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys)
+        if recipe.index.grid and grid is None:
+            raise InputError(
+                f"The recipe was run with the prediction grid {recipe.index.grid}, and none is given now. Give "
+                "that grid "
+                "(on the command line, with --grid), or remove index.grid to average over the fished cells."
+            )
+        if grid is not None:
+            self.recipe = self.recipe.with_value(("index", "grid"), grid.name)
+        self.sample, self.grid = data.sample, grid_of(data, grid) if grid else None
+        self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys, self.grid)
         found = _estimate(self)
         self.fits, self.result = found.fits, found.result
         if found.has_prior:
@@ -46,7 +64,7 @@ class Run:
     def deviance(self) -> pd.DataFrame:
         return sequential_table(self.fitter, self.fits)
 
-    @step("data.sample", "recipe", "warm", keep=128)
+    @step("data.sample", "recipe", "warm", "grid_source", keep=128)
     def warnings(self) -> list[str]:
         return cautions(self.data, self.sample, self.fits, self.result)
 
@@ -54,7 +72,7 @@ class Run:
         return next(fitted for fitted in self.fits if fitted.name == name)
 
     def again(self, recipe: Recipe) -> "Run":
-        return Run(self.logbook, recipe, self.data.confidential, self.warm)
+        return Run(self.logbook, recipe, self.data.confidential, self.warm, self.grid_source)
 
 
 @remembered

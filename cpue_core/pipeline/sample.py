@@ -76,7 +76,9 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
     """Refuses a model that does not suit these records. Models with the same gaps share their records."""
     model, records = recipe.model, selection.records
     selection.require_records()
-    needed = needed_columns(model, recipe.index)
+    # Regions may be in the prediction grid alone.
+    only_regions = {recipe.index.regions} - {*records.names, *model.covariates, "targeting"}
+    needed = [name for name in needed_columns(model, recipe.index) if name not in only_regions]
     _check_columns(selection, recipe, needed)
     numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
     gaps = []

@@ -54,7 +54,7 @@ class Logbook:
     def __init__(self, *inputs: Input) -> None:
         if not inputs:
             raise InputError("No logbook was given. Give at least one file or data frame.")
-        self._sources = tuple(_source(given) for given in inputs)
+        self._sources = tuple(source_of(given) for given in inputs)
         self._caches: dict[Hashable, Cache] = {}
 
 
@@ -71,7 +71,7 @@ def file_settings(reading: Reading) -> Reading:
     return Reading(**{key: getattr(reading, key) for key in _FILE_KEYS})
 
 
-def _source(given: Input) -> Source:
+def source_of(given: Input) -> Source:
     if isinstance(given, pd.DataFrame):
         return Source("data frame", given.copy(deep=False))
     if isinstance(given, tuple):

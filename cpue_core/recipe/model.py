@@ -2,21 +2,22 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from cpue_core.gam.fields.basis import Dynamics
 from cpue_core.recipe.families import FAMILIES, CatchFamily
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
 from cpue_core.recipe.term_kinds import KINDS, TermKind
 
 TIME_STEPS = ("year", "year_quarter")
-LARGEST_K = 500
 
 
 class Term(Section):
     kind: Annotated[str, one_of(KINDS)]
     column: Name | None = None
     columns: tuple[Name, ...] | None = None
-    k: Annotated[int, Field(le=LARGEST_K)] | None = None
+    time: Dynamics | None = None
+    k: int | None = None
     range: tuple[Number, Number] | None = None
     by: Name | None = None
     predict: bool | None = None
@@ -29,6 +30,15 @@ class Term(Section):
             return {**settings, "k": KINDS[settings["kind"]].default_k or None}
         return settings
 
+    @model_validator(mode="before")
+    @classmethod
+    def _default_time(cls, settings: Any) -> Any:
+        kind = KINDS.get(str(settings.get("kind"))) if isinstance(settings, dict) else None
+        if kind is None or not kind.field:
+            return settings
+        time = settings.get("time") or "iid"
+        return {**settings, "time": time, "by": None if time == "off" else settings.get("by")}
+
     @model_validator(mode="after")
     def _keys_suit_kind(self) -> Self:
         kind = self.traits
@@ -40,11 +50,15 @@ class Term(Section):
         if kind.most_columns and len(self.names) > kind.most_columns:
             raise ValueError(f"a {self.kind} term takes exactly {kind.most_columns} columns")
         allowed = (*kind.keys, "k") if kind.default_k else kind.keys
-        for key in ("k", "range", "by", "predict"):
+        for key in ("k", "range", "by", "predict", "time"):
             if getattr(self, key) is not None and key not in allowed:
                 raise ValueError(f"{key} does not apply to a {self.kind} term")
-        if self.k is not None and self.k < kind.smallest_k:
-            raise ValueError(f"k must be at least {kind.smallest_k} for a {self.kind} term")
+        if self.k is not None and not kind.smallest_k <= self.k <= kind.largest_k:
+            raise ValueError(
+                f"k must be at least {kind.smallest_k} and at most {kind.largest_k} for a {self.kind} term"
+            )
+        if kind.field and self.by not in (None, *TIME_STEPS):
+            raise ValueError('a field changes with by = "year" or "year_quarter"')
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("range must be [low, high]")
         return self
@@ -109,6 +123,15 @@ class Model(Section):
         family = FAMILIES.get(str(settings.get("family"))) if isinstance(settings, dict) else None
         return {"response": "catch", **settings} if family and family.counts else settings
 
+    @field_validator("terms")
+    @classmethod
+    def _fields_follow_the_time_step(cls, terms: tuple[Term, ...]) -> tuple[Term, ...]:
+        step = TIME_STEPS[any(TIME_STEPS[1] in term.covariates for term in terms)]
+        parts = [term.only for term in terms if term.traits.field]
+        if len(parts) > 1 and sorted(map(str, parts)) != ["positive", "presence"]:
+            raise ValueError("a model takes one field, which has both the lasting and the changing part")
+        return tuple(term.changed(by=term.by or step) if term.traits.field else term for term in terms)
+
     @model_validator(mode="after")
     def _keys_suit_family(self) -> Self:
         if self.power is not None and not self.traits.has_power:
@@ -145,6 +168,10 @@ class Model(Section):
         return tuple(dict.fromkeys(name for term in self.terms for name in term.covariates))
 
     @property
+    def field(self) -> Term | None:
+        return next((term for term in self.terms if term.traits.field), None)
+
+    @property
     def time_step(self) -> str:
         return "year_quarter" if "year_quarter" in self.covariates else "year"
 
@@ -169,7 +196,7 @@ class Model(Section):
         with_offset = new.counts or (new is self.traits and self.response == "catch")
         terms = self.terms
         if not new.delta:
-            terms = tuple({(t.traits, t.covariates): t.changed(only=None) for t in terms}.values())
+            terms = tuple({(t.traits, t.traits.field or t.covariates): t.changed(only=None) for t in terms}.values())
         keeps_weights = self.is_reweighted or not (with_offset or new.presence_only)
         return self.changed(
             family=family,
@@ -193,6 +220,7 @@ class Index(Section):
     min_cell_years: Annotated[int, Field(ge=1)] = 1
     by_cell: tuple[Name, ...] = ()
     regions: Name | None = None
+    grid: Name | None = None
     level_weights: dict[str, LevelWeights] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cpue_core.recipe.model import Term
 
 MONTH_RANGE = (0.5, 12.5)
+DYNAMICS = {"ar1": "Autoregressive", "iid": "Independent", "rw": "A random walk", "off": "None"}
 Rename = Callable[[str], str]
 
 
@@ -23,14 +24,15 @@ class TermKind:
     menu: str  # its name in a list of choices
     one_column = True  # whether it takes `column`
     most_columns: int | None = 1  # how many `columns` it takes, if more than one; None for any number
-    keys: tuple[str, ...] = ()  # which of range, by and predict it takes
+    keys: tuple[str, ...] = ()  # which of range, by, predict and time it takes
     default_k = 0  # the size of its basis, if it takes `k`
-    smallest_k = 0
+    smallest_k, largest_k = 0, 500
     numeric = False  # its columns are numbers
     levelled = True  # its columns are factors. If neither, the data decide.
     periodic = False  # its number goes round a cycle, so that each value is as typical as any other
     surface = False  # its columns are the axes of a map
     random = False
+    field = False  # it is a Gaussian field, whose range and variances are estimated
     crosses = False  # it is defined together with the main effects of its columns
     rank = 0  # its place in the papers' order of terms
 
@@ -181,4 +183,32 @@ class Spatial(Spline):
         )
 
 
-KINDS = {kind.name: kind for kind in (Factor(), Linear(), Spline(), Cyclic(), Random(), Interaction(), Spatial())}
+class RandomField(TermKind):
+    """A lasting Matérn field and, unless its `time` is off, one that changes with each step of `by`."""
+
+    name, menu = "field", "Space-time field"
+    one_column, most_columns, keys, rank = False, 2, ("by", "time"), 1
+    numeric, levelled, surface, field = True, False, True, True
+    default_k, smallest_k, largest_k = 150, 10, 1_500
+
+    def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
+        """mgcv has no such term, so this is only its name."""
+        return f"field({', '.join(map(rename, term.names))}, time='{term.time}', k={k})"
+
+    def title(self, term: "Term") -> str:
+        return "space-time field" if term.by else "spatial field"
+
+    def wording(self, term: "Term", k: int | None) -> str:
+        lasting = f"a lasting Matérn field on {k} knots"
+        if not term.by:
+            return lasting
+        return (
+            f"{lasting} with a changing field for each {term.by.replace('_', '-')} "
+            f"({DYNAMICS[str(term.time)].lower()} over time)"
+        )
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (Factor(), Linear(), Spline(), Cyclic(), Random(), Interaction(), Spatial(), RandomField())
+}

@@ -41,7 +41,7 @@ def is_dependent(run: Run) -> bool:
     """Whether tests that take the records as independent and equally weighted would mislead."""
     model = run.recipe.model
     reweighted = any(part.reweighted for part in run.fitter.parts.values())
-    if reweighted or run.recipe.index.errors == "robust" or any(map(is_dependence_term, model.terms)):
+    if reweighted or model.field or run.recipe.index.errors == "robust" or any(map(is_dependence_term, model.terms)):
         return True
     return any(one.is_ignored for one in correlations(run))
 
@@ -64,7 +64,7 @@ class PartTests:
     def __init__(self, fitter: Fitter, fitted: PartFit) -> None:
         state = fitter.at_optimum(fitted)
         self.fitter, self.fitted = fitter, fitted
-        self.kept = [term for term in fitted.terms if not term.is_predicted]
+        self.kept = [term for term in fitted.terms if not term.is_predicted or term.traits.field]
         self._working = WorkingModel(fitted.fit, state.blocks, state.score, state.weight)
         self._measured: dict[frozenset[Term], tuple[float, np.ndarray]] = {}
         self._effects: dict[Term, float] = {}
@@ -108,7 +108,7 @@ class PartTests:
         return float((squares - least) / effect) + penalty * float(df[own].sum() - most[own].sum())
 
     def test(self, before: Collection[Term], term: Term) -> Result:
-        if term.traits.random:
+        if term.traits.random or term.traits.field:
             without = self.fitter.fit_part(self.fitted.name, [t for t in self.fitted.terms if t != term])
             return variance_test(without, self.fitted) if without else UNTESTED
         (smaller, _), (larger, df) = self._measure(before), self._measure([*before, term])

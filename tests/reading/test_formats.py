@@ -178,7 +178,7 @@ def test_a_year_inside_a_label(form, given):
 def test_accounting_brackets_and_full_width_digits():
     data = prepared(
         text_file(
-            'date,vessel,Latitude,lon,hooks,SWO\n２０１２／０７／０６,第１８丸,(30.6),１５．５,"１,２００",３\n2012-07-07,(2),(31),－１６,900,4\n'
+            'date,vessel,Latitude,lon,hooks,SWO\n２０１２／０７／０６,第１８丸,(30.6),１５．５,"１,２００",３\n2012-07-07,(2),31-,－１６,900,4\n'
         )
     )
     records = data.dataset.records

@@ -95,10 +95,11 @@ class Cells:
 
     @lazy
     def _digits(self) -> pa.Array:
-        if not matches(self.texts, r"[ '’−–]").any():
+        if not matches(self.texts, r"[ '’−–]|\d-$").any():
             return self.texts
         texts = pc.replace_substring_regex(self.texts, r"^'?[−–-] ?", "-")
         texts = pc.replace_substring_regex(texts, r"^'", "")
+        texts = pc.replace_substring_regex(texts, r"^([\d.,]*\d)-$", r"-\1")  # as accounting systems write it
         grouped = pc.match_substring_regex(texts, r"^[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?$")
         return pc.if_else(grouped, pc.replace_substring_regex(texts, r"[ '’]", ""), texts)
 

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cpue_core.recipe.data import GridCells
-from cpue_core.recipe.model import LARGEST_K, Term
+from cpue_core.recipe.model import Term
 from cpue_core.recipe.term_kinds import KINDS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_numeric
@@ -100,7 +100,7 @@ def _tune(space: Workspace, position: int) -> None:
                 term.k,
                 lambda k: change(k=k),
                 min_value=term.traits.smallest_k,
-                max_value=LARGEST_K,
+                max_value=term.traits.largest_k,
                 step=1,
                 help="The basis size, as in mgcv: a ceiling on how much the smooth can bend.",
             )

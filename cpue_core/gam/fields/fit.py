@@ -1,0 +1,146 @@
+"""Fit a model with a field, starting from the fit without it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpue_core.gam.bases import Basis
+from cpue_core.gam.block import Block
+from cpue_core.gam.design import Design
+from cpue_core.gam.family import Family
+from cpue_core.gam.fields.basis import Field
+from cpue_core.gam.fields.precision import FieldPrecision
+from cpue_core.gam.fields.prior import PriorFamily
+from cpue_core.gam.fields.search import FieldSearch, Slopes
+from cpue_core.gam.fields.system import Plan
+from cpue_core.gam.fit import Fit, fit, layout_of, prior_floor
+from cpue_core.gam.linalg import one_thread
+from cpue_core.gam.smoothing import Penalties
+from cpue_core.support.arrays import Floats, Ints
+
+# The SD of a vague prior on the parameters' working scales, which bounds their effect where the data say nothing.
+_VAGUE_SD = 1.0
+
+
+@dataclass(frozen=True)
+class FieldFit(Fit):
+    """`working` has the field's parameters on their working scales, and `at_bound` names those at a bound.
+
+    `skew` is the posterior mean of the coefficients less their mode, to first order (Tierney and Kadane 1986).
+    """
+
+    precision: FieldPrecision  # type: ignore[assignment]
+    working: tuple[float, ...]
+    at_bound: tuple[str, ...]
+    skew: Floats
+
+    def penalty(self, rows: Floats) -> Floats:
+        return self.precision.penalty(rows)
+
+    @property
+    def position(self) -> int:
+        assert self.layout.field is not None
+        return self.layout.field
+
+    @property
+    def field(self) -> Field:
+        basis = self.bases[self.position]
+        assert isinstance(basis, Field)
+        return basis
+
+    @property
+    def field_parameters(self) -> dict[str, float]:
+        return PriorFamily.natural(np.array(self.working))
+
+
+@one_thread()
+def fit_field(
+    bases: Sequence[Basis],
+    blocks: Sequence[Block],
+    family: Family,
+    steps: tuple[Ints, int],
+    offset: Floats | None = None,
+    prior_sd: float | None = None,
+) -> tuple[FieldFit, Floats]:
+    """As `fit`. `steps` has each record's time step and their number.
+
+    The covariance is from the observed weights, and includes the uncertainty in the parameters (Kass and Steffey 1989).
+    """
+    layout = layout_of(bases, blocks)
+    position, field = next((i, basis) for i, basis in enumerate(bases) if isinstance(basis, Field))
+    plan = Plan(field, blocks, layout, *steps)
+    others = [i for i in range(len(bases)) if i != position]
+    plain = fit([bases[i] for i in others], [blocks[i] for i in others], family, offset, None, prior_sd)[0]
+
+    def placed(values: np.ndarray, elsewhere: float = 0) -> np.ndarray:
+        result = np.full((*values.shape[:-1], layout.size), elsewhere, values.dtype)
+        for i, span in zip(others, plain.layout.spans, strict=True):
+            result[..., layout.spans[i]] = values[..., span]
+        return result
+
+    smoothed = [others[i] for i in plain.strengths]
+    groups = tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed)
+    penalties = Penalties(groups, placed(plain.active, True), placed(plain.ridge))
+    design, stages, priors, beta = (
+        Design(blocks, layout),
+        plan.stages(blocks, penalties.active),
+        PriorFamily(field),
+        placed(plain.beta),
+    )
+    weights = family.information(design.predict(beta) + (0 if offset is None else offset), plain.theta)
+    neutral = np.array([_neutral(bases[i], blocks[i], weights) for i in smoothed])
+    lowest = [prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed] if prior_sd else neutral - 25
+    bounds = np.vstack(
+        [np.reshape(family.bounds, (-1, 2))[family.free], np.column_stack([lowest, neutral + 20]), priors.bounds]
+    )
+    # A term that was shrunk to nothing starts where its gradient can still be felt.
+    rho = np.minimum(np.log(list(plain.strengths.values())), neutral + 4)
+    x = np.concatenate([plain.theta[family.free], rho, priors.start])
+    search = FieldSearch(design, family, penalties, offset, plan, stages, priors, plain.theta, bounds)
+    state, slopes, rounds = search.run(x, beta)
+
+    (theta, rho, working), precision, beta = search.split(state.x), state.precision, state.beta + state.step
+    eta, ridge = search.eta(beta), penalties.ridge(rho)
+    shares = penalties.active * (1 - ridge * precision.inverse.diagonal)
+    edf = np.array([shares[span].sum() for span in layout.spans])
+    edf[position] -= np.vdot(precision.prior.layers, precision.inverse.traces)
+    is_inside = (state.x > bounds[:, 0] + 1e-6) & (state.x < bounds[:, 1] - 1e-6)
+    result = FieldFit(
+        bases=tuple(bases),
+        layout=layout,
+        beta=beta,
+        active=penalties.active,
+        null_space=placed(plain.null_space),
+        theta=theta,
+        parameters=family.parameters(theta),
+        estimated=plain.estimated,
+        strengths=dict(zip(smoothed, np.exp(rho).tolist(), strict=True)),
+        edf=edf,
+        criterion=slopes.criterion,
+        log_likelihood=-family.evaluate(eta, theta)[0] - family.normalizer(theta),
+        rounds=rounds,
+        precision=precision,
+        inflation=1.0,
+        theta_spread=_spread(slopes, is_inside),
+        ridge=ridge,
+        working=tuple(working.tolist()),
+        at_bound=tuple(
+            name for name, inside in zip(priors.natural(working), is_inside[-len(working) :], strict=True) if not inside
+        ),
+        skew=slopes.skew,
+    )
+    return result, eta
+
+
+def _neutral(basis: Basis, block: Block, weights: Floats) -> float:
+    """The log λ at which a term's data and its penalty have about equal weight."""
+    totals = block.totals(block.scaled(weights))
+    diagonal = (totals @ (block.matrix * block.matrix))[basis.penalized]
+    return float(np.log(np.median(diagonal[diagonal > 0]))) if (diagonal > 0).any() else 0.0
+
+
+def _spread(slopes: Slopes, is_inside: np.ndarray) -> Floats:
+    """Rows whose outer products add to the covariance of the coefficients what comes from the parameters."""
+    values, vectors = np.linalg.eigh(slopes.information[np.ix_(is_inside, is_inside)])
+    return (vectors / np.sqrt(np.abs(values) + _VAGUE_SD**-2)).T @ slopes.beta_by_x[is_inside]

@@ -1,0 +1,23 @@
+"""Lets whoever waits for a long fit see its progress, and stop it by raising an exception."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Listener = Callable[[int | None], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def tick(rounds: int | None = None) -> None:
+    """`rounds` is given when a round of the search has ended."""
+    if (listener := _listener.get()) is not None:
+        listener(rounds)
