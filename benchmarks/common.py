@@ -29,6 +29,22 @@ def gamm(**model: Any) -> Recipe:
     )
 
 
+def moving_recipe(*terms: dict[str, Any]) -> Recipe:
+    """For a simulated moving stock: the year, the season, these terms, and random vessels."""
+    model = {"species": "SWO_kg", "terms": [*TERMS[:2], *terms, TERMS[-1]]}
+    return Recipe.from_dict({"model": model, "index": {"method": "area", "at": {"month": 7}}})
+
+
+def with_trips(recipe: Recipe) -> Recipe:
+    """With random vessel-years and trips and robust errors, as a starting recipe has them."""
+    terms = [{"kind": "random", "columns": ["vessel", "year"]}, {"kind": "random", "column": "vessel-trip"}]
+    return recipe.with_values({("model", "terms"): [*recipe.model.terms, *terms], ("index", "errors"): "robust"})
+
+
+def field_recipe(k: int | None = None) -> Recipe:
+    return with_trips(moving_recipe({"kind": "field", "columns": ["lon", "lat"], "time": "ar1", "k": k}))
+
+
 def logbook_file(folder: Path, records: int, vessels: int, exact_positions: bool = False) -> Path:
     import pyarrow as pa
     from pyarrow import csv

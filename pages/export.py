@@ -130,7 +130,8 @@ with page("Export", "This page hands over the report, tables, figures and assess
             submission(space)
         st.divider()
         st.markdown("**For a reviewer** :red-badge[Confidential]")
-        st.caption("Every fitted record, with an R script that refits the model in mgcv and prints the same index.")
+        program = "sdmTMB, for a rough comparison" if space.recipe.model.field else "mgcv and prints the same index"
+        st.caption(f"Every fitted record, with an R script that refits the model in {program}.")
         shared = space.exact_run(space.recipe.export.confidential)
         display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(shared())))
     with right:

@@ -3,6 +3,7 @@ from typing import Any
 import streamlit as st
 
 from cpue_core.recipe.model import Term
+from cpue_core.support import progress
 from pages.panels.model.builder import built_steps
 from pages.panels.model.index_controls import index_controls
 from pages.panels.model.index_view import index_view
@@ -35,7 +36,10 @@ with page("Model", "This page fits the model, and redraws the index as you switc
     if notes is not None:
         with right, guarded("checks"):
             notes.quick_checks()
-        model_tabs(space, run)
-        with right, guarded("late checks"):
-            notes.slow_checks()
-            notes.shifts(slots)
+        # A write at each step of a field's fit is what lets the user's next click stop it.
+        pulse = st.empty()
+        with progress.listening(lambda _: pulse.empty()):
+            model_tabs(space, run)
+            with right, guarded("late checks"):
+                notes.slow_checks()
+                notes.shifts(slots)

@@ -11,10 +11,12 @@ from cpue_core.diagnostics import fishery
 from cpue_core.diagnostics.dependence import agreement, correlations, missing_cv, split_fleet
 from cpue_core.diagnostics.fishery import Finding
 from cpue_core.diagnostics.residuals import residuals
+from cpue_core.diagnostics.space_time import space_time_pattern
 from cpue_core.diagnostics.years import drift, few_records, observed_over_fitted
 from cpue_core.gam.bases import Smooth
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.pipeline.field_switch import with_field
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.document import Recipe
@@ -165,6 +167,11 @@ def _allow_for_dependence(run: Run) -> Fix | None:
     return Fix("Allow for trips and vessel-years", recipe) if helps else None
 
 
+def _add_field(run: Run) -> Fix | None:
+    given = with_own_names(run.data.given, run.data.named_dataset)
+    return None if given.model.field else Fix("Add a space-time field", with_field(given))
+
+
 def _widen_errors(run: Run) -> Fix | None:
     if fix := _allow_for_dependence(run):
         return fix
@@ -228,8 +235,9 @@ CHECKS = (
     Check(
         "Footprint",
         fishery.footprint,
-        "The index assumes that abandoned cells follow the fished ones. Compare with a space-time term and "
-        "area weighting.",
+        "The index rests on an assumption about the abandoned cells. A space-time field, weighted by area, carries "
+        "their uncertainty into its errors.",
+        _add_field,
     ),
     Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity that leaves out each main vessel."),
     Check(
@@ -256,6 +264,13 @@ CHECKS = (
         "covariate, or give the assessment files an added CV.",
         _widen_errors,
         refits=True,
+    ),
+    Check(
+        "Space-time pattern",
+        space_time_pattern,
+        "The stock's distribution changes between years, which can bias the trend. Add a space-time field, or if the "
+        "model has one, let it change with time and raise its k.",
+        _add_field,
     ),
 )
 STATUS = {True: "Look into this", False: "Nothing found", None: "Does not apply"}

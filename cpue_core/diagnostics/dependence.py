@@ -98,11 +98,13 @@ def _is_allowed_for(run: Run, groups: Ints) -> bool:
 
 
 def split_count(run: Run) -> int:
-    """How many times the fleet is split: less often for a large logbook, and never with too few vessels."""
+    """How many times the fleet is split: less often if fits are slow, and never with too few vessels."""
     records = run.sample.catches.records
     vessels = len(records.levels("vessel")) if "vessel" in records else 0
     if vessels < FEWEST_VESSELS or len(run.result.table) < 3:
         return 0
+    if run.recipe.model.field:
+        return 1
     return int(np.clip(min(200_000 // len(records), 2 ** min(vessels // 2 - 1, 8)), 1, MOST_SPLITS))
 
 

@@ -9,7 +9,8 @@ from PIL import Image
 
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.exhibits import SECTIONS
-from cpue_core.export.r_script import MODEL_TABLE, differences, r_script
+from cpue_core.export.r_columns import MODEL_TABLE
+from cpue_core.export.r_script import differences, r_script
 from cpue_core.export.report import Item, confidentiality_notice, report
 from cpue_core.export.results import result_files
 from cpue_core.export.tables import to_csv, to_workbook

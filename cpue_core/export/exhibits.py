@@ -112,6 +112,11 @@ def _index(run: Run) -> Found:
         yield Exhibit("density", lambda: predicted_cells(run).cells, "Predicted CPUE by cell and year", reported=False)
         yield Exhibit("centre_of_gravity", lambda: result.centre, "Centre of gravity", reported=False)
         yield Exhibit("centre_of_gravity", partial(index.centre_chart, result.centre))
+        if "area" in result.centre:
+            yield Exhibit("area_occupied", partial(index.area_chart, run, result.centre))
+    if result.density is not None and "se_log" in result.density:
+        yield Exhibit("map_anomaly", partial(index.anomaly_map, run))
+        yield Exhibit("map_uncertainty", partial(index.uncertainty_map, run))
 
 
 def _each_term(run: Run) -> Iterator[tuple[str, str, Term]]:
@@ -129,7 +134,10 @@ def _model(run: Run) -> Found:
         yield Exhibit(
             "random_effects", partial(choice.random_effects, run), "AIC and BIC with and without each random effect"
         )
-    if run.recipe.model.traits.has_power:
+    if any(fitted.field for fitted in run.fits):
+        yield Exhibit("field", partial(index.field_table, run), "The estimated parameters of the field")
+    # With a field each power takes seconds, so its profile is left to the page.
+    if run.recipe.model.traits.has_power and not run.recipe.model.field:
         yield Exhibit(
             "power_profile", partial(choice.power_profile, run), "Profile of the Tweedie power", reported=False
         )

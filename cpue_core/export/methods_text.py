@@ -16,6 +16,11 @@ _TARGETING = {
     "ward": "The proportions of {} were averaged by vessel and month, standardized, and clustered with Ward's method",
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
 }
+_FIELD_PARAMETERS = {
+    "lasting_sd": "a lasting SD",
+    "changing_sd": "a changing SD",
+    "correlation": "a correlation between time steps",
+}
 
 
 def formulas(run: Run) -> list[str]:
@@ -72,6 +77,10 @@ def model_text(run: Run) -> str:
             "positive": "The model of positive catches",
         }[fitted.name]
         sentences.append(f"{subject} had {listing(terms, 50) or 'an intercept alone'}.")
+        if found := fitted.field:
+            more = [f"{words} of {found[key]:.2f}" for key, words in _FIELD_PARAMETERS.items() if key in found]
+            estimates = listing([f"a range of {found['range_km']:,.0f} km", *more])
+            sentences.append(f"The field had {estimates}, with knots about {found['knot_spacing_km']:,.0f} km apart.")
     if family.has_presence:
         sentences.append(
             "Presence had a complementary log-log link, with the log of effort as an offset."

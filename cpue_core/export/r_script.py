@@ -1,100 +1,26 @@
-"""An R script that refits the model in mgcv, and the table of records that it reads.
+"""An R script that refits the model in mgcv, and the table of records that it reads."""
 
-Users' text reaches the script only inside string literals, with everything unusual escaped.
-Columns go by plain names made from their headers.
-"""
-
-import re
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
-from cpue_core.export.tables import as_plain_text, to_csv
+from cpue_core.export.r_columns import GRID_TABLE, MODEL_TABLE, RColumns, r_string, r_table, r_vector, render
+from cpue_core.export.sdmtmb import grid_table, sdmtmb_differences, sdmtmb_script
 from cpue_core.gam.bases import Smooth
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import record_weights, usual_effort
 from cpue_core.index.strata import empty_fixed_strata
 from cpue_core.index.uncertainty import cluster_codes
-from cpue_core.logbook.dataset import RESERVED
-from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run
-from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats
-from cpue_core.support.text import label, words
-from cpue_core.support.values import is_text
-from cpue_core.version import __version__
-
-MODEL_TABLE = "CONFIDENTIAL_model_table.csv"
-
-
-def r_string(text: str) -> str:
-    return '"' + re.sub(r"[^A-Za-z0-9 .,:/+*=<>_-]", lambda found: f"\\U{{{ord(found[0]):04x}}}", text) + '"'
-
-
-def _vector(values: Iterable[object]) -> str:
-    return "c(" + ", ".join(r_string(v) if isinstance(v, str) else repr(float(v)) for v in values) + ")"  # type: ignore[arg-type]
-
-
-class _Columns:
-    """The model's columns under names that R accepts. A column that is both levels and a number has two."""
-
-    def __init__(self, run: Run) -> None:
-        model = run.recipe.model
-        self.records: Records = run.sample.catches.records
-        times = ["year", "quarter"] if model.time_step == "year_quarter" else []
-        self.headers = list(dict.fromkeys([model.time_step, *times, *model.covariates]))
-        self.factors = run.fitter.factors
-        self._plain = {name: self._plain_name(name, i) for i, name in enumerate(self.headers, 1)}
-        numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
-        self._both = numeric & self.factors
-
-    @staticmethod
-    def _plain_name(name: str, position: int) -> str:
-        # The number keeps it apart from other headers, from R's keywords and from the script's own columns.
-        return (
-            name
-            if name in RESERVED
-            else re.sub(r"^(?![a-z])|[^a-z0-9_]", "x", "_".join(words(name))[:30]) + f"_{position}"
-        )
-
-    def name(self, header: str, as_number: bool = False) -> str:
-        return f"{self._plain[header]}_number" if as_number and header in self._both else self._plain[header]
-
-    def in_term(self, term: Term, header: str) -> str:
-        return self.name(header, term.traits.numeric and header != term.by)
-
-    def forms(self, header: str, values: pd.Series) -> dict[str, pd.Series]:
-        """A column as the model table and the script both have it: levels as text, numbers as numbers."""
-        forms = {}
-        if header in self.factors:
-            forms[self.name(header)] = (
-                pd.Series([as_plain_text(label(value)) for value in values.unique()], values.unique())
-                .reindex(values)
-                .reset_index(drop=True)
-            )
-        if header not in self.factors or header in self._both:
-            forms[self.name(header, True)] = pd.to_numeric(
-                values.astype(object) if is_text(values) else values
-            ).reset_index(drop=True)
-        return forms
-
-    def literal(self, frame: pd.DataFrame, levels_only: bool = False) -> str:
-        forms = {name: v for header, values in frame.items() for name, v in self.forms(header, values).items()}
-        shown = {name: v for name, v in forms.items() if not (levels_only and name.endswith("_number"))}
-        return "data.frame(" + ", ".join(f"{name} = {_vector(values)}" for name, values in shown.items()) + ")"
 
 
 def model_table(run: Run) -> bytes:
     """A row for each fitted record. It is confidential."""
-    catches, columns, places = run.fitter.catches, _Columns(run), run.result.rows.places
+    catches, columns, places = run.fitter.catches, RColumns(run), run.result.rows.places
     table: dict[str, Any] = {"catch": catches.catch, "units": catches.units}
-    table |= {
-        name: v for header in columns.headers for name, v in columns.forms(header, catches.records[header]).items()
-    }
+    table |= columns.of(catches.records)
     if (weights := record_weights(catches.records, run.recipe.model)) is not None:
         table["weight"] = weights
     if places is not None:
@@ -107,11 +33,10 @@ def model_table(run: Run) -> bytes:
         table["exposure"] = catches.records.numbers("effort") / usual_effort(catches.records)
     if run.recipe.index.errors == "robust":
         table["cluster"] = cluster_codes(run.recipe.index, catches.records) + 1
-    # R would take a byte-order mark for part of the first name.
-    return to_csv(pd.DataFrame(table)).removeprefix(b"\xef\xbb\xbf")
+    return r_table(table)
 
 
-def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
+def _part(run: Run, columns: RColumns, fitted: PartFit) -> dict[str, str]:
     model, part = run.recipe.model, run.fitter.parts[fitted.name]
     response = "catch" if part.on_catch else "I(rate + constant)" if part.constant else "rate"
     if part.logged:
@@ -146,18 +71,20 @@ def _part(run: Run, columns: _Columns, fitted: PartFit) -> dict[str, str]:
         "limits": f"list({', '.join(limits)})",
         "weighted": "FALSE" if part.weights is None else "TRUE",
         "reweighted": "TRUE" if part.reweighted else "FALSE",
-        "crossed": _vector(":".join(map(columns.name, term.names)) for term in crossed),
-        "zeroed": _vector(":".join(map(columns.name, term.names)) for term in zeroed),
+        "crossed": r_vector(":".join(map(columns.name, term.names)) for term in crossed),
+        "zeroed": r_vector(":".join(map(columns.name, term.names)) for term in zeroed),
     }
 
 
-def _axis(columns: _Columns, axis: pd.DataFrame, weights: Floats) -> str:
+def _axis(columns: RColumns, axis: pd.DataFrame, weights: Floats) -> str:
     axis = axis.sort_values(list(axis))
-    return f"{columns.literal(axis)}, {_vector(weights[axis.index])}"
+    return f"{columns.literal(axis)}, {r_vector(weights[axis.index])}"
 
 
 def differences(run: Run) -> list[str]:
     """What the script cannot reproduce."""
+    if run.recipe.model.field:
+        return ["It fits the model in sdmTMB, whose index will agree only roughly.", *sdmtmb_differences(run)]
     found = []
     if run.fitter.has_prior:
         found.append("The presence model has a weak prior, which mgcv does not apply. Its index will differ.")
@@ -167,7 +94,9 @@ def differences(run: Run) -> list[str]:
 
 
 def r_script(run: Run) -> bytes:
-    columns, reference, settings = _Columns(run), run.result.rows, run.recipe.index
+    if run.recipe.model.field:
+        return sdmtmb_script(run)
+    columns, reference, settings = RColumns(run), run.result.rows, run.recipe.index
     parts = [_part(run, columns, fitted) for fitted in run.fits]
     terms = {term: basis for fitted in run.fits for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)}
     knots = [
@@ -175,19 +104,14 @@ def r_script(run: Run) -> bytes:
         for term, basis in terms.items()
         if term.cycle and isinstance(basis, Smooth)
     ]
-    factors = [columns.name(name) for name in columns.headers if name in columns.factors]
+    factors = columns.factor_names
     placed = (
         None
         if reference.places is None
         else {n for h in reference.places.covariates for n in (columns.name(h), columns.name(h, True))}
     )
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    template = jinja2.Environment(loader=loader, trim_blocks=True, keep_trailing_newline=True).get_template(
-        "refit.R.jinja"
-    )
-    return template.render(
-        version=__version__,
-        table=MODEL_TABLE,
+    return render(
+        "refit.R.jinja",
         headers="c("
         + ", ".join(
             [
@@ -197,12 +121,12 @@ def r_script(run: Run) -> bytes:
         )
         + ")",
         classes="c(" + ", ".join(['catch = "numeric"', *(f'{name} = "character"' for name in factors)]) + ")",
-        factors=_vector(factors),
+        factors=r_vector(factors),
         constant=run.fitter.parts[run.fits[-1].name].constant,
         parts=parts,
         response=parts[-1]["response"],
         knots=f"list({', '.join(knots)})" if knots else "NULL",
-        filled=_vector(
+        filled=r_vector(
             dict.fromkeys(
                 columns.name(n) for term in terms if term.traits.random and term.is_predicted for n in term.names
             )
@@ -211,17 +135,19 @@ def r_script(run: Run) -> bytes:
         reweighted=any(part.reweighted for part in run.fitter.parts.values()),
         robust=settings.errors == "robust",
         floored=any(not term.is_predicted for term in terms),
-        presence_offsets=_vector(reference.presence_offsets),
+        presence_offsets=r_vector(reference.presence_offsets),
         differences=differences(run),
         slow=any(fitted.fit.layout.size > 1_000 for fitted in run.fits),
         zero_inflated="zero_inflation" in run.fits[-1].shape,
-        placed=None if placed is None else _vector(sorted(placed)),
+        placed=None if placed is None else r_vector(sorted(placed)),
         axes=[_axis(columns, axis, weights) for axis, weights in zip(reference.axes, reference.weights, strict=True)],
         times=columns.literal(reference.times),
+        grid=GRID_TABLE if run.grid else None,
         marginal=settings.method == "lsmeans",
         cellwise=run.result.cellwise,
-    ).encode()
+    )
 
 
 def refit_files(run: Run) -> dict[str, bytes]:
-    return {"refit.R": r_script(run), MODEL_TABLE: model_table(run)}
+    files = {"refit.R": r_script(run), MODEL_TABLE: model_table(run)}
+    return files | ({GRID_TABLE: grid_table(run)} if run.recipe.model.field or run.grid else {})

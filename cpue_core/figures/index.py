@@ -86,9 +86,52 @@ def density_map(run: Run) -> Map:
     table = predicted_cells(run)
     return Map(
         "Predicted CPUE by cell and year",
-        table.cells,
+        table.cells.drop(columns=["se_log", "anomaly"], errors="ignore"),
         index_unit(run.data),
         table.size,
         details={"fished": "Fished"},
         note=table.note,
     )
+
+
+def anomaly_map(run: Run) -> Map:
+    table = predicted_cells(run)
+    marks = table.cells.dropna(subset="anomaly").assign(value=lambda cells: cells["anomaly"])
+    note = f"Each cell's share of the year's stock, over its mean share in all years. {table.note}".strip()
+    return Map(
+        "Anomaly by cell and year",
+        marks,
+        "Share over the usual",
+        table.size,
+        "ratio",
+        details={"fished": "Fished"},
+        note=note,
+    )
+
+
+def uncertainty_map(run: Run) -> Map:
+    table = predicted_cells(run)
+    marks = table.cells.assign(value=table.cells["se_log"])
+    return Map(
+        "Uncertainty by cell and year",
+        marks,
+        "Standard error of log CPUE",
+        table.size,
+        details={"fished": "Fished"},
+        note=table.note,
+    )
+
+
+def area_chart(run: Run, centre: pd.DataFrame) -> Chart:
+    unit = "the grid's unit" if run.grid and not run.grid.is_outline else "km²"
+    layers = with_interval(time_of(centre), centre["area"], centre["area_lower"], centre["area_upper"], "", MODEL)
+    note = "The area that would hold the stock at the mean density that its fish experience. It falls as they gather."
+    return Chart(
+        "Effective area occupied, with 95% intervals",
+        [Panel(layers, YEARS, Axis(f"Area ({unit})", from_zero=True))],
+        note=note,
+    )
+
+
+def field_table(run: Run) -> pd.DataFrame:
+    return pd.DataFrame([{"part": fitted.name, **fitted.field} for fitted in run.fits if fitted.field])

@@ -44,6 +44,10 @@ _HEADINGS = {
     "lon_se": "SE of lon",
     "lat_se": "SE of lat",
     "trend": "Trend a year",
+    "range_km": "Range (km)",
+    "lasting_sd": "Lasting SD",
+    "changing_sd": "Changing SD",
+    "knot_spacing_km": "Knot spacing (km)",
     "filled_share": "Share filled by model",
     "residual_deviance": "Resid. deviance",
 }

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
 from cpue_core.gam.fields.basis import Field
 from cpue_core.gam.fields.fit import FieldFit
@@ -81,32 +82,40 @@ def field_warnings(fit: FieldFit, part: str) -> list[str]:
     return warnings
 
 
-def posterior(fit: FieldFit, design: Design, field_alone: Design, others: Floats) -> tuple[Floats, Floats]:
-    """Each row's posterior mean less its mode, and its posterior variance, on the link scale.
+def posterior(fit: FieldFit, design: Design, field: Block, others: Floats) -> tuple[Floats, Floats]:
+    """Each row's posterior mean less its mode, and its variance from the `field` and `others` that are random.
 
-    The mean of exp(η) is then exp(mode + shift + variance / 2) (Thorson and Kristensen 2016). The variance is at most
-    that of the field and of any `others` that are random. A smooth's can be vast where a species is absent, but its
-    posterior is far from normal there.
+    The mean of exp(η) is then exp(mode + shift + variance / 2). The epsilon method of Thorson and Kristensen (2016)
+    is the first-order form of that. As there, the fixed effects are held at their estimates.
     """
-    variance = np.minimum(design.quadratic(fit.precision), field_alone.quadratic(fit.precision) + others).clip(0)
+    variance = fit.precision.conditional_variances(field) + others
+    # Where a species is absent, a smooth's posterior is so far from normal that its shift cannot be trusted.
     return np.clip(design.predict(fit.skew), -1 - variance, 1 + variance), variance
 
 
 @dataclass(frozen=True)
 class Curvature:
-    """What the delta method leaves out. With δ a row's error, its mean also moves with δ² / 2.
+    """What the delta method leaves out, which is large where no one fished.
 
-    That is uncorrelated with δ, and large where no one fished. Its covariance is taken from repeatable draws.
+    With the shares s of the rows and the errors δ in their fields, the log of the index moves by Σ s δ, and then by
+    half the variance of δ among the rows. The two are uncorrelated, and the second is found by repeatable draws.
     """
 
-    halved_squares: np.ndarray
+    errors: np.ndarray
+    slope: Floats  # of each row's log mean by η
+    bend: Floats | float  # the second derivative of its mean, over the first
 
     @classmethod
-    def of(cls, fit: FieldFit, design: Design, bend: Floats | float) -> "Curvature":
-        """`bend` is the second derivative of the mean by η, over its first."""
-        draws = fit.precision.draws(int(np.clip(MOST_DRAWN // design.count, FEWEST_DRAWS, MOST_DRAWS)))
-        return cls(np.array([(bend * design.predict(draw) ** 2 / 2).astype(np.float32) for draw in draws.T]))
+    def of(cls, fit: FieldFit, field: Block, slope: Floats, bend: Floats | float) -> "Curvature":
+        draws = fit.precision.conditional_draws(int(np.clip(MOST_DRAWN // len(field.codes), FEWEST_DRAWS, MOST_DRAWS)))
+        return cls(np.array([field.predict(draw).astype(np.float32) for draw in draws.T]), slope, bend)
 
     def covariance(self, pull: Floats, times: Ints, count: int) -> Floats:
-        totals = np.array([np.bincount(times, pull * draw, count) for draw in self.halved_squares])
-        return np.atleast_2d(np.cov(totals, rowvar=False))
+        """`pull` is the derivative by each row's η. Rows are in the order of their `times`, equally many for each."""
+        shares, moves = pull / np.maximum(self.slope, 1e-12), []
+        for rows in np.arange(len(pull)).reshape(count, -1):
+            errors, own = self.errors[:, rows], pull[rows]
+            common = errors @ np.abs(own) / max(np.abs(shares[rows]).sum(), 1e-300)
+            square = errors**2 @ (own * np.broadcast_to(self.bend, len(pull))[rows])
+            moves.append(square / 2 - common * (errors @ own) + shares[rows].sum() * common**2 / 2)
+        return np.atleast_2d(np.cov(moves))

@@ -69,11 +69,13 @@ class PartFit:
     def has_effect(self, term: Term) -> bool:
         return bool(self.fit.active[self.fit.layout.spans[self.terms.index(term) + 1]].any())
 
-    def mgcv_terms(self, rename: Callable[[Term, str], str] = lambda term, name: name) -> list[str]:
-        """The terms as they were fitted, in mgcv's syntax. `rename` gives the name of each of a term's columns."""
+    def mgcv_terms(
+        self, rename: Callable[[Term, str], str] = lambda term, name: name, wanted: Callable[[Term], bool] = bool
+    ) -> list[str]:
+        """The `wanted` terms as they were fitted, in mgcv's syntax. `rename` names each of a term's columns."""
         written = []
         for term, basis in zip(self.terms, self.fit.bases[1:], strict=True):
-            if not self.has_effect(term):
+            if not (self.has_effect(term) and wanted(term)):
                 continue
             if isinstance(basis, Smooth) and not basis.spline.penalized:
                 written += [rename(term, name) for name in term.names]  # too few values to bend

@@ -91,14 +91,14 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Record
         row = design.project(np.arange(len(rows)) == failing.argmax())
         raise _confounded(fitter, fitted, row, np.unique(time[failing]), reference)
     shift, variance = random_spread(fitter, fitted, rows)
-    if isinstance(fit, FieldFit):
-        alone = Design([block if i == fit.position else None for i, block in enumerate(used)], fit.layout)
-        shift, variance = posterior(fit, design, alone, variance)
+    field = None if fit.layout.field is None else used[fit.layout.field]
+    if isinstance(fit, FieldFit) and field:
+        shift, variance = posterior(fit, design, field, variance)
     mean, slope = expected_mean(fitted, design.predict(fit.beta) + shift, variance, reference.presence_offsets)
     ordinary, certain = np.isnan(limits), np.bincount(time, limits == 1) > 0
     extra: list[Filled | Curvature] = list(filled.values())
-    if isinstance(fit, FieldFit):
-        extra.append(Curvature.of(fit, design, 1 - 2 * mean if fitted.is_presence else 1.0))
+    if isinstance(fit, FieldFit) and field:
+        extra.append(Curvature.of(fit, field, slope, 1 - 2 * mean if fitted.is_presence else 1.0))
     return Prediction(fitted, design, np.where(ordinary, mean, limits), ordinary * slope, certain, tuple(extra))
 
 

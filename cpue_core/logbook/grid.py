@@ -21,6 +21,7 @@ class Grid:
     changing: dict[str, pd.DataFrame]
     area: Floats | None
     size: float
+    is_outline: bool
     nearest: Ints
     warnings: tuple[str, ...]
 

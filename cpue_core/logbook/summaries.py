@@ -15,6 +15,7 @@ from cpue_core.support.values import is_text, thinned
 MOST_POINTS = 5_000
 MOST_CELLS = 6_000
 FEWEST_VESSELS = 3
+NO_VESSELS = "The logbook names no vessels, so cells with fewer than three cannot be hidden."
 CELL_SIZES = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)
 
 
@@ -150,8 +151,7 @@ def by_cell(
     if not confidential:
         return CellTable(cells, size, left_out)
     if "vessels" not in cells:
-        note = "The logbook names no vessels, so cells with fewer than three cannot be hidden."
-        return CellTable(cells, size, f"{note} {left_out}".strip())
+        return CellTable(cells, size, f"{NO_VESSELS} {left_out}".strip())
     shown = cells["vessels"] >= FEWEST_VESSELS
     note = (
         f"{(~shown).sum():,} of {len(cells):,} {'cell-years' if each_year else 'cells'}, with "

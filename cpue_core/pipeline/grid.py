@@ -23,7 +23,7 @@ from cpue_core.recipe.data import Reading, Sum
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted
-from cpue_core.support.values import as_numbers, is_numeric
+from cpue_core.support.values import as_numbers, is_numeric, is_text
 
 _AREAS = ("areakm2", "cellarea", "cellareakm2", "km2", "area")
 NEAR_KM = 150.0  # a cell is far from the records beyond this, or beyond a fifth of their extent if that is more
@@ -54,6 +54,7 @@ def grid_of(data: Preparation, source: Source) -> Grid:
     lasting = pd.DataFrame(
         {column: own[0] for column, own in columns.items() if column not in changing or column in ("lon", "lat")}
     )
+    lasting = lasting.astype({column: "category" for column in lasting if is_text(frame[column])})
     changing = {column: own for column, own in changing.items() if column not in lasting}
     places, area = (
         on_globe(lasting["lon"].to_numpy(), lasting["lat"].to_numpy()),
@@ -66,12 +67,26 @@ def grid_of(data: Preparation, source: Source) -> Grid:
             "degrees "
             "are smaller towards the poles. If these are, add their areas."
         )
-    return Grid(name, source.sha256, lasting, changing, area, size, _nearest(data, places, size), tuple(warnings))
+    return Grid(
+        name,
+        source.sha256,
+        lasting,
+        changing,
+        area,
+        size,
+        _is_outline(source),
+        _nearest(data, places, size),
+        tuple(warnings),
+    )
+
+
+def _is_outline(source: Source) -> bool:
+    return isinstance(source.content, bytes) and source.content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
 def _read(source: Source, cell_size: float) -> pd.DataFrame:
     content = source.content
-    if isinstance(content, bytes) and content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+    if isinstance(content, bytes) and _is_outline(source):
         return outline_cells(source.name, content, cell_size)
     try:
         sheets = (

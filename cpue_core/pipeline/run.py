@@ -49,7 +49,7 @@ class Run:
             raise InputError(
                 f"The recipe was run with the prediction grid {recipe.index.grid}, and none is given now. Give "
                 "that grid "
-                "(on the command line, with --grid), or remove index.grid to average over the fished cells."
+                "(under Index settings, or with --grid), or remove index.grid to average over the fished cells."
             )
         if grid is not None:
             self.recipe = self.recipe.with_value(("index", "grid"), grid.name)

@@ -12,7 +12,8 @@ class CatchFamily:
     name: str
     title: str
     distribution: type[Family]
-    r_family: str  # mgcv's name for the distribution
+    r_family: str
+    sdmtmb_family: str  # mgcv's name for the distribution
     delta: bool = False  # the distribution is that of the positive catches, and a binomial models their presence
     counts: bool = False  # it needs whole numbers, so its usual response is the catch with an effort offset
     eponym: bool = False  # its title keeps the capital letter inside a sentence
@@ -64,20 +65,23 @@ class CatchFamily:
 FAMILIES = {
     family.name: family
     for family in (
-        CatchFamily("tweedie", "Tweedie", Tweedie, "tw()", eponym=True),
-        CatchFamily("poisson", "Poisson", engine.Poisson, "poisson()", counts=True, eponym=True),
-        CatchFamily("negative-binomial", "Negative binomial", engine.NegativeBinomial, "nb()", counts=True),
+        CatchFamily("tweedie", "Tweedie", Tweedie, "tw()", "tweedie()", eponym=True),
+        CatchFamily("poisson", "Poisson", engine.Poisson, "poisson()", "poisson()", counts=True, eponym=True),
+        CatchFamily(
+            "negative-binomial", "Negative binomial", engine.NegativeBinomial, "nb()", "nbinom2()", counts=True
+        ),
         CatchFamily(
             "zero-inflated-negative-binomial",
             "Zero-inflated negative binomial",
             engine.ZeroInflatedNegativeBinomial,
             "nb()",
+            "nbinom2()",
             counts=True,
         ),
-        CatchFamily("gamma", "Gamma", engine.Gamma, 'Gamma("log")'),
-        CatchFamily("lognormal", "Lognormal", engine.Normal, "gaussian()"),
-        CatchFamily("delta-lognormal", "Delta-lognormal", engine.Normal, "gaussian()", delta=True),
-        CatchFamily("delta-gamma", "Delta-gamma", engine.Gamma, 'Gamma("log")', delta=True),
-        CatchFamily("binomial", "Binomial (presence only)", engine.Binomial, "binomial()"),
+        CatchFamily("gamma", "Gamma", engine.Gamma, 'Gamma("log")', 'Gamma("log")'),
+        CatchFamily("lognormal", "Lognormal", engine.Normal, "gaussian()", "lognormal()"),
+        CatchFamily("delta-lognormal", "Delta-lognormal", engine.Normal, "gaussian()", "delta_lognormal()", delta=True),
+        CatchFamily("delta-gamma", "Delta-gamma", engine.Gamma, 'Gamma("log")', "delta_gamma()", delta=True),
+        CatchFamily("binomial", "Binomial (presence only)", engine.Binomial, "binomial()", "binomial()"),
     )
 }

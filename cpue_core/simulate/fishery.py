@@ -89,12 +89,12 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
     customary = 0.7 * (
         np.sin(0.7 * (west - fishery.grounds[0])) + np.cos(0.6 * south + 0.2 * (west - fishery.grounds[0]))
     )
-    cell = _choose(random, year, np.exp(pull + customary))
+    cell = choose(random, year, np.exp(pull + customary))
     power, active = _fleet(fishery, random)
-    vessel = _choose(random, year, active)
+    vessel = choose(random, year, active)
     first, last = np.array(fishery.tactic_shares)
-    tactic = _choose(random, year, first + progress[:, None] * (last - first))
-    month = _choose(random, np.zeros(count, np.intp), 1.3 + np.cos((np.arange(1, 13)[None] - 7) * np.pi / 6)) + 1
+    tactic = choose(random, year, first + progress[:, None] * (last - first))
+    month = choose(random, np.zeros(count, np.intp), 1.3 + np.cos((np.arange(1, 13)[None] - 7) * np.pi / 6)) + 1
     effort = np.maximum(
         1, np.round(fishery.effort * random.lognormal(0, 0.3, count), -1 if fishery.effort > 100 else 0)
     )
@@ -173,7 +173,7 @@ def _luck(fishery: Fishery, random: np.random.Generator, trip: Ints, vessel: Int
     return random.normal(0, fishery.trip_sd, trip[-1] + 1)[trip] + yearly[year, vessel]
 
 
-def _choose(random: np.random.Generator, row: Ints, weights: Floats) -> Ints:
+def choose(random: np.random.Generator, row: Ints, weights: Floats) -> Ints:
     """For each record, a column drawn with the weights of its row."""
     cumulative = np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True) + np.arange(len(weights))[:, None]
     found = np.searchsorted(cumulative.ravel(), row + random.uniform(1e-9, 1 - 1e-9, len(row)))

@@ -81,7 +81,7 @@ def stepwise(run: Run, criterion: Criterion, least_share: float = 0.01) -> Stepw
     candidates, timed = run.recipe.model.terms, time_terms(run)
     tests = tests_of(run, True) if is_dependent(run) else {}
     # The effects that carry the dependence stay, and AIC and BIC then come from the model that has them all.
-    effects = [term for term in candidates if tests and not term.is_predicted]
+    effects = [term for term in candidates if tests and (not term.is_predicted or term.traits.field)]
     kept = (*timed, *effects)
 
     def measure(terms: Sequence[Term]) -> dict[str, np.ndarray]:

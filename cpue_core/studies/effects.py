@@ -1,6 +1,6 @@
 """What each term does to the catch rate, with 95% intervals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.index.surface import Z, interval
 from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
+from cpue_core.logbook.summaries import FEWEST_VESSELS, NO_VESSELS, CellTable, by_cell, natural_cell_size
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import Floats, combine, seeded_subset
+from cpue_core.support.arrays import Floats, combine, distinct_per_group, seeded_subset
 from cpue_core.support.errors import InputError
 
 CURVE_POINTS = 60
@@ -133,14 +133,24 @@ def effect_table(run: Run, part: str, term: Term) -> pd.DataFrame:
 @remembered
 def predicted_cells(run: Run) -> CellTable:
     """The index's cells with their mean prediction in each year, less those that confidentiality hides."""
-    density, size = run.result.density, run.recipe.index.cell_size
-    if density is None:
+    density, places, records = run.result.density, run.result.rows.places, run.sample.catches.records
+    if density is None or places is None:
         raise InputError("A map of predictions needs a spatial term or the area method.")
-    cells = density.groupby(["year", "lon", "lat"], as_index=False).agg(
-        value=("value", "mean"), fished=("fished", "any")
-    )
-    fished = by_cell(run.sample.catches, size, run.data.confidential, most=None)
-    if run.data.confidential:
-        shown = pd.MultiIndex.from_frame(fished.cells[["lon", "lat"]].round(6))
-        cells = cells[pd.MultiIndex.from_frame(cells[["lon", "lat"]].round(6)).isin(shown)].drop(columns="fished")
-    return replace(fished, cells=cells)
+    steps = len(density) // len(places.weights)
+    density = density.assign(cell=np.tile(np.arange(len(places.weights)), steps))
+    columns = {name: "any" if name == "fished" else "mean" for name in ("value", "fished", "se_log") if name in density}
+    cells = density.groupby(["year", "lon", "lat", "cell"], as_index=False).agg(columns)
+    if "se_log" in cells:
+        weights = places.weights[cells["cell"]]
+        share = cells["value"] / (cells["value"] * weights).groupby(cells["year"]).transform("sum")
+        cells["anomaly"] = share / share.groupby(cells["cell"]).transform("mean")
+    note, cell = "", cells.pop("cell")
+    if run.data.confidential and "vessel" not in records:
+        note = NO_VESSELS
+    elif run.data.confidential:
+        known = (places.of_record >= 0) & (records.codes("vessel") >= 0)
+        vessels = distinct_per_group(places.of_record[known], records.codes("vessel")[known], len(places.weights))
+        hidden = vessels < FEWEST_VESSELS
+        cells = cells[~hidden[cell]]
+        note = f"{hidden.sum():,} of {len(hidden):,} cells are hidden for having fewer than three vessels."
+    return CellTable(cells.drop(columns="fished") if run.data.confidential else cells, places.size, note)

@@ -31,8 +31,13 @@ class Cdi:
 
 def influential_terms(run: Run, fitted: PartFit) -> list[Term]:
     """The terms that standardization takes out: not those that make the trend itself."""
-    time = run.recipe.model.time_step
-    return [t for t in fitted.terms if fitted.has_effect(t) and not (time in t.covariates and t.is_predicted)]
+    time, places = run.recipe.model.time_step, run.result.rows.places
+    has_cells = places is not None and {"lon", "lat"} <= set(places.covariates)
+
+    def makes_trend(term: Term) -> bool:
+        return not has_cells and bool(term.by) if term.traits.field else time in term.covariates and term.is_predicted
+
+    return [term for term in fitted.terms if fitted.has_effect(term) and not makes_trend(term)]
 
 
 def _contribution(run: Run, fitted: PartFit, term: Term) -> tuple[Records, Floats]:
@@ -40,8 +45,15 @@ def _contribution(run: Run, fitted: PartFit, term: Term) -> tuple[Records, Float
     position, records = fitted.terms.index(term) + 1, run.fitter.parts[fitted.name].records
     block = run.fitter.built(fitted.name, fitted.terms)[position].block
     ordinary = np.isnan(limits_on(fitted.extremes, records))
-    values = block.predict(fitted.fit.beta[fitted.fit.layout.spans[position]])[ordinary]
-    return records.take(ordinary), values - values.mean()
+    coefficients = fitted.fit.beta[fitted.fit.layout.spans[position]]
+    values = block.predict(coefficients)
+    if term.traits.field and term.by and (places := run.result.rows.places) is not None:
+        # A field's mean over the cells is part of the trend. Its influence is how far the fleet fished above that.
+        times = pd.DataFrame({term.by: records.levels(term.by)})
+        cells = Records(times.merge(places.covariates[["lon", "lat"]], how="cross"), levels_from=records)
+        field = fitted.fit.bases[position].block(cells).predict(coefficients).reshape(len(times), -1)
+        values = values - np.average(field, axis=1, weights=places.weights)[records.codes(term.by)]
+    return records.take(ordinary), values[ordinary] - values[ordinary].mean()
 
 
 def _annual(run: Run, records: Records, values: Floats) -> tuple[Floats, Floats]:

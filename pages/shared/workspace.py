@@ -18,7 +18,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.starter import SPECIES_KEY, Start, start_of
 from cpue_core.pipeline.switches import Switches
 from cpue_core.reading.doubts import Doubt
-from cpue_core.reading.logbook import Logbook, sources
+from cpue_core.reading.logbook import Logbook, Source, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.simulate.papers import Example
@@ -44,6 +44,7 @@ class Workspace:
     """The recipe is the only truth: widgets show it and edit it, so settings survive any change of page."""
 
     logbook: Logbook | None = None
+    grid: Source | None = None
     example: Example | None = stored(None, StoredExample)
     files: list[str] = stored([], list[str])
     recipe: Recipe = stored(Recipe(), StoredRecipe)
@@ -99,6 +100,13 @@ class Workspace:
             self.start_afresh()
         self.example = None
 
+    def open_grid(self, file: tuple[str, bytes] | None) -> None:
+        """The recipe names its grid, so that after a reload it asks for the grid and does not run without it."""
+        self.grid = source_of(file) if file else None
+        self.set(("index", "grid"), file[0] if file else None)
+        if file and self.recipe.index.method == "lsmeans":
+            self.set(("index", "method"), "area")
+
     def close_file(self, position: int) -> None:
         left = (
             [(s.name, s.content) for i, s in enumerate(sources(self.logbook)) if i != position] if self.logbook else []
@@ -108,7 +116,7 @@ class Workspace:
     def open_example(self, example: Example) -> None:
         self._open(Logbook(example.logbook))
         self.use(Recipe.load(example.recipe))
-        self.example, self.own_recipe = example, False
+        self.example, self.own_recipe, self.grid = example, False, None
 
     def _open(self, logbook: Logbook | None) -> None:
         self.logbook, self.kept = logbook, {}
@@ -121,6 +129,7 @@ class Workspace:
         self.recipe, self.chosen, self.switches, self.subject = Recipe(), False, (), ()
         self.said, self.start, self.doubts = Recipe(), None, ()
         self.family_chosen = self.own_recipe = False
+        self.grid = None
 
     def use(self, recipe: Recipe) -> None:
         self.recipe, self.chosen, self.switches = recipe, True, ()
@@ -186,12 +195,12 @@ class Workspace:
 
     def run(self) -> Run:
         self.settle()
-        return Run(self.data().logbook, self.recipe, self.projecting, warm=True)
+        return Run(self.data().logbook, self.recipe, self.projecting, warm=True, grid=self.grid)
 
     def exact_run(self, confidential: bool | None = None) -> Callable[[], Run]:
         """Makes the run that `cpue run` would, to the last digit. Downloads call it when they are clicked."""
         confidential = self.projecting if confidential is None else confidential
-        return partial(Run, self.data().logbook, self.recipe, confidential)
+        return partial(Run, self.data().logbook, self.recipe, confidential, grid=self.grid)
 
     def show(self, run: Run) -> None:
         model, table = run.recipe.model, run.result.table

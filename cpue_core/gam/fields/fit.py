@@ -62,8 +62,11 @@ def fit_field(
     steps: tuple[Ints, int],
     offset: Floats | None = None,
     prior_sd: float | None = None,
+    known: Floats | None = None,
 ) -> tuple[FieldFit, Floats]:
     """As `fit`. `steps` has each record's time step and their number.
+
+    In a simulation, the terms' log λ and then the field's working parameters may be `known`, and are then held.
 
     The covariance is from the observed weights, and includes the uncertainty in the parameters (Kass and Steffey 1989).
     """
@@ -94,6 +97,8 @@ def fit_field(
     bounds = np.vstack(
         [np.reshape(family.bounds, (-1, 2))[family.free], np.column_stack([lowest, neutral + 20]), priors.bounds]
     )
+    if known is not None:
+        bounds[len(family.free) :] = known[:, None]
     # A term that was shrunk to nothing starts where its gradient can still be felt.
     rho = np.minimum(np.log(list(plain.strengths.values())), neutral + 4)
     x = np.concatenate([plain.theta[family.free], rho, priors.start])

@@ -1,6 +1,6 @@
 """H = X'WX + S for a model with a field, factorized, and the parts of its inverse that are needed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from cpue_core.gam.fields.prior import Prior
 from cpue_core.gam.fields.rows import Rows
 from cpue_core.gam.fields.system import Plan, Stage
 from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.cache import lazy
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,42 @@ class FieldPrecision:
             found[trips.columns] -= trips.cross.times(found[trips.cross.columns]) / trips.pivots[:, None]
         return found.T.reshape(right.shape)
 
-    def draws(self, count: int) -> Floats:
-        """Repeatable draws of the coefficients about their mode, a column each. The trips' are left at zero."""
-        random, fronts = np.random.default_rng(0), self._plan.fronts
+    @lazy
+    def _regressions(self) -> dict[int, Floats]:
+        """For each layer, how its posterior mean moves with the dense coefficients."""
+        active = self._active[: self.split]
+        information = np.zeros((self.split, self.split))
+        information[np.ix_(active, active)] = np.linalg.inv(self.inverse.dense[np.ix_(active, active)])
+        return {layer: across @ information for layer, (_, across) in self.inverse.layers.items()}
+
+    def conditional_variances(self, block: Block) -> Floats:
+        """The field's variance on each row, with the dense coefficients held at their estimates."""
+        total = np.zeros(len(block.codes))
+        for layer, records, rows in self._by_layer(block):
+            square, across = self.inverse.layers[layer]
+            own = square - self._regressions[layer] @ across.T
+            total[records] = rows.quadratic(own[np.ix_(rows.columns, rows.columns)])
+        return np.maximum(total, 0)
+
+    def conditional_draws(self, count: int) -> Floats:
+        """Repeatable draws of the field's coefficients about their mode under that condition, a column each."""
+        random, fronts, k = np.random.default_rng(0), self._plan.fronts, self._plan.field.k
         draws = np.zeros((fronts.size, count))
         for columns, own in zip(fronts.columns, fronts.eliminated, strict=True):
             draws[columns[:own]] = random.standard_normal((own, count))
         self._factor.back_solve(draws)
-        draws[~self._active] = 0
-        return draws
+        field = draws[self._plan.span].copy()
+        for layer, regression in self._regressions.items():
+            field[layer * k : (layer + 1) * k] -= regression @ draws[: self.split]
+        return field
+
+    def _by_layer(self, block: Block) -> Iterator[tuple[int, Ints, Rows]]:
+        """A field's rows in each layer, with their columns counted within that layer."""
+        assert block.levels is not None
+        layer_of = block.levels[block.codes]
+        for layer in np.unique(layer_of).tolist():
+            records = np.flatnonzero(layer_of == layer)
+            yield layer, records, Rows.of([(block, -layer * self._plan.field.k)], records)
 
     def invert(self, stages: Sequence[Stage | None], count: int) -> Floats:
         """Sets `inverse`, and returns x'Σx for each of the `count` records."""
@@ -154,13 +182,11 @@ class FieldPrecision:
     def trace(self, columns: Ints) -> float:
         return float(self.inverse.diagonal[columns].sum())
 
-    def field_quadratic(self, block: Block, dense: Sequence[tuple[Block, Ints]] = ()) -> Floats:
+    def field_quadratic(self, block: Block, dense: Sequence[tuple[Block, Ints]]) -> Floats:
         """What the field adds to x'Σx on each row: its variance, and twice its covariance with the `dense` blocks."""
-        assert block.levels is not None
-        total, layer_of = np.zeros(len(block.codes)), block.levels[block.codes]
-        for layer in np.unique(layer_of).tolist():
-            records, (square, across) = np.flatnonzero(layer_of == layer), self.inverse.layers[layer]
-            rows = Rows.of([(block, -layer * len(square))], records)
+        total = np.zeros(len(block.codes))
+        for layer, records, rows in self._by_layer(block):
+            square, across = self.inverse.layers[layer]
             total[records] = rows.quadratic(square[np.ix_(rows.columns, rows.columns)])
             for other, columns in dense:
                 used, which = np.unique(other.codes[records], return_inverse=True)

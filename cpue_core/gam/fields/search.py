@@ -204,7 +204,7 @@ class FieldSearch:
             if new_slopes.criterion <= slopes.criterion + 10 * (state.doubt + new.doubt) + TOLERANCE:
                 state, slopes, reach = new, new_slopes, min(1.0, 2 * reach)
             else:
-                reach = min(reach, float(np.abs(step / self._longest).max())) / 2
+                reach = min(reach, float(np.nanmax(np.abs(step / self._longest)))) / 2
                 if gain < 10 * TOLERANCE:  # what is left is rounding error
                     return state, slopes, rounds
         raise NotConverged

@@ -1,5 +1,6 @@
 """How the index is predicted, and the family's expert settings."""
 
+from contextlib import suppress
 from functools import partial
 from itertools import compress
 
@@ -10,8 +11,11 @@ from cpue_core.index.places import place_columns, trending_areas
 from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import area_columns, has_positions
+from cpue_core.pipeline.grid import grid_of
 from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.support.errors import InputError
 from cpue_core.support.values import matching_levels
+from pages.panels.model.field_controls import grid_controls
 from pages.shared.widgets import bound, choice, plain, setting, setting_choice, tidy_number
 from pages.shared.workspace import Workspace
 
@@ -81,7 +85,9 @@ def index_controls(space: Workspace) -> None:
             help="1000 gives catch per 1,000 hooks.",
         )
         _weights(space, records)
-    with st.expander("Cells and regions"):
+    with st.expander("Cells, regions and prediction grid", expanded=bool(recipe.index.grid)):
+        if located or recipe.index.grid:
+            grid_controls(space)
         if located:
             bound(
                 st.number_input,
@@ -103,6 +109,8 @@ def index_controls(space: Workspace) -> None:
                 help="The same cells are used in every year.",
             )
         areas = area_columns(records, 50)
+        with suppress(InputError):
+            areas += area_columns(Records(dict(grid_of(space.data(), space.grid).cells)), 50) if space.grid else []
         setting_choice(
             "An index for each",
             ("index", "regions"),

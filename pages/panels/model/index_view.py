@@ -10,6 +10,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.studies.comparison import largest_change
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
+from pages.panels.model.field_controls import field_progress
 from pages.shared import display
 from pages.shared.doubts import ask_doubts, suspect_buttons
 from pages.shared.downloads import main_downloads
@@ -28,9 +29,10 @@ def index_view(space: Workspace) -> Run:
             buttons=True,
             label_visibility="collapsed",
         )
-        with st.container(width="stretch"), st.spinner("Fitting…", show_time=True):
-            run = space.run()
-        space.show(run)
+        waiting = st.container(width="stretch")
+    with field_progress(space), waiting, st.spinner("Fitting…", show_time=True):
+        run = space.run()
+    space.show(run)
     chart = index_chart(run, scaled, space.previous)
     display.figure(chart, "index", 400, titled=False)
     display.notes(run.result.statement, run.result.error_statement)
@@ -51,6 +53,7 @@ def index_view(space: Workspace) -> Run:
 def _fit_line(run: Run) -> str:
     last = run.fits[-1]
     shape = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in last.shape.items()]
+    shape += [f"range {last.field['range_km']:,.0f} km"] if last.field else []
     return (
         ", ".join(
             [count_of(len(run.sample.catches.catch)), *shape, f"AIC {sum(fitted.aic for fitted in run.fits):,.1f}"]

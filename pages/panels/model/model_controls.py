@@ -12,6 +12,7 @@ from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 from pages.panels.model.builder import build_button
+from pages.panels.model.field_controls import field_switch
 from pages.shared.species_box import species_box, suited
 from pages.shared.widgets import bound, choice, plain
 from pages.shared.workspace import Workspace
@@ -56,7 +57,7 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
     family, reason = suited(space, model.species)
     if family == model.family:
         st.caption(plain(reason))
-    switches = [term for term in space.switchboard().terms if not is_dependence_term(term)]
+    switches = [term for term in space.switchboard().terms if not (is_dependence_term(term) or term.traits.field)]
     timed = [term for term in model.terms if term.covariates == (model.time_step,)]
     with st.container(height=240 if len(switches) > 14 else "content", border=False):
         columns = st.columns(2 if len(switches) > 7 else 1, gap="xsmall")
@@ -78,4 +79,5 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
     if slots:
         st.caption("Each % is the largest change that the switch would make to the scaled index.")
     _dependence_switch(space)
+    field_switch(space)
     build_button(space)

@@ -117,7 +117,10 @@ def _selection(space: Workspace, run: Run) -> None:
         "Stepwise selection chooses among the terms that are switched on, on the same records. Year always stays."
     )
     if term_tests.is_dependent(run):
-        st.caption("So do the random effects. Here AIC and BIC allow for trips, and so differ from the deviance table.")
+        st.caption(
+            "So do the random effects and any field. Here AIC and BIC allow for trips, and so differ from the "
+            "deviance table."
+        )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         criterion = view_choice(
             "Select by", "criterion", {"aic": "AIC", "bic": "BIC", "deviance": "Share of deviance"}, buttons=True
@@ -172,10 +175,19 @@ def _space(run: Run) -> None:
         display.table("The index by region", "regions", result.regions, ("region", *INDEX_COLUMNS, "area_share"))
     if result.centre is None:
         return
-    shown, years = index.density_map(run), result.table["year"].unique().tolist()
-    when = view_choice("Years", "density years", {"one": "One at a time", "panel": "A panel of all"}, buttons=True)
+    maps = {"density": index.density_map}
+    if result.density is not None and "se_log" in result.density:
+        maps |= {"anomaly": index.anomaly_map, "uncertainty": index.uncertainty_map}
+    with st.container(horizontal=True):
+        name = (
+            view_choice("Map", "space map", {key: key.capitalize() for key in maps}, buttons=True)
+            if len(maps) > 1
+            else "density"
+        )
+        when = view_choice("Years", "density years", {"one": "One at a time", "panel": "A panel of all"}, buttons=True)
+    shown, years = maps[name](run), result.table["year"].unique().tolist()
     year = st.select_slider("Year", years, years[-1]) if when == "one" and len(years) > 1 else years[-1]
-    display.figure(one_year(shown, year) if when == "one" else shown, "density", 420, 1200)
+    display.figure(one_year(shown, year) if when == "one" else shown, name, 420, 1200)
     if "filled_share" in result.table:
         share = result.table["filled_share"]
         display.notes(
@@ -183,5 +195,11 @@ def _space(run: Run) -> None:
             "depending on the time step."
         )
     display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
+    if "area" in result.centre:
+        display.figure(index.area_chart(run, result.centre), "area_occupied", 300)
+    if any(fitted.field for fitted in run.fits):
+        display.table("The estimated parameters of the field", "field", index.field_table(run))
     if not any(term.crosses_time for term in run.recipe.model.terms):
-        st.caption("The centre can move only if the model lets the trend differ between places: see Tune terms.")
+        st.caption(
+            "The centre can move only if the model lets the trend differ between places, as the space-time field does."
+        )

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cpue_core.recipe.data import GridCells
 from cpue_core.recipe.model import Term
-from cpue_core.recipe.term_kinds import KINDS
+from cpue_core.recipe.term_kinds import DYNAMICS, KINDS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_numeric
 from pages.shared.widgets import action, bound, choice, submit
@@ -33,7 +33,7 @@ def term_controls(space: Workspace) -> None:
         ]
         kind = st.selectbox(
             "Kind of term",
-            list(KINDS),
+            [name for name, kind in KINDS.items() if not kind.field],
             format_func=lambda kind: KINDS[kind].menu,
             help="A random effect of two columns is a random interaction, such as vessel × year.",
         )
@@ -46,7 +46,7 @@ def term_controls(space: Workspace) -> None:
     records = space.data().selection.records
     if "lon" in records and "lat" in records:
         with st.expander("Let the trend differ between places"):
-            st.caption("For when fish or fleets move. Either choice also weights the index by area.")
+            st.caption("Simpler choices than the space-time field. Either also weights the index by area.")
             action("Add a random time × 5° cell effect", _space_time, space, False, width="stretch")
             action("Add a spatial smooth for each year", _space_time, space, True, width="stretch")
 
@@ -101,8 +101,31 @@ def _tune(space: Workspace, position: int) -> None:
                 lambda k: change(k=k),
                 min_value=term.traits.smallest_k,
                 max_value=term.traits.largest_k,
-                step=1,
-                help="The basis size, as in mgcv: a ceiling on how much the smooth can bend.",
+                step=10 if term.traits.field else 1,
+                help="The number of knots."
+                if term.traits.field
+                else "The basis size, as in mgcv: a ceiling on how much the smooth can bend.",
+            )
+    if term.traits.field:
+        with right:
+            hint = "How one time step's changing field depends on the last. With none, only the lasting field is left."
+            choice(
+                "Change over time",
+                "term time",
+                term.time,
+                DYNAMICS,
+                lambda time: change(time=time, by=term.by or model.time_step),
+                help=hint,
+            )
+        if term.by and model.time_step != "year":
+            steps = {"year_quarter": "Each quarter", "year": "Each year"}
+            choice(
+                "It changes",
+                "term by",
+                term.by,
+                steps,
+                lambda by: change(by=by),
+                help="Each year is four times as quick.",
             )
     if term.cycle:
         start, end = map(float, term.cycle)

@@ -1,0 +1,80 @@
+"""The switch for a space-time field, the progress of its fit, and the prediction grid."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import streamlit as st
+
+from cpue_core.logbook.summaries import has_positions
+from cpue_core.pipeline.field_switch import is_replaced_by_field, with_field, without_field
+from cpue_core.support import progress
+from cpue_core.support.errors import InputError
+from pages.shared.uploads import uploader
+from pages.shared.widgets import action, bound, plain
+from pages.shared.workspace import Workspace
+
+_USUAL_ROUNDS = 5
+
+
+def _switch(space: Workspace, on: bool) -> None:
+    before, after = space.kept.get("field", (space.recipe, None))
+    if on:
+        space.kept["field"] = space.recipe, with_field(space.recipe)
+        space.adopt(space.kept["field"][1])
+    elif after == space.recipe:
+        space.adopt(before)
+    else:
+        replaced = tuple(t for t in before.model.terms if is_replaced_by_field(t) and not t.traits.field)
+        space.adopt(without_field(space.recipe, replaced))
+
+
+def field_switch(space: Workspace) -> None:
+    on = space.recipe.model.field is not None
+    with suppress(InputError):  # the index shows a fault in the data
+        if on or has_positions(space.data().selection.records):
+            hint = (
+                "For a stock or a fleet that moves. A lasting and a changing Gaussian field, as in sdmTMB and "
+                "VAST, take "
+                "the place of the spatial smooth, and the index is weighted by area. A fit takes a few seconds."
+            )
+            bound(st.toggle, "Space-time field", "field", on, lambda new: _switch(space, new), help=hint)
+
+
+@contextmanager
+def field_progress(space: Workspace) -> Iterator[None]:
+    """Shows a bar once a field is being fitted. Streamlit stops a page at its next write when the user acts."""
+    place, started, rounds, bar = st.empty(), time.monotonic(), 0, None
+
+    def show(ended: int | None) -> None:
+        nonlocal rounds, bar
+        rounds = rounds if ended is None else ended
+        if bar is None:
+            with place.container(horizontal=True, vertical_alignment="center"):
+                bar = st.container(width="stretch").empty()
+                action("Cancel", _switch, space, False, icon=":material/close:", help="Switches the field off.")
+        text = (
+            f"Fitting the field: round {rounds + 1} of about {max(_USUAL_ROUNDS, rounds + 1)}, "
+            f"{time.monotonic() - started:.0f} s"
+        )
+        bar.progress(min(0.95, (rounds + 0.5) / _USUAL_ROUNDS), text)
+
+    try:
+        with progress.listening(show):
+            yield
+    finally:
+        place.empty()
+
+
+def grid_controls(space: Workspace) -> None:
+    name = space.grid.name if space.grid else space.recipe.index.grid
+    if name:
+        action(plain(f"Remove the grid {name}"), space.open_grid, None, icon=":material/close:", type="tertiary")
+    if space.grid is None:
+        hint = (
+            "A table with lon, lat, an optional area and year, and any covariates that belong to a place. Or a GeoJSON "
+            "outline of the stock area. The index is then averaged over it, and not over the fished cells."
+        )
+        uploader(
+            "Upload a prediction grid", "grid", lambda files: space.open_grid(files[0]), help=hint, max_upload_size=200
+        )
