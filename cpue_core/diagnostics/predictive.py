@@ -9,15 +9,19 @@ from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
+from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, Mask
 
 
 class Predictive:
-    """For the model's records at `positions`. The `amount` is the last part: main, or positive."""
+    """For the model's records at `positions`, with no effect of the terms in `without`.
 
-    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], positions: Ints) -> None:
+    The `amount` is the last part: main, or positive.
+    """
+
+    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], positions: Ints, without: Sequence[Term] = ()) -> None:
         whole = fitter.catches
-        self._fitter, self._positions = fitter, positions
+        self._fitter, self._positions, self._without = fitter, positions, without
         self._records = whole.records.take(positions, keep_levels=True)
         self.observed, self.amount, self.part = whole.rate[positions], fits[-1], fitter.parts[fits[-1].name]
         self.family = self.part.family()
@@ -49,7 +53,11 @@ class Predictive:
         else:
             blocks = [basis.block(self._records) for basis in fitted.fit.bases]
         design, limits = Design(blocks, fitted.fit.layout), limits_on(fitted.extremes, self._records)
-        eta, offset = design.predict(fitted.fit.beta), self._fitter.parts[fitted.name].offset
+        beta = fitted.fit.beta.copy()
+        for term, span in zip(fitted.terms, fitted.fit.layout.spans[1:], strict=True):
+            if term in self._without:
+                beta[span] = 0
+        eta, offset = design.predict(beta), self._fitter.parts[fitted.name].offset
         if fitted.is_presence and offset is not None:
             eta += offset[self._positions]
         return eta, limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)

@@ -1,5 +1,6 @@
 """Deviance residuals, and randomized quantile residuals (Dunn and Smyth 1996) from a fixed seed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from cpue_core.index.surface import Z
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, has_positions, natural_cell_size, rate_bins, rate_shares
 from cpue_core.pipeline.run import Run, remembered
+from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
 
@@ -41,6 +43,12 @@ class Residuals:
 def _quantile(bounds: tuple[Floats, Floats], random: np.random.Generator) -> Floats:
     below, at_most = bounds
     return special.ndtri(np.clip(below + random.random(len(below)) * (at_most - below), 1e-10, 1 - 1e-10))
+
+
+def residuals_without(run: Run, terms: Sequence[Term]) -> Floats:
+    """The quantile residuals of the whole model, with the effects of these terms left in them."""
+    model = Predictive(run.fitter, run.fits, residuals(run).positions, terms)
+    return _quantile(model.cdf(model.observed), np.random.default_rng(1))
 
 
 @remembered

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from cpue_core.diagnostics.fishery import Finding
-from cpue_core.diagnostics.residuals import residuals
+from cpue_core.diagnostics.residuals import residuals, residuals_without
 from cpue_core.geo.grid import cell_codes
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.pipeline.run import Run
@@ -21,18 +21,20 @@ def space_time_pattern(run: Run) -> Finding:
     Only pairs of different vessels count, since one vessel's records are alike for other reasons. With m the mean
     residual of a vessel there, the statistic is Σ m m' over those pairs, and its null variance is Σ m² m'².
     """
-    found, whole = residuals(run), run.sample.catches.records
+    whole = run.sample.catches.records
     if not has_positions(whole) or len(whole.levels("year")) < 3:
         return None, "It needs positions, and three years."
-    records = whole.take(found.positions)
+    records = whole.take(residuals(run).positions)
     known = records.located()
-    records, values = records.take(known), found.whole["quantile"].to_numpy()[known]
+    # A trip keeps to one place and time, so its random effect would take up the very pattern that is sought.
+    groups = [term for term in run.recipe.model.terms if not term.is_predicted and term.names != ("vessel",)]
+    records, values = records.take(known), residuals_without(run, groups)[known]
     lon, lat = records.numbers("lon"), records.numbers("lat")
     width, height = (np.ptp(np.quantile(axis, [0.02, 0.98])) for axis in (lon, lat))
     size = float(f"{max(np.sqrt(width * height), max(width, height) / 3, 0.06) / CELLS_ACROSS:.1g}")
     cells, years = cell_codes(lon, lat, size)[0], records.codes("year")
-    for groups in (years, cells):
-        values = values - group_mean(groups, values)[groups]
+    for codes in (years, cells):
+        values = values - group_mean(codes, values)[codes]
     who = "vessel" if "vessel" in records else run.data.dataset.trip_column(records)
     visits, first = combine([cells, years, records.codes(who) if who else np.arange(len(records))])
     means, places = group_mean(visits, values), combine([cells[first], years[first]])[0]

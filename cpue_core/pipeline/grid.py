@@ -75,7 +75,7 @@ def grid_of(data: Preparation, source: Source) -> Grid:
         area,
         size,
         _is_outline(source),
-        _nearest(data, places, size),
+        _nearest(data, lasting, places, size),
         tuple(warnings),
     )
 
@@ -171,11 +171,14 @@ def _size(cells: pd.DataFrame, otherwise: float) -> float:
     return float(np.median(spatial.KDTree(points).query(points, 2)[0][:, 1]).round(6)) if len(points) > 1 else otherwise
 
 
-def _nearest(data: Preparation, places: Floats, size: float) -> Ints:
+def _nearest(data: Preparation, cells: pd.DataFrame, places: Floats, size: float) -> Ints:
+    """A position on an edge belongs to the cell to its north or east, as on the maps of the records."""
     lon, lat = (data.dataset.records.numbers(axis) for axis in ("lon", "lat"))
     known, nearest = np.isfinite(lon + lat), np.full(len(lon), -1)
-    distances, cells = spatial.KDTree(places).query(on_globe(lon[known], lat[known]), distance_upper_bound=80 * size)
-    nearest[known] = np.where(np.isfinite(distances), cells, -1)
+    lon, lat = lon[known], lat[known]
+    is_inside = spatial.KDTree(places).query(on_globe(lon, lat))[0] < 80 * size  # half a diagonal, in kilometres
+    found = spatial.KDTree(cells[["lon", "lat"]]).query(np.column_stack([lon, lat]) + 1e-7)[1]
+    nearest[known] = np.where(is_inside, found, -1)
     return nearest
 
 

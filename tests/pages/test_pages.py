@@ -11,6 +11,7 @@ from streamlit.testing.v1 import AppTest
 from cpue_core import InputError, Recipe
 from cpue_core.simulate.papers import EXAMPLES
 from pages.shared.workspace import Workspace
+from tests.fields.stocks import SMALL, moving_sets
 from tests.fisheries import in_trips
 from tests.helpers import ROOT, read_simulated, recipe
 from tests.reading.logbooks import fishery, long_form
@@ -296,3 +297,16 @@ def test_a_doubtful_position_is_filtered_with_one_click(sets):
     labelled(app.button, "Filter out doubtful positions").click()
     assert not rerun(app, "data").warning
     assert len(space.data().sample.catches.catch) == len(sets) - 1
+
+
+def test_one_switch_puts_a_field_in_place_of_the_spatial_smooth_and_back():
+    app, space = start(as_file(moving_sets().head(800)))
+    before = space.recipe
+    labelled(show(app, "model").toggle, "Space-time field").set_value(True)
+    rerun(app, "model")
+    assert [term.kind for term in space.recipe.model.terms if term.traits.surface] == ["field"]
+    space.open_grid(as_file(SMALL.grid()))
+    assert "260 cells of sets.csv" in space.exact_run()().result.statement
+    labelled(rerun(app, "model").toggle, "Space-time field").set_value(False)
+    rerun(app, "model")
+    assert space.recipe.model == before.model
