@@ -6,7 +6,7 @@ import pandas as pd
 from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_year_months, read_years
 from cpue_core.reading.positions import header_sign, hemisphere_signs, is_packed, read_position
 from cpue_core.reading.roles.recognise import Recognition
-from cpue_core.reading.stamps import hours_between
+from cpue_core.reading.stamps import effort_values, hours_between, is_written_as_clock
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats, Mask
@@ -119,7 +119,15 @@ class StandardColumns:
         return origin & (answer != "real")
 
     def _effort(self) -> Floats | None:
-        factors = [as_numbers(self._given[role]) for role in ("effort", "effort_multiplier") if role in self._given]
+        given = {
+            self._roles[role]: self._given[role] for role in ("effort", "effort_multiplier") if role in self._given
+        }
+        factors = [effort_values(header, column) for header, column in given.items()]
+        self.notes += [
+            f"{quoted(header)} was read as hours and minutes, so that 1:30 is 1.5 hours."
+            for header, column in given.items()
+            if is_written_as_clock(header, column)
+        ]
         if self._found.stamps:
             factors.append(hours_between(self._table, *self._found.stamps, self._reading.date_order))
         if len(factors) < 2:

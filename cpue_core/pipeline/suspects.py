@@ -1,9 +1,6 @@
-"""Doubtful values that reach the index, each with its rows and the remedies that a button can apply."""
+"""The doubtful positions, codes and lost years of a logbook, each with its rows."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,28 +9,14 @@ from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import UNKNOWN_VESSEL
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.suspect import Suspect, adding_filter, setting_key
+from cpue_core.pipeline.suspect_measures import measure_suspects
 from cpue_core.reading.codes import sentinel_records
-from cpue_core.recipe.document import Recipe
 from cpue_core.support.arrays import Mask
 from cpue_core.support.text import count_of, label, listing, quoted
 
-Edit = Callable[[Recipe], Recipe]
 _SIDES = {"lat": {1: ("N", "north"), -1: ("S", "south")}, "lon": {1: ("E", "east"), -1: ("W", "west")}}
 _AXES = {"lat": "latitude", "lon": "longitude"}
-
-
-@dataclass(frozen=True)
-class Suspect:
-    text: str
-    remedies: dict[str, Edit] = field(default_factory=dict)
-
-
-def _setting(key: str, value: Any) -> Edit:
-    return partial(Recipe.with_value, key=("reading", key), value=value)
-
-
-def _filter(**rule: Any) -> Edit:
-    return lambda recipe: recipe.changed(filters=[*recipe.filters, rule])
 
 
 @step("sample", "recipe.model.covariates", keep=32)
@@ -41,6 +24,7 @@ def suspects(data: Preparation) -> list[Suspect]:
     return [
         *_positions(data.dataset, data.sample.catches.records),
         *_codes(data),
+        *measure_suspects(data),
         *_lost_years(data),
         *_unknown_vessel(data),
     ]
@@ -54,17 +38,17 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
     strays = dataset.strays
     if strays is None:
         return
-    real = {"They are real positions": _setting("stray_positions", "real")}
+    real = {"They are real positions": setting_key("stray_positions", "real")}
     if strays.unsigned and not (dataset.reading.lat_side or dataset.reading.lon_side):
         axis, (letter, side) = strays.unsigned, _SIDES[strays.unsigned][-1]
         yield Suspect(
             f"Most positions are well inland, and would be at sea if the {_AXES[axis]}s were {side}. If the sign was "
             f'lost, set reading.{axis}_side to "{letter}". For a lake or a river, set reading.stray_positions to '
             '"real".',
-            {f"Read every {_AXES[axis]} as {side}": _setting(f"{axis}_side", letter), **real},
+            {f"Read every {_AXES[axis]} as {side}": setting_key(f"{axis}_side", letter), **real},
         )
     left_out, explained = records.strays(), np.zeros(len(records), bool)
-    remove = {"Filter out doubtful positions": _filter(kind="positions")}
+    remove = {"Filter out doubtful positions": adding_filter(kind="positions")}
     for axis, mirrored in strays.mirrored.items():
         found = records.own(mirrored) & ~explained
         if not found.any() or found.all():
@@ -76,7 +60,7 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
         advice = "Correct them in the file"
         if len(sides := set(others[np.isfinite(others)].tolist()) - {0}) == 1:
             letter, side = _SIDES[axis][int(sides.pop())]
-            remedies[f"Read every {_AXES[axis]} as {side}"] = _setting(f"{axis}_side", letter)
+            remedies[f"Read every {_AXES[axis]} as {side}"] = setting_key(f"{axis}_side", letter)
             advice += f', or set reading.{axis}_side to "{letter}"'
         yield Suspect(
             f"The {_AXES[axis]} has probably lost its sign on {_counted(dataset, records, found)}: they lie far from "
@@ -111,7 +95,7 @@ def _codes(data: Preparation) -> Iterator[Suspect]:
             codes = (*dataset.reading.missing_values, label(code.value))
             yield Suspect(
                 f"{start}, which was added to the catch. If it means unknown, list it in reading.missing_values.",
-                {f"Read {label(code.value)} as unknown": _setting("missing_values", codes)},
+                {f"Read {label(code.value)} as unknown": setting_key("missing_values", codes)},
             )
     selected = data.selection.records
     if not dataset.table.codes and (negative := data.selection.catch(model.species) < 0).any():
@@ -128,7 +112,7 @@ def _codes(data: Preparation) -> Iterator[Suspect]:
                 "used as a "
                 "real value. If it means unknown, list it in reading.missing_values, or filter it out.",
                 {
-                    f"Filter out {name} = {listing(values_found)}": _filter(
+                    f"Filter out {name} = {listing(values_found)}": adding_filter(
                         kind="drop", column=name, values=values_found
                     )
                 },
@@ -145,7 +129,7 @@ def _lost_years(data: Preparation) -> Iterator[Suspect]:
         if "vessel" in records and "vessel" in one.description and records["vessel"][in_years].isna().all():
             yield Suspect(
                 f'{text} To keep them as one unknown vessel, set reading.blank_vessel to "unknown".',
-                {f"Keep {listing(one.years_lost, 3)}, with an unknown vessel": _setting("blank_vessel", "unknown")},
+                {f"Keep {listing(one.years_lost, 3)}, with an unknown vessel": setting_key("blank_vessel", "unknown")},
             )
         else:
             yield Suspect(text if one.is_filter else f"{text} Correct those records if that year is needed.")

@@ -70,6 +70,7 @@ _UNIT_OF = {word: unit for unit, names in _UNITS.items() for word in names.split
 _CATCH = word_set("catch catches captura capturas capture captures prise prises caught landings")
 _FATE = re.compile(r"ret|kept|disc|desc|rejet|conserv|releas|dead|alive|live|landed")
 _FILLER = word_set("of de du des do da in en em")
+_IN_THE_SET = re.compile(r" in (the )?(haul|set|tow)$")
 _DERIVED = re.compile(
     r"cpue|cpua|pue$|^(rate|pres|presence|pos|positive|pa|bin|pc|pca|prop|pct|perc|percent|ratio|log|ln|sqrt|hab|per"
     r"|share|mean|avg|average|pred|resid|cluster|subsample|price)$"
@@ -83,6 +84,10 @@ _ANIMALS = re.compile(
     r"snapper|grouper|tuna|marlin|shark|ray|skate|crab|lobster|shrimp|prawn|squid|octopus|scallop|clam|oyster|abalone|"
     r"urchin|conch|merluza|bacalao|sardina|pulpo|langosta|camaron|cangrejo|pescada|polvo|lagosta|merlu|morue|homard)s?"
 )
+_OF_COD = word_set(
+    "cod atlantic pacific baltic greenland arctic polar blue red black rock ling poor saffron coral murray estuary "
+    "total all large medium small adult juvenile legal undersize"
+)
 _COVARIATE = word_set(
     "id set sets trip haul lance vessel boat crew bait light lights lightsticks hook hooks float floats basket "
     "baskets hbf hpb sst sss ssh chl soi nao iod mld loa grt trb gt hp imo lat lon long depth length temp "
@@ -91,7 +96,7 @@ _COVARIATE = word_set(
     "record page quad "
     "station stn site stratum sample string transect pot pots trap traps net nets mesh age sex salinity oxygen width "
     "height distance duration profundidad profundidade profondeur temperatura talla julian doy "
-    "bare empty baited broken missing lost"
+    "lngt ice bare empty baited broken missing lost"
 )
 
 
@@ -111,7 +116,7 @@ class Species:
 
 @lru_cache(maxsize=4096)
 def species_of(header: str) -> Species:
-    parts = words(header)
+    parts = _IN_THE_SET.sub("", " ".join(words(header))).split()
     whole = "".join(parts)
     if len(parts) == 1 and whole not in _CODES:
         if whole[:3].upper() in _SPECIES and whole[3:] in _UNIT_OF:
@@ -143,7 +148,7 @@ def is_derived(header: str) -> bool:
 
 
 def is_amount_header(header: str) -> bool:
-    return not _COVARIATE.intersection(words(header))
+    return not _COVARIATE.intersection(_IN_THE_SET.sub("", " ".join(words(header))).split())
 
 
 def is_rate(header: str) -> bool:
@@ -152,6 +157,8 @@ def is_rate(header: str) -> bool:
     if _SUMMARIES.intersection(parts):
         return False
     if any(_RATE.search(part) for part in parts) or {"catch", "rate"} <= set(parts):
+        return True
+    if _is_written_as_density(header):
         return True
     text = " ".join(words(header.replace("/", " per ")))
     found = re.fullmatch(rf"(.*?) ?(per|por|par)? ?(\d+ )?({_PER})( 2)?( der)?", text)
@@ -165,8 +172,20 @@ def is_rate(header: str) -> bool:
     return is_amount and (bool(found[5]) or found[4] in ("ha", "hr", "sqkm"))
 
 
+def _is_written_as_density(header: str) -> bool:
+    """Such as kg ha-1, g m⁻², ind_m2 or kgph."""
+    parts, amounts = words(header), {*_UNIT_OF, "g", "wgt"} - {"c", "w", "nr"}
+    has_power = re.search(rf"(?i)(?<![a-z])({_PER}) ?\^?\(?[-−⁻] ?[12¹²](?!\d)", header)
+    is_over_area = len(parts) > 2 and parts[-3] in amounts and parts[-2] in ("m", "km", "nm") and parts[-1] == "2"
+    is_hourly = re.search(r"(^| )(kg|lbs?)ph$|(^| )(wgt|wt|kg) h$", " ".join(parts))
+    return bool((has_power and amounts.intersection(parts)) or is_over_area or is_hourly)
+
+
 def names_an_animal(text: str) -> bool:
-    return bool(species_of(text).name) or any(_ANIMALS.fullmatch(word) for word in words(text))
+    parts = words(text)
+    if not set(species_of(text).code.split()) <= _OF_COD:
+        parts = [part for part in parts if part != "cod"]  # as in COD_BARCO, where it is short for "code"
+    return bool(species_of(text).name) or any(map(_ANIMALS.fullmatch, parts))
 
 
 def species_key(name: str) -> str:

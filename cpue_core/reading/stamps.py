@@ -1,6 +1,7 @@
-"""The hours between two time stamps."""
+"""Effort that is written as time: the hours between two stamps, or a duration in hours and minutes."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,13 @@ from cpue_core.reading.dates import looks_like_dates, read_dates
 from cpue_core.reading.table import Table
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import listing, quoted
-from cpue_core.support.values import as_numbers, by_level, is_numeric, is_whole, thinned
+from cpue_core.support.text import fold, listing, quoted
+from cpue_core.support.values import as_numbers, by_level, is_numeric, is_whole, known_numbers, thinned
 
 _CLOCK = re.compile(
     r"(?:^|[T ,:])(\d{1,2})[:h](\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP])?\.?M?\.?(?: ?(?:Z|UTC|[-+][\d:]+))?$", re.IGNORECASE
 )
+_SPAN = re.compile(r"(\d{1,3})[:h]([0-5]\d)(?::([0-5]\d))?")
 
 
 def _clock(text: str) -> float:
@@ -83,3 +85,26 @@ def _stamp(table: Table, headers: tuple[str, ...], order: str | None) -> tuple[F
     is_dated = len(headers) == 2 or has_date(first)
     days = read_dates(first, headers[0], table.files, order)[0] if is_dated else None
     return days, clock_hours(last) if len(headers) == 2 or has_clock(last) else None
+
+
+def is_written_as_clock(header: str, column: pd.Series) -> bool:
+    """Whether a duration is in hours and minutes: 1:30, or 130 under a header that says hhmm."""
+    if is_numeric(column):
+        return "hhmm" in fold(header) and is_whole(known_numbers(column))
+    filled = thinned(column.dropna(), 200)
+    return len(filled) > 0 and bool(np.isfinite(by_level(filled, _spans)).mean() > 0.9)
+
+
+def effort_values(header: str, column: pd.Series) -> Floats:
+    """The column's numbers, or the hours that it gives as hours and minutes."""
+    if not is_written_as_clock(header, column):
+        return as_numbers(column)
+    if not is_numeric(column):
+        return by_level(column, _spans)
+    values = as_numbers(column)
+    return np.where(values < 0, values, np.where(values % 100 < 60, values // 100 + values % 100 / 60, np.nan))
+
+
+def _spans(texts: Iterable[str]) -> list[float]:
+    found = (_SPAN.fullmatch(text) for text in texts)
+    return [int(one[1]) + int(one[2]) / 60 + int(one[3] or 0) / 3600 if one else np.nan for one in found]

@@ -6,7 +6,8 @@ import streamlit as st
 
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.starter import SPECIES_KEY
-from cpue_core.pipeline.suspects import Edit, suspects
+from cpue_core.pipeline.suspect import Edit
+from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.doubts import MOST_RIVALS, Doubt
 from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.random import default_rng
 
-from cpue_core import InputError, Question, analyse
+from cpue_core import InputError, Logbook, Question, Recipe, analyse
 from cpue_core.figures.wording import rate_unit
+from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.reading.species import is_rate
 from tests.helpers import YEAR, prepared, recipe, term, text_file
 from tests.reading.logbooks import Tried, fishery, mean_rates
 
 SETS = fishery()
-RANDOM = np.random.default_rng(1)
 TRUTH = mean_rates(SETS)
 
 
@@ -37,18 +38,20 @@ def test_effort_as_people_have_it(header, unit):
 
 
 def test_an_unknown_header_is_the_effort_by_its_values_but_in_doubt():
-    tried = Tried(table(depth=RANDOM.uniform(50, 90, 150), zq="work", ling_kg="amount"))
+    tried = Tried(table(depth=default_rng(1).uniform(50, 90, 150), zq="work", ling_kg="amount"))
     assert tried.gives(TRUTH)
     assert tried.doubts == {"effort": ["zq", ""]}
 
 
 def test_with_no_effort_the_positive_columns_are_offered():
-    tried = Tried(table(depth=RANDOM.uniform(50, 90, 150), ABkm=RANDOM.uniform(1, 2, 150), ling_kg="amount"))
+    tried = Tried(
+        table(depth=default_rng(2).uniform(50, 90, 150), ABkm=default_rng(3).uniform(1, 2, 150), ling_kg="amount")
+    )
     assert tried.doubts == {"effort": ["", "ABkm", "depth"]}
     assert "No effort column" in tried.warnings
 
 
-@pytest.mark.parametrize("serial", [np.arange(150) + 1, np.arange(150) % 7 + 1, RANDOM.permutation(150) + 1])
+@pytest.mark.parametrize("serial", [np.arange(150) + 1, np.arange(150) % 7 + 1, default_rng(4).permutation(150) + 1])
 def test_a_serial_number_is_not_the_effort(serial):
     tried = Tried(table(EFFORT_NO=serial, POTS_HAULED="work", CRAB_KG="amount"))
     assert tried.gives(TRUTH)
@@ -56,7 +59,7 @@ def test_a_serial_number_is_not_the_effort(serial):
 
 
 def test_a_label_is_not_a_catch():
-    tried = Tried(table(Station_no=RANDOM.integers(1, 400, 150), hours="work", ling_kg="amount"))
+    tried = Tried(table(Station_no=default_rng(5).integers(1, 400, 150), hours="work", ling_kg="amount"))
     assert tried.gives(TRUTH)
     assert (tried.recipe.columns.catch, "Station_no" in tried.notes) == (("ling_kg",), True)
 
@@ -70,7 +73,7 @@ def test_bare_hooks_are_not_the_species(species, is_sure):
 
 
 def test_two_efforts_that_are_alike_in_merit_are_a_doubt_and_a_key_settles_it():
-    frame = table(pots=RANDOM.choice([20, 30], 150), hours=RANDOM.choice([5, 9], 150), ling_kg="amount")
+    frame = table(pots=default_rng(6).choice([20, 30], 150), hours=default_rng(7).choice([5, 9], 150), ling_kg="amount")
     assert Tried(frame).doubts == {"effort": ["pots", "hours"]}
     settled = Tried(frame, columns={"effort": "hours"})
     assert settled.gives(mean_rates(frame, "ling_kg", "hours"))
@@ -78,14 +81,18 @@ def test_two_efforts_that_are_alike_in_merit_are_a_doubt_and_a_key_settles_it():
 
 
 def test_a_rate_in_the_file_shows_which_column_is_the_effort():
-    hours = RANDOM.choice([1, 2, 4], 150)
-    tried = Tried(table(pots=RANDOM.choice([20, 30], 150), hours=hours, ling_kg="amount", cpue=SETS["amount"] / hours))
+    hours = default_rng(8).choice([1, 2, 4], 150)
+    tried = Tried(
+        table(pots=default_rng(9).choice([20, 30], 150), hours=hours, ling_kg="amount", cpue=SETS["amount"] / hours)
+    )
     assert (tried.recipe.columns.effort, tried.recipe.model.species, tried.doubts) == ("hours", "ling_kg", {})
 
 
 def test_a_length_is_not_the_longitude():
     tried = Tried(
-        table(NetLat="lat", LngtMean=RANDOM.integers(20, 60, 150), NetLong="lon", hours="work", ling_kg="amount")
+        table(
+            NetLat="lat", LngtMean=default_rng(10).integers(20, 60, 150), NetLong="lon", hours="work", ling_kg="amount"
+        )
     )
     assert reading_statement(tried.data) == (
         "150 records read; ling_kg per hours; position from NetLat and NetLong; no vessel; 2021-2023."
@@ -134,7 +141,7 @@ def test_headers_that_are_no_rates(header):
 
 
 def test_the_product_of_two_columns():
-    frame = table(baskets="work", hooks_per_basket=RANDOM.choice([5, 10], 150), SWO_kg="amount")
+    frame = table(baskets="work", hooks_per_basket=default_rng(11).choice([5, 10], 150), SWO_kg="amount")
     tried = Tried(frame)
     assert tried.gives(mean_rates(frame.assign(hooks=frame["baskets"] * frame["hooks_per_basket"]), "SWO_kg", "hooks"))
     assert tried.doubts == {"effort_multiplier": ["hooks_per_basket", ""]}
@@ -153,8 +160,8 @@ def test_the_product_of_two_columns():
 )
 def test_the_time_between_two_stamps(text):
     header, row = text.split("\n")
-    records = prepared(text_file(f"year,ling_kg,{header}\n2021,5,{row}\n")).dataset.records
-    assert records["effort"].tolist() == [2.5]
+    logbook = Logbook(text_file(f"year,ling_kg,{header}\n2021,5,{row}\n"))
+    assert Preparation(logbook, Recipe(), starting=True).dataset.records["effort"].tolist() == [2.5]
 
 
 def test_stamps_are_written_into_the_recipe_and_multiply_a_count():
@@ -202,7 +209,7 @@ def test_a_stored_recipe_that_names_no_effort_is_not_given_one(settings):
 
 
 def test_a_stored_recipe_keeps_a_standard_effort_and_is_told_of_the_rival():
-    frame = table(pots="work", hours=RANDOM.choice([5, 9], 150), ling_kg="amount")
+    frame = table(pots="work", hours=default_rng(12).choice([5, 9], 150), ling_kg="amount")
     analysis = analyse(frame, recipe(species="ling_kg", model={"effort_unit": 1}))
     np.testing.assert_allclose(analysis.index["nominal"], mean_rates(frame, "ling_kg", "hours"))
     assert "choices are “pots”" in " ".join(analysis.warnings)

@@ -6,6 +6,7 @@ from typing import Any
 from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.join import Key, join, join_key, set_of_each_row
+from cpue_core.reading.layouts.long_columns import is_size_class
 from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
@@ -81,6 +82,10 @@ class _Contents:
         catch = [header for header, standing in found.catch.items() if standing >= Standing.CODED]
         return cls(sheet, is_long, "effort" in found.roles, bool({"year", "date"} & found.roles.keys()), catch)
 
+    @property
+    def has_sizes(self) -> bool:
+        return any(map(is_size_class, self.sheet.frame.columns))
+
 
 def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
     is_alike = len({frozenset(map(fold, sheet.frame.columns)) for sheet in sheets}) == 1
@@ -94,6 +99,11 @@ def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
     contents, warnings = _without_strangers([_Contents.of(sheet, reading) for sheet in sheets])
     catches = _catch_tables(contents, reading)
     sets = [one for one in contents if not any(one is other for other in catches)]
+    if sets and catches:
+        _require_one_level(sets)
+        lengths = [one for one in catches if one.has_sizes] if not all(one.has_sizes for one in catches) else []
+        warnings += [f"{one.sheet.name} is a sample of the catch by size or sex, and was not read." for one in lengths]
+        catches = [one for one in catches if not (lengths and one.has_sizes)]
     stacks = _joined(sets, catches, reading) if sets and catches else None
     stacks = stacks or Stacks(stack([one.sheet for one in contents], reading))
     stacks.sets.warnings += warnings
@@ -111,6 +121,16 @@ def _without_strangers(contents: list[_Contents]) -> tuple[list[_Contents], list
     kept = [one for one in contents if belongs(one)] or contents
     left = [one.sheet.name for one in contents if not any(one is other for other in kept)]
     return kept, [f"{name} has no year, date, effort or catch, and was not read." for name in left]
+
+
+def _require_one_level(sets: list[_Contents]) -> None:
+    timed = [one.sheet.name for one in sets if one.has_time and not one.has_effort]
+    with_effort = [one.sheet.name for one in sets if one.has_effort and not one.has_time]
+    if timed and with_effort:
+        raise InputError(
+            f"The dates are in {listing(timed)}, the effort is in {listing(with_effort)}, and the catches are in a "
+            "third table. Only two tables can be joined. Put the dates into the table that has the effort."
+        )
 
 
 def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents]:

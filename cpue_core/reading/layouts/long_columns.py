@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue_core.reading.roles.catch import Standing, standing
 from cpue_core.reading.roles.effort_headers import effort_header
-from cpue_core.reading.roles.headers import is_label
+from cpue_core.reading.roles.headers import MONEY, is_label
 from cpue_core.reading.species import (
     is_amount_header,
     is_derived,
@@ -26,15 +26,16 @@ _OTHER_SPECIES = re.compile(
     r"|nombre(comun|cientifico)|nome(comum|cientifico)|nom(commun|scientifique)"
 )
 _NOT_SPECIES = re.compile(
-    r"target|tactic|permit|fishery|cluster|main|objetivo|alvo|cible|bait|cebo|isca|appat|richness|diversity"
+    r"target|directed|sought|tactic|permit|fishery|cluster|main|objetivo|alvo|cible|bait|cebo|isca|appat|richness|diversity"
 )
 _UNIT = re.compile(r"(catch)?(units?|unidade?|unite)")
+_OTHER_UNIT = re.compile(r"(weight|wt|wgt|amount|quantity|qty|landed|landing)units?|uom|units?ofmeasure(ment)?")
 _PLAIN_AMOUNTS = ("", "total", "amount", "value", "quantity", "qty", "cantidad", "quantidade", "quantite")
 _WEIGHTS = ("kg", "t", "lb", "weight")
-_SIZES = word_set("length len lngt tl fl cl size sex talla sexo taille sexe")
+_SIZES = word_set("length len lngt tl fl cl size sex talla sexo taille sexe age edad grade fate disposition maturity")
 # What differs between the rows of one species in a set, or between its species.
-OF_THE_FISH = word_set(
-    "length len lngt tl fl size sex stage maturity age grade category class fate condition disposition price value "
+OF_THE_FISH = MONEY | word_set(
+    "length len lngt tl fl size sex stage maturity age grade category class fate condition disposition price "
     "weight wt wgt mean avg talla sexo taille sexe comprimento comment comments notes remarks"
 )
 
@@ -83,7 +84,8 @@ def unit_columns(frame: pd.DataFrame) -> list[str]:
     return [
         h
         for h in frame.columns
-        if _UNIT.fullmatch(fold(h))
+        # Under the other headers one unit alone is passed over, so that stored recipes keep their columns' names.
+        if (_UNIT.fullmatch(fold(h)) or (_OTHER_UNIT.fullmatch(fold(h)) and frame[h].nunique() > 1))
         and is_text(frame[h])
         and all(species_of(unit).unit for unit in frame[h].cat.categories)
     ][:1]
@@ -137,6 +139,20 @@ def holds_numbers(column: pd.Series) -> bool:
 
 
 def is_size_class(header: str) -> bool:
-    """The size or sex of the fish on a row, and not that of a vessel, a mesh or a hook."""
+    """The size, sex, age or fate of the fish on a row, and not the size of a vessel, a mesh or a hook."""
     parts = set(words(header))
-    return bool(parts & _SIZES) and parts <= _SIZES | word_set("mm cm class bin fish total fork carapace shell code")
+    return bool(parts & _SIZES) and parts <= _SIZES | word_set(
+        "mm cm class group market bin fish total fork carapace shell code"
+    )
+
+
+def with_genus(frame: pd.DataFrame, names: pd.Series) -> pd.Series:
+    """A name that several genera share, such as americanus, gets its genus."""
+    header = next((header for header in frame.columns if fold(header) in ("genus", "genero")), None)
+    if header is None:
+        return names
+    genera = as_text(frame[header])
+    shared = genera.groupby(names, observed=True).transform("nunique").gt(1) & genera.notna()
+    if not shared.any():
+        return names
+    return names.astype(object).mask(shared, genera.astype(str) + " " + names.astype(str)).astype("category")

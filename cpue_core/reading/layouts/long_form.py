@@ -12,7 +12,7 @@ from cpue_core.reading.layouts import long_columns as columns
 from cpue_core.reading.layouts.set_key import continued, full_key, further_ids, named_ids
 from cpue_core.reading.roles.casting import Reach
 from cpue_core.reading.roles.catch import Standing, standing
-from cpue_core.reading.roles.evidence import is_repeated_within, same_groups, varies_within
+from cpue_core.reading.roles.evidence import counts_up, is_repeated_within, same_groups, varies_within
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.species import is_rate, species_of
@@ -41,7 +41,9 @@ class LongForm:
     only: tuple[str, ...] = ()
 
     def species_of_rows(self, frame: pd.DataFrame) -> pd.Series:
-        return as_text(frame[self.species[0]]) if self.species else relabelled(np.zeros(len(frame), np.intp), [""])
+        if not self.species:
+            return relabelled(np.zeros(len(frame), np.intp), [""])
+        return columns.with_genus(frame, as_text(frame[self.species[0]]))
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class LongFormSearch:
         return found[:1]
 
     def _of_one_species(self) -> LongForm | None:
-        """No column names a species, yet a set may have a row for each size or sex."""
+        """No column names a species, yet a set may have a row for each size, sex, age or fate."""
         table, frame, hints = self._table, self._table.frame, self._hints
         sizes = [header for header in frame.columns if columns.is_size_class(header)]
         key = [] if self._joined_on else self._given("set_key")
@@ -147,11 +149,11 @@ class LongFormSearch:
         sets, first = combine([table.files, *(frame[header] for header in full_key(others, ids, found.roles))])
         varying = [h for h in others if varies_within(sets, frame[h]) and not columns.numbers_rows(frame[h])]
         is_split = len(frame) > 1.3 * len(first) and bool(set(sizes) & set(varying))
-        if not (ids and is_split) or found.roles.get("effort") in varying:
+        is_told_apart = ids or ({"date", "effort"} <= found.roles.keys() and {"lat", "vessel"} & found.roles.keys())
+        if not (is_told_apart and is_split) or found.roles.get("effort") in varying:
             return None
-        question = (
-            f"Rows with the same {listing(map(quoted, ids))} differ in {listing(map(quoted, sizes))}. What are they?"
-        )
+        same = listing(map(quoted, ids or found.roles.values()))
+        question = f"Rows with the same {same} differ in {listing(map(quoted, sizes))}. What are they?"
         answers = Answer("long", "parts of one set's catch, to be added"), Answer("wide", "different sets")
         self.doubts.append(Doubt(question, ("reading", "layout"), answers))
         return form
@@ -221,10 +223,18 @@ class LongFormSearch:
                 f"{quoted(header)} was not used as a species' catch, because it is the same for all the species "
                 "of a set."
             )
-        numeric = [header for header in numeric if header not in totals]
+        serials = [h for h in numeric if len(frame) >= 20 and columns.numbers_rows(frame[h]) and counts_up(frame[h])]
+        numeric = [header for header in numeric if header not in (*totals, *serials)]
         rates = [h for h in frame.columns if is_rate(h) and is_numeric(frame[h]) and h not in roles.values()]
         chosen, rivals = columns.standard_amounts(numeric), list[str]()
-        for header in (header for header in columns.named_amounts(frame, numeric) if header not in chosen):
+        named = columns.named_amounts(frame, numeric)
+        # Beside another amount, a column called "value" is usually money.
+        money = [header for header in chosen if fold(header) == "value" and len(named) > 1]
+        if money and self._hints.reach is Reach.ANY:
+            chosen, rivals = [header for header in chosen if header not in money], list(money)
+        elif money:
+            rivals = [header for header in chosen if header not in money]
+        for header in (header for header in named if header not in (*chosen, *money)):
             own = species_of(header)
             is_new = all((own.unit, own.fate) != (species_of(h).unit, species_of(h).fate) for h in chosen)
             (chosen if is_new else rivals).append(header)

@@ -75,6 +75,10 @@ class Casting:
     def pass_over(self, role: str, header: str, reason: str) -> None:
         self._passed.append((role, header, reason))
 
+    def is_closed_to(self, other: Candidate) -> bool:
+        """Whether a header that is not standard must be named by the recipe."""
+        return self.reach is Reach.STANDARD or (self.reach is Reach.STANDARD_FIRST and bool(other.weakness))
+
     def ranked(self, role: str, candidates: Iterable[Candidate]) -> list[Candidate]:
         """Those that can fill the role, best first. A tie goes to the earlier column, and is always a doubt."""
         viable = []
@@ -82,7 +86,7 @@ class Casting:
             blank = float(self.frame[one.header].isna().mean())
             if one.objection:
                 self.pass_over(role, one.header, one.objection)
-            elif self.reach is Reach.STANDARD and not one.standard:
+            elif not one.standard and self.is_closed_to(one):
                 self.pass_over(role, one.header, f"the recipe does not name it in columns.{role}")
             else:
                 viable.append(replace(one, score=one.score - 3 * blank) if blank > 0.2 else one)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue_core.reading.dates import looks_like_dates, read_months, read_year_months, rough_years, years_in_labels
 from cpue_core.reading.positions import hemisphere_signs
-from cpue_core.reading.roles.casting import Candidate, Casting, mostly
+from cpue_core.reading.roles.casting import Candidate, Casting, Reach, mostly
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import same_groups
 from cpue_core.reading.roles.headers import header_words, stem
@@ -143,9 +143,17 @@ def _by_header(casting: Casting, role: str) -> Iterator[Candidate]:
         if role == "date" and _NOT_OF_FISHING.intersection(header_words(header)):
             objection = objection or "its header is not that of a date of fishing"
         is_standard = rank < len(rule.standard)
+        if not is_standard and role in ("year", "month") and casting.reach is not Reach.ANY and _has_date(casting):
+            continue
         # "Data" is Portuguese for a date, and so is the start of many headers that are none.
         if not objection or (is_standard and not (role == "date" and own.startswith("data"))):
             yield Candidate(header, 10 - 2 * rank, is_standard, objection)
+
+
+def _has_date(casting: Casting) -> bool:
+    if "date" in casting.roles:
+        return bool(casting.roles["date"])
+    return any(one.standard and not one.objection for one in _by_header(casting, "date"))
 
 
 def _agree(casting: Casting, role: str, first: str, second: str) -> bool:

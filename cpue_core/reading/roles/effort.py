@@ -9,11 +9,12 @@ import numpy as np
 from cpue_core.reading.doubts import MOST_RIVALS, Answer, Doubt, column_answer, column_answers
 from cpue_core.reading.roles.casting import MARGIN, Candidate, Casting, Reach
 from cpue_core.reading.roles.effort_headers import EffortHeader, effort_header
-from cpue_core.reading.roles.evidence import association, divides, elasticity, is_proportional
-from cpue_core.reading.roles.headers import NUMBERING, header_words, is_label, stem
+from cpue_core.reading.roles.evidence import is_proportional
+from cpue_core.reading.roles.headers import MONEY, NUMBERING, header_words, is_label, stem
+from cpue_core.reading.roles.multiplier import cast_multiplier
+from cpue_core.reading.roles.yields import Yield
 from cpue_core.reading.species import is_amount_header, is_derived, names_an_animal, species_of
-from cpue_core.reading.stamps import has_clock, has_date
-from cpue_core.support.arrays import Floats, Ints
+from cpue_core.reading.stamps import effort_values, has_clock, has_date, is_written_as_clock
 from cpue_core.support.text import fold, listing, quoted, word_set, words
 from cpue_core.support.values import is_numeric, is_whole
 
@@ -26,29 +27,6 @@ _ENDS = word_set("end stop finish haul hauled hauling retrieve retrieved retriev
 _TIMES = word_set("time datetime timestamp date hora heure fecha hhmm hhmmss")
 
 
-class Yield:
-    """The catches and rates that a column is held against."""
-
-    def __init__(self, casting: Casting, catch: list[str], rates: list[str], years: Ints) -> None:
-        self.headers, self.years, self.has_rates = catch, years, bool(rates)
-        self._catches = [casting.numbers(header) for header in catch[:12]]
-        self._rates = [casting.numbers(header) for header in rates[:12]]
-        shares = [np.fmax(values, 0) / np.fmax(values, 0).mean() for values in self._catches if (values > 0).any()]
-        # The gear may be set for one species, and catch the others by chance.
-        self._series = [np.sum(shares, axis=0), *shares[:4]] if len(shares) > 1 else shares
-
-    def growth(self, effort: Floats) -> float:
-        positive = np.where(effort > 0, effort, np.nan)
-        return max((association(positive, catch, self.years) for catch in self._series), default=0.0)
-
-    def slopes(self, effort: Floats) -> list[tuple[float, float]]:
-        return [elasticity(catch, effort, self.years) for catch in self._series]
-
-    def is_divisor(self, effort: Floats) -> bool:
-        """Whether some rate in the file is some catch divided by this column."""
-        return any(divides(catch, effort, rate) for catch in self._catches for rate in self._rates)
-
-
 def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
     """Gives out the effort and its multiplier. Where two time stamps are the only effort, they are returned."""
     if "effort" in casting.roles:
@@ -58,7 +36,7 @@ def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
     unnamed = [h for h in numeric if effort_header(h) is None and is_numeric(casting.frame[h])]
     found += [Candidate(h, 9, False, evidence=5) for h in unnamed if caught.is_divisor(casting.numbers(h))]
     if all(one.objection for one in found) and casting.reach is not Reach.STANDARD:
-        if stamps := _stamps(casting):
+        if casting.reach is Reach.ANY and (stamps := _stamps(casting)):
             casting.ranked("effort", found)
             return stamps
         found += [one for header in unnamed if (one := _by_values(casting, header, caught))]
@@ -67,7 +45,7 @@ def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
         close = max(one.score for one in found if not one.objection) - MARGIN / 2
         found += [replace(one, score=close) for header in unnamed if (one := _by_values(casting, header, caught))]
     casting.choose("effort", found, lambda a, b: is_proportional(casting.numbers(a), casting.numbers(b)))
-    _cast_multiplier(casting)
+    cast_multiplier(casting, caught)
     if "effort" not in casting.roles and casting.reach is Reach.ANY and caught.headers and not caught.has_rates:
         _doubt_absence(casting, caught)
     return None
@@ -89,7 +67,7 @@ def _doubt_absence(casting: Casting, caught: Yield) -> None:
 
 
 def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield) -> Candidate:
-    values = casting.numbers(header)
+    values = effort_values(header, casting.frame[header])
     growth, is_divisor = caught.growth(values), caught.is_divisor(values)
     evidence = 2 * min(1.0, growth / 0.3) + 5 * is_divisor
     # What was hauled is what fished, and a survey's effective effort allows for gear that did not.
@@ -121,9 +99,11 @@ def _is_numbered(header: str) -> bool:
 
 def _objection(casting: Casting, header: str, said: EffortHeader, is_proven: bool) -> str:
     column, parts = casting.frame[header], set(words(header))
-    values = casting.numbers(header)
+    values = effort_values(header, column)
     values = values[np.isfinite(values)]
-    if not is_numeric(column) or not len(values):
+    # A written time under any header but a duration's is a time of day.
+    is_duration = said.kind.name in ("hours", "duration", "effort") and is_written_as_clock(header, column)
+    if not (is_numeric(column) or (is_duration and stem(header) not in ("horas", "heures"))) or not len(values):
         return "it holds no numbers"
     if (values >= 0).mean() <= 0.5:
         return "its values are negative"
@@ -145,6 +125,8 @@ def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None
     values = casting.numbers(header)
     if is_derived(header) or is_label(header) or not is_amount_header(header) or species_of(header).unit:
         return None
+    if MONEY.intersection(words(header)):
+        return None
     growth = caught.growth(values)
     if (
         (values > 0).mean() < 0.95
@@ -155,24 +137,6 @@ def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None
     return Candidate(
         header, 2 * growth, False, weakness="Its header is not known, but the catch grows in proportion to it."
     )
-
-
-def _cast_multiplier(casting: Casting) -> None:
-    """Baskets, beside the hooks per basket."""
-    header = casting.roles.get("effort", "")
-    said = effort_header(header)
-    if said is None or said.standard or "effort_multiplier" in casting.roles:
-        return
-    one = said.kind.name.removesuffix("s")
-    pattern = f"(no|n|num|number)?(of)?(hooks|pots|traps|nets)(per)?{one}" + ("|hpb|hbf" if one == "basket" else "")
-    found = [h for h in casting.free() if re.fullmatch(pattern, "".join(words(h))) and is_numeric(casting.frame[h])]
-    if found:
-        casting.roles["effort_multiplier"] = found[0]
-        product = replace(column_answer(casting.frame, found[0]), wording=f"{quoted(header)} × {quoted(found[0])}")
-        answers = product, Answer("", f"{quoted(header)} alone")
-        casting.doubts.append(
-            Doubt("Is the effort the product of two columns?", ("columns", "effort_multiplier"), answers)
-        )
 
 
 def _stamps(casting: Casting) -> Stamps | None:

@@ -54,7 +54,7 @@ KINDS = (
     Kind(
         "duration",
         6.8,
-        "dur|duration|duracion|duracao|duree|soak|(soak|tow|trawl|dive|bottom|search|fishing|shock)time|timefished",
+        "dur|duration|duracion|duracao|duree|soak|(soak|tow|trawl|dive|bottom|search|fishing|shock)time|timefished|(temps|tiempo|tempo)(de)?(peche|pesca)",
     ),
     Kind("minutes", 6.5, "minutes|mins|minutos", vague=True),
     Kind("seconds", 6.5, "seconds|secs|segundos", vague=True),
@@ -82,6 +82,7 @@ _OTHER_MEANING = word_set(
     "speed temp start end lat lon long latitude longitude kg kgs lb lbs t mt weight wt value price flag class category "
     "offset log ln"
 )
+_FOR_EACH = re.compile(r"(?i)/ ?(day|set|haul|tow|trip|basket)")
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def effort_header(header: str) -> EffortHeader | None:
     for kind in KINDS:
         if re.fullmatch(f"(effort|esfuerzo|esforco)?({kind.standard})", stem(header)):
             return EffortHeader(kind, True, True)
-    if every & _OTHER_MEANING or is_derived(header) or len(parts) > 6:
+    if every & _OTHER_MEANING or _FOR_EACH.search(header) or is_derived(header) or len(parts) > 6:
         return None
     # Of "effort_traps" and "duration_minutes", the word that gives the unit is the main one.
     kinds = sorted(KINDS, key=lambda kind: kind.name in ("effort", "duration"))
@@ -119,7 +120,7 @@ def effort_kind(header: str) -> str:
         for unit, spellings in (
             ("minutes", "min mins minutes"),
             ("seconds", "sec secs seconds"),
-            ("hours", "h hr hrs hours"),
+            ("hours", "h hr hrs hours hhmm"),
         ):
             if parts & word_set(spellings):
                 return unit

@@ -16,6 +16,7 @@ LABELLED = word_set(
     "trait trip cruise survey visit interview ticket transect replicate rep record row obs observation serial "
     "sequence seq stratum strata block reach net trap pot dive deployment estacion estacao muestra amostra"
 )
+MONEY = word_set("value valor valeur montant revenue sales euro euros eur usd dollars")
 NUMBERING = word_set("no nr num number numero id identifier key code ref join seq index uid")
 
 

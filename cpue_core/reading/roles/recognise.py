@@ -11,9 +11,10 @@ from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.roles.casting import Casting, Reach
 from cpue_core.reading.roles.catch import Standing, find_catches, find_rates, is_pooled
 from cpue_core.reading.roles.descriptors import TIMES, cast, cast_time_by_values
-from cpue_core.reading.roles.effort import Stamps, Yield, cast_effort
+from cpue_core.reading.roles.effort import Stamps, cast_effort
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.position import AXES, cast_position, has_whole_degrees
+from cpue_core.reading.roles.yields import Yield
 from cpue_core.reading.species import is_rate
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import ROLES, Columns
