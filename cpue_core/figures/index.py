@@ -125,7 +125,10 @@ def uncertainty_map(run: Run) -> Map:
 def area_chart(run: Run, centre: pd.DataFrame) -> Chart:
     unit = "the grid's unit" if run.grid and not run.grid.is_outline else "km²"
     layers = with_interval(time_of(centre), centre["area"], centre["area_lower"], centre["area_upper"], "", MODEL)
-    note = "The area that would hold the stock at the mean density that its fish experience. It falls as they gather."
+    note = (
+        "The area that would hold the stock at the mean density that its fish experience. It falls as they gather. "
+        "Patches smaller than the spacing of the knots are not seen, so trust its trend more than its level."
+    )
     return Chart(
         "Effective area occupied, with 95% intervals",
         [Panel(layers, YEARS, Axis(f"Area ({unit})", from_zero=True))],

@@ -13,12 +13,13 @@ from cpue_core.geo.mesh import Mesh
 from cpue_core.index.terms import BuiltTerm
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.records import Records
-from cpue_core.recipe.model import Term
+from cpue_core.recipe.model import Model, Term
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 
 FEWEST_KNOTS = 5
+UNEVEN_CORRECTION, LARGE_CORRECTION, LARGEST_CORRECTION = 1.3, 1.5, 3.0
 MOST_DRAWS, FEWEST_DRAWS, MOST_DRAWN = 200, 30, 20_000_000
 
 
@@ -62,12 +63,18 @@ def too_large(fault: TooLargeAField, field: Field) -> InputError:
 def field_warnings(fit: FieldFit, part: str) -> list[str]:
     found, knots = fit.field_parameters, fit.field.knots
     where, warnings = "" if part == "main" else f" of the {part} model", []
-    if max(found["lasting_sd"], found.get("changing_sd", 0)) < 0.05:
+    sd = max(found["lasting_sd"], found.get("changing_sd", 0))
+    if sd < 0.05:
         return [
             f"The field{where} has almost no variance, so its range means nothing. A model without it fits as well."
         ]
+    if sd > 3 and part != "presence":
+        warnings.append(
+            f"The field{where} has an SD of {sd:.1f} on the log scale, which usually means that the species is absent "
+            "from part of the area. The index is then unreliable where no one fished. Compare with a delta family."
+        )
     is_exact = isinstance(knots, Mesh) and knots.is_exact
-    if knots.spacing > found["range_km"] / 2 and not is_exact:
+    if knots.spacing > found["range_km"] / 2 and sd > 0.2 and not is_exact:
         # The spacing falls with the root of the number of knots.
         wanted = min(fit.field.k * (3 * knots.spacing / found["range_km"]) ** 2, 1_500)
         warnings.append(
@@ -82,15 +89,41 @@ def field_warnings(fit: FieldFit, part: str) -> list[str]:
     return warnings
 
 
-def posterior(fit: FieldFit, design: Design, field: Block, others: Floats) -> tuple[Floats, Floats]:
+def posterior(fit: FieldFit, design: Design, field: Block, others: Floats, is_bounded: bool) -> tuple[Floats, Floats]:
     """Each row's posterior mean less its mode, and its variance from the `field` and `others` that are random.
 
     The mean of exp(η) is then exp(mode + shift + variance / 2). The epsilon method of Thorson and Kristensen (2016)
-    is the first-order form of that. As there, the fixed effects are held at their estimates.
+    is the first-order form of that. As there, the fixed effects are held at their estimates. A factor past e
+    would rest on the far tail of the normal approximation, so from there it goes on along its tangent, unless the
+    mean `is_bounded` as a chance is.
     """
     variance = fit.precision.conditional_variances(field) + others
     # Where a species is absent, a smooth's posterior is so far from normal that its shift cannot be trusted.
-    return np.clip(design.predict(fit.skew), -1 - variance, 1 + variance), variance
+    shift = np.clip(design.predict(fit.skew), -1 - variance, 1 + variance)
+    if is_bounded:
+        return shift, variance
+    log_factor = shift + variance / 2
+    return np.minimum(log_factor, 1 + np.log(np.maximum(log_factor, 1))) - variance / 2, variance
+
+
+def judge_correction(factors: Floats, labels: np.ndarray, model: Model) -> list[str]:
+    """A large bias correction is the model's assumption about the cells with few or no records, and is not data."""
+    low, high = np.nanmin(factors), np.nanmax(factors)
+    if high < LARGE_CORRECTION and high / low < UNEVEN_CORRECTION:
+        return []
+    remedies = [
+        "cut the grid to the area that was fished",
+        "use a delta family if the species is absent from some of it",
+    ]
+    if model.field and model.field.time == "rw":
+        remedies.insert(0, 'set time = "ar1", whose variance does not grow without limit')
+    found = (
+        f"The bias correction multiplies the index by {low:.2f} to {high:.2f}, and most in "
+        f"{labels[np.nanargmax(factors)]}, because the field is poorly known in some cells."
+    )
+    if high > LARGEST_CORRECTION:
+        raise InputError(f"{found} That is too much for the data to support. You can {', or '.join(remedies)}.")
+    return [f"{found} That part rests on the model's assumptions. To test it, {', or '.join(remedies)}."]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from cpue_core.index.averaging import NEVER_PLACES, is_place
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.places import Places, place_columns
 from cpue_core.logbook.grid import Grid
+from cpue_core.reading.codes import sentinel_records
 from cpue_core.recipe.model import Index, Term
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing, quoted
@@ -103,11 +104,16 @@ def _checked(fitter: Fitter, grid: Grid, name: str, given: np.ndarray, warnings:
             )
         return np.asarray(levels[matches.argmax(axis=1)[codes]])
     low, high = records.numbers(name).min(), records.numbers(name).max()
-    margin = 0.05 * (high - low)
-    share = float(((values < low - margin) | (values > high + margin)).mean())
-    if name not in ("lon", "lat") and share > 0.01:
-        found = f"{start} lies outside the records' range of {low:.4g} to {high:.4g} in {share:.0%} of the cells"
-        if share > 0.5:
+    beyond = np.maximum(low - values, values - high).to_numpy() / max(high - low, 1e-12)
+    outside = beyond > 0.05
+    if name not in ("lon", "lat") and (outside.mean() > 0.01 or beyond.max() > 0.5):
+        found = (
+            f"{start} lies outside the records' range of {low:.4g} to {high:.4g} on "
+            f"{count_of(int(outside.sum()), 'row')}, and reaches {values[beyond.argmax()]:.4g}"
+        )
+        if outside.mean() > 0.5:
             raise InputError(f"{found}. Check that it has the logbook's unit and sign.")
-        warnings.append(f"{found}, where the prediction is an extrapolation.")
+        if (outside & sentinel_records(values.to_numpy(float))).any():
+            raise InputError(f"{found}. That looks like a code for unknown. Fill it in, or remove those cells.")
+        warnings.append(f"{found}. The prediction there is an extrapolation.")
     return values.to_numpy(float)

@@ -67,7 +67,7 @@ def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list
     if not areas:
         crossed = [name for name in crossed if name not in index.level_weights]
     # An area counts by its abundance, which depends on everything else that belongs to the place.
-    has_field = any(term.traits.field and term.by for term in terms)
+    has_field = any(term.traits.field for term in terms)
     local = local_covariates(terms, index, records) if areas or has_field else []
     used = {name for term in terms if term.is_predicted for name in term.covariates}
     chosen = [*index.by_cell, index.regions, *(("lon", "lat") if index.method == "area" else ())]

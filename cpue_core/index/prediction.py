@@ -52,6 +52,8 @@ class Prediction:
     certain: Mask
     # Each adds covariance that the coefficients' gradient does not carry.
     filled: tuple[Filled | Curvature, ...] = ()
+    # The mean without the bias correction of a field.
+    at_mode: Floats | None = None
 
 
 def reference_rows(fitter: Fitter, reference: Reference) -> Records:
@@ -92,14 +94,17 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Record
         raise _confounded(fitter, fitted, row, np.unique(time[failing]), reference)
     shift, variance = random_spread(fitter, fitted, rows)
     field = None if fit.layout.field is None else used[fit.layout.field]
-    if isinstance(fit, FieldFit) and field:
-        shift, variance = posterior(fit, design, field, variance)
-    mean, slope = expected_mean(fitted, design.predict(fit.beta) + shift, variance, reference.presence_offsets)
-    ordinary, certain = np.isnan(limits), np.bincount(time, limits == 1) > 0
+    eta, ordinary, certain = design.predict(fit.beta), np.isnan(limits), np.bincount(time, limits == 1) > 0
+    mean, slope = expected_mean(fitted, eta + shift, variance, reference.presence_offsets)
     extra: list[Filled | Curvature] = list(filled.values())
+    at_mode = None
     if isinstance(fit, FieldFit) and field:
+        at_mode = np.where(ordinary, mean, limits)
+        shift, variance = posterior(fit, design, field, variance, is_bounded=fitted.is_presence)
+        mean, slope = expected_mean(fitted, eta + shift, variance, reference.presence_offsets)
         extra.append(Curvature.of(fit, field, slope, 1 - 2 * mean if fitted.is_presence else 1.0))
-    return Prediction(fitted, design, np.where(ordinary, mean, limits), ordinary * slope, certain, tuple(extra))
+    mean = np.where(ordinary, mean, limits)
+    return Prediction(fitted, design, mean, ordinary * slope, certain, tuple(extra), at_mode)
 
 
 def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:

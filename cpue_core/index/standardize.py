@@ -8,6 +8,8 @@ import pandas as pd
 
 from cpue_core.gam.linalg import one_thread
 from cpue_core.index.averaging import crossed_with_time
+from cpue_core.index.distribution import in_space
+from cpue_core.index.fields import judge_correction
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.places import Places
@@ -15,7 +17,7 @@ from cpue_core.index.prediction import Prediction, joint_shares, marginal_means,
 from cpue_core.index.reference import Reference, make_reference
 from cpue_core.index.statement import error_statement, index_statement
 from cpue_core.index.strata import empty_strata
-from cpue_core.index.surface import Surface, interval
+from cpue_core.index.surface import Surface
 from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.warnings import index_warnings
 from cpue_core.logbook.records import level_label
@@ -71,6 +73,7 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     cellwise = places is not None and index.errors == "cells" and not (places.by_area or places.grid or has_field)
     labels = np.array([level_label(time, value) for value in reference.times[time]])
     estimates = surface.average(weights, cellwise)
+    cautions = judge_correction(surface.correction(weights), labels, fitter.model) if has_field else []
     _refuse_unsound(estimates.table, labels, time, constant)
 
     when = reference.times[[name for name in ("year", "quarter") if name in reference.times]].astype(int)
@@ -83,10 +86,14 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     table["own_se_log"] = estimates.own_se_log
     if errors.df is not None:
         table["df"] = errors.df
-    warnings = [*reference.warnings, *index_warnings(fitter, index, table, labels, errors.effective, reference)]
+    warnings = [
+        *reference.warnings,
+        *cautions,
+        *index_warnings(fitter, index, table, labels, errors.effective, reference),
+    ]
     if index.regions and places is None:
         warnings.append("Indices by region need the grid or area method, so none were made.")
-    density, centre = (None, None) if places is None else _in_space(surface, places, when, has_field)
+    density, centre = (None, None) if places is None else in_space(surface, places, when, has_field)
     return Standardized(
         table=table,
         covariance=estimates.covariance,
@@ -173,37 +180,3 @@ def _by_region(surface: Surface, places: Places, when: pd.DataFrame, cellwise: b
         share, filled = weights.sum() / places.weights.sum(), ~places.fished @ weights / weights.sum()
         tables.append(table.assign(area_share=share, filled_share=filled))
     return pd.concat(tables, ignore_index=True)
-
-
-def _in_space(
-    surface: Surface, places: Places, when: pd.DataFrame, has_field: bool
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    if places.centres is None:
-        return None, None
-    rate = np.maximum(surface.mean - surface.constant, 0)
-    density = when.merge(places.centres, how="cross").assign(value=rate.ravel(), fished=places.fished.ravel())
-    if has_field:
-        density["se_log"] = np.sqrt(surface.log_variances().mean(axis=2)).ravel()
-    total = rate @ places.weights
-    total = np.where(total > 0, total, np.nan)
-    centre, defined = when.copy(), np.where(total > 0, 1.0, np.nan)
-    for axis in ("lon", "lat"):
-        position = places.centres[axis].to_numpy()
-        centre[axis] = middle = rate @ (places.weights * position) / total
-        pull = (rate > 0) * surface.mean * places.weights * (position - middle[:, None]) / total[:, None]
-        centre[f"{axis}_se"] = np.sqrt(np.maximum(np.diag(surface.covariance(np.nan_to_num(pull))), 0)) * defined
-    if has_field and places.by_area:
-        centre = pd.concat([centre, _area_occupied(surface, rate, places.weights)], axis=1)
-    return density, centre
-
-
-def _area_occupied(surface: Surface, rate: Floats, area: Floats) -> pd.DataFrame:
-    """The area that would hold the stock at its own mean density: (Σ a d)² / Σ a d² (Thorson et al. 2016)."""
-    first, second = (np.where(rate.any(axis=1), rate**power @ area, np.nan)[:, None] for power in (1, 2))
-    pull = 2 * (rate > 0) * surface.mean * area * (1 / first - rate / second)
-    occupied = (first**2 / second)[:, 0]
-    se_log = np.sqrt(np.maximum(np.diag(surface.covariance(np.nan_to_num(pull))), 0)) + 0 * occupied
-    lower, upper = interval(occupied, se_log, surface.quantile)
-    return pd.DataFrame(
-        {"area": occupied, "area_se_log": se_log, "area_lower": lower, "area_upper": np.minimum(upper, area.sum())}
-    )

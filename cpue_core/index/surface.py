@@ -45,9 +45,15 @@ class Surface:
     ) -> None:
         self.predictions, self.constant, self._errors, self._shares = predictions, constant, errors, shares
         self._each = np.prod([prediction.mean for prediction in predictions], axis=0).reshape(count, -1, len(shares))
-        self.mean = self._each @ shares
+        self.mean, self.combinations = self._each @ shares, len(shares)
         self._time = np.repeat(np.arange(count), self._each[0].size)
         self.quantile = Z if errors.df is None else special.stdtrit(errors.df, 0.975)
+
+    def correction(self, weights: Floats) -> Floats:
+        """The factor by which the uncertainty of a field raises the index at each time step."""
+        means = [p.mean if p.at_mode is None else p.at_mode for p in self.predictions]
+        plain = np.prod(means, axis=0).reshape(self._each.shape) @ self._shares @ weights
+        return np.divide(self.mean @ weights, plain, out=np.full(len(plain), np.nan), where=plain > 0)
 
     def _pulls(self, pull: Floats) -> list[Floats]:
         """From the derivative by each cell's log mean, that by each row's linear predictor in each part."""

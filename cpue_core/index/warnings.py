@@ -29,7 +29,7 @@ def index_warnings(
     if (vague := (table["se_log"] > 2).to_numpy()).any():
         warnings.append(
             f"The index is barely determined for {time} = {listing(labels[vague])}: its interval is over "
-            "50-fold each way."
+            "50-fold each way. Look for few records, or few catches, at that time."
         )
     if (ratio := (table["se_log"] / table["own_se_log"].where(table["own_se_log"] > 0)).median()) > 1.5:
         warnings.append(

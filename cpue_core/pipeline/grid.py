@@ -1,5 +1,6 @@
 """Reading a prediction grid, and holding it against the logbook."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -22,10 +23,11 @@ from cpue_core.reading.roles.recognise import recognise
 from cpue_core.recipe.data import Reading, Sum
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import count_of, fold, listing, quoted
+from cpue_core.support.text import count_of, fold, listing, quoted, words
 from cpue_core.support.values import as_numbers, is_numeric, is_text
 
 _AREAS = ("areakm2", "cellarea", "cellareakm2", "km2", "area")
+_AREA = re.compile(r"^(?!.*\b(id|code|name|no|sub|fao|ices|stat|stock)\b).*\barea\b|^(sq ?km|km 2)$")
 NEAR_KM = 150.0  # a cell is far from the records beyond this, or beyond a fifth of their extent if that is more
 
 
@@ -36,6 +38,8 @@ def grid_of(data: Preparation, source: Source) -> Grid:
         raise missing_column("lon", "The prediction grid", records.names)
     frame = _read(source, data.recipe.index.cell_size)
     area = _take_area(data, frame, name)
+    if area is not None:
+        frame, area = frame[area > 0].reset_index(drop=True), area[area > 0]
     frame = _with_own_names(data, frame, name)
     frame["lon"] += 360 * np.round((np.nanmedian(records.numbers("lon")) - frame["lon"]) / 360)
     frame = _with_derived(data, frame)
@@ -61,11 +65,10 @@ def grid_of(data: Preparation, source: Source) -> Grid:
         None if area is None else area[rows[0]],
     )
     size, warnings = _size(lasting, data.recipe.index.cell_size), _far_cells(records, places, area, name)
-    if area is None and np.ptp(np.log(np.cos(np.radians(lasting["lat"].clip(-89, 89))))) > 0.1:
+    if area is None and _are_uneven(places):
         warnings.append(
-            f"The grid {name} has no column called area, so every cell has equal weight. Cells of equal size in "
-            "degrees "
-            "are smaller towards the poles. If these are, add their areas."
+            f"The grid {name} gives no areas, so every cell has equal weight, although the cells seem to differ in "
+            "size. Add a column called area_km2."
         )
     return Grid(
         name,
@@ -101,10 +104,23 @@ def _read(source: Source, cell_size: float) -> pd.DataFrame:
 
 def _take_area(data: Preparation, frame: pd.DataFrame, name: str) -> Floats | None:
     """The cells' areas, unless that column holds the codes of the logbook's own areas."""
-    records, headers = data.sample.catches.records, {fold(header): header for header in frame.columns}
-    header = next((headers[key] for key in _AREAS if key in headers and is_numeric(frame[headers[key]])), None)
-    if header is None or (header in data.recipe.model.covariates and frame[header].isin(records.levels(header)).all()):
+    records = data.sample.catches.records
+
+    def holds_codes(header: str) -> bool:
+        own = data.named_dataset.column(header)
+        return own in records and frame[header].isin(records.levels(own)).mean() > 0.5
+
+    found = [
+        h for h in frame.columns if _AREA.search(" ".join(words(h))) and is_numeric(frame[h]) and not holds_codes(h)
+    ]
+    found = [header for key in _AREAS for header in found if fold(header) == key][:1] or found
+    if not found:
         return None
+    if len(found) > 1:
+        raise InputError(
+            f"In the grid {name}, {listing(map(quoted, found))} could each be the cells' area. Rename one to area_km2."
+        )
+    header = found[0]
     area = as_numbers(frame.pop(header))
     if not (area >= 0).all() or not area.any():
         raise InputError(
@@ -145,6 +161,11 @@ def _rows_by_time(data: Preparation, frame: pd.DataFrame, cells: Ints, name: str
     """The grid's row for each time step and cell. With no year column, one row of them serves every step."""
     time, count = data.recipe.model.time_step, cells.max() + 1
     steps = data.sample.catches.records.levels(time).to_numpy(float)
+    if time == "year" and "quarter" in frame:
+        raise InputError(
+            f"The grid {name} has quarters, but the index is annual. Give one row for each cell and year, or use "
+            "year_quarter as the time step."
+        )
     own = np.zeros(len(frame))
     if "year" in frame:
         own = as_numbers(frame["year"]) + ((as_numbers(frame["quarter"]) - 1) / 4 if "quarter" in frame else 0)
@@ -169,6 +190,15 @@ def _size(cells: pd.DataFrame, otherwise: float) -> float:
     """The median distance in degrees between neighbouring cells."""
     points = cells[["lon", "lat"]].to_numpy()
     return float(np.median(spatial.KDTree(points).query(points, 2)[0][:, 1]).round(6)) if len(points) > 1 else otherwise
+
+
+def _are_uneven(places: Floats) -> bool:
+    """Whether the cells differ in size, as far as the distances to their neighbours show."""
+    if len(places) < 10:
+        return False
+    distances = spatial.KDTree(places).query(places, 4)[0]
+    low, high = np.quantile(distances[:, 1] * distances[:, 3], [0.05, 0.8])
+    return bool(high > 1.1 * low)
 
 
 def _nearest(data: Preparation, cells: pd.DataFrame, places: Floats, size: float) -> Ints:

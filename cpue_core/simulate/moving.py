@@ -54,7 +54,7 @@ class MovingStock:
 def simulate_moving(stock: MovingStock, seed: int = 0) -> Simulation:
     random, grid, span = np.random.default_rng(seed), stock.grid(), len(stock.years)
     west, south, east, north = stock.grounds
-    density = np.exp(_log_density(stock, grid, random) + random.normal(0, 0.1, (span, 1)))
+    density = np.exp(log_density(stock, grid, random) + random.normal(0, 0.1, (span, 1)))
     trips = stock.records // stock.trip_sets
     year, trip = np.arange(trips) * span // trips, np.repeat(np.arange(trips), stock.trip_sets)
     from_corner = np.hypot((grid["lon"] - west) / (east - west), (north - grid["lat"]) / (north - south)).to_numpy()
@@ -91,7 +91,7 @@ def simulate_moving(stock: MovingStock, seed: int = 0) -> Simulation:
     return Simulation(pd.DataFrame(logbook), pd.DataFrame({"year": stock.years, SPECIES: truth / truth.mean()}))
 
 
-def _log_density(stock: MovingStock, grid: pd.DataFrame, random: np.random.Generator) -> Floats:
+def log_density(stock: MovingStock, grid: pd.DataFrame, random: np.random.Generator) -> Floats:
     """A row for each year, and a column for each cell."""
     places, span = on_globe(grid["lon"].to_numpy(), grid["lat"].to_numpy()), len(stock.years)
     scaled = np.maximum(cdist(places, places) * np.sqrt(8) / stock.range_km, 1e-9)

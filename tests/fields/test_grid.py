@@ -105,6 +105,9 @@ def test_derived_areas_are_made_for_the_grid_too():
         (GRID.assign(lat=-GRID["lat"]), r"100% of the grid .* km from any record"),
         (GRID.assign(depth=-GRID["depth"]), "outside the records' range"),
         (GRID.assign(depth=GRID["depth"].where(GRID.index > 2)), "blank or unreadable on 3 rows"),
+        (GRID.assign(depth=GRID["depth"].where(GRID.index > 1, -999)), "code for unknown"),
+        (YEARS.merge(GRID, how="cross").assign(quarter=1), "has quarters, but the index is annual"),
+        (GRID.rename(columns={"area": "Shape_Area"}).assign(sea_area=5), "could each be the cells' area"),
         (GRID.assign(zone="East"), "East, which no record"),
         (GRID.assign(area=-1.0), "Give every cell its area"),
         (pd.concat([GRID, GRID.head(2)]), "a position again on 2 rows"),
@@ -125,3 +128,13 @@ def test_what_is_assumed_of_a_grid_is_said():
         text in warnings
         for text in ("no column “sst”, so that is held", "13% of the grid", "every cell has equal weight")
     )
+
+
+def test_the_cells_areas_are_told_from_area_codes_under_any_header():
+    def coded(rows):
+        return rows.assign(area=np.where(rows["lon"] < 65, 1, 9))
+
+    sets, sizes = coded(SETS), np.where(GRID["lat"] > -28, 5.0, 0.5) * (GRID.index > 3)
+    grid = fitted(sets, YEAR, SPATIAL, grid=coded(GRID).assign(Area_in_survey_km2=sizes)).grid
+    assert grid.area.tolist() == sizes[4:].tolist()  # cells with no area are not in the grid
+    assert fitted(sets, YEAR, SPATIAL, grid=coded(GRID)).grid.area is None

@@ -16,6 +16,7 @@ from cpue_core.diagnostics.checks import CHECKS, finding_of
 from cpue_core.export.bundle import bundle_files
 from cpue_core.export.r_script import refit_files
 from cpue_core.recipe.families import FAMILIES
+from cpue_core.simulate.moving import log_density
 from cpue_core.studies.cross_validation import cross_validate
 from cpue_core.studies.effects import predicted_cells
 from cpue_core.studies.influence import influence
@@ -106,7 +107,7 @@ def test_regions_add_up_and_the_centre_follows_a_patch():
     centre = result.centre.iloc[[0, -1]]
     assert (np.abs(centre["lon"] - (65 + share * np.array([-6, 6]))) < 3 * centre["lon_se"] + 0.3).all()
     density = result.density[result.density["year"] == 2012]["value"].to_numpy()
-    assert result.centre["area"][2] == pytest.approx((density @ grid["area"]) ** 2 / (density**2 @ grid["area"]))
+    assert 0.7 < result.centre["area"][2] * (density**2 @ grid["area"]) / (density @ grid["area"]) ** 2 < 1
     assert (result.centre["area_lower"] < result.centre["area"]).all()
 
 
@@ -222,3 +223,33 @@ def test_the_terms_keys():
     ):
         with pytest.raises(InputError, match=message):
             fitted(moving_sets(), YEAR, *terms)
+
+
+def test_a_species_that_is_absent_from_half_of_the_grounds():
+    sets = moving_sets()
+    sets["SWO_kg"] *= sets["lat"] > -28
+    run = fitted(sets[sets["lon"] < 71], YEAR, field(k=100), grid=SMALL.grid())
+    assert "absent from part of the area" in " ".join(run.warnings)
+    assert run.result.table["index"].mean() < 2 * run.result.table["nominal"].mean()
+
+
+def test_a_random_walk_in_abandoned_grounds_is_warned_of_or_refused():
+    def withdrawn(last):
+        stock = replace(SMALL, records=200 * (last - 2000), years=range(2000, last), correlation=0.5, withdrawal=0)
+        sets = simulated(stock).logbook
+        return sets[(sets["date"].dt.year < 2006) | (sets["lon"] < 62)]
+
+    assert 'set time = "ar1"' in " ".join(fitted(withdrawn(2011), YEAR, field("rw")).warnings)
+    assert "bias correction" not in " ".join(fitted(withdrawn(2006), YEAR, field("rw")).warnings)
+    with pytest.raises(InputError, match="too much for the data"):
+        fitted(withdrawn(2040), YEAR, field("rw")).result  # noqa: B018
+
+
+def test_the_area_occupied_does_not_grow_as_the_fleet_withdraws():
+    stock, gaps = replace(SMALL, withdrawal=12, trip_sd=0, vessel_sd=0, vessel_year_sd=0), []
+    for seed in range(6):
+        density = np.exp(log_density(stock, stock.grid(), np.random.default_rng(seed)))
+        area = stock.grid()["area"].to_numpy()
+        centre = fitted(simulated(stock, seed).logbook, YEAR, field(k=100), grid=stock.grid()).result.centre
+        gaps.append(np.log(centre["area"] * (density**2 @ area) / (density @ area) ** 2))
+    assert np.abs(np.mean(gaps, axis=0)).max() < 0.15
