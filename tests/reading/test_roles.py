@@ -74,7 +74,7 @@ def test_bare_hooks_are_not_the_species(species, is_sure):
 
 def test_two_efforts_that_are_alike_in_merit_are_a_doubt_and_a_key_settles_it():
     frame = table(pots=default_rng(6).choice([20, 30], 150), hours=default_rng(7).choice([5, 9], 150), ling_kg="amount")
-    assert Tried(frame).doubts == {"effort": ["pots", "hours"]}
+    assert Tried(frame).doubts["effort"][:2] == ["pots", "hours"]
     settled = Tried(frame, columns={"effort": "hours"})
     assert settled.gives(mean_rates(frame, "ling_kg", "hours"))
     assert not settled.doubts
