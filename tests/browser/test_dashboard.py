@@ -192,3 +192,23 @@ def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_
         person.sees("Effort by 1° cell")
         person.go("Model")
         assert (len(person.line()), person.outside) == (16, [])
+
+
+def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user, tmp_path):
+    sets, grid = shared("data/simulated/moving.csv"), shared("data/simulated/moving.grid.csv")
+    user.upload("Upload your logbook", sets)
+    user.go("Model")
+    before = user.line()
+    user.page.get_by_role("button", name="Add a space-time field").click()
+    user.press("Cancel")
+    assert user.line() == before
+    user.toggle("Space-time field")
+    user.tab("Index settings")
+    user.page.get_by_text("Cells, regions and prediction grid").click()
+    user.upload("Upload a prediction grid", grid)
+    user.sees("cells of moving.grid.csv")
+    user.tab("Space")
+    user.sees("Effective area occupied")
+    index = pd.read_csv(io.BytesIO(user.download("Index CSV")))
+    (tmp_path / "recipe.toml").write_bytes(user.download("Recipe"))
+    pd.testing.assert_frame_equal(index, analyse(sets, tmp_path / "recipe.toml", grid).index, check_dtype=False)
