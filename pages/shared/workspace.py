@@ -138,6 +138,8 @@ class Workspace:
 
     def adopt(self, recipe: Recipe) -> None:
         """Take a recipe that was worked out from the current one. The switches that are off keep their tuning."""
+        if recipe.model.field and not self.recipe.model.field:
+            self.kept["field"] = self.recipe, recipe  # so that switching it off restores what it replaced
         self.recipe, self.chosen = recipe, True
 
     def change(self, **sections: Any) -> None:

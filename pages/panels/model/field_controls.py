@@ -20,8 +20,7 @@ _USUAL_ROUNDS = 5
 def _switch(space: Workspace, on: bool) -> None:
     before, after = space.kept.get("field", (space.recipe, None))
     if on:
-        space.kept["field"] = space.recipe, with_field(space.recipe)
-        space.adopt(space.kept["field"][1])
+        space.adopt(with_field(space.recipe))
     elif after == space.recipe:
         space.adopt(before)
     else:
