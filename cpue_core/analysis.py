@@ -18,7 +18,7 @@ from cpue_core.version import __version__
 def all_warnings(run: Run) -> list[str]:
     """Everything that goes with an index: what was assumed, the checks that fail, and the terms that are missing."""
     found = [*run.warnings, *(warning_of(run, check) for check in failed_checks(run)), omission_warning(run)]
-    return [warning for warning in found if warning]
+    return [run.gate.text(warning) for warning in found if warning]
 
 
 class Analysis:
@@ -87,7 +87,9 @@ class Analysis:
             "reference": {row.covariate: row.value for row in run.result.reference.itertuples()},
             "warnings": self.warnings,
             "version": __version__,
-            "inputs": [{"name": source.name, "sha256": source.sha256} for source in sources(run.logbook)],
+            "inputs": [
+                {"name": run.gate.text(source.name), "sha256": source.sha256} for source in sources(run.logbook)
+            ],
             "index_statement": run.result.statement,
             "error_statement": run.result.error_statement,
             "checks": run_checks(run).to_dict("records"),

@@ -12,8 +12,10 @@ from typing import Annotated
 import typer
 
 from cpue_core.analysis import all_warnings
+from cpue_core.export.disclosure import KEY_FILE, disclosure
 from cpue_core.export.folder import write_folder
 from cpue_core.export.results import result_files
+from cpue_core.export.tables import to_csv
 from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
@@ -92,6 +94,9 @@ def run(
     model_table: Annotated[
         bool, typer.Option("--model-table", help="Also write confidential/: the fitted records, with the R script.")
     ] = False,
+    key: Annotated[
+        bool, typer.Option("--key", help="Also write confidential/: the real value of each code in the bundle.")
+    ] = False,
     grid: Annotated[
         Path | None, typer.Option(help="The cells to average over: a table with lon and lat, or a GeoJSON outline.")
     ] = None,
@@ -102,7 +107,8 @@ def run(
         cells = source_of(grid) if grid else None
         result = Run(logbook, settings, grid=cells)
         written = result_files(result)
-        if bundle or model_table:
+        protected: list[str] = []
+        if bundle or model_table or key:
             from cpue_core.export.bundle import bundle_files
             from cpue_core.export.r_script import refit_files
 
@@ -112,6 +118,8 @@ def run(
                 f"confidential/{name}": content
                 for name, content in (refit_files(shared) if model_table else {}).items()
             }
+            written |= {f"confidential/{KEY_FILE}": to_csv(shared.data.codebook.key())} if key else {}
+            protected = disclosure(shared) if bundle else []
         if clash := {Path(name).resolve() for name in [*_file_names(files), *([str(grid)] if grid else [])]} & {
             (out / name).resolve() for name in written
         }:
@@ -124,6 +132,7 @@ def run(
             warnings.append(f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
         _say("Read", [reading_statement(result.data), worked_record(result.data)])
         _say("Note", [*result.data.layout.notes, *result.data.dataset.found.notes])
+        _say("Bundle", protected)
         _say("Warning", warnings)
         typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
 

@@ -1,9 +1,12 @@
+from contextlib import suppress
 from functools import partial
 
 import streamlit as st
 
+from cpue_core.confidentiality.redaction import redacted
 from cpue_core.figures.index import overlay_chart
-from cpue_core.logbook.vessel_codes import coded_recipe
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import comparison
 from cpue_core.studies.comparison import BASE
@@ -38,6 +41,14 @@ def pin(space: Workspace, name: str) -> None:
     space.pins[name] = comparison.snapshot(space.run())
 
 
+def _shown(space: Workspace, recipe: Recipe) -> Recipe:
+    if not space.protected:
+        return recipe
+    with suppress(InputError):
+        return Preparation(space.data().logbook, recipe, confidential=True).recipe
+    return redacted(recipe, space.gate.book)  # it was pinned with another logbook
+
+
 def pinned(space: Workspace) -> None:
     left, right = st.columns([1, 3], gap="large")
     with left:
@@ -69,10 +80,7 @@ def pinned(space: Workspace) -> None:
         if snapshots:
             show_snapshots("Pinned runs", "pinned_runs", snapshots)
         if len(snapshots) > 1:
-            book = space.data().codebook if space.projecting else {}
-            table = comparison.differences(
-                {n: coded_recipe(s.recipe, book) if book else s.recipe for n, s in snapshots.items()}
-            )
+            table = comparison.differences({name: _shown(space, one.recipe) for name, one in snapshots.items()})
             if table.empty:
                 st.caption("The recipes are the same.")
             else:

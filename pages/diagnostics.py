@@ -12,7 +12,7 @@ from cpue_core.studies.influence import influence, influential_terms
 from pages.shared import display
 from pages.shared.frame import next_step, page
 from pages.shared.remedies import remedy_buttons
-from pages.shared.widgets import plain, tabs, view_choice
+from pages.shared.widgets import guarded, plain, tabs, view_choice
 from pages.shared.workspace import workspace
 
 
@@ -61,7 +61,8 @@ def halves(run: Run) -> None:
     if fires is None:
         st.info(plain(finding))
         return
-    display.figure(diagnostics.split_fleet_chart(run), "split_fleet", 380)
+    with guarded("halves"):
+        display.figure(diagnostics.split_fleet_chart(run), "split_fleet", 380)
     if fires:
         display.warnings([f"{finding} {check.remedy}"])
         remedy_buttons(workspace(), run, [check])

@@ -70,6 +70,10 @@ def prepared(*inputs, **sections):
     return Preparation(Logbook(*inputs), Recipe.from_dict(sections))
 
 
+def protected_data(frame, **sections):
+    return Preparation(Logbook(frame), recipe(**sections), confidential=True)
+
+
 def text_file(text, name="logbook.csv"):
     return name, text.encode()
 

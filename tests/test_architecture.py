@@ -17,8 +17,8 @@ from tests.helpers import ROOT, YEAR, recipe, term
 
 # A module may import only from those before it.
 LAYERS = (
-    "version", "support", "gam", "geo", "recipe", "reading", "logbook", "targeting", "index", "pipeline", "simulate",
-    "diagnostics", "studies", "analysis", "figures", "export", "cli", "__init__", "__main__",
+    "version", "support", "gam", "geo", "recipe", "reading", "logbook", "confidentiality", "targeting", "index",
+    "pipeline", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "cli", "__init__", "__main__",
 )  # fmt: skip
 
 

@@ -160,7 +160,7 @@ def _split_fleet(run: Run) -> Finding:
 
 
 def _allow_for_dependence(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.named_dataset)
+    given = with_own_names(run.data.given, run.data.dataset)
     recipe = with_dependence(run.data, given)
     becomes_robust = recipe.index.errors == "robust" and given.index.errors != "robust"
     helps = recipe.model != given.model or becomes_robust
@@ -168,7 +168,7 @@ def _allow_for_dependence(run: Run) -> Fix | None:
 
 
 def _add_field(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.named_dataset)
+    given = with_own_names(run.data.given, run.data.dataset)
     return None if given.model.field else Fix("Add a space-time field", with_field(given))
 
 

@@ -157,6 +157,15 @@ def split_fleet(run: Run) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def shown_splits(run: Run) -> pd.DataFrame:
+    """Each half's index is on show, so each half must pass the gate."""
+    for split in range(split_count(run)):
+        first, second = _halves(run.sample.catches.records, split)
+        if run.gate.failing(np.where(first | second, second, -1)).any():
+            raise InputError(f"The halves' indices are not shown, since they would be of a fleet {run.gate.rule}.")
+    return split_fleet(run)
+
+
 def agreement(table: pd.DataFrame, vessels: int) -> tuple[float, float]:
     """The share of time steps with |z| < 1.96, and the chance of so few if the errors were right.
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from cpue_core.confidentiality.gate import Keys
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
@@ -144,26 +145,33 @@ def residual_cells(run: Run) -> CellTable:
     found = residuals(run)
     catches = run.sample.catches.take(found.positions)
     size = natural_cell_size(catches.records)
-    return by_cell(catches, size, run.data.confidential, means_of={"value": found.whole["quantile"].to_numpy()})
+    return by_cell(catches, size, means_of={"value": found.whole["quantile"].to_numpy()})
+
+
+@remembered
+def trend_areas(run: Run, area: str | None) -> np.ndarray:
+    """Each record's area. With no `area` column, the grounds are cut in four at the median position."""
+    records = run.sample.catches.records
+    if area is not None:
+        return records[area].map(lambda level: level_label(area, level), na_action="ignore").to_numpy(object)
+    if not has_positions(records):
+        raise InputError("Implied trends need positions or a column of areas.")
+    lon, lat = records.numbers("lon"), records.numbers("lat")
+    meridian, parallel = np.nanmedian(lon).round(), np.nanmedian(lat).round()
+    names = [f"{a} of {lat_text(parallel)}, {b} of {lon_text(meridian)}" for a in "SN" for b in "WE"]
+    return np.array([*names, None])[np.where(np.isnan(lon + lat), 4, 2 * (lat >= parallel) + (lon >= meridian))]
+
+
+def trend_keys(run: Run, area: str | None) -> Keys:
+    return {"area": trend_areas(run, area), "time": run.recipe.model.time_step}
 
 
 @remembered
 def implied_trends(run: Run, area: str | None) -> pd.DataFrame:
-    """The scaled index times observed over fitted, in each area and time step, rescaled to the index's level there.
-
-    With no `area` column, the grounds are cut in four at the median position.
-    """
+    """The scaled index times observed over fitted, in each area and time step, rescaled to the index's level there."""
     found = residuals(run)
     records, time = run.sample.catches.records.take(found.positions), run.recipe.model.time_step
-    if area is not None:
-        areas = records[area].map(lambda level: level_label(area, level), na_action="ignore").to_numpy(object)
-    elif has_positions(records):
-        lon, lat = records.numbers("lon"), records.numbers("lat")
-        meridian, parallel = np.nanmedian(lon).round(), np.nanmedian(lat).round()
-        names = [f"{a} of {lat_text(parallel)}, {b} of {lon_text(meridian)}" for a in "SN" for b in "WE"]
-        areas = np.array([*names, None])[np.where(np.isnan(lon + lat), 4, 2 * (lat >= parallel) + (lon >= meridian))]
-    else:
-        raise InputError("Implied trends need positions or a column of areas.")
+    areas = trend_areas(run, area)[found.positions]
     if len(pd.unique(areas)) > 24:
         raise InputError("There are more than 24 areas, too many to draw. Choose broader ones.")
     table = found.whole.groupby([areas, records.numbers(time)]).agg(

@@ -8,10 +8,11 @@ import pandas as pd
 from PIL import Image
 
 from cpue_core.export.assessment import FORMATS
+from cpue_core.export.disclosure import disclosure
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.export.r_columns import MODEL_TABLE
 from cpue_core.export.r_script import differences, r_script
-from cpue_core.export.report import Item, confidentiality_notice, report
+from cpue_core.export.report import Item, report
 from cpue_core.export.results import result_files
 from cpue_core.export.tables import to_csv, to_workbook
 from cpue_core.figures.render.paper import to_images
@@ -21,19 +22,21 @@ from cpue_core.support.errors import InputError
 
 def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda share, name: None) -> dict[str, bytes]:
     files, items, tables = result_files(run), [], {}
-    notes, omissions = [confidentiality_notice(run)], []
+    notes, omissions = disclosure(run), []
     exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
     for position, (section, exhibit) in enumerate(exhibits):
         progress(position / len(exhibits), section)
         try:
-            made = exhibit.make()
+            made, note = exhibit.shown(run.gate)
         except InputError as error:
-            omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {error}")
+            omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {run.gate.text(str(error))}")
             continue
         if isinstance(made, pd.DataFrame):
             files[f"tables/{exhibit.name}.csv"], tables[exhibit.name] = to_csv(made), (exhibit.title, made)
+            if note:
+                notes.append(f"tables/{exhibit.name}: {note}")
             if exhibit.reported:
-                items.append(Item(section, exhibit.title, made))
+                items.append(Item(section, exhibit.title, made, note))
             continue
         images = to_images(made)
         files |= {f"figures/{exhibit.name}.{form}": image for form, image in images.items()}

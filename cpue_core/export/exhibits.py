@@ -7,31 +7,47 @@ from functools import partial
 import pandas as pd
 
 from cpue_core.analysis import Analysis
+from cpue_core.confidentiality.gate import Gate, Keys
 from cpue_core.diagnostics.checks import run_checks
-from cpue_core.diagnostics.dependence import split_count, split_fleet
-from cpue_core.diagnostics.residuals import implied_trends, residuals_by
+from cpue_core.diagnostics.dependence import shown_splits, split_count
+from cpue_core.diagnostics.residuals import implied_trends, residuals_by, trend_keys
 from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
+from cpue_core.figures.gated import gated
 from cpue_core.figures.wording import index_unit, rate_unit, titled
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import coefficients, effect_table, predicted_cells
+from cpue_core.studies.effects import coefficients, effect_keys, effect_table, shown_density, shown_regions
 from cpue_core.studies.influence import influence, influential_terms
 from cpue_core.targeting.tactics import shares_by_year
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A table has a `title`; a figure brings its own. Long tables are exported but not `reported`."""
+    """A table has a `title`; a figure brings its own. Long tables are exported but not `reported`.
+
+    `keys` are the columns that key a table's rows. With none given, the gate takes every column of labels for one.
+    A table that has passed the gate already comes with the gate's note.
+    """
 
     name: str
-    make: Callable[[], pd.DataFrame | Figure]
+    make: Callable[[], pd.DataFrame | tuple[pd.DataFrame, str] | Figure]
     title: str = ""
     reported: bool = True
+    keys: Keys | None = None
+
+    def shown(self, gate: Gate) -> tuple[pd.DataFrame | Figure, str]:
+        made = self.make()
+        if isinstance(made, pd.DataFrame):
+            return gate.table(made, self.keys)
+        if isinstance(made, tuple):
+            return made
+        figure = gated(made, gate)
+        return figure, figure.note
 
 
 Found = Iterator[Exhibit]
@@ -105,12 +121,12 @@ def _index(run: Run) -> Found:
         reported=False,
     )
     if result.regions is not None:
-        yield Exhibit("regions", lambda: result.regions, "The index by region", reported=False)
-        yield Exhibit("regions", partial(index.region_chart, run, result.regions))
+        yield Exhibit("regions", partial(shown_regions, run), "The index by region", reported=False)
+        yield Exhibit("regions", partial(index.region_chart, run))
     if result.centre is not None and "filled_share" in result.table:
         yield Exhibit("map_density", partial(index.density_map, run))
-        yield Exhibit("density", lambda: predicted_cells(run).cells, "Predicted CPUE by cell and year", reported=False)
-        yield Exhibit("centre_of_gravity", lambda: result.centre, "Centre of gravity", reported=False)
+        yield Exhibit("density", partial(shown_density, run), "Predicted CPUE by cell and year", reported=False)
+        yield Exhibit("centre_of_gravity", lambda: result.centre, "Centre of gravity", reported=False, keys={})
         yield Exhibit("centre_of_gravity", partial(index.centre_chart, result.centre))
         if "area" in result.centre:
             yield Exhibit("area_occupied", partial(index.area_chart, run, result.centre))
@@ -150,6 +166,7 @@ def _model(run: Run) -> Found:
                 partial(effect_table, run, part, term),
                 titled(f"Effect of {term.title}", part),
                 reported=False,
+                keys=effect_keys(run, term),
             )
     if len(coefficients(run)):
         yield Exhibit("coefficients", partial(coefficients, run), "Coefficients on the link scale", reported=False)
@@ -180,7 +197,7 @@ def _diagnostics(run: Run) -> Found:
             )
     if split_count(run):
         yield Exhibit(
-            "split_fleet", partial(split_fleet, run), "The index from two halves of the fleet", reported=False
+            "split_fleet", partial(shown_splits, run), "The index from two halves of the fleet", reported=False
         )
         yield Exhibit("split_fleet", partial(diagnostics.split_fleet_chart, run))
     yield Exhibit(
@@ -195,11 +212,18 @@ def _diagnostics(run: Run) -> Found:
                 partial(residuals_by, run, name),
                 f"Quantile residuals by {name}",
                 reported=False,
+                keys={"level": name},
             )
             yield Exhibit(f"residuals_by_{name}", partial(diagnostics.level_residual_chart, run, name))
     if has_positions(records):
         yield Exhibit("map_residuals", partial(diagnostics.residual_map, run))
-        yield Exhibit("implied_trends", partial(implied_trends, run, None), "Implied trends by area", reported=False)
+        yield Exhibit(
+            "implied_trends",
+            partial(implied_trends, run, None),
+            "Implied trends by area",
+            reported=False,
+            keys=trend_keys(run, None),
+        )
         yield Exhibit("implied_trends", partial(diagnostics.implied_chart, run, None))
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import STATUS, run_checks
 from cpue_core.export import methods_text
+from cpue_core.export.disclosure import disclosure
 from cpue_core.figures.wording import INDEX_COLUMNS, index_unit, is_number_column, number, readable
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
@@ -33,14 +34,6 @@ class Item:
     note: str = ""
 
 
-def confidentiality_notice(run: Run) -> str:
-    if not run.data.confidential:
-        return "Confidential: vessel names and every fished cell are shown."
-    if "vessel" not in run.data.dataset.records:
-        return "The logbook names no vessels, so map cells with fewer than three could not be hidden."
-    return "Vessel names are replaced by codes, and map cells with fewer than three vessels are hidden."
-
-
 def report(run: Run, items: Sequence[Item], omissions: Sequence[str] = ()) -> bytes:
     summary, table = Analysis(run).summary, run.result.table
     sections: dict[str, list[dict[str, Any]]] = {}
@@ -55,7 +48,7 @@ def report(run: Run, items: Sequence[Item], omissions: Sequence[str] = ()) -> by
             f"{table['year'].min()}–{table['year'].max()}"
         ),
         simulated=any("simulated" in source["name"].lower() for source in summary["inputs"]),
-        confidentiality=confidentiality_notice(run),
+        confidentiality=" ".join(disclosure(run)),
         summary=_summary(run),
         data_text=methods_text.data_text(run),
         model_text=methods_text.model_text(run),

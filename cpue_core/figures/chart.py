@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cpue_core.logbook.summaries import Catches
+
 # Okabe and Ito's colour-blind-safe set, then four of Paul Tol's.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#7766CC", "#AA4499", "#44AA99")
 MODEL, OBSERVED, QUIET = PALETTE[0], PALETTE[5], "#888888"
@@ -145,8 +147,12 @@ class Map:
     classes: dict[int, str] = field(default_factory=dict)
     details: dict[str, str] = field(default_factory=dict)
     note: str = ""
-    # Marks that fix the view and the colours, so that one year looks like the next.
+    # The year on show, and the marks of all years, which fix the view and the colours.
+    year: int | None = None
     frame_of: pd.DataFrame | None = None
+    # For the gate: the records behind the marks, and whether every cell has a prediction in every year.
+    basis: Catches | None = None
+    is_predicted: bool = False
 
 
 Figure = Chart | Map

@@ -4,8 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpue_core.diagnostics.dependence import split_fleet
-from cpue_core.diagnostics.residuals import implied_trends, residual_cells, residual_shape, residuals, residuals_by
+from cpue_core.confidentiality.gate import require_rows
+from cpue_core.diagnostics.dependence import shown_splits
+from cpue_core.diagnostics.residuals import (
+    implied_trends,
+    residual_cells,
+    residual_shape,
+    residuals,
+    residuals_by,
+    trend_keys,
+)
 from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Band, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.explore import distribution_panel
@@ -96,11 +104,13 @@ def residual_map(run: Run) -> Map:
         "signed",
         details={"records": "Records"},
         note=note,
+        basis=run.sample.catches,
     )
 
 
 def implied_chart(run: Run, area: str | None) -> Chart:
-    table, panels = implied_trends(run, area), []
+    (table, hidden), panels = run.gate.table(implied_trends(run, area), trend_keys(run, area)), []
+    require_rows(table, hidden)
     for name, own in table.groupby("area"):
         size = 4 + 9 * np.sqrt(own["records"] / table["records"].max())
         layers = [
@@ -109,12 +119,12 @@ def implied_chart(run: Run, area: str | None) -> Chart:
             Points(own["time"], own["implied"], "Implied by the area's residuals", OBSERVED, size),
         ]
         panels.append(Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), str(name)))
-    note = "Larger circles have more records. Areas that drift from the line do not share one trend."
+    note = f"Larger circles have more records. Areas that drift from the line do not share one trend. {hidden}".strip()
     return Chart("Implied trends by area", panels, 2 if len(panels) in (2, 4) else min(3, len(panels)), note)
 
 
 def split_fleet_chart(run: Run) -> Chart:
-    table = split_fleet(run)
+    table = shown_splits(run)
     shown = table[table["split"] == table["split"].min()]
     layers: list[Layer] = []
     for half, tint in (("first", MODEL), ("second", OBSERVED)):

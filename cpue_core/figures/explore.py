@@ -37,7 +37,7 @@ def _units(data: Preparation) -> dict[str, str]:
 
 
 def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = False) -> Map:
-    table, units = data.summary(by_cell, size, data.confidential, each_year), _units(data)
+    table, units = data.summary(by_cell, size, each_year), _units(data)
     what = QUANTITIES[quantity] + (f" of {data.recipe.model.species}" if quantity in ("catch", "nominal") else "")
     details = {name: units[name] for name in ("records", "vessels") if name != quantity}
     marks = table.cells.assign(value=table.cells[quantity])
@@ -48,6 +48,7 @@ def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = Fa
         table.size,
         details=details,
         note=table.note,
+        basis=data.usable.catches,
     )
 
 
@@ -62,7 +63,7 @@ def set_map(data: Preparation, each_year: bool = False) -> Map:
 def one_year(figure: Map, year: int) -> Map:
     marks = figure.marks[figure.marks["year"] == year].drop(columns="year")
     return replace(
-        figure, title=f"{figure.title.removesuffix(' and year')}, {year}", marks=marks, frame_of=figure.marks
+        figure, title=f"{figure.title.removesuffix(' and year')}, {year}", marks=marks, year=year, frame_of=figure.marks
     )
 
 

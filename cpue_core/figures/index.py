@@ -1,9 +1,11 @@
 """The index, alone and beside others."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from cpue_core.confidentiality.gate import require_rows
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
 from cpue_core.figures.series import YEARS, lines, over_time, with_interval
 from cpue_core.figures.wording import index_unit
@@ -12,7 +14,7 @@ from cpue_core.index.surface import Z
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import predicted_cells
+from cpue_core.studies.effects import predicted_cells, shown_regions
 
 RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
 
@@ -58,7 +60,9 @@ def step_chart(run: Run) -> Chart:
     return Chart("The index as each term enters the model", panels, 2 if len(panels) == 4 else min(3, len(panels)))
 
 
-def region_chart(run: Run, regions: pd.DataFrame) -> Chart:
+def region_chart(run: Run) -> Chart:
+    regions, hidden = shown_regions(run)
+    require_rows(regions, hidden)
     panels = [
         Panel(
             with_interval(time_of(t), t["index"], t["lower"], t["upper"], "", colour(i)),
@@ -68,7 +72,7 @@ def region_chart(run: Run, regions: pd.DataFrame) -> Chart:
         )
         for i, (name, t) in enumerate(regions.groupby("region", sort=False))
     ]
-    return Chart("The index by region, from one fit, with 95% intervals", panels, min(3, len(panels)))
+    return Chart("The index by region, from one fit, with 95% intervals", panels, min(3, len(panels)), hidden)
 
 
 def centre_chart(centre: pd.DataFrame) -> Chart:
@@ -82,44 +86,26 @@ def centre_chart(centre: pd.DataFrame) -> Chart:
     return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, 2)
 
 
-def density_map(run: Run) -> Map:
+def _predicted_map(run: Run, column: str, title: str, legend: str) -> Map:
     table = predicted_cells(run)
-    return Map(
-        "Predicted CPUE by cell and year",
-        table.cells.drop(columns=["se_log", "anomaly"], errors="ignore"),
-        index_unit(run.data),
-        table.size,
-        details={"fished": "Fished"},
-        note=table.note,
-    )
+    marks = table.cells[["year", "lon", "lat", "fished"]].assign(value=table.cells[column]).dropna(subset="value")
+    details = {"fished": "Fished"}
+    return Map(title, marks, legend, table.size, details=details, basis=run.sample.catches, is_predicted=True)
+
+
+def density_map(run: Run) -> Map:
+    return _predicted_map(run, "value", "Predicted CPUE by cell and year", index_unit(run.data))
 
 
 def anomaly_map(run: Run) -> Map:
-    table = predicted_cells(run)
-    marks = table.cells.dropna(subset="anomaly").assign(value=lambda cells: cells["anomaly"])
-    note = f"Each cell's share of the year's stock, over its mean share in all years. {table.note}".strip()
-    return Map(
-        "Anomaly by cell and year",
-        marks,
-        "Share over the usual",
-        table.size,
-        "ratio",
-        details={"fished": "Fished"},
-        note=note,
+    figure = _predicted_map(run, "anomaly", "Anomaly by cell and year", "Share over the usual")
+    return replace(
+        figure, scale="ratio", note="Each cell's share of the year's stock, over its mean share in all years."
     )
 
 
 def uncertainty_map(run: Run) -> Map:
-    table = predicted_cells(run)
-    marks = table.cells.assign(value=table.cells["se_log"])
-    return Map(
-        "Uncertainty by cell and year",
-        marks,
-        "Standard error of log CPUE",
-        table.size,
-        details={"fished": "Fished"},
-        note=table.note,
-    )
+    return _predicted_map(run, "se_log", "Uncertainty by cell and year", "Standard error of log CPUE")
 
 
 def area_chart(run: Run, centre: pd.DataFrame) -> Chart:

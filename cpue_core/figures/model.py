@@ -1,7 +1,10 @@
 """The model's terms: effects, coefficients, the power profile and influence."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cpue_core.confidentiality.gate import require_rows
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Band, Chart, Figure, Layer, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, bubbles, lines, with_gaps, with_interval
 from cpue_core.figures.wording import PART_TITLES, titled
@@ -9,7 +12,7 @@ from cpue_core.index.terms import is_dependence_term, number_in
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.studies.choice import power_profile
-from cpue_core.studies.effects import Effect, coefficients, effect, effect_cells, level_names
+from cpue_core.studies.effects import Effect, coefficients, effect_cells, level_names, shown_effect
 from cpue_core.studies.influence import cdi, influence
 
 MOST_LEVELS = 400
@@ -39,10 +42,12 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
     if term.traits.surface and set(term.names) == {"lon", "lat"}:
         table = effect_cells(run, part, term)
         details = {"lower": "Lower 95%", "upper": "Upper 95%", "records": "Records"}
-        return Map(title, table.cells, _multiplier(run, part), table.size, "ratio", details=details, note=table.note)
-    found, y = effect(run, part, term), Axis(_multiplier(run, part), "log", rule=1)
+        drawn = Map(title, table.cells, _multiplier(run, part), table.size, "ratio", details=details, note=table.note)
+        return replace(drawn, basis=run.sample.catches)
+    (found, hidden), y = shown_effect(run, part, term), Axis(_multiplier(run, part), "log", rule=1)
+    require_rows(found.at, hidden)
     number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
-    note = "" if found.identified else _ALIASED
+    note = hidden if found.identified else f"{hidden} {_ALIASED}"
     if term.traits.surface:
         panel = _surface(found, term)
     elif number:
@@ -101,7 +106,8 @@ def _surface(found: Effect, term: Term) -> Panel:
 
 def coefficient_chart(run: Run) -> Chart:
     panels = []
-    for part, own in coefficients(run).groupby("part", sort=False):
+    table = coefficients(run)
+    for part, own in table.groupby("part", sort=False):
         own = own.iloc[:MOST_LEVELS].reset_index()
         layers = [
             Points(rows.index, rows["estimate"], str(term), colour(i), 7, rows["lower"], rows["upper"])
@@ -110,7 +116,7 @@ def coefficient_chart(run: Run) -> Chart:
         names = [level or term for term, level in zip(own["term"], own["level"], strict=True)]
         panels.append(Panel(layers, Axis(labels=names), Axis("Coefficient (link scale)", rule=0), PART_TITLES[part]))
     note = "Each level is relative to the first of its factor, which is not drawn."
-    if len(coefficients(run)) > MOST_LEVELS:
+    if len(table) > MOST_LEVELS:
         note += f" The first {MOST_LEVELS} are drawn."
     return Chart("Coefficients, with 95% intervals", panels, note=f"{note} {_error_note(run)}".strip())
 

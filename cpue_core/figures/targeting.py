@@ -54,7 +54,7 @@ def share_chart(data: Preparation) -> Chart:
 
 
 def tactic_map(data: Preparation, size: float) -> Map:
-    table = data.summary(by_cell, size, data.confidential, False, None, "targeting", targeting=True)
+    table = data.summary(by_cell, size, False, None, "targeting", targeting=True)
     title = f"The commonest tactic in each {table.size:g}° cell"
     return Map(
         title,
@@ -65,4 +65,5 @@ def tactic_map(data: Preparation, size: float) -> Map:
         data.tactics.names,
         {"records": "Records"},
         table.note,
+        basis=data.usable.catches,
     )

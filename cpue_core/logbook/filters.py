@@ -8,8 +8,10 @@ import numpy as np
 from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.derived import numbers_of
 from cpue_core.logbook.records import Records, level_label
+from cpue_core.recipe.filters import CODED, REDACTED
 from cpue_core.recipe.section import Level
 from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, quoted, suggestion
 from cpue_core.support.values import matching_levels
 
@@ -38,6 +40,8 @@ class FilterInput:
         for value in values:
             chosen[:-1] |= matching_levels(levels, value)
             if not matching_levels(whole.levels(name), value).any():
+                if CODED.fullmatch(label(value)):
+                    raise InputError(REDACTED)
                 close = suggestion(label(value), [level_label(name, level) for level in levels[:2000]])
                 self.warn(f"A filter names {name} = {quoted(value)}, which no record has.{close}")
         return chosen[self.codes(name)]

@@ -55,6 +55,10 @@ class Records:
         """These records' entries of an array that covers the whole table."""
         return for_whole_table if self._rows is None else for_whole_table[self._rows]
 
+    def whole(self) -> "Records":
+        """Every row of the logbook's table."""
+        return self if self._rows is None else Records(self._columns, strays=self._strays)
+
     def take(self, which: Mask | Ints, keep_levels: bool = False) -> "Records":
         if which.dtype == bool and which.all():
             return self

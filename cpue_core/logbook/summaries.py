@@ -14,8 +14,6 @@ from cpue_core.support.values import is_text, thinned
 
 MOST_POINTS = 5_000
 MOST_CELLS = 6_000
-FEWEST_VESSELS = 3
-NO_VESSELS = "The logbook names no vessels, so cells with fewer than three cannot be hidden."
 CELL_SIZES = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)
 
 
@@ -94,6 +92,7 @@ def year_by_level(catches: Catches, name: str, most: int = 60) -> pd.DataFrame:
     table = pd.DataFrame(
         counts.reshape(len(years), -1), years.astype(int).rename("year"), [level_label(name, v) for v in levels]
     )
+    table = table[sorted(table)]  # codes must not come in the order of the names that they hide
     if len(levels) <= most:
         return table
     main = table.columns.isin(table.sum().nlargest(most - 1).index)
@@ -112,7 +111,7 @@ def natural_cell_size(records: Records) -> float:
 
 @dataclass(frozen=True)
 class CellTable:
-    """A row for each cell that may be shown, at its centre, and a note of how much confidentiality hid."""
+    """A row for each cell, at its centre, and a note of any records that are in none."""
 
     cells: pd.DataFrame
     size: float
@@ -122,7 +121,6 @@ class CellTable:
 def by_cell(
     catches: Catches,
     size: float,
-    confidential: bool,
     each_year: bool = False,
     means_of: dict[str, Floats] | None = None,
     commonest_of: str | None = None,
@@ -148,17 +146,7 @@ def by_cell(
         cells[name] = group_mean(codes, values[known])
     if commonest_of is not None:
         cells["value"] = records.numbers(commonest_of)[commonest_per_group(codes, records[commonest_of])]
-    if not confidential:
-        return CellTable(cells, size, left_out)
-    if "vessels" not in cells:
-        return CellTable(cells, size, f"{NO_VESSELS} {left_out}".strip())
-    shown = cells["vessels"] >= FEWEST_VESSELS
-    note = (
-        f"{(~shown).sum():,} of {len(cells):,} {'cell-years' if each_year else 'cells'}, with "
-        f"{cells['records'][~shown].sum() / len(lon):.1%} of the records, are hidden for having fewer than "
-        "three vessels."
-    )
-    return CellTable(cells[shown].reset_index(drop=True), size, f"{note} {left_out}".strip())
+    return CellTable(cells, size, left_out)
 
 
 def _strays_note(records: Records) -> str:

@@ -20,7 +20,7 @@ from cpue_core.support.text import label, listing, quoted
 
 def cautions(data: Preparation, sample: Sample, fits: Sequence[PartFit], result: Standardized) -> list[str]:
     warnings = [*_about_data(data, sample), *_about_model(data.recipe, sample, fits), *result.warnings]
-    return list(dict.fromkeys(warnings))
+    return list(dict.fromkeys(map(data.gate.text, warnings)))
 
 
 def own_species(recipe: Recipe) -> list[str]:
@@ -49,8 +49,8 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
             "the index. Compare with the Tweedie or a delta family."
         )
     warnings += [suspect.text for suspect in suspects(data)]
-    if "vessel" in model.covariates and (variants := spelling_variants(data.named_dataset)):
-        example = "" if data.confidential else " (such as {} and {})".format(*map(quoted, next(iter(variants.items()))))
+    if "vessel" in model.covariates and (variants := spelling_variants(data.dataset)):
+        example = " (such as {} and {})".format(*map(quoted, next(iter(variants.items()))))
         warnings.append(
             f"Some vessel names differ only in spelling{example}, and count as different vessels. "
             "Merge them on the Data page, or in reading.vessel_names."

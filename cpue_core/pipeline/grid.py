@@ -21,10 +21,11 @@ from cpue_core.reading.logbook import Source
 from cpue_core.reading.positions import read_position
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.recipe.data import Reading, Sum
+from cpue_core.recipe.filters import WITHHELD
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted, words
-from cpue_core.support.values import as_numbers, is_numeric, is_text
+from cpue_core.support.values import as_numbers, as_text, is_numeric, is_text, relabelled
 
 _AREAS = ("areakm2", "cellarea", "cellareakm2", "km2", "area")
 _AREA = re.compile(r"^(?!.*\b(id|code|name|no|sub|fao|ices|stat|stock)\b).*\barea\b|^(sq ?km|km 2)$")
@@ -42,7 +43,7 @@ def grid_of(data: Preparation, source: Source) -> Grid:
         frame, area = frame[area > 0].reset_index(drop=True), area[area > 0]
     frame = _with_own_names(data, frame, name)
     frame["lon"] += 360 * np.round((np.nanmedian(records.numbers("lon")) - frame["lon"]) / 360)
-    frame = _with_derived(data, frame)
+    frame = _coded(data, _with_derived(data, frame))
     cells, first = combine([frame["lon"].round(8), frame["lat"].round(8)])
     if len(first) > MOST_CELLS:
         raise InputError(
@@ -104,10 +105,10 @@ def _read(source: Source, cell_size: float) -> pd.DataFrame:
 
 def _take_area(data: Preparation, frame: pd.DataFrame, name: str) -> Floats | None:
     """The cells' areas, unless that column holds the codes of the logbook's own areas."""
-    records = data.sample.catches.records
+    records = data.dataset.records
 
     def holds_codes(header: str) -> bool:
-        own = data.named_dataset.column(header)
+        own = data.dataset.column(header)
         return own in records and frame[header].isin(records.levels(own)).mean() > 0.5
 
     found = [
@@ -135,7 +136,7 @@ def _with_own_names(data: Preparation, frame: pd.DataFrame, name: str) -> pd.Dat
         raise InputError(
             f"The grid {name} needs the columns lon and lat, in degrees. It has {listing(frame.columns, 20)}."
         )
-    names = {header: data.named_dataset.column(header) for header in frame.columns}
+    names = {header: data.dataset.column(header) for header in frame.columns}
     names = {header: own for header, own in names.items() if own not in ("lon", "lat")}
     names |= {header: role for role, header in roles.items() if role in ("lon", "lat", "year", "quarter")}
     frame = pd.DataFrame({own: frame[header] for header, own in names.items()})
@@ -153,7 +154,17 @@ def _with_derived(data: Preparation, frame: pd.DataFrame) -> pd.DataFrame:
     for rule in data.recipe.derived:
         if rule.name not in frame and not isinstance(rule, Sum):
             with suppress(InputError):
-                frame[rule.name] = derive(data.named_dataset, [rule], Records(dict(frame)))[rule.name]
+                frame[rule.name] = derive(data.dataset, [rule], Records(dict(frame)))[rule.name]
+    return frame
+
+
+def _coded(data: Preparation, frame: pd.DataFrame) -> pd.DataFrame:
+    """With the codes that protection gave to the logbook's levels."""
+    for name in set(data.protection.coded if data.protection else ()).intersection(frame.columns):
+        column = as_text(frame[name])
+        shown = [(level, data.codebook.of(name, level)) for level in column.cat.categories]
+        levels = [level if code == WITHHELD else str(code) for level, code in shown]
+        frame[name] = relabelled(column.cat.codes.to_numpy(), levels, sort=False)
     return frame
 
 

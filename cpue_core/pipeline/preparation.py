@@ -1,13 +1,21 @@
 """From a logbook to the records that a model fits: files, roles, filters, targeting, sample."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
+from cpue_core.confidentiality.codebook import Codebook, ColumnCodes, column_codes
+from cpue_core.confidentiality.gate import Gate
+from cpue_core.confidentiality.labels import places_of
+from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
+from cpue_core.confidentiality.rule import Rule
 from cpue_core.index.fitting import ColumnKey, Workshop
 from cpue_core.index.reference import needed_columns
 from cpue_core.logbook.dataset import Dataset, identify, missing_column
+from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection, select
-from cpue_core.logbook.vessel_codes import Codebook, codebook, coded_dataset, coded_recipe
+from cpue_core.pipeline.protection import Protection, coded_selection
 from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
@@ -19,18 +27,20 @@ from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.cache import lazy
+from cpue_core.support.errors import InputError
 from cpue_core.targeting.tactics import Clusters, Tactics, cluster, number_tactics
 
 T = TypeVar("T")
 
 
 class Preparation:
-    """Each step is worked out when it is first read. With `confidential`, vessel names are codes throughout.
+    """Each step is worked out when it is first read. With `confidential`, all from the `selection` on is coded.
 
     `starting` says that the recipe is only what has been settled so far, on the way to a starting recipe.
     """
 
     def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, starting: bool = False) -> None:
+        recipe.require_unredacted()
         self.logbook, self.given, self.confidential = logbook, recipe, confidential
         self.file_settings = file_settings(recipe.reading)
         self.reach = Reach.ANY if starting else _reach(recipe)
@@ -50,20 +60,49 @@ class Preparation:
         return arrange(self.stacks, self.layout, self.file_settings)
 
     @step("table", "given.reading", "given.columns", "reach", keep=2)
-    def named_dataset(self) -> Dataset:
+    def dataset(self) -> Dataset:
         return identify(self.table, self.given.reading, self.given.columns, self.reach)
 
-    @step("named_dataset")
+    @step("dataset", "own_recipe.derived", "own_recipe.filters")
+    def named_selection(self) -> Selection:
+        return select(self.dataset, self.own_recipe.derived, self.own_recipe.filters)
+
+    @lazy
+    def named_records(self) -> Records:
+        """Those that pass the filters, or all of them while a filter has a fault."""
+        with suppress(InputError):
+            return self.named_selection.records
+        return self.dataset.records
+
+    @lazy
+    def protection(self) -> Protection | None:
+        """A column with nothing to code is left out, so that a model with it shares its records with one without."""
+        if not self.confidential:
+            return None
+        found = Protection.of(self.own_recipe, self.named_records.whole())
+        return replace(found, coded=tuple(name for name in found.coded if self.codes_of(name).is_coded.any()))
+
+    @step("named_selection", "protection")
     def codebook(self) -> Codebook:
-        return codebook(self.named_dataset)
+        names = (*self.protection.coded, *self.protection.filtered) if self.protection else ()
+        return Codebook({name: self.codes_of(name) for name in names})
 
-    @step("named_dataset", "confidential", keep=2)
-    def dataset(self) -> Dataset:
-        return coded_dataset(self.named_dataset, self.codebook) if self.confidential else self.named_dataset
+    def codes_of(self, name: str) -> ColumnCodes:
+        return _column_codes(self, name, Rule(self.given.export.min_vessels, self.given.export.max_vessel_share))
 
-    @step("dataset", "recipe.derived", "recipe.filters")
+    @step("codebook")
     def selection(self) -> Selection:
-        return select(self.dataset, self.recipe.derived, self.recipe.filters)
+        if self.protection is None:
+            return self.named_selection
+        return coded_selection(self.named_selection, self.own_recipe.filters, self.codebook, self.protection.coded)
+
+    @lazy
+    def gate(self) -> Gate:
+        if self.protection is None:
+            return Gate()
+        scrubber = _scrubber(self, tuple(withheld_values(self.own_recipe, self.codebook)))
+        places = places_of(self.own_recipe, self.named_records)
+        return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places)
 
     @step("selection", "recipe.model.species", "recipe.model.effort_unit")
     def usable(self) -> Sample:
@@ -94,10 +133,14 @@ class Preparation:
         return Workshop(store(self.logbook, "fits", 256), key_of(self, "workshop"))
 
     @lazy
+    def own_recipe(self) -> Recipe:
+        """The `given` recipe as it runs on this logbook, with its real values."""
+        return resolved(self.given, self.dataset)
+
+    @lazy
     def recipe(self) -> Recipe:
-        """The `given` recipe as it runs on this logbook."""
-        recipe = resolved(self.given, self.named_dataset)
-        return coded_recipe(recipe, self.codebook) if self.confidential else recipe
+        """The same, as it may be shown."""
+        return redacted(self.own_recipe, self.codebook) if self.confidential else self.own_recipe
 
     @lazy
     def gaps(self) -> tuple[Gap, ...]:
@@ -128,6 +171,19 @@ class Preparation:
 @step("stacks", "given.columns", "wanted", "reach", keep=64)
 def _layout(data: Preparation) -> Layout:
     return find_layout(data.stacks, data.file_settings, data.given.columns, data.wanted, data.reach)
+
+
+@step("named_selection", keep=128)
+def _column_codes(data: Preparation, name: str, rule: Rule) -> ColumnCodes:
+    return column_codes(data.named_records, name, rule)
+
+
+@step("codebook")
+def _scrubber(data: Preparation, withheld: tuple[str, ...]) -> Scrubber:
+    """A column identifies if most of its levels are coded. The trips that we number are no secret of the logbook's."""
+    own = set(data.dataset.names.values())
+    identifying = [name for name, codes in data.codebook.columns.items() if name in own and codes.is_coded.mean() > 0.5]
+    return Scrubber(data.codebook, identifying, withheld)
 
 
 def _reach(recipe: Recipe) -> Reach:

@@ -55,6 +55,7 @@ class Run:
             self.recipe = self.recipe.with_value(("index", "grid"), grid.name)
         self.sample, self.grid = data.sample, grid_of(data, grid) if grid else None
         self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys, self.grid)
+        self.gate = data.gate.on(self.sample.catches)
         found = _estimate(self)
         self.fits, self.result = found.fits, found.result
         if found.has_prior:

@@ -29,7 +29,7 @@ def reading_statement(data: Preparation) -> str:
 
 
 def worked_record(data: Preparation) -> str:
-    """The first record with a catch. It shows real values, so it is for the owner of the logbook alone."""
+    """The first record with a catch. Under protection, it does not say when or where that was."""
     catches, dataset, model = data.usable.catches, data.dataset, data.recipe.model
     records, first = catches.records, int(np.argmax(catches.catch > 0))
 
@@ -40,8 +40,8 @@ def worked_record(data: Preparation) -> str:
     when = f"{value('year'):.0f}"
     if "date" in records and np.isfinite(value("date")):
         when = str(np.datetime64(int(value("date")), "D"))
-    facts = [f"is from {when}"]
-    if "lat" in records and "lon" in records and np.isfinite(value("lat") + value("lon")):
+    facts = [] if data.confidential else [f"is from {when}"]
+    if facts and "lat" in records and "lon" in records and np.isfinite(value("lat") + value("lon")):
         facts[0] += f" at {lat_text(round(value('lat'), 2))} {lon_text(round(value('lon'), 2))}"
     if "effort" not in records or data.selection.is_rate(model.species):
         facts.append(f"has {model.species} = {catch}")

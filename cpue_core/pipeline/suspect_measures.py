@@ -39,7 +39,9 @@ def _mixed_units(data: Preparation) -> Iterator[Suspect]:
                 f"{quoted(name)} has {listing(levels)}, so {what}. They were used as they are. Convert them to one "
                 "unit, or keep one kind with a filter.",
                 {
-                    f"Keep only {label(level)}": adding_filter(kind="keep", column=name, values=[level])
+                    f"Keep only {label(level)}": adding_filter(
+                        kind="keep", column=name, values=[data.codebook.real(name).get(level, level)]
+                    )
                     for level in (levels if len(levels) <= 3 else ())
                 },
             )

@@ -136,7 +136,7 @@ def _lost_years(data: Preparation) -> Iterator[Suspect]:
 
 
 def _unknown_vessel(data: Preparation) -> Iterator[Suspect]:
-    named, records = data.named_dataset, data.sample.catches.records
+    named, records = data.dataset, data.sample.catches.records
     if named.reading.blank_vessel != "unknown" or "vessel" not in data.recipe.model.covariates:
         return
     unknown = records.own((named.records["vessel"] == UNKNOWN_VESSEL).to_numpy())

@@ -11,7 +11,7 @@ import tomli_w
 from pydantic import field_validator
 
 from cpue_core.recipe.data import Columns, Derived, Reading, Targeting
-from cpue_core.recipe.filters import Filter
+from cpue_core.recipe.filters import REDACTED, Filter
 from cpue_core.recipe.model import Export, Index, Model
 from cpue_core.recipe.section import Section
 from cpue_core.support.errors import InputError
@@ -23,6 +23,7 @@ class Recipe(Section):
     """Every setting of an analysis. With a logbook, it fixes the result."""
 
     format: int = FORMAT
+    redacted: bool = False
     reading: Reading = Reading()
     columns: Columns = Columns()
     derived: tuple[Derived, ...] = ()
@@ -79,8 +80,12 @@ class Recipe(Section):
             elif isinstance(value, tuple):
                 lines += [line for table in value for line in ("", f"[[{key}]]", *_assignments(table))]
             else:
-                lines += _assignments({key: value})
+                lines += [*_comment(REDACTED if key == "redacted" else ""), *_assignments({key: value})]
         return "\n".join(lines) + "\n"
+
+    def require_unredacted(self) -> None:
+        if self.redacted:
+            raise InputError(REDACTED)
 
     def with_value(self, key: Sequence[str], value: Any) -> "Recipe":
         """A copy with one key set, as in `with_value(("model", "family"), "gamma")`. None removes the key."""

@@ -4,6 +4,7 @@ The Filters page makes a form from the keys that have a title and a description.
 """
 
 import operator
+import re
 from abc import abstractmethod
 from datetime import date
 from typing import Annotated, ClassVar, Literal, Protocol, Self, get_args
@@ -108,6 +109,15 @@ def _on_one_scale(lon: Floats, bounds: dict[str, float]) -> tuple[Floats, dict[s
     if east < west:
         bounds = {key: bound + 360 if key in ("below", "max") else bound for key, bound in bounds.items()}
     return lon - 360 * np.floor((lon - west) / 360), bounds
+
+
+# What stands in a redacted recipe in place of a real value.
+WITHHELD = "(name withheld)"
+CODED = re.compile(rf"(Vessel|Code) \d+|{re.escape(WITHHELD)}")
+REDACTED = (
+    "This recipe was redacted for sharing: codes stand in place of confidential values, so it would give another "
+    "index. Use the owner's own recipe, from the Recipe button or from `cpue run`."
+)
 
 
 class Levels(FilterRule):

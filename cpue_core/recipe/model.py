@@ -241,5 +241,7 @@ class Export(Section):
     last_year: Annotated[int, Field(ge=1, le=2200)] | None = None
     scaled: bool = False
     confidential: bool = True
+    min_vessels: Annotated[int, Field(ge=2, le=100)] = 3
+    max_vessel_share: Annotated[float, Field(ge=0.3, lt=1)] | None = None
     added_cv: Annotated[float, Field(ge=0, le=5)] | None = None
     min_cv: Annotated[float, Field(ge=0, le=5)] | None = None

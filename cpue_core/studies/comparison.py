@@ -50,12 +50,9 @@ def _each_vessel(run: Run, base: Recipe) -> dict[str, Recipe]:
         raise InputError("The logbook names no vessels, so none can be left out.")
     variants = {}
     for name in records["vessel"].value_counts().loc[lambda counts: counts > 0].index[:MAIN_VESSELS]:
-        at = {
-            k: v
-            for k, v in run.recipe.index.at.items()
-            if not (k == "vessel" and label(v).casefold() == name.casefold())
-        }
-        rule = Levels(kind="drop", column="vessel", values=(name,))
+        real = run.data.codebook.real("vessel").get(name, name)
+        at = {k: v for k, v in base.index.at.items() if not (k == "vessel" and label(v).casefold() == real.casefold())}
+        rule = Levels(kind="drop", column="vessel", values=(real,))
         variants[f"Without {name}"] = base.changed(filters=(*base.filters, rule), index=base.index.changed(at=at))
     return variants
 
@@ -238,7 +235,7 @@ def _settings(recipe: Recipe) -> Iterable[tuple[str, str]]:
     )
     yield from ((f"derived: {rule.name}", _text(rule.model_dump(exclude={"name"}))) for rule in recipe.derived)
     for section, settings in recipe.model_dump(
-        exclude_none=True, exclude={"format", "filters", "derived", "export"}
+        exclude_none=True, exclude={"format", "redacted", "filters", "derived", "export"}
     ).items():
         yield from (
             (f"{section}: {key.replace('_', ' ')}", _text(v))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue_core.confidentiality.gate import Keys
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
@@ -12,10 +13,10 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.index.surface import Z, interval
 from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.logbook.summaries import FEWEST_VESSELS, NO_VESSELS, CellTable, by_cell, natural_cell_size
+from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import Floats, combine, distinct_per_group, seeded_subset
+from cpue_core.support.arrays import Floats, combine, seeded_subset
 from cpue_core.support.errors import InputError
 
 CURVE_POINTS = 60
@@ -79,9 +80,7 @@ def effect(run: Run, part: str, term: Term) -> Effect:
             values = records.numbers(number)
             ends = term.cycle or (values.min(), values.max())
             at = at.merge(pd.DataFrame({number: np.linspace(ends[0], ends[1], CURVE_POINTS)}), how="cross")
-    # Codes must not come in the order of the names that they hide.
-    coded = [name for name in at if run.data.confidential and name in run.data.codebook]
-    at = at.sort_values(coded, kind="stable").reset_index(drop=True)
+    at = at.reset_index(drop=True)
     value, se, identified = _on(run, fitted, term, Records(at, levels_from=records))
     se = np.minimum(se, 20)
     return Effect(at, np.exp(value), *interval(np.exp(value), se), identified)
@@ -94,12 +93,11 @@ def effect_cells(run: Run, part: str, term: Term) -> CellTable:
     catches = catches if within is None else catches.take(within)
     value, se, _ = _on(run, run.part(part), term, run.fitter.parts[part].records)
     means = {"value": value, "lower": value - Z * se, "upper": value + Z * se}
-    table = by_cell(catches, natural_cell_size(catches.records), run.data.confidential, bool(term.by), means)
+    table = by_cell(catches, natural_cell_size(catches.records), bool(term.by), means)
     table.cells[list(means)] = np.exp(table.cells[list(means)].clip(upper=50))
     return table
 
 
-@remembered
 def coefficients(run: Run) -> pd.DataFrame:
     """The unpenalized coefficients on the link scale, as R's treatment contrasts give them."""
     rows = []
@@ -110,10 +108,11 @@ def coefficients(run: Run) -> pd.DataFrame:
             if not isinstance(basis, Cells) or basis.random:
                 continue
             codes = zip(basis.factors, basis.level_codes(), strict=True) if basis.factors else ()
-            levels = [level_names(run, name, records.levels(name)[own]) for name, own in codes]
-            shown = np.flatnonzero(fit.active[span]).tolist()
-            if run.data.confidential and set(basis.factors) & set(run.data.codebook):
-                shown = [i for _, i in sorted(([names[i] for names in levels], i) for i in shown)]
+            cells = {name: records.levels(name)[own] for name, own in codes}
+            levels = [level_names(run, name, values) for name, values in cells.items()]
+            shown = np.flatnonzero(fit.active[span])
+            if basis.factors:
+                shown = shown[run.gate.rows(pd.DataFrame(cells).iloc[shown], dict(zip(cells, cells, strict=True)))[0]]
             for i in shown:
                 level = " × ".join(names[i] for names in levels)
                 rows.append(
@@ -121,6 +120,32 @@ def coefficients(run: Run) -> pd.DataFrame:
                 )
     table = pd.DataFrame(rows, columns=["part", "term", "level", "estimate", "se"])
     return table.assign(lower=table["estimate"] - Z * table["se"], upper=table["estimate"] + Z * table["se"])
+
+
+def effect_keys(run: Run, term: Term) -> Keys:
+    return {name: name for name in term.names if name in run.fitter.factors and not term.traits.numeric}
+
+
+def shown_effect(run: Run, part: str, term: Term) -> tuple[Effect, str]:
+    """The rows that pass the gate, and a note on the rest."""
+    found = effect(run, part, term)
+    rows, note = run.gate.rows(found.at, effect_keys(run, term))
+    at = found.at.iloc[rows].reset_index(drop=True)
+    return Effect(at, found.value[rows], found.lower[rows], found.upper[rows], found.identified), note
+
+
+def shown_regions(run: Run) -> tuple[pd.DataFrame, str]:
+    """The index of each region that passes the gate, and a note on the rest."""
+    regions, places = run.result.regions, run.result.rows.places
+    if regions is None or places is None or places.regions is None:
+        raise InputError("Indices by region need index.regions.")
+    return run.gate.table(regions, {"region": np.array([*places.regions, None], object)[places.of_record]})
+
+
+def shown_density(run: Run) -> tuple[pd.DataFrame, str]:
+    table = predicted_cells(run)
+    shown, note = run.gate.cells(table.cells, table.size, by_year=False)
+    return (table.cells[shown].drop(columns="fished") if run.gate.rule else table.cells), note
 
 
 def effect_table(run: Run, part: str, term: Term) -> pd.DataFrame:
@@ -132,8 +157,8 @@ def effect_table(run: Run, part: str, term: Term) -> pd.DataFrame:
 
 @remembered
 def predicted_cells(run: Run) -> CellTable:
-    """The index's cells with their mean prediction in each year, less those that confidentiality hides."""
-    density, places, records = run.result.density, run.result.rows.places, run.sample.catches.records
+    """The index's cells with their mean prediction in each year."""
+    density, places = run.result.density, run.result.rows.places
     if density is None or places is None:
         raise InputError("A map of predictions needs a spatial term or the area method.")
     steps = len(density) // len(places.weights)
@@ -144,13 +169,4 @@ def predicted_cells(run: Run) -> CellTable:
         weights = places.weights[cells["cell"]]
         share = cells["value"] / (cells["value"] * weights).groupby(cells["year"]).transform("sum")
         cells["anomaly"] = share / share.groupby(cells["cell"]).transform("mean")
-    note, cell = "", cells.pop("cell")
-    if run.data.confidential and "vessel" not in records:
-        note = NO_VESSELS
-    elif run.data.confidential:
-        known = (places.of_record >= 0) & (records.codes("vessel") >= 0)
-        vessels = distinct_per_group(places.of_record[known], records.codes("vessel")[known], len(places.weights))
-        hidden = vessels < FEWEST_VESSELS
-        cells = cells[~hidden[cell]]
-        note = f"{hidden.sum():,} of {len(hidden):,} cells are hidden for having fewer than three vessels."
-    return CellTable(cells.drop(columns="fished") if run.data.confidential else cells, places.size, note)
+    return CellTable(cells.drop(columns="cell"), places.size)

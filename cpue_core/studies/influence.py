@@ -79,20 +79,18 @@ def influence(run: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-@remembered
 def cdi(run: Run, part: str, term: Term) -> Cdi:
     records, values = _contribution(run, run.part(part), term)
     codes, levels = _classes(run, records, term, values)
     times, means = _annual(run, records, values)
     counts = np.zeros((len(times), len(levels)))
     np.add.at(counts, (np.searchsorted(times, records.numbers(run.recipe.model.time_step)), codes), 1)
-    return Cdi(
-        levels, np.exp(group_mean(codes, values)), times, counts / counts.sum(axis=1, keepdims=True), np.exp(means)
-    )
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    return Cdi(levels, np.exp(group_mean(codes, values)), times, shares, np.exp(means))
 
 
 def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[Ints, list[str]]:
-    """The term's own levels if they are few, and otherwise classes of about equal size."""
+    """The term's own levels if they are few and none is ever hidden, and otherwise classes of about equal size."""
     if term.traits.numeric and len(term.names) == 1:
         numbers = records.numbers(term.names[0])
         if len(pd.unique(numbers)) > 12:
@@ -100,10 +98,12 @@ def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[In
     elif term.traits.surface or number_in(term, run.fitter.factors):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     codes, first = records.groups(term.names)
-    if len(first) > MOST_LEVELS:
+    time = run.recipe.model.time_step
+    if len(first) > MOST_LEVELS or run.gate.hides_any({name: name for name in (*term.names, time)}):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     keys = [records.codes(name)[first] for name in term.names[::-1]]
-    order = np.argsort(values[first]) if "vessel" in term.names or term.traits.random else np.lexsort(keys)
+    is_coded = any(map(run.gate.book.codes, term.names))
+    order = np.argsort(values[first]) if is_coded or "vessel" in term.names or term.traits.random else np.lexsort(keys)
     names = [level_names(run, name, records[name].iloc[first[order]]) for name in term.names]
     return np.argsort(order)[codes], [" × ".join(cell) for cell in zip(*names, strict=True)]
 

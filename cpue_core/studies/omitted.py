@@ -39,7 +39,7 @@ class Shift:
 
 
 def _recipe_with(run: Run, term: Term) -> Recipe:
-    recipe = with_own_names(run.data.given, run.data.named_dataset)
+    recipe = with_own_names(run.data.given, run.data.dataset)
     terms = Switches(recipe.model.terms, recipe.model.terms).added(term).active
     return recipe.changed(model=recipe.model.changed(terms=terms))
 
@@ -122,7 +122,7 @@ class Built:
 
 def build_model(run: Run, progress: Callable[[str], object] = lambda name: None) -> Built:
     """Add unused terms to a run's model one at a time, by `RULE`."""
-    recipe, rows = with_own_names(run.data.given, run.data.named_dataset), []
+    recipe, rows = with_own_names(run.data.given, run.data.dataset), []
     count, waiting = int(run.result.table["n"].sum()), unused_terms(run)
     for number in range(1, len(waiting) + 1):
         tried, eligible = {}, {}

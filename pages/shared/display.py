@@ -1,4 +1,4 @@
-"""Tables and figures on a page, each with its download."""
+"""Tables and figures on a page, each through the gate and with its download."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -6,13 +6,16 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cpue_core.confidentiality.gate import Keys
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.chart import Chart, Figure
+from cpue_core.figures.gated import gated
 from cpue_core.figures.render.deck import legend_html, to_deck
 from cpue_core.figures.render.paper import to_images
 from cpue_core.figures.render.screen import to_plotly
 from cpue_core.figures.wording import is_number_column, readable
 from pages.shared.widgets import plain
+from pages.shared.workspace import workspace
 
 MOST_ROWS = 1_000
 _TYPES = {"csv": "text/csv", "png": "image/png", "svg": "image/svg+xml", "html": "text/html", "zip": "application/zip"}
@@ -32,8 +35,14 @@ def table(
     note: str = "",
     wrap: bool = False,
     stress: str = "",
+    keys: Keys | None = None,
 ) -> None:
-    """`columns` are those shown; the download has them all, at full precision. Cells equal to `stress` stand out."""
+    """`columns` are those shown; the download has them all, at full precision. Cells equal to `stress` stand out.
+
+    `keys` are the columns that key its rows, if they are not simply its columns of labels.
+    """
+    frame, hidden = workspace().gate.table(frame, keys)
+    note = f"{note} {hidden}".strip()
     with _heading(title):
         download("CSV", f"{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
     text = readable(frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS))
@@ -54,15 +63,16 @@ def table(
 
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
     """`width` is the least that the page gives a map, which fixes its first zoom."""
+    shown = gated(shown, workspace().gate)
     if titled:
         with _heading(shown.title):
-            image_downloads(shown, name)
+            _image_downloads(shown, name)
     if isinstance(shown, Chart):
         st.plotly_chart(
             to_plotly(shown, height), key=f"chart {name}", config={"displayModeBar": False}, alt=shown.title
         )
     elif shown.marks.empty:
-        st.info("No cell can be shown.")
+        st.info("No cell can be shown. Try larger cells, or all years together.")
     elif "year" in shown.marks:
         # A browser allows only a few live maps, so a panel of years is a picture.
         st.image(to_images(shown, ["png"], 170)["png"], width=1100)
@@ -73,6 +83,10 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
 
 
 def image_downloads(shown: Figure, name: str) -> None:
+    _image_downloads(gated(shown, workspace().gate), name)
+
+
+def _image_downloads(shown: Figure, name: str) -> None:
     for form in ("png", "svg"):
         download(form.upper(), f"{name}.{form}", lambda form=form: to_images(shown, [form])[form], type="tertiary")  # type: ignore[misc]
 

@@ -12,6 +12,9 @@ from cpue_core.reading.doubts import MOST_RIVALS, Doubt
 from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace
 
+# A few values of these say nothing of who fished, or where.
+_AMOUNTS = ("effort", "effort_multiplier", "amount_column", "year", "month", "quarter")
+
 
 def open_doubts(space: Workspace) -> list[Doubt]:
     """Those of the suggested recipe, and those that an uploaded recipe leaves open. The species has its own box."""
@@ -22,13 +25,14 @@ def open_doubts(space: Workspace) -> list[Doubt]:
 def ask_doubts(space: Workspace) -> None:
     for doubt in open_doubts(space):
         with st.container(border=True):
+            has_samples = not space.protected or doubt.key[1] in _AMOUNTS
             taken = doubt.answers[0].wording
             st.markdown(
                 f":orange[:material/help:] **{plain(doubt.question)}** {plain(f'The guess is {taken}. {doubt.reason}')}"
             )
             with st.container(horizontal=True):
                 for position, answer in enumerate(doubt.answers[: MOST_RIVALS + 1]):
-                    sample = f" :gray[{plain(answer.sample)}]" if answer.sample and not space.projecting else ""
+                    sample = f" :gray[{plain(answer.sample)}]" if answer.sample and has_samples else ""
                     wording = answer.wording.removeprefix("that ")
                     action(
                         plain(wording[:1].upper() + wording[1:]) + sample,

@@ -6,7 +6,9 @@ from pages.shared.workspace import Workspace
 
 
 def main_downloads(space: Workspace) -> None:
-    exact = space.exact_run(confidential=False)
+    exact, data = space.exact_run(), space.data()
+    recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
+    names = " It has real names in it, so keep it to yourself." if data.recipe.redacted else ""
     display.download(
         "Index CSV",
         "index.csv",
@@ -16,7 +18,7 @@ def main_downloads(space: Workspace) -> None:
     )
     display.download(
         "Recipe",
-        "recipe.toml",
-        lambda: exact().recipe.to_toml().encode(),
-        help="Every setting. Upload it next year, or give it to `cpue run`.",
+        "CONFIDENTIAL_recipe.toml" if names else "recipe.toml",
+        lambda: recipe.to_toml().encode(),
+        help=f"Every setting. Upload it next year, or give it to `cpue run`.{names}",
     )

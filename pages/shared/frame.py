@@ -1,7 +1,8 @@
-"""What surrounds every page: the settings in force, the projector switch, and a way on from any fault."""
+"""What surrounds every page: the settings in force, the switch for confidentiality, and a way on from any fault."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from html import escape
 
 import streamlit as st
@@ -51,12 +52,16 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
     # A fault here is shown by the part of the page that it concerns.
     with messages, suppress(Exception), st.spinner("Reading the logbook…", show_time=True):
-        space.settle()
+        try:
+            space.settle()
+        finally:
+            space.set_gate()
     with top:
         st.html(_in_force(space))
         bound(
-            st.toggle, "Hide identities", "projecting", space.projecting, lambda on: setattr(space, "projecting", on),
-            help="For the projector: shows vessels as codes, and hides map cells with fewer than three vessels.",
+            st.toggle, "Protect confidentiality", "protected", space.protected, partial(setattr, space, "protected"),
+            help="For the screen and every download: codes the vessels, and hides places that few of them fished. "
+            "The rule is on the Export page.",
         )  # fmt: skip
         keep_in_browser(space)
     if space.problem:
@@ -77,7 +82,11 @@ def _in_force(space: Workspace) -> str:
     """Always two lines, so that the controls never move under the pointer."""
     first, second = {"CPUE Workbench": ""}, {"Data": "none yet"}
     if space.logbook is not None:
-        name = f"simulated example ({space.example.title})" if space.example else listing(space.files, 2)
+        name = (
+            f"simulated example ({space.example.title})"
+            if space.example
+            else listing(map(space.gate.text, space.files), 2)
+        )
         first, second = {"Data": name}, {"Model": "none yet"}
         with suppress(Exception):
             data = space.data()

@@ -22,6 +22,6 @@ def keep_in_browser(space: Workspace) -> None:
             space.restored = True
             space.restore(text)
 
-    space.restored = space.restored or space.logbook is not None or space.chosen or space.projecting
+    space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
     component = st.components.v2.component("cpue_storage", js=_SCRIPT)
     component(key="storage", data={"save": space.saved() if space.restored else ""}, on_found_change=found)

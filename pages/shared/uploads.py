@@ -54,8 +54,11 @@ def logbook_uploader(space: Workspace) -> None:
 
 def recipe_uploader(space: Workspace) -> None:
     def receive(files: Files) -> None:
-        space.use(Recipe.from_toml(files[0][1]))
-        space.own_recipe = True
+        recipe = Recipe.from_toml(files[0][1])
+        recipe.require_unredacted()
+        space.use(recipe)
+        # A recipe can switch protection on, but only the user switches it off.
+        space.own_recipe, space.protected = True, space.protected or recipe.export.confidential
 
     uploader(
         "Upload a recipe",

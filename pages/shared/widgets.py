@@ -14,7 +14,8 @@ from pages.shared.workspace import NoLogbook, workspace
 
 
 def plain(text: str) -> str:
-    """Escape text for Streamlit's Markdown, which would also make links, emoji and arrows of it."""
+    """Pass text through the gate, and escape it for Streamlit's Markdown, which would make links and emoji of it."""
+    text = workspace().gate.text(text)
     text = re.sub(
         r"(?<=:)(?=[\w/+-])|(?<=www)(?=\.)|(?=@)|(?<=[-<>~])(?=[->=])",
         "\u2060",

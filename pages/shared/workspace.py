@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -12,6 +13,7 @@ import pandas as pd
 import streamlit as st
 from pydantic import TypeAdapter
 
+from cpue_core.confidentiality.gate import Gate
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
@@ -62,7 +64,9 @@ class Workspace:
     switches: tuple[Term, ...] = stored((), tuple[Term, ...])
     seasonal: tuple[Term, ...] = stored((), tuple[Term, ...])
     pins: dict[str, Snapshot] = stored({}, dict[str, StoredSnapshot])
-    projecting: bool = stored(False, bool)
+    # The one switch for the screen and every download. The recipe's export.confidential follows it.
+    protected: bool = stored(True, bool)
+    gate: Gate = field(default_factory=Gate)
     # For the faint line: what is being modelled, the index on show, and the one before it.
     subject: tuple = ()
     shown: pd.DataFrame | None = None
@@ -176,12 +180,20 @@ class Workspace:
         if not self.recipe.model.species or (self.start is None and not self.chosen):
             self.start = start_of(self.logbook, self.recipe)
             self.recipe, self.doubts, self.switches = self.start.recipe, self.start.doubts, ()
-        self.recipe = with_own_names(self.recipe, self.data().named_dataset)
+        self.recipe = with_own_names(self.recipe, self.data().dataset)
+        if self.recipe.export.confidential != self.protected:
+            self.recipe = self.recipe.with_value(("export", "confidential"), self.protected)
+
+    def set_gate(self) -> None:
+        """Until the logbook can be read, there is nothing to tell a name by."""
+        self.gate = Gate()
+        with suppress(InputError, NoLogbook):
+            self.gate = self.data().gate
 
     def data(self) -> Preparation:
         if self.logbook is None:
             raise NoLogbook
-        return Preparation(self.logbook, self.recipe, self.projecting)
+        return Preparation(self.logbook, self.recipe, self.protected)
 
     def switchboard(self) -> Switches:
         switches = Switches(self.switches, seasonal=self.seasonal).following(self.data())
@@ -197,12 +209,11 @@ class Workspace:
 
     def run(self) -> Run:
         self.settle()
-        return Run(self.data().logbook, self.recipe, self.projecting, warm=True, grid=self.grid)
+        return Run(self.data().logbook, self.recipe, self.protected, warm=True, grid=self.grid)
 
-    def exact_run(self, confidential: bool | None = None) -> Callable[[], Run]:
+    def exact_run(self) -> Callable[[], Run]:
         """Makes the run that `cpue run` would, to the last digit. Downloads call it when they are clicked."""
-        confidential = self.projecting if confidential is None else confidential
-        return partial(Run, self.data().logbook, self.recipe, confidential, grid=self.grid)
+        return partial(Run, self.data().logbook, self.recipe, self.protected, grid=self.grid)
 
     def show(self, run: Run) -> None:
         model, table = run.recipe.model, run.result.table

@@ -96,7 +96,7 @@ def test_no_check_fires_on_a_sound_model():
         term("factor", "tactic"),
         VESSEL,
     )
-    assert run_checks(result)["status"].tolist() == [STATUS[False]] * 12
+    assert run_checks(result)["status"].tolist() == [STATUS[False]] * 13
 
 
 def test_convergence_fires_at_a_bound():

@@ -16,7 +16,7 @@ from cpue_core.export import assessment
 from cpue_core.export.bundle import bundle_files
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.figures.chart import Map
-from cpue_core.logbook.vessel_codes import codebook
+from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from tests.helpers import VESSEL, YEAR, read_simulated, recipe, run, term
 
@@ -120,9 +120,8 @@ pytestmark = pytest.mark.xdist_group("bundle")
 def test_the_bundle_holds_the_same_index_and_no_name_or_record(shared_bundle):
     named, files = shared_bundle
     pd.testing.assert_frame_equal(table(files["index.csv"]), named.result.table, check_dtype=False, check_exact=True)
-    assert (
-        Recipe.from_toml(files["recipe.toml"]).index.at["vessel"] == codebook(named.data.dataset)["vessel"]["Secret 2"]
-    )
+    codes = Preparation(named.logbook, named.data.given, confidential=True).codebook.codes("vessel")
+    assert Recipe.from_toml(files["recipe.toml"]).index.at["vessel"] == codes["Secret 2"]
     book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]))
     texts = {name: content.decode() for name, content in files.items() if not name.endswith(("png", "xlsx", "html"))}
     texts |= {
@@ -190,7 +189,7 @@ def test_no_confidential_map_shows_a_cell_of_under_three_vessels(sets):
         *terms, targeting={"method": "pca-clara", "species": ["SWO_kg", "YFT_kg"]}, index={"method": "area"}
     )
     result = Run(Logbook(sets), settings, confidential=True)
-    made = [exhibit.make() for section in SECTIONS.values() for exhibit in section(result)]
+    made = [exhibit.shown(result.gate)[0] for section in SECTIONS.values() for exhibit in section(result)]
     maps = [figure for figure in made if isinstance(figure, Map)]
     assert len(maps) == 8
     for figure in maps:

@@ -162,12 +162,13 @@ def test_settings_that_the_first_release_stored_come_back():
     text = Recipe.load(EXAMPLES[4].recipe).to_toml()
     pin = {"recipe": text, "index": {"year": [2001], "n": [9], "index": [1.5]}, "aic": 1.0, "bic": 2.0, "basis": "ab"}
     switch = dict.fromkeys(("columns", "k", "range", "by", "predict", "only")) | {"kind": "factor", "column": "local"}
-    flags = {"chosen": True, "family_chosen": True, "projecting": True}
+    flags = {"chosen": True, "family_chosen": True}
     stored = {"recipe": text, "example": EXAMPLES[4].name, "files": ["a.csv"], "switches": [switch], "pins": {"A": pin}}
     space = Workspace()
-    space.restore(json.dumps(stored | flags))
+    space.restore(json.dumps(stored | flags | {"projecting": True}))
     assert space.logbook is not None
-    assert json.loads(space.saved()).items() >= (stored | flags).items()
+    expected = stored | flags | {"switches": [switch | {"time": None}], "protected": True}
+    assert {key: value for key, value in json.loads(space.saved()).items() if key in expected} == expected
 
 
 @pytest.mark.parametrize("text", ["{", "[]", '{"chosen": true, "recipe": "format = 9"}', '{"pins": {"A": {}}}'])

@@ -44,7 +44,7 @@ _OTHER_ROLES = {
 def _resolved(space: Workspace) -> Recognition:
     data, given = space.data(), space.recipe.columns
     with suppress(InputError):
-        return data.named_dataset.found
+        return data.dataset.found
     with suppress(InputError):
         return resolve_roles(data.table, given, data.reach)
     roles = {role: header for role in ROLES if (header := getattr(given, role))}

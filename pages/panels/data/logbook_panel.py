@@ -14,6 +14,7 @@ from pages.panels.data.reading_controls import reading_controls
 from pages.shared import display
 from pages.shared.doubts import ask_doubts, suspect_buttons
 from pages.shared.frame import next_step
+from pages.shared.protection import ask_for_vessels
 from pages.shared.species_box import species_box
 from pages.shared.widgets import action, ask, guarded, plain, tabs
 from pages.shared.workspace import Workspace
@@ -61,13 +62,13 @@ def _verdict(space: Workspace) -> None:
             st.write("The recipe in force does not suit this logbook. Correct it here or on its page, or put it aside.")
             with st.container(horizontal=True):
                 action("Start afresh with this logbook", space.start_afresh, type="primary")
-                display.download("Save the recipe first", "recipe.toml", space.recipe.to_toml().encode())
+                display.download("Save the recipe first", "CONFIDENTIAL_recipe.toml", space.recipe.to_toml().encode())
         return
     what = "Simulated data: " if space.example else ""
     st.success(plain(what + reading_statement(data)), icon=":material/check:")
-    example = "" if space.projecting else worked_record(data)
-    display.notes(f"{count_of(len(sample.catches.catch))} pass into the model.", example)
+    display.notes(f"{count_of(len(sample.catches.catch))} pass into the model.", worked_record(data))
     ask_doubts(space)
+    ask_for_vessels(space)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         _species(space)
         next_step("filters", "Filter them")

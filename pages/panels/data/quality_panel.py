@@ -13,19 +13,19 @@ from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace
 
 
-@step("named_dataset", keep=1)
+@step("dataset", keep=1)
 def problems_of(data: Preparation) -> list[quality.Problem]:
-    return quality.find_problems(data.named_dataset)
+    return quality.find_problems(data.dataset)
 
 
 def quality_panel(space: Workspace) -> None:
     data = space.data()
     read = [f"{name}: {count_of(rows, 'row')} of {how}." for name, rows, how in data.table.described]
     st.markdown("\n".join(f"- {plain(line)}" for line in [*read, *data.table.notes, *data.dataset.notes]))
-    dataset, problems = data.named_dataset, problems_of(data)
+    dataset, problems = data.dataset, problems_of(data)
     if variants := quality.spelling_variants(dataset):
-        pairs = "" if space.projecting else ": " + listing(f"“{old}” and “{new}”" for old, new in variants.items())
-        st.warning(plain(f"{count_of(len(variants), 'vessel name')} may be another spelled differently{pairs}."))
+        pairs = listing(f"“{old}” and “{new}”" for old, new in variants.items())
+        st.warning(plain(f"{count_of(len(variants), 'vessel name')} may be another spelled differently: {pairs}."))
         merged = {old: variants.get(new, new) for old, new in space.recipe.reading.vessel_names.items()} | variants
         action("Merge them", space.set, ("reading", "vessel_names"), merged)
     if not problems:
@@ -40,8 +40,8 @@ def quality_panel(space: Workspace) -> None:
 
 
 def first_rows(space: Workspace) -> None:
-    if space.projecting:
-        st.info("Single records are not shown while identities are hidden.")
+    if space.protected:
+        st.info("To see single records, switch off **Protect confidentiality** at the top of the page.")
         return
     head = space.data().table.frame.head(100)
     st.dataframe(

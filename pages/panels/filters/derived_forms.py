@@ -72,7 +72,7 @@ def derived_panel(space: Workspace) -> None:
 def _add(space: Workspace, fields: dict[str, Any]) -> None:
     rule = {key: _breaks(value) if key.endswith("breaks") else value for key, value in fields.items()}
     recipe = space.recipe.changed(derived=[*space.recipe.derived, rule])
-    derive(space.data().named_dataset, recipe.derived)  # so that a faulty column is refused, not added
+    derive(space.data().dataset, recipe.derived)  # so that a faulty column is refused, not added
     space.change(derived=recipe.derived)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from cpue_core.confidentiality.labels import NEVER_CODED
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.preparation import Preparation
@@ -26,12 +27,12 @@ Settings = dict[str, Any]
 _DATE_LIMITS = date(1850, 1, 1), date(2100, 12, 31)
 
 
-@step("named_dataset", "recipe.derived", keep=1)
+@step("dataset", "recipe.derived", keep=1)
 def all_records(data: Preparation) -> Records:
     """Every record with the derived columns, before any filter."""
     with suppress(InputError):
-        return derive(data.named_dataset, data.recipe.derived)
-    return data.named_dataset.records
+        return derive(data.dataset, data.recipe.derived)
+    return data.dataset.records
 
 
 def column_titles(data: Preparation, records: Records, numeric: bool) -> dict[str, str]:
@@ -181,9 +182,11 @@ def _levels(data: Preparation, records: Records, rule: Settings) -> Settings:
     if len(levels) > MOST_LEVELS:
         st.caption(plain(f"{name} has {len(levels):,} values, too many to list. Use a range."))
         return {"values": rule.get("values", ())}
-    codes = data.codebook.get(name, {}) if data.confidential else {}
+    is_coded = data.protection and data.given.columns.vessel != "" and name in data.named_records
+    codes = data.codes_of(name).codes if is_coded and name not in NEVER_CODED else {}
     titles = {
-        v if isinstance(v, str) else tidy_number(v): codes.get(v) or level_label(name, v) for v in levels.tolist()
+        v if isinstance(v, str) else tidy_number(v): codes.get(label(v)) or level_label(name, v)
+        for v in levels.tolist()
     }
     chosen = [next(compress(titles, matching_levels(titles, value)), value) for value in rule.get("values", ())]
     titles = {value: "(not in the logbook)" if codes else label(value) for value in chosen} | titles

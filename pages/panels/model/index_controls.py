@@ -248,7 +248,7 @@ def _hold(space: Workspace, name: str, value: str | float | None) -> None:
 def _levels(space: Workspace, name: str) -> dict:
     """Level to title. The recipe keeps real names even while codes are shown."""
     data = space.data()
-    real = {code: level for level, code in data.codebook.get(name, {}).items()} if space.projecting else {}
+    real = data.codebook.real(name)
     levels = data.selection.records.levels(name)[:3000].tolist()
     return {
         real.get(v, v) if isinstance(v, str) else tidy_number(v): level_label(name, v)

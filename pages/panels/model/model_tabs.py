@@ -13,11 +13,11 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity
-from cpue_core.studies.effects import coefficients
+from cpue_core.studies.effects import coefficients, shown_regions
 from cpue_core.support.text import listing
 from pages.shared import display
 from pages.shared.comparisons import compare_variants
-from pages.shared.widgets import action, tabs, view_choice
+from pages.shared.widgets import action, guarded, tabs, view_choice
 from pages.shared.workspace import Workspace
 
 _DEVIANCE = (
@@ -67,7 +67,7 @@ def _deviance(run: Run) -> None:
         if term.column and not is_dependence_term(term)
     ]
     for column, (part, term) in zip(cycle(st.columns(min(2, len(plots)) or 1)), plots):
-        with column:
+        with column, guarded(term.formula):
             display.figure(
                 model.effect_figure(run, part, term), f"random_{part}_{run.part(part).terms.index(term) + 1}", 340
             )
@@ -96,7 +96,7 @@ def _effects(run: Run) -> None:
     for position, (fitted, term) in enumerate(effects):
         if position % 2 == 0:
             row = st.columns(2, gap="medium")
-        with row[position % 2]:
+        with row[position % 2], guarded(f"effect {position}"):
             display.figure(model.effect_figure(run, fitted.name, term), f"effect_{position + 1}", 320, 600)
 
 
@@ -171,8 +171,10 @@ def _power(run: Run) -> None:
 def _space(run: Run) -> None:
     result = run.result
     if result.regions is not None:
-        display.figure(index.region_chart(run, result.regions), "regions")
-        display.table("The index by region", "regions", result.regions, ("region", *INDEX_COLUMNS, "area_share"))
+        with guarded("regions"):
+            display.figure(index.region_chart(run), "regions")
+            columns = ("region", *INDEX_COLUMNS, "area_share")
+            display.table("The index by region", "regions", shown_regions(run)[0], columns, keys={})
     if result.centre is None:
         return
     maps = {"density": index.density_map}

@@ -1,0 +1,97 @@
+"""A recipe, and free text, without the names that the codebook hides."""
+
+import re
+from collections.abc import Iterable
+
+from cpue_core.confidentiality.codebook import Codebook
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.filters import WITHHELD, Filter, Levels, Range
+from cpue_core.support.cache import lazy
+from cpue_core.support.text import label
+
+_WORD = re.compile(r"[^\W_]+")
+_QUOTED = re.compile("“([^“”]*)”")
+_FILE_END = re.compile(r"[_.-]\w")
+_LONGEST = 8  # words in a name
+_FEWEST_LETTERS, _FEWEST_DIGITS = 3, 5  # anything shorter could be any word or number
+
+
+def redacted(recipe: Recipe, book: Codebook) -> Recipe:
+    """It is marked as redacted only if something was replaced. Otherwise it still gives the same index."""
+    weights = {
+        name: {str(book.of(name, level)): own for level, own in rule.items()} if isinstance(rule, dict) else rule
+        for name, rule in recipe.index.level_weights.items()
+    }
+    at = {name: book.of(name, value) for name, value in recipe.index.at.items()}
+    shown = recipe.changed(
+        filters=[redacted_filter(rule, book) for rule in recipe.filters],
+        index=recipe.index.changed(at=at, level_weights=weights),
+        reading=recipe.reading.changed(vessel_names={}),
+    )
+    return recipe if shown == recipe else shown.changed(redacted=True)
+
+
+def redacted_filter(rule: Filter, book: Codebook) -> Filter:
+    if isinstance(rule, Levels):
+        return rule.changed(values=[book.of(rule.column, value) for value in rule.values])
+    if isinstance(rule, Range):
+        bounds = rule.model_dump(exclude={"kind", "column"}, exclude_none=True).values()
+        if any(label(bound) in book.codes(rule.column) for bound in bounds):
+            return Levels(kind="keep", column=rule.column, values=(WITHHELD,))
+    return rule
+
+
+def withheld_values(recipe: Recipe, book: Codebook) -> list[str]:
+    """What the recipe names, and the codebook has no code for."""
+    listed = [(rule.column, value) for rule in recipe.filters if isinstance(rule, Levels) for value in rule.values]
+    found = [label(value) for name, value in (*listed, *recipe.index.at.items()) if book.of(name, value) == WITHHELD]
+    return [*found, *recipe.reading.vessel_names]
+
+
+class Scrubber:
+    """Replaces names in messages that were written before the records were coded, and in the names of files.
+
+    Any coded level is replaced where it stands in quotes. Those of the `identifying` columns are replaced anywhere,
+    whatever their case and punctuation, unless the text has them as plain words in lower case.
+    """
+
+    def __init__(self, book: Codebook, identifying: Iterable[str], withheld: Iterable[str]) -> None:
+        self._book, self._identifying, self._withheld = book, list(identifying), list(withheld)
+
+    @lazy
+    def _exact(self) -> dict[str, str]:
+        return self._codes_of(self._book.columns)
+
+    @lazy
+    def _names(self) -> dict[str, str]:
+        found = {_spelling(level): code for level, code in self._codes_of(self._identifying).items()}
+        return {name: code for name, code in found.items() if _is_distinctive(name)}
+
+    def _codes_of(self, names: Iterable[str]) -> dict[str, str]:
+        codes = dict.fromkeys(self._withheld, WITHHELD)
+        for name in sorted(names, key=lambda name: name == "vessel"):
+            codes |= self._book.codes(name)
+        made = set(codes.values())
+        return {level: code for level, code in codes.items() if level not in made}
+
+    def __call__(self, text: str) -> str:
+        text = _QUOTED.sub(lambda found: f"“{self._exact.get(found[1], found[1])}”", text)
+        spans, parts, done = [found.span() for found in _WORD.finditer(text)], [], 0
+        for position, (start, _) in enumerate(spans):
+            for _, end in reversed(spans[position : position + _LONGEST] if start >= done else []):
+                written = text[start:end]
+                is_prose = written.islower() and written.replace(" ", "").isalpha() and not _FILE_END.match(text, end)
+                is_decimal = written.isdigit() and text[start - 1 : start] == "."
+                if (code := self._names.get(_spelling(written))) and not (is_prose or is_decimal):
+                    parts += [text[done:start], code]
+                    done = end
+                    break
+        return "".join([*parts, text[done:]])
+
+
+def _spelling(text: str) -> str:
+    return "".join(_WORD.findall(text.casefold())) if any(map(str.isalpha, text)) else text
+
+
+def _is_distinctive(name: str) -> bool:
+    return len(name) >= (_FEWEST_LETTERS if any(map(str.isalpha, name)) else _FEWEST_DIGITS)

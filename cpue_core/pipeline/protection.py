@@ -1,0 +1,47 @@
+"""What one recipe's protection needs to know: its rule, and the columns that it has to code."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from cpue_core.confidentiality.codebook import Codebook
+from cpue_core.confidentiality.labels import NEVER_CODED, filtered_labels, text_labels
+from cpue_core.confidentiality.redaction import redacted_filter
+from cpue_core.confidentiality.rule import Rule
+from cpue_core.index.terms import factor_columns
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.selection import Selection
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.filters import Filter
+
+
+@dataclass(frozen=True)
+class Protection:
+    """The `coded` columns are coded in the records. The `filtered` ones are coded in the recipe's filters alone."""
+
+    rule: Rule
+    coded: tuple[str, ...]
+    filtered: tuple[str, ...]
+
+    @classmethod
+    def of(cls, recipe: Recipe, records: Records) -> "Protection":
+        rule = Rule(recipe.export.min_vessels, recipe.export.max_vessel_share)
+        if "vessel" not in records and recipe.columns.vessel == "":
+            return cls(rule, (), ())
+        terms = [term for term in recipe.model.terms if all(n in records or n in NEVER_CODED for n in term.names)]
+        levels = {*factor_columns(terms, records), recipe.index.regions}
+        numbers = {name for term in terms if term.traits.numeric for name in term.names}
+        names = [name for name in records.names if name not in NEVER_CODED]
+        texts = text_labels(records)
+        coded = tuple(name for name in names if name in texts or name in levels - numbers)
+        return cls(rule, coded, tuple(name for name in names if name in filtered_labels(recipe) and name not in coded))
+
+
+def coded_selection(selection: Selection, filters: Sequence[Filter], book: Codebook, names: Sequence[str]) -> Selection:
+    """The filters have run on the real values, so the records are the same with and without protection."""
+
+    def described(text: str) -> str:
+        rule = next((rule for rule in filters if text.endswith(rule.describe())), None)
+        return text if rule is None else text.removesuffix(rule.describe()) + redacted_filter(rule, book).describe()
+
+    steps = tuple(replace(step, description=described(step.description)) for step in selection.steps)
+    return replace(selection, records=book.applied(selection.records, names), steps=steps)

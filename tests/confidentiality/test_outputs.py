@@ -1,0 +1,142 @@
+"""No planted secret leaves in any output, and protection changes no number."""
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from cpue_core import InputError, Logbook, Recipe, analyse
+from cpue_core.cli import app
+from cpue_core.export import exhibits
+from cpue_core.export.bundle import to_zip
+from cpue_core.export.disclosure import disclosure
+from cpue_core.export.results import result_files
+from cpue_core.figures.chart import Axis, Chart, Map, Panel, Points
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import source_of
+from tests.confidentiality.planted import FILE, LONE, NAMES, leaks, planted, planted_file, planted_recipe, table
+from tests.fields.stocks import SMALL
+from tests.helpers import YEAR, recipe, term
+
+pytestmark = pytest.mark.xdist_group("planted")
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("planted")
+    (folder / FILE).write_bytes(planted_file()[1])
+    (folder / "recipe.toml").write_text(planted_recipe().to_toml(), encoding="utf-8")
+    arguments = ["run", folder / "recipe.toml", folder / FILE, "--out", folder / "out", "--bundle", "--key"]
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.stderr
+    files = {
+        p.relative_to(folder / "out").as_posix(): p.read_bytes() for p in (folder / "out").rglob("*") if p.is_file()
+    }
+    return files, done.stderr
+
+
+def protected(settings, frame=None):
+    return Run(Logbook(planted() if frame is None else frame), settings, confidential=True)
+
+
+def test_no_byte_of_the_bundle_has_a_secret(written):
+    bundle = {name: content for name, content in written[0].items() if name.startswith("bundle/")}
+    assert len(bundle) > 80
+    assert leaks("bundle.zip", to_zip(bundle)) == []
+    assert leaks("recipe.toml", written[0]["recipe.toml"]), "the search finds what is there"
+    assert bundle["bundle/index.csv"] == written[0]["index.csv"]
+
+
+def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
+    files, said = written
+    flags = table(files["bundle/tables/effect_2_factor.csv"])["flag"].tolist()
+    assert (flags[:2], flags[2].startswith("Code ")) == (["Japan", "Spain"], True)
+    assert table(files["bundle/tables/regions.csv"])["region"].nunique() == 2  # the lone one, and its complement, go
+    assert all(text in said for text in ("“flag” (1 of 3 levels)", "“licence” (10 of 10 levels)", "cannot be run"))
+    assert "tables/effect_8_random: " in files["bundle/notes.txt"].decode()
+
+
+def test_cell_years_of_few_vessels_are_not_in_the_effects(written):
+    shown, sets = table(written[0]["bundle/tables/effect_8_random.csv"]), planted()
+    cells = (0.5 + sets["lat"] // 1).abs().astype(str) + "°S " + (0.5 + sets["lon"] // 1).astype(str) + "°E"
+    vessels = sets.groupby([sets["date"].dt.year, cells])["vessel"].nunique()
+    assert len(shown) > 10
+    assert vessels[pd.MultiIndex.from_frame(shown[["year", "cell"]])].min() >= 3
+
+
+def test_the_redacted_recipe_is_refused_and_the_key_undoes_it(written):
+    text = written[0]["bundle/recipe.toml"].decode()
+    shared = Recipe.from_toml(text)
+    assert "# This recipe was redacted" in text
+    # The first release wrote codes into the recipe without marking it.
+    for one in (shared, shared.changed(redacted=False)):
+        with pytest.raises(InputError, match="redacted for sharing"):
+            analyse(planted_file(), one)
+    key = table(written[0]["confidential/CONFIDENTIAL_key_to_codes.csv"]).set_index(["column", "code"])["real_value"]
+    assert (key["licence", shared.filters[1].values[0]], key["flag", shared.index.at["flag"]]) == (
+        "7700437",
+        "Atlantis",
+    )
+    assert set(key["vessel"]) == {*NAMES, "Sea Gull"}
+
+
+def test_a_recipe_with_no_secret_is_not_redacted():
+    settings = recipe(YEAR, term("factor", "flag"), filters=[{"kind": "drop", "column": "flag", "values": ["spain"]}])
+    run = protected(settings)
+    assert analyse(planted(), run.recipe).index.equals(run.result.table)
+
+
+def test_a_level_is_judged_among_the_records_that_pass_the_filters():
+    kept = {"kind": "keep", "column": "vessel", "values": NAMES[3:]}
+    run = protected(recipe(YEAR, term("factor", "flag"), filters=[kept]))
+    assert set(run.gate.book.codes("flag")) == {"Atlantis", "Spain"}
+
+
+def test_with_an_unrecognised_vessel_every_label_is_coded_and_the_notice_is_true():
+    frame, settings = planted().rename(columns={"vessel": "kapal"}), recipe(YEAR, term("factor", "kapal"))
+    run = protected(settings, frame)
+    assert [leak for item in result_files(run).items() for leak in leaks(*item)] == []
+    assert "No column was recognised as the vessel" in disclosure(run)[0]
+    assert "nothing is coded" in disclosure(protected(settings.with_value(("columns", "vessel"), ""), frame))[0]
+
+
+def test_a_thin_year_stays_in_the_index_and_is_pointed_out():
+    sets = planted()
+    run = protected(recipe(), sets[(sets["date"].dt.year > 2010) | sets["vessel"].isin(NAMES[:2])])
+    assert len(run.gate.table(run.result.table)[0]) == 6
+    assert "shown also for 2010, with fewer than 3 vessels" in " ".join(disclosure(run))
+
+
+def test_a_grid_has_the_same_codes_as_the_logbook():
+    def zoned(rows):
+        return rows.assign(ground=(rows["lon"] > 65).astype(int) + (rows["lon"] > 76))
+
+    grid = zoned(pd.concat([SMALL.grid(), pd.DataFrame([{"lon": 77.5, "lat": -31.5, "area": 1e4}])]))
+    settings, source = recipe(YEAR, term("factor", "ground")), ("grid.csv", grid.to_csv(index=False).encode())
+    run = Run(Logbook(zoned(planted())), settings, confidential=True, grid=source_of(source))
+    assert list(run.gate.book.codes("ground")) == ["2"]
+    assert run.result.table.equals(analyse(zoned(planted()), settings, source).index)
+
+
+def test_a_new_exhibit_that_declares_nothing_is_safe():
+    run, sets = protected(recipe()), planted()
+    cells = sets.assign(lon=sets["lon"] // 1 + 0.5, lat=sets["lat"] // 1 + 0.5, value=1.0)
+    made = [
+        sets.groupby("licence", as_index=False)["SWO_kg"].sum(),
+        sets.groupby(["lon", "lat"], as_index=False)["SWO_kg"].sum(),
+        pd.DataFrame({"remark": ["The best was Seagull."], "SKUA": [1]}),
+        Chart("PETREL", [Panel([Points([0], [1], "FULMAR")], Axis(labels=["GANNET"]), Axis(), "PUFFIN")], note="SKUA"),
+        Map("Cells", cells[["lon", "lat", "value"]].drop_duplicates(), "", 1.0),
+        Map("Sets", sets.assign(value=1.0)[["lon", "lat", "value"]], "", None),
+    ]
+    for one in made:
+        shown = exhibits.Exhibit("new", lambda one=one: one).shown(run.gate)[0]
+        frame = shown.marks if isinstance(shown, Map) else shown
+        assert leaks("new", (frame.to_csv() if isinstance(frame, pd.DataFrame) else repr(shown)).encode()) == []
+    assert LONE["lon"] in made[1]["lon"].tolist()
+
+
+def test_halves_of_a_small_fleet_are_not_shown():
+    run = protected(recipe(), planted()[planted()["vessel"].isin(NAMES[:5])])
+    halves = next(exhibit for exhibit in exhibits.SECTIONS["Diagnostics"](run) if exhibit.name == "split_fleet")
+    with pytest.raises(InputError, match="fleet with fewer than 3 vessels"):
+        halves.shown(run.gate)
