@@ -12,7 +12,6 @@ import psutil
 
 from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
 from cpue_core import Logbook, analyse
-from cpue_core.cli import SESSION_SECONDS
 from cpue_core.pipeline.dependence import with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from tests.browser.driver import LINE, User, chromium, dashboard
@@ -66,7 +65,10 @@ def toggles(folder: Path) -> None:
 
 def sessions(folder: Path) -> None:
     files = [logbook_file(folder, 100_000 + i, 120) for i in range(10)]
-    with dashboard(folder) as (address, server), chromium() as browser:
+    with (
+        dashboard(folder, [sys.executable, "-m", "cpue_core", "--keep-minutes", "1"]) as (address, server),
+        chromium() as browser,
+    ):
 
         def memory() -> str:
             return f"{psutil.Process(server.pid).memory_info().rss / 2**20:,.0f} MB"
@@ -81,7 +83,7 @@ def sessions(folder: Path) -> None:
         during = memory()
         for user in users:
             user.context.close()
-        time.sleep(SESSION_SECONDS + 25)
+        time.sleep(60 + 25)
         print_table(["Server memory before uploads", "With ten sessions of 100,000 sets", "After they leave"])
         print_row([before, during, memory()])
 

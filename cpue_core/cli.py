@@ -2,7 +2,6 @@
 
 import glob
 import os
-import socket
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,35 +22,14 @@ from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.starter import Start, start_of, suited_family
 from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.pipeline.suspects import suspects
-from cpue_core.reading import limits
 from cpue_core.reading.logbook import Logbook, source_of
 from cpue_core.recipe.document import Recipe
+from cpue_core.serving.launch import serve
+from cpue_core.serving.room import Room, read_passphrase
 from cpue_core.studies.omitted import RULE, build_model, omission_warning
 from cpue_core.support.errors import InputError, unexpected
-from cpue_core.support.resources import APP
 from cpue_core.support.text import listing
 from cpue_core.version import __version__
-
-FIRST_PORT = 8501
-SESSION_SECONDS = 120  # how long a session outlives its connection, so that poor wifi loses nothing
-SERVER_OPTIONS = {
-    "browser.gatherUsageStats": "false",
-    "server.showEmailPrompt": "false",
-    "server.fileWatcherType": "none",
-    "server.maxUploadSize": limits.FILE_BYTES // 2**20,
-    "server.maxMessageSize": 500,
-    "server.enableWebsocketCompression": "true",
-    "server.disconnectedSessionTTL": SESSION_SECONDS,
-    "client.showErrorDetails": "none",
-    "client.showErrorLinks": "false",
-    "client.toolbarMode": "viewer",
-    "client.disableDataExport": "true",  # the built-in CSV button would skip the guard against formulas
-    "runner.magicEnabled": "false",
-    "global.developmentMode": "false",
-    "logger.hideWelcomeMessage": "true",
-    "theme.light.primaryColor": "#0072B2",
-    "theme.dark.primaryColor": "#2B8FCB",
-}
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="The logbook: one file, or several extracts.")]
@@ -62,25 +40,49 @@ def dashboard(
     context: typer.Context,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Any but the loopback needs a passphrase and TLS.")
+    ] = "127.0.0.1",
+    name: Annotated[
+        list[str] | None, typer.Option(help="A host name that people will type. It can be repeated.")
+    ] = None,
+    passphrase_file: Annotated[Path | None, typer.Option(help="A file that holds the room's passphrase.")] = None,
+    certificate: Annotated[Path | None, typer.Option(help="The TLS certificate, a PEM file.")] = None,
+    private_key: Annotated[Path | None, typer.Option(help="The certificate's key, a PEM file.")] = None,
+    behind_tls_proxy: Annotated[
+        bool, typer.Option("--behind-tls-proxy", help="State that a proxy in front provides TLS.")
+    ] = False,
+    max_upload_mb: Annotated[int | None, typer.Option(min=1, max=4096, help="For a room, 200 by default.")] = None,
+    max_memory_gb: Annotated[float | None, typer.Option(min=0.5, help="For a room, 70% of all by default.")] = None,
+    max_fits: Annotated[int | None, typer.Option(min=1, help="At one time. For a room, the cores by default.")] = None,
+    keep_minutes: Annotated[
+        int | None, typer.Option(min=1, help="How long a logbook outlives its connection: a day, or 30 for a room.")
+    ] = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Standardize fisheries CPUE. With no command, start the dashboard on localhost."""
+    """Standardize fisheries CPUE. With no command, start the dashboard."""
     if version:
         typer.echo(__version__)
         raise typer.Exit
     if context.invoked_subcommand is not None:
         return
     with _plain_errors():
-        port = _free_port([port] if port else range(FIRST_PORT, FIRST_PORT + 100))
-    from streamlit.web import cli
-
-    options = SERVER_OPTIONS | {
-        "server.address": "127.0.0.1",
-        "server.port": port,
-        "server.headless": str(no_browser).lower(),
-    }
-    typer.echo(f"CPUE Workbench is at http://localhost:{port} (Ctrl+C stops it)")
-    cli.main(["run", str(APP), *(f"--{key}={value}" for key, value in options.items())], prog_name="cpue")
+        room = Room(
+            host=host,
+            names=tuple(one.lower() for one in name or ()),
+            passphrase=read_passphrase(passphrase_file),
+            certificate=certificate,
+            private_key=private_key,
+            behind_proxy=behind_tls_proxy,
+            max_upload_mb=max_upload_mb,
+            max_memory_gb=max_memory_gb,
+            max_fits=max_fits,
+            keep_minutes=keep_minutes,
+        )
+        room.check()
+        port = room.free_port(port)
+    typer.echo(f"CPUE Workbench is at {room.url(port)} (Ctrl+C stops it)")
+    serve(room, port, open_browser=not (no_browser or room.is_shared))
 
 
 @app.command()
@@ -212,21 +214,6 @@ def _file_names(files: list[str]) -> list[str]:
     # Windows leaves wildcards to the program.
     matches = ([name] if Path(name).exists() else sorted(glob.glob(name)) or [name] for name in files)  # noqa: PTH207
     return [name for names in matches for name in names]
-
-
-def _free_port(ports: range | list[int]) -> int:
-    for port in ports:
-        with socket.socket() as probe:
-            if os.name != "nt":
-                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-        return port
-    raise InputError(
-        f"Port {ports[0]} is in use or not allowed. Stop the program that has it, or give another with --port."
-    )
 
 
 @contextmanager

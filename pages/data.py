@@ -9,7 +9,10 @@ from pages.shared.widgets import action, plain
 with page("Data", "") as space:
     if space.logbook is None:
         st.subheader("Standardize a CPUE index", anchor=False)
-        st.write("Start from your own logbook, or from an example. Your data stays in this computer's memory.")
+        st.write(
+            "Start from your own logbook, or from an example. Your data stays in the memory of the computer that "
+            "runs this program."
+        )
     left, right = st.columns([2, 5] if space.logbook else [1, 1], gap="large")
     with left:
         logbook_uploader(space)
@@ -21,7 +24,7 @@ with page("Data", "") as space:
                 several=True,
                 help="Another year or fleet, to be stacked with the files already here.",
             )
-            for position, name in enumerate(space.files if len(space.files) > 1 else []):
+            for position, name in enumerate(space.files):
                 action(
                     plain(name),
                     space.close_file,
@@ -29,7 +32,7 @@ with page("Data", "") as space:
                     key=f"close {position}",
                     icon=":material/close:",
                     type="tertiary",
-                    help="Remove this file",
+                    help="Remove this file from memory",
                 )
         recipe_uploader(space)
         if space.chosen and space.logbook is None:

@@ -18,7 +18,8 @@ from tests.helpers import ROOT, YEAR, recipe, term
 # A module may import only from those before it.
 LAYERS = (
     "version", "support", "gam", "geo", "recipe", "reading", "logbook", "confidentiality", "targeting", "index",
-    "pipeline", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "cli", "__init__", "__main__",
+    "pipeline", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "serving", "cli",
+    "__init__", "__main__",
 )  # fmt: skip
 
 
@@ -36,7 +37,7 @@ def test_imports_point_one_way_and_only_the_launcher_knows_streamlit(layer):
     allowed = {"gam", "support"} if layer == "gam" else set(LAYERS[: LAYERS.index(layer) + 1])
     assert paths
     assert {name[1] for name in names if name[0] == "cpue_core"} <= allowed
-    assert not {name[0] for name in names} & ({"pages"} if layer == "cli" else {"pages", "streamlit"})
+    assert not {name[0] for name in names} & ({"pages"} if layer == "serving" else {"pages", "streamlit"})
 
 
 def test_every_module_has_a_layer():

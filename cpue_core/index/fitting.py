@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpue_core.gam.bases import Absent
+from cpue_core.gam.bases import Absent, Basis
 from cpue_core.gam.block import Block
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.fields.basis import Field
 from cpue_core.gam.fields.fit import FieldFit, fit_field
-from cpue_core.gam.fields.system import TooLargeAField
+from cpue_core.gam.fields.system import MOST_ENTRIES, TooLargeAField
 from cpue_core.gam.fit import MOST_DENSE_COLUMNS, Fit, TooManyCoefficients, deviance, fit, layout_of
 from cpue_core.gam.reml import NotConverged, Start
 from cpue_core.index.extremes import extreme_df, extreme_warnings, find_extremes, limits_on
@@ -25,6 +25,7 @@ from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, interce
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
+from cpue_core.support import capacity
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.cache import Cache
 from cpue_core.support.errors import InputError
@@ -181,15 +182,14 @@ class Fitter:
             blocks = blocks if use is None else [block.take(use) for block in blocks]
             offset = None if part.offset is None else subset(part.offset, use)
             result: Fit
-            if field_basis is None:
-                result, eta = _from_start(
-                    partial(fit, bases, blocks, family, offset, prior_sd=prior),
-                    self._start(name) if use is None else None,
-                )
-            else:
-                time = field_basis.by or self.model.time_step
-                steps = subset(part.records.codes(time), use), len(part.records.levels(time))
-                result, eta = fit_field(bases, blocks, family, steps, offset, prior)
+            start = self._start(name) if use is None and field_basis is None else None
+            with capacity.SHARED.turn(self._workshop.fits, _bytes_needed(bases, len(family.y))):
+                if field_basis is None:
+                    result, eta = _from_start(partial(fit, bases, blocks, family, offset, prior_sd=prior), start)
+                else:
+                    time = field_basis.by or self.model.time_step
+                    steps = subset(part.records.codes(time), use), len(part.records.levels(time))
+                    result, eta = fit_field(bases, blocks, family, steps, offset, prior)
         except TooLargeAField as fault:
             assert field_basis is not None
             raise too_large(fault, field_basis) from None
@@ -247,6 +247,14 @@ class Fitter:
     def _start(self, part: str) -> Start | None:
         last = self._workshop.last.get(part)
         return last.start if self._warm and last and last.response == self._response else None
+
+
+def _bytes_needed(bases: Sequence[Basis], records: int) -> int:
+    """Roughly: some arrays for each record, a few dense matrices, and three factors of a field."""
+    sizes = sorted(len(basis.penalized) for basis in bases if not isinstance(basis, Field))
+    dense = min(sum(sizes[:-1]) + min(sizes[-1], 300), MOST_DENSE_COLUMNS)
+    fields = sum(min(3 * basis.k * len(basis.penalized), MOST_ENTRIES) for basis in bases if isinstance(basis, Field))
+    return 8 * (60 * records + 6 * dense**2 + 3 * fields)
 
 
 def _from_start(fit_from: Callable[[Start | None], tuple[Fit, Floats]], start: Start | None) -> tuple[Fit, Floats]:

@@ -76,11 +76,8 @@ class Preparation:
 
     @lazy
     def protection(self) -> Protection | None:
-        """A column with nothing to code is left out, so that a model with it shares its records with one without."""
-        if not self.confidential:
-            return None
-        found = Protection.of(self.own_recipe, self.named_records.whole())
-        return replace(found, coded=tuple(name for name in found.coded if self.codes_of(name).is_coded.any()))
+        """Later steps depend on this alone, so that a change of model does not code the records again."""
+        return _protection(self) if self.confidential else None
 
     @step("named_selection", "protection")
     def codebook(self) -> Codebook:
@@ -171,6 +168,13 @@ class Preparation:
 @step("stacks", "given.columns", "wanted", "reach", keep=64)
 def _layout(data: Preparation) -> Layout:
     return find_layout(data.stacks, data.file_settings, data.given.columns, data.wanted, data.reach)
+
+
+@step("named_selection", "own_recipe", keep=128)
+def _protection(data: Preparation) -> Protection:
+    """A column with nothing to code is left out, so that a model with it shares its records with one without."""
+    found = Protection.of(data.own_recipe, data.named_records.whole())
+    return replace(found, coded=tuple(name for name in found.coded if data.codes_of(name).is_coded.any()))
 
 
 @step("named_selection", keep=128)

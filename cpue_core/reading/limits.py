@@ -9,6 +9,17 @@ ROWS = 20_000_000
 COLUMNS = 1_000
 CELLS = 500_000_000
 WORKBOOK_CELLS = 100_000_000
+BYTES_TO_READ = 8  # of memory, for each byte of a file
+BYTES_A_CELL = 40  # at the peak of an analysis
+
+
+def share_a_server(file_bytes: int, memory: int) -> None:
+    """Lower the limits, so that one logbook takes at most a quarter of the `memory`."""
+    global FILE_BYTES, UNPACKED_BYTES, CELLS, WORKBOOK_CELLS
+    FILE_BYTES = min(FILE_BYTES, file_bytes)
+    UNPACKED_BYTES = min(UNPACKED_BYTES, memory // 4 // BYTES_TO_READ)
+    CELLS = min(CELLS, memory // 4 // BYTES_A_CELL)
+    WORKBOOK_CELLS = min(WORKBOOK_CELLS, CELLS // 2)
 
 
 def check_shape(name: str, rows: int, columns: int, cells: int | None = None) -> None:
@@ -27,7 +38,8 @@ def check_shape(name: str, rows: int, columns: int, cells: int | None = None) ->
 def check_bytes(name: str, size: int, unpacked: bool = False) -> None:
     limit = UNPACKED_BYTES if unpacked else FILE_BYTES
     if size > limit:
+        amount = f"{limit / 2**30:.3g} GB" if limit >= 2**30 else f"{limit / 2**20:.0f} MB"
         raise InputError(
-            f"{name} {'unpacks to' if unpacked else 'is'} more than {limit / 2**30:g} GB, which is the limit. "
+            f"{name} {'unpacks to' if unpacked else 'is'} more than {amount}, which is the limit. "
             "Extract only the columns that are needed, or save it as Parquet."
         )

@@ -17,6 +17,7 @@ from cpue_core.reading.layouts.arrange import Stacks, stack_files
 from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
 from cpue_core.recipe.data import Reading
+from cpue_core.support import capacity
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.errors import InputError
 
@@ -89,6 +90,12 @@ def source_of(given: Input) -> Source:
 
 def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
     given = sources(logbook)
+    size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
+    with capacity.SHARED.turn(logbook, limits.BYTES_TO_READ * size):
+        return _read(given, reading)
+
+
+def _read(given: tuple[Source, ...], reading: Reading) -> Stacks:
     sheets: list[Sheet] = []
     warnings: list[str] = []
     seen: dict[str, str] = {}

@@ -41,7 +41,7 @@ def table(
 
     `keys` are the columns that key its rows, if they are not simply its columns of labels.
     """
-    frame, hidden = workspace().gate.table(frame, keys)
+    frame, hidden = workspace().find_gate().table(frame, keys)
     note = f"{note} {hidden}".strip()
     with _heading(title):
         download("CSV", f"{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
@@ -63,7 +63,7 @@ def table(
 
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
     """`width` is the least that the page gives a map, which fixes its first zoom."""
-    shown = gated(shown, workspace().gate)
+    shown = gated(shown, workspace().find_gate())
     if titled:
         with _heading(shown.title):
             _image_downloads(shown, name)
@@ -83,7 +83,7 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
 
 
 def image_downloads(shown: Figure, name: str) -> None:
-    _image_downloads(gated(shown, workspace().gate), name)
+    _image_downloads(gated(shown, workspace().find_gate()), name)
 
 
 def _image_downloads(shown: Figure, name: str) -> None:

@@ -7,6 +7,7 @@ from html import escape
 
 import streamlit as st
 
+from cpue_core.confidentiality.gate import Gate
 from cpue_core.simulate.papers import EXAMPLES
 from cpue_core.support.text import count_of, listing
 from pages.shared.housekeeping import start_sweeping
@@ -52,10 +53,11 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
     # A fault here is shown by the part of the page that it concerns.
     with messages, suppress(Exception), st.spinner("Reading the logbook…", show_time=True):
+        space.gate = Gate()
         try:
             space.settle()
         finally:
-            space.set_gate()
+            space.find_gate()
     with top:
         st.html(_in_force(space))
         bound(

@@ -1,7 +1,8 @@
 """Giving memory back once people have left.
 
 Streamlit drops an expired session only when another one connects or leaves, and neither Python nor
-Arrow hands freed memory straight back. So an idle server would keep its last users' logbooks.
+Arrow hands freed memory straight back. So an idle server would keep its last users' logbooks. A session also
+outlives its connection for a long time, and gives way sooner if memory runs short.
 """
 
 import ctypes
@@ -13,7 +14,8 @@ from functools import cache
 
 import pyarrow as pa
 
-from pages.shared.internals import count_sessions
+from cpue_core.support import capacity
+from pages.shared.internals import count_sessions, drop_oldest_absent
 
 SWEEP_SECONDS = 10
 
@@ -27,6 +29,10 @@ def _sweep() -> None:
     held = 0
     while True:
         time.sleep(SWEEP_SECONDS)
+        # Nothing more is dropped until the last one's memory has been given back.
+        is_short = not capacity.SHARED.has_memory((capacity.SHARED.memory or 0) // 5)
+        if is_short and drop_oldest_absent():
+            _release()
         if (count := count_sessions()) is None:
             continue
         if count < held:

@@ -4,7 +4,7 @@ The cost is then memory alone: an upload's second copy stays until its session e
 session stays until another one connects.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
@@ -24,20 +24,29 @@ def forget_uploads(files: Iterable[Any]) -> None:
 
 def count_sessions() -> int | None:
     """The sessions held, or None if that is unknown. Counting them is what makes the expired ones go."""
+    return _ask_server(lambda manager: len(manager._session_storage._cache) + manager.num_active_sessions())
+
+
+def drop_oldest_absent() -> bool:
+    """Drop the session that has been without a connection for longest. False if there is none."""
+    return bool(_ask_server(lambda manager: manager._session_storage._cache.popitem() is not None))
+
+
+def _ask_server(question: Callable[[Any], int]) -> int | None:
+    """A question about the sessions must run on the server's own thread."""
+
+    def ask() -> None:
+        try:
+            answer.set_result(question(server._session_mgr))
+        except Exception:
+            answer.set_result(None)
+
     try:
         from streamlit import runtime
 
         server: Any = runtime.get_instance()
-        counted: Future[int | None] = Future()
-        server._get_async_objs().eventloop.call_soon_threadsafe(lambda: counted.set_result(_count(server)))
-        return counted.result(PATIENCE)
-    except Exception:
-        return None
-
-
-def _count(server: Any) -> int | None:
-    """It must run on the server's own thread."""
-    try:
-        return len(server._session_mgr._session_storage._cache) + server._session_mgr.num_active_sessions()
+        answer: Future[int | None] = Future()
+        server._get_async_objs().eventloop.call_soon_threadsafe(ask)
+        return answer.result(PATIENCE)
     except Exception:
         return None

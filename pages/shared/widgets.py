@@ -9,6 +9,7 @@ from typing import Any
 
 import streamlit as st
 
+from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError, Question, unexpected
 from pages.shared.workspace import NoLogbook, workspace
 
@@ -150,6 +151,9 @@ def guarded(place: str) -> Iterator[None]:
         ask(question, place)
     except InputError as error:
         st.error(plain(str(error)), icon=":material/error:")
+    except AtCapacity as error:
+        st.warning(str(error), icon=":material/hourglass:")
+        st.button("Try again", key=f"again {place}")
     except Exception as error:
         if os.environ.get("CPUE_DEBUG"):
             raise

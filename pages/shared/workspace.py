@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -25,6 +24,7 @@ from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.simulate.papers import Example
 from cpue_core.studies.comparison import Snapshot
+from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
 from pages.shared.stored_types import StoredExample, StoredRecipe, StoredSnapshot
 
@@ -66,6 +66,7 @@ class Workspace:
     pins: dict[str, Snapshot] = stored({}, dict[str, StoredSnapshot])
     # The one switch for the screen and every download. The recipe's export.confidential follows it.
     protected: bool = stored(True, bool)
+    # Found anew for each run of a page. Until the logbook can be read, there is nothing to tell a name by.
     gate: Gate = field(default_factory=Gate)
     # For the faint line: what is being modelled, the index on show, and the one before it.
     subject: tuple = ()
@@ -184,11 +185,11 @@ class Workspace:
         if self.recipe.export.confidential != self.protected:
             self.recipe = self.recipe.with_value(("export", "confidential"), self.protected)
 
-    def set_gate(self) -> None:
-        """Until the logbook can be read, there is nothing to tell a name by."""
-        self.gate = Gate()
-        with suppress(InputError, NoLogbook):
+    def find_gate(self) -> Gate:
+        """It raises an error while the logbook cannot be read, so that no exhibit is shown without it."""
+        if self.protected and self.gate.rule is None:
             self.gate = self.data().gate
+        return self.gate
 
     def data(self) -> Preparation:
         if self.logbook is None:
@@ -231,7 +232,7 @@ class Workspace:
         """Run an edit. One that the recipe refuses changes nothing, and its reason is shown."""
         try:
             edit(*args)
-        except InputError as error:
+        except (InputError, AtCapacity) as error:
             self.problem = str(error)
 
 

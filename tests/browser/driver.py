@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlparse
@@ -44,9 +43,7 @@ def dashboard(folder, command=(sys.executable, "-m", "cpue_core")):
         for _ in range(600):
             assert server.poll() is None, "the dashboard stopped"
             with suppress(OSError):
-                urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                    f"http://127.0.0.1:{port}/_stcore/health"
-                ).close()
+                socket.create_connection(("127.0.0.1", port)).close()
                 break
             time.sleep(0.1)
         yield f"http://localhost:{port}", server
@@ -66,14 +63,17 @@ def chromium():
 class User:
     """One person's browser session on a 1366×768 projector. `outside` lists requests that tried to leave localhost."""
 
-    def __init__(self, browser, address):
-        self.context = browser.new_context(viewport={"width": 1366, "height": 768})
+    def __init__(self, browser, address, passphrase=None):
+        self.context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
         self.outside = []
         self.context.route(lambda url: urlparse(url).hostname not in (None, "localhost"), self._block)
         self.page = self.context.new_page()
         self.page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
         self.page.goto(address)
+        if passphrase:
+            self.page.get_by_label("Passphrase").fill(passphrase)
+            self.page.get_by_role("button", name="Enter").click()
         self.sees("Standardize a CPUE index")
         self.settle()
 

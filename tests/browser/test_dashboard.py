@@ -71,11 +71,11 @@ def test_controls_show_their_settings_on_every_page(user):
     user.press("Two sharks")
     user.go("Model")
     user.choose("Species", "BSH_kg")
-    user.toggle("Hide identities")
+    user.toggle("Protect confidentiality")
     for page in ("Explore", "Model", "Explore", "Model"):
         user.go(page)
         assert user.page.get_by_role("combobox", name="Species").input_value() == "BSH_kg (blue shark)"
-        assert user.page.get_by_role("switch", name="Hide identities").is_checked()
+        assert not user.page.get_by_role("switch", name="Protect confidentiality").is_checked()
     assert len(user.line()) == 13
 
 
@@ -114,6 +114,7 @@ def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
         columns={"SWO_kg": "<b>s</b>_kg"}
     ).to_csv(tmp_path / "sets.csv", index=False)
     user.upload("Upload your logbook", tmp_path / "sets.csv")
+    user.toggle("Protect confidentiality")
     user.go("Explore")
     user.choose("Map of", "Single sets")
     user.sees("their catch of <b>s</b>_kg")
@@ -129,7 +130,7 @@ def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
         user.page.wait_for_timeout(200)
         tips.append(chart.locator(".hovertext").text_content().rsplit(":", 1)[0])
     assert sorted(tips) == sorted(names)
-    user.toggle("Hide identities")
+    user.toggle("Protect confidentiality")
     assert sorted(chart.locator(".xtick text").all_text_contents()) == [f"Vessel {i}" for i in range(1, 5)]
     user.go("Export")
     user.press("Prepare the report and bundle")

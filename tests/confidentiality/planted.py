@@ -90,4 +90,4 @@ def leaks(name, content):
 
 
 def table(content):
-    return pd.read_csv(io.BytesIO(content), float_precision="round_trip")
+    return pd.read_csv(io.BytesIO(content))

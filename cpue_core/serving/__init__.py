@@ -1,0 +1,1 @@
+"""Starting the dashboard, for one user or for a room."""

@@ -1,0 +1,64 @@
+"""Runs the dashboard behind its door. Nothing else in the package imports Streamlit."""
+
+import sys
+import threading
+import webbrowser
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from cpue_core.reading import limits
+from cpue_core.serving.room import Room
+from cpue_core.support import capacity
+from cpue_core.support.resources import APP
+
+_OPTIONS = {
+    "browser.gatherUsageStats": False,
+    "server.headless": True,
+    "server.showEmailPrompt": False,
+    "server.fileWatcherType": "none",
+    "server.maxMessageSize": 500,
+    "server.enableWebsocketCompression": True,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": "false",
+    "client.toolbarMode": "viewer",
+    "client.disableDataExport": True,  # the built-in CSV button would skip the guard against formulas
+    "runner.magicEnabled": False,
+    "global.developmentMode": False,
+    "logger.hideWelcomeMessage": True,
+    "theme.light.primaryColor": "#0072B2",
+    "theme.dark.primaryColor": "#2B8FCB",
+}
+
+
+def server_options(room: Room, port: int) -> dict[str, Any]:
+    options = _OPTIONS | {
+        "server.address": room.host,
+        "server.port": port,
+        "server.maxUploadSize": room.upload_mb,
+        "server.disconnectedSessionTTL": room.keep_seconds,
+        "server.corsAllowedOrigins": [f"https://{name}" for name in room.names if room.behind_proxy],
+    }
+    if room.certificate:
+        options |= {"server.sslCertFile": str(room.certificate), "server.sslKeyFile": str(room.private_key)}
+    return options
+
+
+def serve(room: Room, port: int, open_browser: bool) -> None:
+    import streamlit as st
+    from starlette.middleware import Middleware
+
+    from cpue_core.serving.door import Door
+
+    @asynccontextmanager
+    async def lifespan(_app: object) -> AsyncIterator[None]:
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[room.url(port)], daemon=True).start()
+        yield
+
+    capacity.SHARED.memory = room.memory
+    if room.is_shared or room.max_fits or room.max_memory_gb:
+        capacity.SHARED.jobs = room.fits
+        limits.share_a_server(room.upload_mb * 2**20, room.memory)
+    sys.argv = [str(APP)]  # Streamlit imports the pages from beside the first argument
+    st.App(APP, middleware=[Middleware(Door, room=room)], lifespan=lifespan).run(config=server_options(room, port))

@@ -1,0 +1,54 @@
+"""No planted secret reaches the screen, or a table's download."""
+
+import pandas as pd
+
+from cpue_core import Recipe
+from cpue_core.export.tables import to_csv
+from pages.shared import display
+from tests.confidentiality.planted import leaks, planted, planted_file, planted_recipe
+from tests.pages.test_pages import PAGES, as_file, labelled, rerun, show, start
+
+
+def on_screen(app):
+    """All that the browser is sent, less the tab's own storage of the recipe."""
+    elements = [
+        element for element in app.main if not hasattr(element, "children") and "cpue_storage" not in str(element.proto)
+    ]
+    frames = [element.value for element in (*app.dataframe, *app.table)]
+    return b"".join(
+        [*(str(element.proto).encode() for element in elements), *(to_csv(pd.DataFrame(f)) for f in frames)]
+    )
+
+
+def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
+    found, download = [], display.download
+
+    def watched(label, name, content, **options):
+        if name.endswith((".csv", ".toml")) and not name.startswith("CONFIDENTIAL_"):
+            found.extend(leaks(name, content() if callable(content) else content))
+        download(label, name, content, **options)
+
+    monkeypatch.setattr(display, "download", watched)
+    app, space = start(planted_file())
+    settings = planted_recipe()
+    space.use(settings.changed(model=settings.model.changed(terms=settings.model.terms[:-1])))
+    for page in PAGES:
+        for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
+            if tab not in ("Tweedie power", "Families", "Selection"):
+                found += leaks(f"{page}: {tab}", on_screen(rerun(app, page, tab)))
+    assert found == []
+    labelled(show(app, "filters").toggle, "Protect confidentiality").set_value(False)
+    assert leaks("filters", on_screen(rerun(app, "filters")))
+    assert not space.recipe.export.confidential
+
+
+def test_the_page_asks_for_the_vessel_and_says_what_a_download_hides():
+    app, space = start(as_file(planted().rename(columns={"vessel": "kapal"})))
+    box = labelled(app.selectbox, "Which column identifies the vessel?", partly=True)
+    box.select_index(box.options.index("kapal"))
+    rerun(app, "data")
+    assert (space.recipe.columns.vessel, "vessel" in space.recipe.model.covariates) == ("kapal", True)
+    assert "“flag” (1 of 3 levels)" in show(app, "export").info[0].value
+    labelled(app.number_input, "Fewest vessels").set_value(5)
+    assert "“flag” (2 of 3 levels)" in rerun(app, "export").info[0].value
+    assert Recipe.from_toml(space.recipe.to_toml()).export.min_vessels == 5
