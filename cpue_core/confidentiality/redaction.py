@@ -52,11 +52,15 @@ class Scrubber:
     """Replaces names in messages that were written before the records were coded, and in the names of files.
 
     Any coded level is replaced where it stands in quotes. Those of the `identifying` columns are replaced anywhere,
-    whatever their case and punctuation, unless the text has them as plain words in lower case.
+    whatever their case and punctuation, unless the text has them as plain words in lower case. A header
+    is never replaced.
     """
 
-    def __init__(self, book: Codebook, identifying: Iterable[str], withheld: Iterable[str]) -> None:
+    def __init__(
+        self, book: Codebook, identifying: Iterable[str], withheld: Iterable[str], headers: Iterable[str]
+    ) -> None:
         self._book, self._identifying, self._withheld = book, list(identifying), list(withheld)
+        self._headers = set(headers)
 
     @lazy
     def _exact(self) -> dict[str, str]:
@@ -71,8 +75,8 @@ class Scrubber:
         codes = dict.fromkeys(self._withheld, WITHHELD)
         for name in sorted(names, key=lambda name: name == "vessel"):
             codes |= self._book.codes(name)
-        made = set(codes.values())
-        return {level: code for level, code in codes.items() if level not in made}
+        kept = {*codes.values(), *self._headers}
+        return {level: code for level, code in codes.items() if level not in kept}
 
     def __call__(self, text: str) -> str:
         text = _QUOTED.sub(lambda found: f"“{self._exact.get(found[1], found[1])}”", text)

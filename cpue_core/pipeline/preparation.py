@@ -187,7 +187,7 @@ def _scrubber(data: Preparation, withheld: tuple[str, ...]) -> Scrubber:
     """A column identifies if most of its levels are coded. The trips that we number are no secret of the logbook's."""
     own = set(data.dataset.names.values())
     identifying = [name for name, codes in data.codebook.columns.items() if name in own and codes.is_coded.mean() > 0.5]
-    return Scrubber(data.codebook, identifying, withheld)
+    return Scrubber(data.codebook, identifying, withheld, [*data.dataset.names, *data.named_records.names])
 
 
 def _reach(recipe: Recipe) -> Reach:

@@ -5,6 +5,8 @@ import streamlit as st
 from pages.shared.widgets import choice
 from pages.shared.workspace import Workspace
 
+_NONE = "None: no column identifies a vessel"
+
 
 def ask_for_vessels(space: Workspace) -> None:
     data = space.data()
@@ -13,15 +15,12 @@ def ask_for_vessels(space: Workspace) -> None:
     taken = {*data.dataset.roles.values(), *data.dataset.found.catch}
     headers = [header for header in data.table.frame.columns if header not in taken]
 
-    def answer(chosen: int | None) -> None:
-        space.set(("columns", "vessel"), None if chosen is None else [*headers, ""][chosen])
-
     with st.container(border=True):
         choice(
             ":orange[:material/help:] **Which column identifies the vessel?** Until that is known, every label is "
             "coded, and places with few vessels cannot be hidden.",
             "protected vessel",
             None,
-            {None: "Choose a column", len(headers): "None: the logbook has no vessels"} | dict(enumerate(headers)),
-            answer,
+            {None: "Choose a column", _NONE: _NONE} | {header: header for header in headers},
+            lambda chosen: space.set(("columns", "vessel"), "" if chosen == _NONE else chosen),
         )

@@ -60,12 +60,13 @@ def planted_recipe(**sections):
         YEAR,
         *(term("factor", name) for name in ("flag", "landed", "permit")),
         *(term("random", name) for name in ("trip_code", "licence", "cell")),
-        term("random", "year", "cell"),
+        term("random", "year", "square"),
     ]
     settings = {
         "columns": {"trip": ""},
         "derived": [
             {"kind": "cells", "name": "cell", "size": 1},
+            {"kind": "cells", "name": "square", "size": 5},
             {"kind": "areas", "name": "side", "lon_breaks": [62, 68, 76]},
         ],
         "filters": [

@@ -57,10 +57,10 @@ def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
 
 def test_cell_years_of_few_vessels_are_not_in_the_effects(written):
     shown, sets = table(written[0]["bundle/tables/effect_8_random.csv"]), planted()
-    cells = (0.5 + sets["lat"] // 1).abs().astype(str) + "°S " + (0.5 + sets["lon"] // 1).astype(str) + "°E"
+    cells = (2.5 + sets["lat"] // 5 * 5).abs().astype(str) + "°S " + (2.5 + sets["lon"] // 5 * 5).astype(str) + "°E"
     vessels = sets.groupby([sets["date"].dt.year, cells])["vessel"].nunique()
     assert len(shown) > 10
-    assert vessels[pd.MultiIndex.from_frame(shown[["year", "cell"]])].min() >= 3
+    assert vessels[pd.MultiIndex.from_frame(shown[["year", "square"]])].min() >= 3
 
 
 def test_the_redacted_recipe_is_refused_and_the_key_undoes_it(written):

@@ -30,8 +30,7 @@ def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
 
     monkeypatch.setattr(display, "download", watched)
     app, space = start(planted_file())
-    settings = planted_recipe()
-    space.use(settings.changed(model=settings.model.changed(terms=settings.model.terms[:-1])))
+    space.use(planted_recipe())
     for page in PAGES:
         for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
             if tab not in ("Tweedie power", "Families", "Selection"):
@@ -44,8 +43,7 @@ def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
 
 def test_the_page_asks_for_the_vessel_and_says_what_a_download_hides():
     app, space = start(as_file(planted().rename(columns={"vessel": "kapal"})))
-    box = labelled(app.selectbox, "Which column identifies the vessel?", partly=True)
-    box.select_index(box.options.index("kapal"))
+    labelled(app.selectbox, "Which column identifies the vessel?", partly=True).set_value("kapal")
     rerun(app, "data")
     assert (space.recipe.columns.vessel, "vessel" in space.recipe.model.covariates) == ("kapal", True)
     assert "“flag” (1 of 3 levels)" in show(app, "export").info[0].value
