@@ -94,7 +94,8 @@ class Analysis:
             "error_statement": run.result.error_statement,
             "checks": run_checks(run).to_dict("records"),
             "field": {fitted.name: fitted.field for fitted in run.fits if fitted.field},
-            "grid": run.grid and {"name": run.grid.name, "sha256": run.grid.sha256, "cells": len(run.grid.cells)},
+            "grid": run.grid
+            and {"name": run.recipe.index.grid, "sha256": run.grid.sha256, "cells": len(run.grid.cells)},
         }
 
 

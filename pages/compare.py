@@ -3,7 +3,7 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.confidentiality.redaction import redacted
+from cpue_core.confidentiality.redaction import without_values
 from cpue_core.figures.index import overlay_chart
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.recipe.document import Recipe
@@ -45,8 +45,10 @@ def _shown(space: Workspace, recipe: Recipe) -> Recipe:
     if not space.protected:
         return recipe
     with suppress(InputError):
-        return Preparation(space.data().logbook, recipe, confidential=True).recipe
-    return redacted(recipe, space.gate.book)  # it was pinned with another logbook
+        data = Preparation(space.data().logbook, recipe, confidential=True)
+        data.sample.selection.require_records()
+        return data.recipe
+    return without_values(recipe)
 
 
 def pinned(space: Workspace) -> None:

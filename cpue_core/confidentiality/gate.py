@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import spatial
 
 from cpue_core.confidentiality.codebook import Codebook
-from cpue_core.confidentiality.labels import NEVER_CODED
+from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute
 from cpue_core.confidentiality.rule import Rule, Shares
 from cpue_core.logbook.summaries import Catches
 from cpue_core.support.arrays import Ints, Mask, combine
@@ -103,6 +103,24 @@ class Gate:
         hidden = self.rule.with_complements(shares, self.rule.fails(shares) | hidden[cell], [year, cell])
         shown = np.isin(of_mark * len(years) + years.get_indexer(marks["year"]), groups[~hidden])
         return shown, self._note(~shown, "cell-years")
+
+    def is_telling(self, name: str) -> bool:
+        """Whether a number's extremes would give a vessel away, as those of a position or a vessel's length do."""
+        if self.rule is None or "vessel" not in self.basis().records:
+            return False
+        return name in ("lon", "lat") or is_attribute(self.basis().records, name)
+
+    def span(self, name: str, low: float, high: float) -> tuple[float, float]:
+        """The range to draw a number over: for a telling one, round values that enough vessels lie beyond."""
+        if self.rule is None or not self.is_telling(name):
+            return low, high
+        records, place = self.basis().records, self.rule.min_vessels - 1
+        each = pd.Series(records.numbers(name)).groupby(records["vessel"], observed=True)
+        lows, highs = np.sort(each.min().dropna()), np.sort(each.max().dropna())[::-1]
+        if len(lows) <= place or lows[place] >= highs[place]:
+            raise InputError(f"The effect of {name} is not shown, since it would give away single vessels' values.")
+        unit = 10 ** np.floor(np.log10((highs[place] - lows[place]) / 3))
+        return np.ceil(max(low, lows[place]) / unit) * unit, np.floor(min(high, highs[place]) / unit) * unit
 
     def hides_any(self, keys: Mapping[str, str]) -> bool:
         """Whether a table of the records by these columns would lose a row."""

@@ -1,9 +1,12 @@
-"""Which columns hold labels, and which of those name places."""
+"""Which columns hold labels, places, or a vessel's own numbers."""
+
+import numpy as np
 
 from cpue_core.logbook.records import Records
 from cpue_core.recipe.data import Areas, Bins, GridCells
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels, Range
+from cpue_core.support.arrays import distinct_per_group
 from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric, is_text
 
@@ -32,12 +35,33 @@ def text_labels(records: Records) -> list[str]:
     ]
 
 
-def filtered_labels(recipe: Recipe) -> list[str]:
-    """The columns of which a filter names single values."""
+def is_attribute(records: Records, name: str) -> bool:
+    """Whether a number belongs to the vessel, as its length or its licence does. A register would link the two."""
+    if name in NEVER_CODED or "vessel" not in records or name not in records or not is_numeric(records[name]):
+        return False
+    known = (records.codes("vessel") >= 0) & np.isfinite(records.numbers(name))
+    values = records.numbers(name)[known]
+    if not len(values) or not np.ptp(values):
+        return False
+    counts = distinct_per_group(records.codes("vessel")[known], values)
+    return bool((counts[counts > 0] == 1).mean() >= 0.8)
+
+
+def named_in_recipe(recipe: Recipe, records: Records) -> list[str]:
+    """The columns of which a filter or a reference value names single values."""
+    ranges = [rule for rule in recipe.filters if isinstance(rule, Range)]
     return [
-        rule.column
-        for rule in recipe.filters
-        if isinstance(rule, Levels) or (isinstance(rule, Range) and rule.min is not None and rule.min == rule.max)
+        *(rule.column for rule in recipe.filters if isinstance(rule, Levels)),
+        *(
+            rule.column
+            for rule in ranges
+            if (rule.min is not None and rule.min == rule.max) or is_attribute(records, rule.column)
+        ),
+        *(
+            name
+            for name, value in recipe.index.at.items()
+            if is_attribute(records, name) and value in records.levels(name)
+        ),
     ]
 
 

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterable
 
-from cpue_core.confidentiality.codebook import Codebook
+import numpy as np
+
+from cpue_core.confidentiality.codebook import Codebook, ColumnCodes
+from cpue_core.confidentiality.labels import NEVER_CODED
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import WITHHELD, Filter, Levels, Range
 from cpue_core.support.cache import lazy
 from cpue_core.support.text import label
 
-_WORD = re.compile(r"[^\W_]+")
+_WORD = re.compile(r"[^\W\d_]+|\d+")
 _QUOTED = re.compile("“([^“”]*)”")
-_FILE_END = re.compile(r"[_.-]\w")
+_FILE_END = re.compile(r"[_.-]?\d|[_.-]\w")
 _LONGEST = 8  # words in a name
 _FEWEST_LETTERS, _FEWEST_DIGITS = 3, 5  # anything shorter could be any word or number
 
@@ -41,6 +44,13 @@ def redacted_filter(rule: Filter, book: Codebook) -> Filter:
     return rule
 
 
+def without_values(recipe: Recipe) -> Recipe:
+    """For a recipe of another logbook, of which it is not known what is confidential."""
+    names = {*(rule.column for rule in recipe.filters if isinstance(rule, Levels)), *recipe.index.at}
+    unknown = ColumnCodes([], [], np.zeros(0, bool))
+    return redacted(recipe, Codebook(dict.fromkeys((names | recipe.index.level_weights.keys()) - NEVER_CODED, unknown)))
+
+
 def withheld_values(recipe: Recipe, book: Codebook) -> list[str]:
     """What the recipe names, and the codebook has no code for."""
     listed = [(rule.column, value) for rule in recipe.filters if isinstance(rule, Levels) for value in rule.values]
@@ -57,10 +67,24 @@ class Scrubber:
     """
 
     def __init__(
-        self, book: Codebook, identifying: Iterable[str], withheld: Iterable[str], headers: Iterable[str]
+        self,
+        book: Codebook,
+        identifying: Iterable[str],
+        withheld: Iterable[str],
+        headers: Iterable[str],
+        files: Iterable[str],
     ) -> None:
         self._book, self._identifying, self._withheld = book, list(identifying), list(withheld)
-        self._headers = set(headers)
+        self._headers, self._files = set(headers), list(dict.fromkeys(files))
+
+    @lazy
+    def _file_names(self) -> dict[str, str]:
+        """A file with a name anywhere in its own, in any case, is known by its number."""
+        return {
+            file: f"file {number}"
+            for number, file in enumerate(self._files, 1)
+            if (spelled := _spelling(file)) and any(name in spelled for name in self._names)
+        }
 
     @lazy
     def _exact(self) -> dict[str, str]:
@@ -79,6 +103,8 @@ class Scrubber:
         return {level: code for level, code in codes.items() if level not in kept}
 
     def __call__(self, text: str) -> str:
+        for file in sorted(self._file_names, key=len, reverse=True):
+            text = text.replace(file, self._file_names[file])
         text = _QUOTED.sub(lambda found: f"“{self._exact.get(found[1], found[1])}”", text)
         spans, parts, done = [found.span() for found in _WORD.finditer(text)], [], 0
         for position, (start, _) in enumerate(spans):

@@ -16,8 +16,13 @@ from cpue_core.export.report import Item, report
 from cpue_core.export.results import result_files
 from cpue_core.export.tables import to_csv, to_workbook
 from cpue_core.figures.render.paper import to_images
+from cpue_core.pipeline.protection import held_attributes
 from cpue_core.pipeline.run import Run
 from cpue_core.support.errors import InputError
+
+_WITHHELD_SCRIPT = b"""# The script holds a vessel's own values, and so comes only with the model table.
+stop("Ask the owner of the logbook for the model table and its R script.")
+"""
 
 
 def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda share, name: None) -> dict[str, bytes]:
@@ -52,7 +57,7 @@ def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda sha
     return files | {
         "report.html": report(run, items, omissions),
         "tables.xlsx": to_workbook(tables),
-        "refit.R": r_script(run),
+        "refit.R": _WITHHELD_SCRIPT if held_attributes(run.result, run.gate) else r_script(run),
         "notes.txt": "\n".join([*notes, *omissions, ""]).encode(),
     }
 

@@ -42,5 +42,5 @@ def disclosure(run: Run) -> list[str]:
         steps = listing((level_label(time, float(step)) for step in thin), 12)
         lines.append(f"The index and the yearly totals are shown also for {steps}, {gate.rule}.")
     if run.recipe.redacted:
-        lines.append("The recipe has codes in it, and so cannot be run.")
+        lines.append("The shared copy of the recipe has codes in it, and so cannot be run.")
     return lines

@@ -21,7 +21,14 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import coefficients, effect_keys, effect_table, shown_density, shown_regions
+from cpue_core.studies.effects import (
+    coefficients,
+    effect_keys,
+    effect_table,
+    shown_centre,
+    shown_density,
+    shown_regions,
+)
 from cpue_core.studies.influence import influence, influential_terms
 from cpue_core.targeting.tactics import shares_by_year
 
@@ -126,8 +133,8 @@ def _index(run: Run) -> Found:
     if result.centre is not None and "filled_share" in result.table:
         yield Exhibit("map_density", partial(index.density_map, run))
         yield Exhibit("density", partial(shown_density, run), "Predicted CPUE by cell and year", reported=False)
-        yield Exhibit("centre_of_gravity", lambda: result.centre, "Centre of gravity", reported=False, keys={})
-        yield Exhibit("centre_of_gravity", partial(index.centre_chart, result.centre))
+        yield Exhibit("centre_of_gravity", partial(shown_centre, run), "Centre of gravity", reported=False)
+        yield Exhibit("centre_of_gravity", partial(index.centre_chart, run))
         if "area" in result.centre:
             yield Exhibit("area_occupied", partial(index.area_chart, run, result.centre))
     if result.density is not None and "se_log" in result.density:

@@ -150,7 +150,7 @@ class Map:
     # The year on show, and the marks of all years, which fix the view and the colours.
     year: int | None = None
     frame_of: pd.DataFrame | None = None
-    # For the gate: the records behind the marks, and whether every cell has a prediction in every year.
+    # For the gate: the records behind the marks, and whether they are predictions that borrow from other years.
     basis: Catches | None = None
     is_predicted: bool = False
 

@@ -14,7 +14,7 @@ from cpue_core.index.surface import Z
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import predicted_cells, shown_regions
+from cpue_core.studies.effects import has_local_trends, predicted_cells, shown_centre, shown_regions
 
 RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
 
@@ -75,22 +75,30 @@ def region_chart(run: Run) -> Chart:
     return Chart("The index by region, from one fit, with 95% intervals", panels, min(3, len(panels)), hidden)
 
 
-def centre_chart(centre: pd.DataFrame) -> Chart:
-    panels = []
+def centre_chart(run: Run) -> Chart:
+    (centre, note), panels = shown_centre(run), []
     for axis, title in (("lon", "Longitude (degrees, west negative)"), ("lat", "Latitude (degrees, south negative)")):
         value, margin = centre[axis], Z * centre[f"{axis}_se"]
         middle = float(value.mean())
         reach = max(0.5, 1.1 * float(((value - middle).abs() + margin).max()))
         layers = with_interval(time_of(centre), value, value - margin, value + margin, "", MODEL)
         panels.append(Panel(layers, YEARS, Axis(title, span=(middle - reach, middle + reach))))
-    return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, 2)
+    return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, 2, note)
 
 
 def _predicted_map(run: Run, column: str, title: str, legend: str) -> Map:
     table = predicted_cells(run)
     marks = table.cells[["year", "lon", "lat", "fished"]].assign(value=table.cells[column]).dropna(subset="value")
     details = {"fished": "Fished"}
-    return Map(title, marks, legend, table.size, details=details, basis=run.sample.catches, is_predicted=True)
+    return Map(
+        title,
+        marks,
+        legend,
+        table.size,
+        details=details,
+        basis=run.sample.catches,
+        is_predicted=not has_local_trends(run),
+    )
 
 
 def density_map(run: Run) -> Map:

@@ -20,7 +20,7 @@ from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
 from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
-from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, store
+from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, sources, store
 from cpue_core.reading.roles.casting import Reach
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
@@ -81,7 +81,7 @@ class Preparation:
 
     @step("named_selection", "protection")
     def codebook(self) -> Codebook:
-        names = (*self.protection.coded, *self.protection.filtered) if self.protection else ()
+        names = (*self.protection.coded, *self.protection.named) if self.protection else ()
         return Codebook({name: self.codes_of(name) for name in names})
 
     def codes_of(self, name: str) -> ColumnCodes:
@@ -187,7 +187,8 @@ def _scrubber(data: Preparation, withheld: tuple[str, ...]) -> Scrubber:
     """A column identifies if most of its levels are coded. The trips that we number are no secret of the logbook's."""
     own = set(data.dataset.names.values())
     identifying = [name for name, codes in data.codebook.columns.items() if name in own and codes.is_coded.mean() > 0.5]
-    return Scrubber(data.codebook, identifying, withheld, [*data.dataset.names, *data.named_records.names])
+    files = [*(source.name for source in sources(data.logbook)), *(name for name, _, _ in data.table.described)]
+    return Scrubber(data.codebook, identifying, withheld, [*data.dataset.names, *data.named_records.names], files)
 
 
 def _reach(recipe: Recipe) -> Reach:

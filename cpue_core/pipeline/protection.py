@@ -1,12 +1,15 @@
 """What one recipe's protection needs to know: its rule, and the columns that it has to code."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cpue_core.confidentiality.codebook import Codebook
-from cpue_core.confidentiality.labels import NEVER_CODED, filtered_labels, text_labels
+from cpue_core.confidentiality.gate import Gate
+from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute, named_in_recipe, text_labels
 from cpue_core.confidentiality.redaction import redacted_filter
 from cpue_core.confidentiality.rule import Rule
+from cpue_core.index.standardize import Standardized
 from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
@@ -16,11 +19,11 @@ from cpue_core.recipe.filters import Filter
 
 @dataclass(frozen=True)
 class Protection:
-    """The `coded` columns are coded in the records. The `filtered` ones are coded in the recipe's filters alone."""
+    """The `coded` columns are coded in the records. The `named` ones are coded in the recipe alone."""
 
     rule: Rule
     coded: tuple[str, ...]
-    filtered: tuple[str, ...]
+    named: tuple[str, ...]
 
     @classmethod
     def of(cls, recipe: Recipe, records: Records) -> "Protection":
@@ -33,7 +36,8 @@ class Protection:
         names = [name for name in records.names if name not in NEVER_CODED]
         texts = text_labels(records)
         coded = tuple(name for name in names if name in texts or name in levels - numbers)
-        return cls(rule, coded, tuple(name for name in names if name in filtered_labels(recipe) and name not in coded))
+        named = set(named_in_recipe(recipe, records)) - set(coded)
+        return cls(rule, coded, tuple(name for name in names if name in named))
 
 
 def coded_selection(selection: Selection, filters: Sequence[Filter], book: Codebook, names: Sequence[str]) -> Selection:
@@ -45,3 +49,20 @@ def coded_selection(selection: Selection, filters: Sequence[Filter], book: Codeb
 
     steps = tuple(replace(step, description=described(step.description)) for step in selection.steps)
     return replace(selection, records=book.applied(selection.records, names), steps=steps)
+
+
+def held_attributes(result: Standardized, gate: Gate) -> list[str]:
+    """The vessels' own numbers at which the index is predicted."""
+    names = result.reference["covariate"] if gate.rule else ()
+    return [name for name in names if is_attribute(gate.basis().records, name)]
+
+
+def shown_result(result: Standardized, gate: Gate) -> Standardized:
+    """Without the reference values that are one vessel's, and without a name in that of the grid."""
+    if gate.rule is None:
+        return result
+    names, statement, table = held_attributes(result, gate), gate.text(result.statement), result.reference
+    for name in names:
+        statement = re.sub(rf"(?<={re.escape(name)} = )[-+\d.,e]*\d", "a withheld value", statement)
+    values = table["value"].astype(object).mask(table["covariate"].isin(names), "withheld")
+    return replace(result, statement=statement, reference=table.assign(value=values))

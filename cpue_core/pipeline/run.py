@@ -12,6 +12,7 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.pipeline.cautions import cautions
 from cpue_core.pipeline.grid import grid_of
 from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.protection import shown_result
 from cpue_core.pipeline.steps import Step, step
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
@@ -52,12 +53,12 @@ class Run:
                 "(under Index settings, or with --grid), or remove index.grid to average over the fished cells."
             )
         if grid is not None:
-            self.recipe = self.recipe.with_value(("index", "grid"), grid.name)
+            self.recipe = self.recipe.with_value(("index", "grid"), data.gate.text(grid.name))
         self.sample, self.grid = data.sample, grid_of(data, grid) if grid else None
         self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys, self.grid)
         self.gate = data.gate.on(self.sample.catches)
         found = _estimate(self)
-        self.fits, self.result = found.fits, found.result
+        self.fits, self.result = found.fits, shown_result(found.result, self.gate)
         if found.has_prior:
             self.fitter = self.fitter.with_prior()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.confidentiality.gate import Keys
+from cpue_core.confidentiality.gate import Keys, require_rows
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
@@ -67,6 +67,8 @@ def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, F
 def effect(run: Run, part: str, term: Term) -> Effect:
     fitted, records = run.part(part), run.fitter.parts[part].records
     number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
+    if term.traits.surface and run.gate.rule:
+        raise InputError(f"The effect of {term.title} is not shown, since it would be drawn at single records.")
     if term.traits.surface:
         some = records.take(seeded_subset(len(records), 1_500))
         at = pd.DataFrame({name: some[name] for name in term.covariates}).drop_duplicates()
@@ -78,7 +80,7 @@ def effect(run: Run, part: str, term: Term) -> Effect:
         at = pd.DataFrame({name: np.asarray(records[name].iloc[first]) for name in factors}, index=range(len(first)))
         if number:
             values = records.numbers(number)
-            ends = term.cycle or (values.min(), values.max())
+            ends = term.cycle or run.gate.span(number, values.min(), values.max())
             at = at.merge(pd.DataFrame({number: np.linspace(ends[0], ends[1], CURVE_POINTS)}), how="cross")
     at = at.reset_index(drop=True)
     value, se, identified = _on(run, fitted, term, Records(at, levels_from=records))
@@ -134,17 +136,35 @@ def shown_effect(run: Run, part: str, term: Term) -> tuple[Effect, str]:
     return Effect(at, found.value[rows], found.lower[rows], found.upper[rows], found.identified), note
 
 
+def has_local_trends(run: Run) -> bool:
+    """Whether a place has a coefficient of its own at each time, so that its prediction is its own records' mean."""
+    return any(term.crosses_time and not term.traits.surface for term in run.recipe.model.terms)
+
+
+def shown_centre(run: Run) -> tuple[pd.DataFrame, str]:
+    """The centre of gravity is a position, so it is hidden at the time steps that rest on few vessels."""
+    if run.result.centre is None:
+        raise InputError("A centre of gravity needs a spatial term or the area method.")
+    hidden = run.gate.failing(run.sample.catches.records.codes(run.recipe.model.time_step))
+    note = f"The centre of gravity is not shown at time steps {run.gate.rule}." if hidden.any() else ""
+    require_rows(shown := run.result.centre[~hidden], note)
+    return shown, note
+
+
 def shown_regions(run: Run) -> tuple[pd.DataFrame, str]:
     """The index of each region that passes the gate, and a note on the rest."""
     regions, places = run.result.regions, run.result.rows.places
     if regions is None or places is None or places.regions is None:
         raise InputError("Indices by region need index.regions.")
-    return run.gate.table(regions, {"region": np.array([*places.regions, None], object)[places.of_record]})
+    keys: dict[str, str | np.ndarray] = {"region": np.array([*places.regions, None], object)[places.of_record]}
+    if has_local_trends(run):
+        keys |= {name: name for name in ("year", "quarter") if name in regions}
+    return run.gate.table(regions, keys)
 
 
 def shown_density(run: Run) -> tuple[pd.DataFrame, str]:
     table = predicted_cells(run)
-    shown, note = run.gate.cells(table.cells, table.size, by_year=False)
+    shown, note = run.gate.cells(table.cells, table.size, by_year=has_local_trends(run))
     return (table.cells[shown].drop(columns="fished") if run.gate.rule else table.cells), note
 
 

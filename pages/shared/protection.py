@@ -15,6 +15,8 @@ def ask_for_vessels(space: Workspace) -> None:
     taken = {*data.dataset.roles.values(), *data.dataset.found.catch}
     headers = [header for header in data.table.frame.columns if header not in taken]
 
+    if not headers:
+        return
     with st.container(border=True):
         choice(
             ":orange[:material/help:] **Which column identifies the vessel?** Until that is known, every label is "

@@ -71,7 +71,7 @@ def test_names_are_found_in_any_spelling_and_prose_is_left_alone():
     gate = protected_data(frame).gate
     code = gate.book.codes("vessel")
     for text, expected in (
-        ("BEST-CATCH_2020.csv and best_catch.csv", f"{code['Best Catch']}_2020.csv and {code['Best Catch']}.csv"),
+        ("BEST-CATCH2020 and best_catch.csv", f"{code['Best Catch']}2020 and {code['Best Catch']}.csv"),
         ("The index of “12” is 0.48213 in 12 cells", f"The index of “{code['12']}” is 0.48213 in 12 cells"),
         ("Trip 48213 had the best catch.", f"Trip {code['48213']} had the best catch."),
     ):

@@ -1,11 +1,13 @@
 """No planted secret leaves in any output, and protection changes no number."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from cpue_core import InputError, Logbook, Recipe, analyse
+from cpue_core import Analysis, InputError, Logbook, Recipe, analyse
 from cpue_core.cli import app
+from cpue_core.confidentiality.redaction import without_values
 from cpue_core.export import exhibits
 from cpue_core.export.bundle import to_zip
 from cpue_core.export.disclosure import disclosure
@@ -13,6 +15,8 @@ from cpue_core.export.results import result_files
 from cpue_core.figures.chart import Axis, Chart, Map, Panel, Points
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
+from cpue_core.studies.effects import shown_centre
+from cpue_core.studies.influence import cdi
 from tests.confidentiality.planted import FILE, LONE, NAMES, leaks, planted, planted_file, planted_recipe, table
 from tests.fields.stocks import SMALL
 from tests.helpers import YEAR, recipe, term
@@ -50,7 +54,7 @@ def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
     files, said = written
     flags = table(files["bundle/tables/effect_2_factor.csv"])["flag"].tolist()
     assert (flags[:2], flags[2].startswith("Code ")) == (["Japan", "Spain"], True)
-    assert table(files["bundle/tables/regions.csv"])["region"].nunique() == 2  # the lone one, and its complement, go
+    assert set(table(files["bundle/tables/regions.csv"])["region"]) == {"W of 62°E", "62°E to 68°E", "68°E to 76°E"}
     assert all(text in said for text in ("“flag” (1 of 3 levels)", "“licence” (10 of 10 levels)", "cannot be run"))
     assert "tables/effect_8_random: " in files["bundle/notes.txt"].decode()
 
@@ -140,3 +144,46 @@ def test_halves_of_a_small_fleet_are_not_shown():
     halves = next(exhibit for exhibit in exhibits.SECTIONS["Diagnostics"](run) if exhibit.name == "split_fleet")
     with pytest.raises(InputError, match="fleet with fewer than 3 vessels"):
         halves.shown(run.gate)
+
+
+def shown_tables(run, section):
+    made = {one.name: one for one in exhibits.SECTIONS[section](run) if one.title}
+    return lambda name: made[name].shown(run.gate)[0]
+
+
+def test_a_region_with_its_own_trend_is_hidden_in_a_year_of_one_vessel():
+    sets = planted().assign(zone=lambda sets: np.digitize(sets["lon"], [58, 62]).astype(str))
+    sets = sets[(sets["zone"] != "2") | (sets["date"].dt.year != 2011) | (sets["vessel"] == NAMES[4])]
+    terms = YEAR, term("factor", "zone"), term("interaction", "year", "zone")
+    shown = shown_tables(protected(recipe(*terms, index={"regions": "zone"}), sets), "Index")
+    assert 6 < len(shown("regions")) < 18
+    assert shown("regions").query("region == '2' and year == 2011").empty
+    assert shown("density").query("lon > 62 and year == 2011").empty
+
+
+def test_a_vessels_own_numbers_and_extremes_are_not_shown():
+    sets = planted().assign(length=lambda sets: (sets["licence"] - 7700430) * 3 + 21.37)
+    terms = YEAR, term("linear", "lon"), term("linear", "length")
+    limits = [{"kind": "range", "column": "licence", "min": 7700431, "max": 7700437}]
+    run = protected(recipe(*terms, filters=limits, index={"method": "reference"}), sets)
+    assert [leak for item in result_files(run).items() for leak in leaks(*item)] == []
+    assert "length = a withheld value" in run.result.statement
+    assert run.result.reference.set_index("covariate")["value"]["length"] == "withheld"
+    shown = shown_tables(run, "Model")
+    assert shown("effect_2_linear")["lon"].max() < 76
+    assert shown("effect_3_linear")["length"].iloc[[0, -1]].tolist() == [31, 36]  # the third from each end, rounded in
+    assert all("×" in level for level in cdi(run, "main", run.recipe.model.terms[1]).levels)
+
+
+def test_a_file_is_not_named_after_a_vessel_and_one_vessel_has_no_centre():
+    files = [
+        (name, planted()[i::2].to_csv(index=False).encode())
+        for i, name in enumerate(["skua log.csv", "petrel2015.csv"])
+    ]
+    kept = [{"kind": "keep", "column": "vessel", "values": NAMES[:1]}]
+    settings = recipe(YEAR, term("spatial", "lon", "lat", k=5), filters=kept, reading={"overlap": "keep-all"})
+    run = Run(Logbook(*files), settings, confidential=True)
+    assert [one["name"] for one in Analysis(run).summary["inputs"]] == ["file 1", "file 2"]
+    with pytest.raises(InputError, match="centre of gravity is not shown"):
+        shown_centre(run)
+    assert leaks("pinned", without_values(planted_recipe()).to_toml().encode()) == []

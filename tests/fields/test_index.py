@@ -18,7 +18,7 @@ from cpue_core.export.r_script import refit_files
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.simulate.moving import log_density
 from cpue_core.studies.cross_validation import cross_validate
-from cpue_core.studies.effects import predicted_cells
+from cpue_core.studies.effects import shown_density
 from cpue_core.studies.influence import influence
 from cpue_core.studies.term_tests import deviance_table
 from cpue_core.support import progress
@@ -150,7 +150,7 @@ def test_the_bundle_has_the_fields_maps_and_hides_thin_cells():
     assert "The field had a range of" in files["report.html"].decode()
     sets = moving_sets().head(1200)
     vessels = sets.groupby([sets["lon"] // 1 + 0.5, sets["lat"] // 1 + 0.5])["vessel"].nunique()
-    shown = set(predicted_cells(hidden).cells[["lon", "lat"]].itertuples(index=False, name=None))
+    shown = set(shown_density(hidden)[0][["lon", "lat"]].itertuples(index=False, name=None))
     assert shown == set(vessels.index[vessels >= 3])
 
 

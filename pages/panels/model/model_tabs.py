@@ -196,7 +196,7 @@ def _space(run: Run) -> None:
             f"The model fills in unfished cells: {share.min():.0%} to {share.max():.0%} of the total, "
             "depending on the time step."
         )
-    display.figure(index.centre_chart(result.centre), "centre_of_gravity", 320)
+    display.figure(index.centre_chart(run), "centre_of_gravity", 320)
     if "area" in result.centre:
         display.figure(index.area_chart(run, result.centre), "area_occupied", 300)
     if any(fitted.field for fitted in run.fits):
