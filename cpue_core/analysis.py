@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpue_core.diagnostics.checks import failed_checks, run_checks, warning_of
 from cpue_core.logbook.records import level_label
+from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, source_of, sources
 from cpue_core.recipe.document import Recipe
@@ -30,7 +31,7 @@ class Analysis:
     @property
     def recipe(self) -> Recipe:
         """The recipe as it was run, with the columns that were recognised filled in."""
-        return self._run.recipe
+        return shared_recipe(self._run.recipe, self._run.gate)
 
     @property
     def index(self) -> pd.DataFrame:

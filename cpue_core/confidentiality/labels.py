@@ -47,8 +47,8 @@ def is_attribute(records: Records, name: str) -> bool:
     return bool((counts[counts > 0] == 1).mean() >= 0.8)
 
 
-def named_in_recipe(recipe: Recipe, records: Records) -> list[str]:
-    """The columns of which a filter or a reference value names single values."""
+def named_in_filters(recipe: Recipe, records: Records) -> list[str]:
+    """The columns of which a filter names single values."""
     ranges = [rule for rule in recipe.filters if isinstance(rule, Range)]
     return [
         *(rule.column for rule in recipe.filters if isinstance(rule, Levels)),
@@ -56,11 +56,6 @@ def named_in_recipe(recipe: Recipe, records: Records) -> list[str]:
             rule.column
             for rule in ranges
             if (rule.min is not None and rule.min == rule.max) or is_attribute(records, rule.column)
-        ),
-        *(
-            name
-            for name, value in recipe.index.at.items()
-            if is_attribute(records, name) and value in records.levels(name)
         ),
     ]
 

@@ -19,13 +19,14 @@ _LONGEST = 8  # words in a name
 _FEWEST_LETTERS, _FEWEST_DIGITS = 3, 5  # anything shorter could be any word or number
 
 
-def redacted(recipe: Recipe, book: Codebook) -> Recipe:
-    """It is marked as redacted only if something was replaced. Otherwise it still gives the same index."""
+def redacted(recipe: Recipe, book: Codebook, coded: Iterable[str]) -> Recipe:
+    """Its index settings suit records whose `coded` columns have codes. It is marked only if something was replaced."""
+    of_records = Codebook({name: book.columns[name] for name in coded})
     weights = {
-        name: {str(book.of(name, level)): own for level, own in rule.items()} if isinstance(rule, dict) else rule
+        name: {str(of_records.of(name, level)): own for level, own in rule.items()} if isinstance(rule, dict) else rule
         for name, rule in recipe.index.level_weights.items()
     }
-    at = {name: book.of(name, value) for name, value in recipe.index.at.items()}
+    at = {name: of_records.of(name, value) for name, value in recipe.index.at.items()}
     shown = recipe.changed(
         filters=[redacted_filter(rule, book) for rule in recipe.filters],
         index=recipe.index.changed(at=at, level_weights=weights),
@@ -47,14 +48,15 @@ def redacted_filter(rule: Filter, book: Codebook) -> Filter:
 def without_values(recipe: Recipe) -> Recipe:
     """For a recipe of another logbook, of which it is not known what is confidential."""
     names = {*(rule.column for rule in recipe.filters if isinstance(rule, Levels)), *recipe.index.at}
-    unknown = ColumnCodes([], [], np.zeros(0, bool))
-    return redacted(recipe, Codebook(dict.fromkeys((names | recipe.index.level_weights.keys()) - NEVER_CODED, unknown)))
+    names = (names | recipe.index.level_weights.keys()) - NEVER_CODED
+    return redacted(recipe, Codebook(dict.fromkeys(names, ColumnCodes([], [], np.zeros(0, bool)))), names)
 
 
 def withheld_values(recipe: Recipe, book: Codebook) -> list[str]:
     """What the recipe names, and the codebook has no code for."""
     listed = [(rule.column, value) for rule in recipe.filters if isinstance(rule, Levels) for value in rule.values]
-    found = [label(value) for name, value in (*listed, *recipe.index.at.items()) if book.of(name, value) == WITHHELD]
+    texts = [(name, value) for name, value in recipe.index.at.items() if isinstance(value, str)]
+    found = [label(value) for name, value in (*listed, *texts) if book.of(name, value) == WITHHELD]
     return [*found, *recipe.reading.vessel_names]
 
 

@@ -2,6 +2,7 @@
 
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.support.text import count_of, listing, quoted
 
@@ -41,6 +42,6 @@ def disclosure(run: Run) -> list[str]:
     if len(thin := records.levels(time)[gate.failing(records.codes(time))]):
         steps = listing((level_label(time, float(step)) for step in thin), 12)
         lines.append(f"The index and the yearly totals are shown also for {steps}, {gate.rule}.")
-    if run.recipe.redacted:
+    if shared_recipe(run.recipe, gate).redacted:
         lines.append("The shared copy of the recipe has codes in it, and so cannot be run.")
     return lines

@@ -56,7 +56,7 @@ def report(run: Run, items: Sequence[Item], omissions: Sequence[str] = ()) -> by
         index_text=methods_text.index_text(run),
         warnings=[*summary["warnings"], *omissions],
         sections=sections,
-        recipe=run.recipe.to_toml(),
+        recipe=Analysis(run).recipe.to_toml(),
         inputs=summary["inputs"],
         versions=listing([f"CPUE Workbench {__version__}", f"Python {platform.python_version()}", *packages]),
     ).encode()

@@ -137,7 +137,7 @@ class Preparation:
     @lazy
     def recipe(self) -> Recipe:
         """The same, as it may be shown."""
-        return redacted(self.own_recipe, self.codebook) if self.confidential else self.own_recipe
+        return redacted(self.own_recipe, self.codebook, self.protection.coded) if self.protection else self.own_recipe
 
     @lazy
     def gaps(self) -> tuple[Gap, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from cpue_core.confidentiality.codebook import Codebook
 from cpue_core.confidentiality.gate import Gate
-from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute, named_in_recipe, text_labels
+from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute, named_in_filters, text_labels
 from cpue_core.confidentiality.redaction import redacted_filter
 from cpue_core.confidentiality.rule import Rule
 from cpue_core.index.standardize import Standardized
@@ -14,12 +14,12 @@ from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
 from cpue_core.recipe.document import Recipe
-from cpue_core.recipe.filters import Filter
+from cpue_core.recipe.filters import WITHHELD, Filter
 
 
 @dataclass(frozen=True)
 class Protection:
-    """The `coded` columns are coded in the records. The `named` ones are coded in the recipe alone."""
+    """The `coded` columns are coded in the records. The `named` ones have single values in its filters."""
 
     rule: Rule
     coded: tuple[str, ...]
@@ -36,7 +36,7 @@ class Protection:
         names = [name for name in records.names if name not in NEVER_CODED]
         texts = text_labels(records)
         coded = tuple(name for name in names if name in texts or name in levels - numbers)
-        named = set(named_in_recipe(recipe, records)) - set(coded)
+        named = named_in_filters(recipe, records)
         return cls(rule, coded, tuple(name for name in names if name in named))
 
 
@@ -55,6 +55,18 @@ def held_attributes(result: Standardized, gate: Gate) -> list[str]:
     """The vessels' own numbers at which the index is predicted."""
     names = result.reference["covariate"] if gate.rule else ()
     return [name for name in names if is_attribute(gate.basis().records, name)]
+
+
+def shared_recipe(recipe: Recipe, gate: Gate) -> Recipe:
+    """A reference value that is one vessel's own number is needed to run the recipe, but not to read it."""
+    if gate.rule is None:
+        return recipe
+    records = gate.basis().records
+    own = [
+        name for name, value in recipe.index.at.items() if is_attribute(records, name) and value in records.levels(name)
+    ]
+    at = recipe.index.at | dict.fromkeys(own, WITHHELD)
+    return recipe.changed(index=recipe.index.changed(at=at), redacted=True) if own else recipe
 
 
 def shown_result(result: Standardized, gate: Gate) -> Standardized:

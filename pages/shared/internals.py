@@ -28,8 +28,12 @@ def count_sessions() -> int | None:
 
 
 def drop_oldest_absent() -> bool:
-    """Drop the session that has been without a connection for longest. False if there is none."""
-    return bool(_ask_server(lambda manager: manager._session_storage._cache.popitem() is not None))
+    """Drop the session that has been without a connection for longest, but only if another is there to gain by it."""
+
+    def drop(manager: Any) -> bool:
+        return bool(manager.num_active_sessions() and manager._session_storage._cache.popitem())
+
+    return bool(_ask_server(drop))
 
 
 def _ask_server(question: Callable[[Any], int]) -> int | None:

@@ -187,3 +187,15 @@ def test_a_file_is_not_named_after_a_vessel_and_one_vessel_has_no_centre():
     with pytest.raises(InputError, match="centre of gravity is not shown"):
         shown_centre(run)
     assert leaks("pinned", without_values(planted_recipe()).to_toml().encode()) == []
+
+
+@pytest.mark.parametrize(("name", "value", "is_shown"), [("depth", 250.5, True), ("length", 30.37, False)])
+def test_a_number_that_a_filter_names_can_still_be_held_at_a_value(name, value, is_shown):
+    sets = planted().assign(
+        depth=np.arange(2400) % 900 - 1, length=lambda s: ((s["licence"] - 7700430) * 3 + 21.37).round(2)
+    )
+    rule = {"kind": "drop", "column": name, "values": [sets[name].min().item()]}
+    settings = recipe(YEAR, term("linear", name), filters=[rule], index={"at": {name: value}})
+    run = protected(settings, sets)
+    assert run.result.table.equals(analyse(sets, settings).index)
+    assert (str(value) in Analysis(run).recipe.to_toml()) == is_shown

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from streamlit import runtime
 from streamlit.runtime import scriptrunner
 from streamlit.runtime.memory_media_file_storage import MemoryMediaFileStorage
+from streamlit.runtime.memory_session_storage import MemorySessionStorage
 from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 
@@ -46,3 +47,17 @@ def test_uploads_are_forgotten_or_left_alone(monkeypatch):
         monkeypatch.setattr(scriptrunner, "get_script_run_ctx", lambda context=context: context)
         internals.forget_uploads([file])
         assert manager.get_files("session", ["1"]) == left
+
+
+def test_an_absent_session_gives_way_only_to_one_that_is_there(monkeypatch):
+    storage, active = MemorySessionStorage(), [0]
+    storage._cache.update(first="a logbook", second="another")
+    loop = SimpleNamespace(eventloop=SimpleNamespace(call_soon_threadsafe=lambda work: work()))
+    manager = SimpleNamespace(_session_storage=storage, num_active_sessions=lambda: active[0])
+    monkeypatch.setattr(
+        runtime, "get_instance", lambda: SimpleNamespace(_get_async_objs=lambda: loop, _session_mgr=manager)
+    )
+    assert not internals.drop_oldest_absent()
+    active[0] = 1
+    assert internals.drop_oldest_absent()
+    assert list(storage._cache) == ["second"]
