@@ -1,8 +1,10 @@
+import asyncio
 import io
 import json
 import os
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -72,6 +74,12 @@ def prepared(*inputs, **sections):
 
 def protected_data(frame, **sections):
     return Preparation(Logbook(frame), recipe(**sections), confidential=True)
+
+
+def awaited(coroutine):
+    """On a thread of its own, since Playwright keeps an event loop running on this one."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()
 
 
 def text_file(text, name="logbook.csv"):

@@ -105,9 +105,8 @@ def test_yearly_and_cell_summaries(sets):
     assert years["vessels"].tolist() == expected["vessel"].nunique().tolist()
     np.testing.assert_allclose(years["zero_share"], expected["SWO_kg"].agg(lambda catch: (catch == 0).mean()))
     cells = sets.groupby(["lon", "lat"]).agg(vessels=("vessel", "nunique"), effort=("hooks", "sum"))
-    table = data.summary(by_cell, 1.0, True)
-    assert table.cells.set_index(["lon", "lat"])["effort"].to_dict() == cells["effort"][cells["vessels"] >= 3].to_dict()
-    assert table.note.startswith(f"{(cells['vessels'] < 3).sum()} of {len(cells)} cells")
+    table = data.summary(by_cell, 1.0)
+    assert table.cells.set_index(["lon", "lat"])[["vessels", "effort"]].to_dict() == cells.to_dict()
 
 
 def test_sea_area_shrinks_with_latitude_and_land():

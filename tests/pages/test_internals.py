@@ -11,7 +11,7 @@ from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileMan
 from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 
 from pages.shared import internals
-from tests.helpers import ROOT
+from tests.helpers import ROOT, awaited
 
 
 def test_sessions_are_counted_on_a_running_server(monkeypatch):
@@ -30,7 +30,7 @@ def test_sessions_are_counted_on_a_running_server(monkeypatch):
         await server.stopped
         return counted
 
-    assert asyncio.run(count()) == 0
+    assert awaited(count()) == 0
 
 
 def test_a_server_with_other_insides_gives_no_count(monkeypatch):

@@ -241,8 +241,11 @@ def choose(control, chance):
         else [chance.choice(control.options)]
     )
 
+    worded = control.format_func
+
     class Chosen(type(control)):
-        format_func = staticmethod(lambda option: option)
+        # A form that is not submitted sends its earlier value, which still needs its wording.
+        format_func = staticmethod(lambda option: option if option in control.options else worded(option))
 
     control.__class__ = Chosen
     control.set_value(picked if several else picked[0])

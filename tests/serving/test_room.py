@@ -1,6 +1,5 @@
 """What the server refuses to start with, whom it lets in, and how it shares itself. No test leaves the loopback."""
 
-import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +13,7 @@ from cpue_core.serving.launch import server_options
 from cpue_core.serving.room import Room, read_passphrase
 from cpue_core.support import capacity
 from cpue_core.support.capacity import AtCapacity, Capacity
-from tests.helpers import recipe
+from tests.helpers import awaited, recipe
 
 PASSPHRASE = "sete peixes azuis"
 PROXIED = Room("0.0.0.0", ("cpue.example",), PASSPHRASE, behind_proxy=True)
@@ -66,7 +65,7 @@ def knock(door, path="/", method="GET", body=b"", **headers):
         for key, value in ({"host": "localhost:8501"} | headers).items()
     ]
     scope = {"type": "http", "method": method} if method else {"type": "websocket"}
-    asyncio.run(door(scope | {"path": path, "headers": headers, "client": ("127.0.0.1", 1)}, receive, send))
+    awaited(door(scope | {"path": path, "headers": headers, "client": ("127.0.0.1", 1)}, receive, send))
     return sent[0].get("status", 403), dict(sent[0].get("headers", []))
 
 
