@@ -29,8 +29,9 @@ def _no_records() -> Catches:
 
 @dataclass(frozen=True)
 class Gate:
-    """With no `rule` it is open. `basis` gives the records that exhibits rest on, and `places` their columns of places.
+    """With no `rule` it is open. `basis` gives the records that exhibits rest on, which have `columns`.
 
+    `places` are those that name places. A table that has one of the columns is refused if there is no basis.
     Labels have been coded in the records already. What is left to the gate is whatever a place would give away,
     and any name that reaches it by another way.
     """
@@ -40,6 +41,7 @@ class Gate:
     text: Callable[[str], str] = str
     basis: Callable[[], Catches] = _no_records
     places: frozenset[str] = frozenset()
+    columns: frozenset[str] = frozenset()
 
     def on(self, catches: Catches) -> "Gate":
         return replace(self, basis=lambda: catches)
@@ -143,11 +145,10 @@ class Gate:
         return Shares.of(groups, catches.records.codes("vessel"), [catches.units, catches.catch], count)
 
     def _labels_in(self, frame: pd.DataFrame) -> Keys:
-        """A column of fractions is a measurement, unless it is a position."""
-        try:
-            records = self.basis().records
-        except InputError:
+        """The columns that hold levels of the records' columns of the same name. Times count only beside those."""
+        if not self.columns.intersection(frame.columns):
             return {}
+        records = self.basis().records
 
         def is_label(name: str) -> bool:
             if name in NEVER_CODED:

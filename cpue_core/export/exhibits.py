@@ -21,14 +21,8 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import (
-    coefficients,
-    effect_keys,
-    effect_table,
-    shown_centre,
-    shown_density,
-    shown_regions,
-)
+from cpue_core.studies.effects import coefficients, effect_keys, effect_table, shown_coefficients
+from cpue_core.studies.in_space import shown_centre, shown_density, shown_regions
 from cpue_core.studies.influence import influence, influential_terms
 from cpue_core.targeting.tactics import shares_by_year
 
@@ -176,7 +170,9 @@ def _model(run: Run) -> Found:
                 keys=effect_keys(run, term),
             )
     if len(coefficients(run)):
-        yield Exhibit("coefficients", partial(coefficients, run), "Coefficients on the link scale", reported=False)
+        yield Exhibit(
+            "coefficients", partial(shown_coefficients, run), "Coefficients on the link scale", reported=False
+        )
         yield Exhibit("coefficients", partial(model.coefficient_chart, run))
 
 

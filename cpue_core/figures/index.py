@@ -14,7 +14,7 @@ from cpue_core.index.surface import Z
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.comparison import rescaled
-from cpue_core.studies.effects import has_local_trends, predicted_cells, shown_centre, shown_regions
+from cpue_core.studies.in_space import has_local_trends, predicted_cells, shown_centre, shown_regions
 
 RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
 

@@ -12,7 +12,7 @@ from cpue_core.index.terms import is_dependence_term, number_in
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.studies.choice import power_profile
-from cpue_core.studies.effects import Effect, coefficients, effect_cells, level_names, shown_effect
+from cpue_core.studies.effects import Effect, effect_cells, level_names, shown_coefficients, shown_effect
 from cpue_core.studies.influence import cdi, influence
 
 MOST_LEVELS = 400
@@ -106,7 +106,7 @@ def _surface(found: Effect, term: Term) -> Panel:
 
 def coefficient_chart(run: Run) -> Chart:
     panels = []
-    table = coefficients(run)
+    table, hidden = shown_coefficients(run)
     for part, own in table.groupby("part", sort=False):
         own = own.iloc[:MOST_LEVELS].reset_index()
         layers = [
@@ -118,7 +118,9 @@ def coefficient_chart(run: Run) -> Chart:
     note = "Each level is relative to the first of its factor, which is not drawn."
     if len(table) > MOST_LEVELS:
         note += f" The first {MOST_LEVELS} are drawn."
-    return Chart("Coefficients, with 95% intervals", panels, note=f"{note} {_error_note(run)}".strip())
+    return Chart(
+        "Coefficients, with 95% intervals", panels, note=" ".join(filter(None, [note, _error_note(run), hidden]))
+    )
 
 
 def power_chart(run: Run) -> Chart:

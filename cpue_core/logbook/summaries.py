@@ -124,7 +124,6 @@ def by_cell(
     each_year: bool = False,
     means_of: dict[str, Floats] | None = None,
     commonest_of: str | None = None,
-    most: int | None = MOST_CELLS,
 ) -> CellTable:
     """Totals by cell, or by cell and year. The cells grow if there would be too many to draw."""
     known, left_out = catches.records.located(), _strays_note(catches.records)
@@ -132,7 +131,7 @@ def by_cell(
     records = catches.records
     lon, lat = records.numbers("lon"), records.numbers("lat")
     codes, first = cell_codes(lon, lat, size)
-    while most and len(first) > most:
+    while len(first) > MOST_CELLS:
         size = next((larger for larger in CELL_SIZES if larger > size), 2 * size)
         codes, first = cell_codes(lon, lat, size)
     if each_year:

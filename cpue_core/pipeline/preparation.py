@@ -15,7 +15,7 @@ from cpue_core.index.reference import needed_columns
 from cpue_core.logbook.dataset import Dataset, identify, missing_column
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection, select
-from cpue_core.pipeline.protection import Protection, coded_selection
+from cpue_core.pipeline.protection import Protection, coded_selection, rule_of
 from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
@@ -85,7 +85,7 @@ class Preparation:
         return Codebook({name: self.codes_of(name) for name in names})
 
     def codes_of(self, name: str) -> ColumnCodes:
-        return _column_codes(self, name, Rule(self.given.export.min_vessels, self.given.export.max_vessel_share))
+        return _column_codes(self, name, rule_of(self.given))
 
     @step("codebook")
     def selection(self) -> Selection:
@@ -99,7 +99,8 @@ class Preparation:
             return Gate()
         scrubber = _scrubber(self, tuple(withheld_values(self.own_recipe, self.codebook)))
         places = places_of(self.own_recipe, self.named_records)
-        return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places)
+        columns = frozenset([*self.named_records.names, *places])
+        return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places, columns)
 
     @step("selection", "recipe.model.species", "recipe.model.effort_unit")
     def usable(self) -> Sample:

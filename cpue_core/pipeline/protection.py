@@ -17,6 +17,10 @@ from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import WITHHELD, Filter
 
 
+def rule_of(recipe: Recipe) -> Rule:
+    return Rule(recipe.export.min_vessels, recipe.export.max_vessel_share)
+
+
 @dataclass(frozen=True)
 class Protection:
     """The `coded` columns are coded in the records. The `named` ones have single values in its filters."""
@@ -27,7 +31,7 @@ class Protection:
 
     @classmethod
     def of(cls, recipe: Recipe, records: Records) -> "Protection":
-        rule = Rule(recipe.export.min_vessels, recipe.export.max_vessel_share)
+        rule = rule_of(recipe)
         if "vessel" not in records and recipe.columns.vessel == "":
             return cls(rule, (), ())
         terms = [term for term in recipe.model.terms if all(n in records or n in NEVER_CODED for n in term.names)]

@@ -15,6 +15,7 @@ from cpue_core.recipe.filters import REDACTED, Filter
 from cpue_core.recipe.model import Export, Index, Model
 from cpue_core.recipe.section import Section
 from cpue_core.support.errors import InputError
+from cpue_core.support.text import decoded
 
 FORMAT = 1
 
@@ -43,9 +44,8 @@ class Recipe(Section):
     @classmethod
     def from_toml(cls, text: str | bytes) -> "Recipe":
         if isinstance(text, bytes):
-            # Notepad and PowerShell's `>` write byte-order marks and UTF-16.
             try:
-                text = text.decode("utf-16" if text[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
+                text = decoded(text)
             except UnicodeError:
                 raise InputError("The recipe is not UTF-8 text. Save it as UTF-8 and try again.") from None
         try:

@@ -11,6 +11,7 @@ import psutil
 
 from cpue_core.reading import limits
 from cpue_core.support.errors import InputError
+from cpue_core.support.text import decoded
 
 PASSPHRASE_VARIABLE = "CPUE_PASSPHRASE"
 SHORTEST_PASSPHRASE = 12
@@ -135,8 +136,6 @@ def read_passphrase(file: Path | None) -> str | None:
     if file is None:
         return os.environ.get(PASSPHRASE_VARIABLE, "").strip() or None
     try:
-        content = file.read_bytes()
-        # Notepad and PowerShell's `>` write byte-order marks and UTF-16.
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip()
+        return decoded(file.read_bytes()).strip()
     except (OSError, UnicodeError):
         raise InputError(f"The passphrase file {file} cannot be read. Check its name, and save it as UTF-8.") from None

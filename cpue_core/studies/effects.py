@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.confidentiality.gate import Keys, require_rows
+from cpue_core.confidentiality.gate import Keys
 from cpue_core.gam.bases import Cells
 from cpue_core.gam.design import Design
 from cpue_core.index.extremes import limits_on
@@ -102,7 +102,13 @@ def effect_cells(run: Run, part: str, term: Term) -> CellTable:
 
 def coefficients(run: Run) -> pd.DataFrame:
     """The unpenalized coefficients on the link scale, as R's treatment contrasts give them."""
-    rows = []
+    return shown_coefficients(run)[0]
+
+
+@remembered
+def shown_coefficients(run: Run) -> tuple[pd.DataFrame, str]:
+    """With a note on those that the gate hides."""
+    rows, notes = [], []
     for fitted in run.fits:
         fit, records = fitted.fit, run.fitter.parts[fitted.name].records
         se = np.sqrt(np.maximum(fit.inflation * np.diag(fit.precision.dense_inverse), 0))
@@ -114,14 +120,17 @@ def coefficients(run: Run) -> pd.DataFrame:
             levels = [level_names(run, name, values) for name, values in cells.items()]
             shown = np.flatnonzero(fit.active[span])
             if basis.factors:
-                shown = shown[run.gate.rows(pd.DataFrame(cells).iloc[shown], dict(zip(cells, cells, strict=True)))[0]]
+                passed, note = run.gate.rows(pd.DataFrame(cells).iloc[shown], {name: name for name in cells})
+                shown = shown[passed]
+                notes += [f"Of {term.title}: {note}"] if note else []
             for i in shown:
                 level = " × ".join(names[i] for names in levels)
                 rows.append(
                     (fitted.name, term.formula, level, fit.beta[span][i] / basis.spread, se[span][i] / basis.spread)
                 )
     table = pd.DataFrame(rows, columns=["part", "term", "level", "estimate", "se"])
-    return table.assign(lower=table["estimate"] - Z * table["se"], upper=table["estimate"] + Z * table["se"])
+    table = table.assign(lower=table["estimate"] - Z * table["se"], upper=table["estimate"] + Z * table["se"])
+    return run.gate.table(table, {})[0], " ".join(dict.fromkeys(notes))
 
 
 def effect_keys(run: Run, term: Term) -> Keys:
@@ -136,57 +145,8 @@ def shown_effect(run: Run, part: str, term: Term) -> tuple[Effect, str]:
     return Effect(at, found.value[rows], found.lower[rows], found.upper[rows], found.identified), note
 
 
-def has_local_trends(run: Run) -> bool:
-    """Whether a place has a coefficient of its own at each time, so that its prediction is its own records' mean."""
-    return any(term.crosses_time and not term.traits.surface for term in run.recipe.model.terms)
-
-
-def shown_centre(run: Run) -> tuple[pd.DataFrame, str]:
-    """The centre of gravity is a position, so it is hidden at the time steps that rest on few vessels."""
-    if run.result.centre is None:
-        raise InputError("A centre of gravity needs a spatial term or the area method.")
-    hidden = run.gate.failing(run.sample.catches.records.codes(run.recipe.model.time_step))
-    note = f"The centre of gravity is not shown at time steps {run.gate.rule}." if hidden.any() else ""
-    require_rows(shown := run.result.centre[~hidden], note)
-    return shown, note
-
-
-def shown_regions(run: Run) -> tuple[pd.DataFrame, str]:
-    """The index of each region that passes the gate, and a note on the rest."""
-    regions, places = run.result.regions, run.result.rows.places
-    if regions is None or places is None or places.regions is None:
-        raise InputError("Indices by region need index.regions.")
-    keys: dict[str, str | np.ndarray] = {"region": np.array([*places.regions, None], object)[places.of_record]}
-    if has_local_trends(run):
-        keys |= {name: name for name in ("year", "quarter") if name in regions}
-    return run.gate.table(regions, keys)
-
-
-def shown_density(run: Run) -> tuple[pd.DataFrame, str]:
-    table = predicted_cells(run)
-    shown, note = run.gate.cells(table.cells, table.size, by_year=has_local_trends(run))
-    return (table.cells[shown].drop(columns="fished") if run.gate.rule else table.cells), note
-
-
 def effect_table(run: Run, part: str, term: Term) -> pd.DataFrame:
     found = effect(run, part, term)
     return pd.concat(
         [found.at, pd.DataFrame({"multiplier": found.value, "lower": found.lower, "upper": found.upper})], axis=1
     )
-
-
-@remembered
-def predicted_cells(run: Run) -> CellTable:
-    """The index's cells with their mean prediction in each year."""
-    density, places = run.result.density, run.result.rows.places
-    if density is None or places is None:
-        raise InputError("A map of predictions needs a spatial term or the area method.")
-    steps = len(density) // len(places.weights)
-    density = density.assign(cell=np.tile(np.arange(len(places.weights)), steps))
-    columns = {name: "any" if name == "fished" else "mean" for name in ("value", "fished", "se_log") if name in density}
-    cells = density.groupby(["year", "lon", "lat", "cell"], as_index=False).agg(columns)
-    if "se_log" in cells:
-        weights = places.weights[cells["cell"]]
-        share = cells["value"] / (cells["value"] * weights).groupby(cells["year"]).transform("sum")
-        cells["anomaly"] = share / share.groupby(cells["cell"]).transform("mean")
-    return CellTable(cells.drop(columns="cell"), places.size)

@@ -79,6 +79,7 @@ def influence(run: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
+@remembered
 def cdi(run: Run, part: str, term: Term) -> Cdi:
     records, values = _contribution(run, run.part(part), term)
     codes, levels = _classes(run, records, term, values)

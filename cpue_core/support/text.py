@@ -46,3 +46,8 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     by_fold = {fold(choice): choice for choice in choices}
     close = get_close_matches(fold(name), by_fold, 1)
     return f" Did you mean {quoted(by_fold[close[0]])}?" if close else ""
+
+
+def decoded(content: bytes) -> str:
+    """A text file of settings. Notepad and PowerShell's `>` write byte-order marks and UTF-16."""
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

@@ -15,7 +15,7 @@ from cpue_core.export.results import result_files
 from cpue_core.figures.chart import Axis, Chart, Map, Panel, Points
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
-from cpue_core.studies.effects import shown_centre
+from cpue_core.studies.in_space import shown_centre
 from cpue_core.studies.influence import cdi
 from tests.confidentiality.planted import FILE, LONE, NAMES, leaks, planted, planted_file, planted_recipe, table
 from tests.fields.stocks import SMALL

@@ -18,7 +18,7 @@ from cpue_core.export.r_script import refit_files
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.simulate.moving import log_density
 from cpue_core.studies.cross_validation import cross_validate
-from cpue_core.studies.effects import shown_density
+from cpue_core.studies.in_space import shown_density
 from cpue_core.studies.influence import influence
 from cpue_core.studies.term_tests import deviance_table
 from cpue_core.support import progress

@@ -13,7 +13,8 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity
-from cpue_core.studies.effects import coefficients, shown_regions
+from cpue_core.studies.effects import coefficients
+from cpue_core.studies.in_space import shown_regions
 from cpue_core.support.text import listing
 from pages.shared import display
 from pages.shared.comparisons import compare_variants
