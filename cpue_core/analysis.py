@@ -11,6 +11,7 @@ from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, source_of, sources
 from cpue_core.recipe.document import Recipe
+from cpue_core.studies.fingerprint import fingerprint
 from cpue_core.studies.omitted import omission_warning
 from cpue_core.studies.term_tests import deviance_table
 from cpue_core.version import __version__
@@ -97,6 +98,8 @@ class Analysis:
             "field": {fitted.name: fitted.field for fitted in run.fits if fitted.field},
             "grid": run.grid
             and {"name": run.recipe.index.grid, "sha256": run.grid.sha256, "cells": len(run.grid.cells)},
+            # Whoever has a list of vessels could test it against the checksums, so a shared copy has none.
+            "fingerprint": None if run.gate.rule else fingerprint(run).model_dump(),
         }
 
 

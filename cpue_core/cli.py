@@ -3,6 +3,7 @@
 import glob
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,11 +11,10 @@ from typing import Annotated
 
 import typer
 
-from cpue_core.analysis import all_warnings
-from cpue_core.export.disclosure import KEY_FILE, disclosure
 from cpue_core.export.folder import write_folder
-from cpue_core.export.results import result_files
-from cpue_core.export.tables import to_csv
+from cpue_core.export.previous import load_previous
+from cpue_core.export.run_folder import RunFolder
+from cpue_core.export.saved import load_settings, logbook_difference
 from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
@@ -87,11 +87,12 @@ def dashboard(
 
 @app.command()
 def run(
-    recipe: Annotated[Path, typer.Argument(help="The recipe, a TOML file.")],
+    recipe: Annotated[Path, typer.Argument(help="The recipe, a TOML file, or a saved analysis.")],
     files: Files,
     out: Annotated[Path, typer.Option(help="The folder to write to.")],
     bundle: Annotated[
-        bool, typer.Option("--bundle", help="Also write bundle/: report, tables, figures, assessment files, R script.")
+        bool,
+        typer.Option("--bundle", help="Also write bundle/: Word paper, report, tables, figures and assessment files."),
     ] = False,
     model_table: Annotated[
         bool, typer.Option("--model-table", help="Also write confidential/: the fitted records, with the R script.")
@@ -102,41 +103,48 @@ def run(
     grid: Annotated[
         Path | None, typer.Option(help="The cells to average over: a table with lon and lat, or a GeoJSON outline.")
     ] = None,
+    meeting: Annotated[
+        bool, typer.Option("--meeting", help="Also write meeting.html, whose switches flip among up to 256 models.")
+    ] = False,
+    previous: Annotated[
+        Path | None, typer.Option(help="An earlier run's folder or saved analysis. Also write the bridge from it.")
+    ] = None,
+    save: Annotated[bool, typer.Option("--save", help="Also write analysis.json, the saved analysis.")] = False,
 ) -> None:
     """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
     with _plain_errors():
-        settings, logbook = Recipe.load(recipe), _logbook(files)
-        cells = source_of(grid) if grid else None
-        result = Run(logbook, settings, grid=cells)
-        written = result_files(result)
-        protected: list[str] = []
-        if bundle or model_table or key:
-            from cpue_core.export.bundle import bundle_files
-            from cpue_core.export.r_script import refit_files
-
-            shared = Run(logbook, settings, settings.export.confidential, grid=cells)
-            written |= {f"bundle/{name}": content for name, content in (bundle_files(shared) if bundle else {}).items()}
-            written |= {
-                f"confidential/{name}": content
-                for name, content in (refit_files(shared) if model_table else {}).items()
-            }
-            written |= {f"confidential/{KEY_FILE}": to_csv(shared.data.codebook.key())} if key else {}
-            protected = disclosure(shared) if bundle else []
-        if clash := {Path(name).resolve() for name in [*_file_names(files), *([str(grid)] if grid else [])]} & {
-            (out / name).resolve() for name in written
-        }:
-            raise InputError(f"The output would overwrite the input {clash.pop()}. Choose another --out folder.")
-        write_folder(out, written)
+        analysis, logbook = load_settings(recipe), _logbook(files)
+        earlier = load_previous(previous) if previous else None
+        if earlier is None and not logbook_difference(analysis.inputs, logbook):
+            earlier = analysis.previous
+        analysis.previous = earlier
+        folder = RunFolder(logbook, analysis, source_of(grid) if grid else analysis.grid, _Progress())
+        inputs = [*map(Path, _file_names(files)), *([grid] if grid else [])]
+        inputs += [previous, previous / "index.csv"] if previous else []
+        _refuse_to_overwrite(inputs, out, ["index.csv"])
+        folder.add_results()
+        folder.add_meeting_record()
+        if earlier:
+            folder.add_bridge(earlier)
+        for wanted, add in (
+            (analysis.recipe.several, folder.add_several),
+            (bundle, folder.add_bundle),
+            (meeting, folder.add_meeting_page),
+            (model_table, folder.add_model_table),
+            (key, folder.add_key),
+            (save, folder.add_saved_analysis),
+        ):
+            if wanted:
+                add()
+        _refuse_to_overwrite(inputs, out, folder.files)
+        write_folder(out, folder.files)
         found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
-        stale = [path.name for path in found if path.relative_to(out).as_posix() not in written]
-        warnings = all_warnings(result)
-        if stale:
-            warnings.append(f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
-        _say("Read", [reading_statement(result.data), worked_record(result.data)])
-        _say("Note", [*result.data.layout.notes, *result.data.dataset.found.notes])
-        _say("Bundle", protected)
-        _say("Warning", warnings)
-        typer.echo(f"Fitted {len(result.sample.catches.catch):,} records and wrote {len(written)} files to {out}")
+        if stale := [path.name for path in found if path.relative_to(out).as_posix() not in folder.files]:
+            folder.say("Warning", f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
+        for heading in sorted(folder.messages, key=lambda heading: heading == "Warning"):
+            _say(heading, folder.messages[heading])
+        count = len(folder.own.sample.catches.catch)
+        typer.echo(f"Fitted {count:,} records and wrote {len(folder.files)} files to {out}")
 
 
 @app.command()
@@ -166,6 +174,29 @@ def init(
             typer.echo(f"Wrote the recipe to {out}")
         else:
             typer.echo(text, nl=False)
+
+
+def _refuse_to_overwrite(inputs: Iterable[Path], out: Path, names: Iterable[str]) -> None:
+    if clash := {path.resolve() for path in inputs} & {(out / name).resolve() for name in names}:
+        raise InputError(f"The output would overwrite the input {clash.pop()}. Choose another --out folder.")
+
+
+class _Progress:
+    """A line on standard error when a long job starts, and then every few seconds, with the time that is left."""
+
+    def __init__(self) -> None:
+        self._started = self._told = 0.0
+
+    def __call__(self, share: float, doing: str) -> None:
+        now = time.monotonic()
+        if share == 0 or not self._started:
+            self._started, left = now, ""
+        elif now - self._told >= 3:
+            left = f" ({share:.0%} done, and about {(now - self._started) * (1 - share) / share:,.0f} s left)"
+        else:
+            return
+        self._told = now
+        typer.echo(f"Working on {doing}{left}", err=True)
 
 
 def _say(heading: str, texts: Iterable[str]) -> None:

@@ -1,25 +1,20 @@
-from contextlib import suppress
 from functools import partial
 
 import streamlit as st
 
-from cpue_core.confidentiality.redaction import without_values
-from cpue_core.figures.index import overlay_chart
-from cpue_core.pipeline.preparation import Preparation
-from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import comparison
-from cpue_core.studies.comparison import BASE
 from cpue_core.studies.cross_validation import cross_validate
-from cpue_core.support.errors import InputError
+from pages.panels.compare.earlier import earlier
+from pages.panels.compare.every_model import every_model
+from pages.panels.compare.pins import change_log, pinned
+from pages.panels.compare.several import several
 from pages.shared import display
-from pages.shared.comparisons import compare_variants, show_snapshots
+from pages.shared.comparisons import compare_variants
 from pages.shared.frame import next_step, page
-from pages.shared.uploads import uploader
-from pages.shared.widgets import action, guarded, plain, stepping, submit, tabs, view_choice
+from pages.shared.widgets import stepping, tabs
 from pages.shared.workspace import Workspace
 
-MOST_PINS = 12
 _SCORES = (
     "family",
     "records",
@@ -31,92 +26,6 @@ _SCORES = (
     "rmse",
     "bias",
 )
-
-
-def pin(space: Workspace, name: str) -> None:
-    if not name or name == BASE or name in space.pins:
-        raise InputError("Give the run a name that no other pinned run has.")
-    if len(space.pins) >= MOST_PINS:
-        raise InputError(f"At most {MOST_PINS} runs can be pinned. Remove one first.")
-    space.pins[name] = comparison.snapshot(space.run())
-
-
-def _shown(space: Workspace, recipe: Recipe) -> Recipe:
-    if not space.protected:
-        return recipe
-    with suppress(InputError):
-        data = Preparation(space.data().logbook, recipe, confidential=True)
-        data.sample.selection.require_records()
-        return data.recipe
-    return without_values(recipe)
-
-
-def pinned(space: Workspace) -> None:
-    left, right = st.columns([1, 3], gap="large")
-    with left:
-        with st.form(f"pin {len(space.pins)}", border=False):
-            name = st.text_input(
-                "Name for the current model",
-                f"Run {len(space.pins) + 1}",
-                60,
-                help="A pinned run keeps its recipe and its index, even if the logbook changes.",
-            )
-            submit("Pin this run", partial(pin, space, name.strip()), type="primary", icon=":material/push_pin:")
-        for position, (name, run) in enumerate(space.pins.items()):
-            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-                st.markdown(plain(name), width="stretch")
-                action(
-                    "Go back",
-                    space.use,
-                    run.recipe,
-                    key=f"back {position}",
-                    help="Make this run's recipe the current one",
-                )
-                action(":material/close:", space.pins.pop, name, key=f"unpin {position}", help="Unpin this run")
-    with right:
-        snapshots = dict(space.pins)
-        with st.container(), guarded("current"):
-            snapshots = {BASE: comparison.snapshot(space.run())} | snapshots
-        if not space.pins:
-            st.info("Pin this run, change the model, and come back to see both.")
-        if snapshots:
-            show_snapshots("Pinned runs", "pinned_runs", snapshots)
-        if len(snapshots) > 1:
-            table = comparison.differences({name: _shown(space, one.recipe) for name, one in snapshots.items()})
-            if table.empty:
-                st.caption("The recipes are the same.")
-            else:
-                display.table("How the recipes differ", "recipe_differences", table, wrap=True)
-
-
-def earlier(space: Workspace) -> None:
-    left, right = st.columns([1, 3], gap="large")
-    with left:
-        uploader(
-            "Upload an earlier index",
-            "earlier",
-            lambda files: st.session_state.update(earlier=comparison.read_index(files[0])),
-            help="A table with a year column and the index, such as last year's index.csv.",
-            max_upload_size=20,
-        )
-        series = st.session_state.get("earlier", {})
-        column = (
-            view_choice(
-                "Its index column",
-                "earlier column",
-                {name: name for name in series},
-                help="The column that holds the index.",
-            )
-            if series
-            else None
-        )
-    with right:
-        if column is None:
-            st.info("Upload last year's index to see it beside this one, on a common scale.")
-            return
-        indices = {BASE: space.run().result.table, "Earlier index": series[column]}
-        display.figure(overlay_chart("This index and the earlier one", indices), "earlier_index")
-        display.table("Both, over their common mean", "earlier_index", comparison.rescaled(indices).reset_index())
 
 
 def sensitivities(space: Workspace) -> None:
@@ -176,9 +85,12 @@ with page("Compare", "This page overlays runs, earlier indices and sensitivities
     space.settle()
     sections = {
         "Pinned runs": pinned,
+        "Every model": every_model,
         "Earlier index": earlier,
+        "Several indices": several,
         "Sensitivities": sensitivities,
         "Cross-validation": validation,
+        "Log of changes": change_log,
     }
     tabs("compare tabs", {title: partial(draw, space) for title, draw in sections.items()})
     next_step("export", "Export")

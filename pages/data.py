@@ -11,7 +11,7 @@ with page("Data", "") as space:
         st.subheader("Standardize a CPUE index", anchor=False)
         st.write(
             "Start from your own logbook, or from an example. Your data stays in the memory of the computer that "
-            "runs this program."
+            "runs this program. To continue earlier work in this browser, upload the same logbook again."
         )
     left, right = st.columns([2, 5] if space.logbook else [1, 1], gap="large")
     with left:

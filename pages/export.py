@@ -5,47 +5,92 @@ import streamlit as st
 from cpue_core.analysis import Analysis
 from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.export.assessment import FORMATS
-from cpue_core.export.bundle import bundle_files, to_zip
+from cpue_core.export.bundle import Bundle, make_bundle, to_zip
 from cpue_core.export.disclosure import KEY_FILE, disclosure
+from cpue_core.export.manuscript import usual_title
 from cpue_core.export.r_script import refit_files
+from cpue_core.export.supplements import bridge_supplement, series_supplement
 from cpue_core.export.tables import to_csv
+from cpue_core.pipeline.species_names import SpeciesNames
+from cpue_core.studies.bridge import bridge
+from cpue_core.studies.several import several_indices
+from cpue_core.support.progress import Progress
 from cpue_core.support.text import count_of, listing
 from pages.shared import display
 from pages.shared.downloads import main_downloads
 from pages.shared.frame import next_step, page
+from pages.shared.meeting import meeting_download, switch_choice
 from pages.shared.protection import ask_for_vessels
-from pages.shared.widgets import bound, guarded, plain, setting
+from pages.shared.saving import previous_run
+from pages.shared.widgets import bound, guarded, on_request, plain, setting
 from pages.shared.workspace import Workspace
 
 
 def submission(space: Workspace) -> None:
     st.markdown("**For the working party**")
-    st.caption("The report, every table and figure, the assessment files and the R script. No single record is in it.")
+    st.caption(
+        "A draft paper in Word, every table and figure, the assessment files and the R script. No record is in it."
+    )
     protection(space)
-    recipe, files = space.kept.get("bundle", (None, {}))
-    if recipe != space.recipe:
-        if not st.button(
-            "Prepare the report and bundle",
-            type="primary",
-            icon=":material/inventory_2:",
-            help="Drawing the figures takes about half a minute.",
-        ):
-            return
-        bar = st.progress(0.0, "Fitting…")
-        run = space.exact_run()()
-        files = bundle_files(run, lambda share, section: bar.progress(share, f"Drawing: {section.lower()}"))
-        space.kept["bundle"] = space.recipe, files
-        bar.empty()
-    if hidden := [
-        line for line in files["notes.txt"].decode().splitlines() if "hidden:" in line or "not shown" in line
-    ]:
-        with st.expander(f"What is hidden in {count_of(len(hidden), 'exhibit')}"):
-            st.markdown("\n".join(f"- {plain(line)}" for line in hidden))
-    mark = "" if space.protected else "CONFIDENTIAL_"
+    title_page(space)
+    previous = previous_run(space)
+    bundle = on_request(
+        "Prepare the report and bundle",
+        "bundle",
+        (space.recipe, space.grid, previous and previous.model_dump_json()),
+        partial(_bundle, space),
+        type="primary",
+        icon=":material/inventory_2:",
+        help="Drawing the figures takes about half a minute.",
+    )
+    if bundle is None:
+        return
+    display.warnings(bundle.warnings)
+    if bundle.hidden:
+        with st.expander(f"What is hidden in {count_of(len(bundle.hidden), 'exhibit')}"):
+            st.markdown("\n".join(f"- {plain(line)}" for line in bundle.hidden))
+    mark = display.secrecy_mark()
     with st.container(horizontal=True):
-        display.download("Everything (zip)", f"{mark}cpue_bundle.zip", lambda: to_zip(files), type="primary")
-        display.download("Report", f"{mark}report.html", lambda: files["report.html"])
-        display.download("Workbook", f"{mark}tables.xlsx", lambda: files["tables.xlsx"])
+        display.download("Everything (zip)", f"{mark}cpue_bundle.zip", lambda: to_zip(bundle.files), type="primary")
+        for label, name in (("Paper", "paper.docx"), ("Report", "report.html"), ("Workbook", "tables.xlsx")):
+            display.download(label, f"{mark}{name}", partial(bundle.files.__getitem__, name))
+
+
+def _bundle(space: Workspace, progress: Progress) -> Bundle:
+    run, supplements = space.exact_run()(), []
+    if previous := previous_run(space):
+        supplements.append(bridge_supplement(run, bridge(run, previous, progress)))
+    if space.recipe.several:
+        supplements.append(series_supplement(run, several_indices(run, progress)))
+    return make_bundle(run, progress, supplements)
+
+
+def title_page(space: Workspace) -> None:
+    run, settings = space.run(), space.recipe.export
+
+    def line(label: str, key: tuple[str, ...], value: str | None, **options: str) -> None:
+        bound(st.text_input, label, key[1], value or "", lambda text: space.set(key, text.strip() or None), **options)
+
+    with st.expander("Title, authors and the species' name"):
+        line("Title", ("export", "title"), settings.title, placeholder=usual_title(run))
+        line("Authors", ("export", "authors"), settings.authors)
+        line("Affiliation", ("export", "affiliation"), settings.affiliation)
+        line("Document number", ("export", "document"), settings.document, help="As the secretariat gave it.")
+        species = run.recipe.model.species
+        line(
+            "Species",
+            ("export", "species_names", species),
+            settings.species_names.get(species),
+            placeholder=SpeciesNames.of(run.data).full(species),
+            help="The common name, and the scientific name in brackets.",
+        )
+
+
+def for_the_meeting(space: Workspace) -> None:
+    st.markdown("**For the meeting**")
+    st.caption("One offline page whose switches change the index at once. Anyone can open it in a browser.")
+    if (count := switch_choice(space, space.run())) > 1:
+        meeting_download(space, count)
 
 
 def protection(space: Workspace) -> None:
@@ -161,6 +206,9 @@ with page("Export", "This page hands over the report, tables, figures and assess
         st.divider()
         with st.container(), guarded("bundle"):
             submission(space)
+        st.divider()
+        with st.container(), guarded("meeting"):
+            for_the_meeting(space)
         st.divider()
         st.markdown("**For a reviewer** :red-badge[Confidential]")
         program = "sdmTMB, for a rough comparison" if space.recipe.model.field else "mgcv and prints the same index"

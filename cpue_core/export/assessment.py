@@ -1,6 +1,6 @@
-"""The index as JABBA, Stock Synthesis and SPiCT take it."""
+"""One index, or several, as JABBA, Stock Synthesis and SPiCT take them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,18 @@ import pandas as pd
 from cpue_core.export.tables import to_csv
 from cpue_core.index.standardize import time_of
 from cpue_core.pipeline.run import Run
-from cpue_core.reading.species import is_in_numbers
+from cpue_core.reading.species import species_of
+from cpue_core.recipe.model import Export
 from cpue_core.studies.comparison import in_complete_years
+from cpue_core.studies.several import Series
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
+
+SEASON_LONG = (
+    "For a fishery whose timing is -1, Stock Synthesis compares the index with the mean over the whole season, and "
+    "uses the month only to find that season."
+)
+_END = "-9999 0 0 0 0"
 
 
 @dataclass(frozen=True)
@@ -21,18 +29,17 @@ class Handover:
     notes: list[str]
 
 
-def _series(run: Run) -> pd.DataFrame:
-    """year, quarter if any, value and se, for every time step. The error is always the index's own."""
-    table = run.result.table
-    value, se = ("scaled", "scaled_se_log") if run.recipe.export.scaled else ("index", "own_se_log")
-    return table[[name for name in ("year", "quarter") if name in table]].assign(value=table[value], se=table[se])
+def _values(one: Series, settings: Export) -> pd.DataFrame:
+    """year, quarter if any, value, se and shown, for every time step. The error is always the index's own."""
+    table = one.table
+    value, se = ("scaled", "scaled_se_log") if settings.scaled else ("index", "own_se_log")
+    times = table[[name for name in ("year", "quarter") if name in table]]
+    return times.assign(value=table[value].fillna(0), se=table[se], shown=one.shown & table[value].notna())
 
 
-def _widened(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """A CV is the log-scale variance log(1 + CV²). It is added first, and then the minimum applies."""
-    settings, variance, notes = run.recipe.export, series["se"] ** 2, []
-    if run.result.cellwise and not settings.scaled:
-        notes.append("The errors are the index's own, and not the cell errors of index.csv.")
+    variance, notes = values["se"] ** 2, []
     if settings.added_cv:
         variance = variance + np.log1p(settings.added_cv**2)
         notes.append(f"The errors include an added CV of {settings.added_cv:g}, which the analyst chose.")
@@ -42,80 +49,129 @@ def _widened(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         notes.append(
             f"A minimum CV of {settings.min_cv:g}, which the analyst chose, raised {count_of(raised, 'error')}."
         )
-    return (series.assign(se=np.sqrt(variance)) if settings.added_cv or settings.min_cv else series), notes
+    return (values.assign(se=np.sqrt(variance)) if settings.added_cv or settings.min_cv else values), notes
 
 
-def _for_export(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    zero = series[series["value"] <= 0]
-    names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
-    notes = [f"{listing(names)} left out: the index is zero, and must be positive."] if names else []
-    if run.recipe.model.traits.presence_only:
+def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    def steps(rows: pd.DataFrame) -> str:
+        return listing(f"{row.year} Q{row.quarter}" if "quarter" in rows else row.year for row in rows.itertuples())
+
+    notes, hidden, values = [], values[~values["shown"]], values[values["shown"]]
+    if len(zero := values[values["value"] <= 0]):
+        notes.append(f"{steps(zero)} left out: the index is zero, and must be positive.")
+    if len(hidden):
+        notes.append(f"{steps(hidden)} left out: the index is hidden, or cannot be estimated.")
+    if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
-    series, widening = _widened(run, series[series["value"] > 0])
-    return series, notes + widening
+    if one.cellwise and not settings.scaled:
+        notes.append("The errors are the index's own, and not the cell errors of index.csv.")
+    values, widening = _widened(settings, values[values["value"] > 0])
+    return values, notes + widening
 
 
-def _annual(run: Run, series: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The mean of each year's quarters. A year that lacks one would be biased by the season, so it has none."""
-    complete = series[in_complete_years(series)]
-    covariance = np.nan_to_num(run.result.covariance)
-    if run.recipe.export.scaled:
-        centring = np.eye(len(series)) - (series["value"] / series["value"].sum()).to_numpy()
+    complete, covariance = values[in_complete_years(values)], np.nan_to_num(one.covariance)
+    if settings.scaled:
+        centring = np.eye(len(values)) - (values["value"] / values["value"].sum()).to_numpy()
         covariance = centring @ covariance @ centring.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     rows, usual = [], complete["quarter"].unique()
-    partial = sorted(set(series["year"]) - set(complete["year"]))
+    partial = sorted(set(values["year"]) - set(complete["year"]))
     for year, own in complete.groupby("year"):
         pull = (own["value"] * own["se"].fillna(0) / (own["value"].sum() or 1)).to_numpy() / spread[own.index]
-        rows.append((year, own["value"].mean(), np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)))
+        se = np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)
+        rows.append((year, own["value"].mean(), se, own["shown"].all()))
     notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
     if partial:
         notes.append(f"{listing(partial)} left out, for lack of one of those quarters.")
-    return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
+    return pd.DataFrame(rows, columns=["year", "value", "se", "shown"]).astype({"shown": bool}), notes
 
 
-def jabba(run: Run) -> Handover:
-    settings, series = run.recipe.export, _series(run)
-    first, last = settings.first_year or series["year"].min(), settings.last_year or series["year"].max()
-    series, notes = _annual(run, series) if "quarter" in series else (series, [])
-    series, zeros = _for_export(run, series)
-    outside = series["year"][~series["year"].between(first, last)]
-    if len(outside) == len(series):
+def _gathered(series: Sequence[Series], notes: Sequence[list[str]]) -> list[str]:
+    """A note that is not true of every series starts with the names of those that it is about."""
+    owners: dict[str, list[str]] = {}
+    for one, own in zip(series, notes, strict=True):
+        for note in own:
+            owners.setdefault(note, []).append(one.name)
+    found = [note if len(names) == len(series) else f"{listing(names)}: {note}" for note, names in owners.items()]
+    if len({species_of(one.species).code for one in series}) > 1:
+        found.append("The series are of different species. Keep those of one stock for each assessment.")
+    return found
+
+
+def jabba(run: Run, several: Sequence[Series] = ()) -> Handover:
+    settings, series = run.recipe.export, several or [Series.of(run)]
+    first = settings.first_year or min(one.table["year"].min() for one in series)
+    last = settings.last_year or max(one.table["year"].max() for one in series)
+    tables, notes = [], []
+    for one in series:
+        values = _values(one, settings)
+        values, own = _annual(one, settings, values) if "quarter" in values else (values, [])
+        values, more = _for_export(one, settings, values)
+        if len(outside := values["year"][~values["year"].between(first, last)]):
+            more.append(f"{listing(outside)} left out, being outside the catch series.")
+        tables.append(values.set_index("year").reindex(range(first, last + 1)).rename_axis("Year"))
+        notes.append(own + more)
+    if all(table["value"].isna().all() for table in tables):
         raise InputError(
             f"No year of the index lies in {first} to {last}. Correct export.first_year and export.last_year."
         )
-    notes += zeros
-    if len(outside):
-        notes.append(f"{listing(outside)} left out, being outside the catch series.")
-    years = series.set_index("year").reindex(range(first, last + 1)).rename_axis("Year")
-    files = {
-        f"jabba_{name}.csv": to_csv(years[column].rename(settings.name).reset_index(allow_duplicates=True))
-        for name, column in (("cpue", "value"), ("se", "se"))
-    }
-    return Handover(files, notes)
+    files = {}
+    for name, column in (("cpue", "value"), ("se", "se")):
+        columns = [table[column].rename(one.name) for one, table in zip(series, tables, strict=True)]
+        files[f"jabba_{name}.csv"] = to_csv(pd.concat(columns, axis=1).reset_index(allow_duplicates=True))
+    return Handover(files, _gathered(series, notes))
 
 
-def stock_synthesis(run: Run) -> Handover:
-    series, notes = _for_export(run, _series(run))
-    months = series["quarter"] * 3 - 0.5 if "quarter" in series else [7] * len(series)
-    rows = [
-        f"{row.year} {month:g} {run.recipe.export.fleet} {row.value!r} {row.se!r}"
-        for row, month in zip(series.itertuples(), months, strict=True)
-    ]
-    settings = run.recipe.export
+def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> Handover:
+    """The observations alone, and the whole section of the data file, which starts with each fleet's units."""
+    settings, series = run.recipe.export, several or [Series.of(run)]
+    units, rows, notes = [], [], []
+    for one in series:
+        values, own = _for_export(one, settings, _values(one, settings))
+        months = values["quarter"] * 3 - 0.5 if "quarter" in values else [7] * len(values)
+        rows += [
+            f"{row.year} {month:g} {one.fleet} {row.value!r} {row.se!r}"
+            for row, month in zip(values.itertuples(), months, strict=True)
+        ]
+        units.append(f"{one.fleet} {0 if one.in_numbers else 1} 0 0 # {' '.join(one.name.split())}")
+        if species_of(one.species).unit is None:
+            taken = "numbers" if one.in_numbers else "biomass"
+            own.append(
+                f"The header {one.species} has no unit, and its values were taken as {taken}. Check the units line."
+            )
+        notes.append(own)
     labels = [f"{name} {cv:g}" for name, cv in (("added CV", settings.added_cv), ("minimum CV", settings.min_cv)) if cv]
-    heading = "#_year month fleet obs se_log" + (f" (with {listing(labels)})" if labels else "")
-    return Handover({"stock_synthesis.txt": "\n".join([heading, *rows, "-9999 0 0 0 0", ""]).encode()}, notes)
+    observations = ["#_year month fleet obs se_log" + (f" (with {listing(labels)})" if labels else ""), *rows, _END, ""]
+    heading = [
+        "# Every fleet of the model needs a units line, in the order of the fleets' numbers.",
+        "# Units are 0 for numbers and 1 for biomass. An errtype of 0 is lognormal.",
+        f"# {SEASON_LONG}",
+        "#_fleet units errtype sd_report",
+    ]
+    files = {
+        "stock_synthesis.txt": "\n".join(observations).encode(),
+        "stock_synthesis_with_units.txt": "\n".join([*heading, *units, *observations]).encode(),
+    }
+    return Handover(files, [*_gathered(series, notes), SEASON_LONG])
 
 
-def spict(run: Run) -> Handover:
-    series, notes = _for_export(run, _series(run))
-    middle = time_of(series) + (0.125 if "quarter" in series else 0.5)
-    table = pd.DataFrame({"timeI": middle, "obsI": series["value"], "stdevfacI": series["se"] / series["se"].mean()})
-    species = run.recipe.model.species
-    if is_in_numbers(species, run.sample.catches.records[species]):
-        notes.append(f"SPiCT expects an index of biomass, but {species} is in numbers.")
-    return Handover({"spict.csv": to_csv(table)}, notes)
+def spict(run: Run, several: Sequence[Series] = ()) -> Handover:
+    settings, series = run.recipe.export, several or [Series.of(run)]
+    tables, notes = [], []
+    for one in series:
+        values, own = _for_export(one, settings, _values(one, settings))
+        middle = time_of(values) + (0.125 if "quarter" in values else 0.5)
+        table = pd.DataFrame(
+            {"timeI": middle, "obsI": values["value"], "stdevfacI": values["se"] / values["se"].mean()}
+        )
+        tables.append(table.assign(series=one.name) if several else table)
+        if one.in_numbers:
+            own.append(f"SPiCT expects an index of biomass, but {one.species} is in numbers.")
+        notes.append(own)
+    lists = ["SPiCT takes a list for each column: split the table by series."] if several else []
+    return Handover({"spict.csv": to_csv(pd.concat(tables))}, [*_gathered(series, notes), *lists])
 
 
-FORMATS: dict[str, Callable[[Run], Handover]] = {"JABBA": jabba, "Stock Synthesis": stock_synthesis, "SPiCT": spict}
+FORMATS: dict[str, Callable[..., Handover]] = {"JABBA": jabba, "Stock Synthesis": stock_synthesis, "SPiCT": spict}

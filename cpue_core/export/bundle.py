@@ -2,71 +2,113 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
-from PIL import Image
 
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.disclosure import disclosure
-from cpue_core.export.exhibits import SECTIONS
+from cpue_core.export.exhibits import SECTIONS, Exhibit
+from cpue_core.export.manuscript import Item, manuscript, naming_warning
 from cpue_core.export.r_columns import MODEL_TABLE
 from cpue_core.export.r_script import differences, r_script
-from cpue_core.export.report import Item, report
+from cpue_core.export.report import report
 from cpue_core.export.results import result_files
+from cpue_core.export.supplements import Supplement
 from cpue_core.export.tables import to_csv, to_workbook
+from cpue_core.export.word import word_paper
+from cpue_core.figures.chart import reworded
+from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.paper import to_images
 from cpue_core.pipeline.protection import held_attributes
 from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.support.errors import InputError
+from cpue_core.support.progress import Progress, unwatched
 
 _WITHHELD_SCRIPT = b"""# The script holds a vessel's own values, and so comes only with the model table.
 stop("Ask the owner of the logbook for the model table and its R script.")
 """
 
 
-def bundle_files(run: Run, progress: Callable[[float, str], object] = lambda share, name: None) -> dict[str, bytes]:
-    files, items, tables = result_files(run), [], {}
-    notes, omissions = disclosure(run), []
-    exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
-    for position, (section, exhibit) in enumerate(exhibits):
-        progress(position / len(exhibits), section)
+@dataclass
+class Bundle:
+    """`hidden` says what the gate kept out of each exhibit, and `warnings` what the paper's author must mend."""
+
+    files: dict[str, bytes]
+    hidden: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Exhibits:
+    """The exhibits so far, in each form that the bundle has them in."""
+
+    run: Run
+    bundle: Bundle
+    items: list[Item] = field(default_factory=list)
+    tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    omissions: list[str] = field(default_factory=list)
+
+    def add(self, section: str, exhibit: Exhibit) -> None:
+        gate, files = self.run.gate, self.bundle.files
         try:
-            made, note = exhibit.shown(run.gate)
+            made, note = exhibit.shown(gate)
         except InputError as error:
-            omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {run.gate.text(str(error))}")
-            continue
+            self.omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {gate.text(str(error))}")
+            return
         if isinstance(made, pd.DataFrame):
-            files[f"tables/{exhibit.name}.csv"], tables[exhibit.name] = to_csv(made), (exhibit.title, made)
-            if note:
-                notes.append(f"tables/{exhibit.name}: {note}")
-            if exhibit.reported:
-                items.append(Item(section, exhibit.title, made, note))
-            continue
-        images = to_images(made)
-        files |= {f"figures/{exhibit.name}.{form}": image for form, image in images.items()}
-        items.append(Item(section, made.title, _for_report(images["png"]), made.note))
-        notes.append(f"figures/{exhibit.name}: {made.title}. {made.note}".strip())
+            files[f"tables/{exhibit.name}.csv"], self.tables[exhibit.name] = to_csv(made), (exhibit.title, made)
+            item, line = Item(section, exhibit.title, made, note), note and f"tables/{exhibit.name}: {note}"
+        else:
+            made = reworded(made, SpeciesNames.of(self.run.data))
+            images = to_images(made)
+            files |= {f"figures/{exhibit.name}.{form}": image for form, image in images.items()}
+            item = Item(section, made.title, images["png"], made.note)
+            line = f"figures/{exhibit.name}: {item.caption}"
+            self.bundle.warnings.append(font_warning(made))
+        self.notes.append(line)
+        if gate.wrote(note):
+            self.bundle.hidden.append(line)
+        if exhibit.reported and len(item.content):
+            self.items.append(item)
+
+
+def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[Supplement] = ()) -> Bundle:
+    progress(0, "the checks")
+    bundle = Bundle(result_files(run))
+    found, files = _Exhibits(run, bundle), bundle.files
+    exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
+    exhibits += [(one.section, exhibit) for one in supplements for exhibit in one.exhibits]
+    for position, (section, exhibit) in enumerate(exhibits, 1):
+        progress(position / (len(exhibits) + 3), section.lower())
+        found.add(section, exhibit)
+    progress(len(exhibits) / (len(exhibits) + 2), "the paper")
+    notes = [*disclosure(run), *filter(None, found.notes)]
     for title, write in FORMATS.items():
         handover = write(run)
         files |= {f"assessment/{name}": content for name, content in handover.files.items()}
         notes += [f"{title}: {note}" for note in handover.notes]
-    omissions = list(dict.fromkeys(omissions))
+    for one in supplements:
+        files |= {f"assessment/{one.name}/{name}": content for name, content in one.assessment.items()}
+        notes += [f"{one.name}: {note}" for note in (one.text, *one.warnings, *one.assessment_notes)]
     notes.append(f"refit.R needs {MODEL_TABLE}, which holds the records and is not part of this bundle.")
     notes += [f"refit.R: {difference}" for difference in differences(run)]
-    return files | {
-        "report.html": report(run, items, omissions),
-        "tables.xlsx": to_workbook(tables),
+    omissions = list(dict.fromkeys(found.omissions))
+    bundle.hidden += omissions
+    bundle.warnings = list(dict.fromkeys(filter(None, [*bundle.warnings, naming_warning(run)])))
+    cautions = [*(warning for one in supplements for warning in one.warnings), *omissions, *bundle.warnings]
+    paper = manuscript(run, found.items, {one.section: one.text for one in supplements}, cautions)
+    files |= {
+        "report.html": report(run, paper),
+        "paper.docx": word_paper(paper),
+        "tables.xlsx": to_workbook(found.tables),
         "refit.R": _WITHHELD_SCRIPT if held_attributes(run.result, run.gate) else r_script(run),
-        "notes.txt": "\n".join([*notes, *omissions, ""]).encode(),
+        "notes.txt": "\n".join([*notes, *omissions, *bundle.warnings, ""]).encode(),
     }
-
-
-def _for_report(png: bytes) -> bytes:
-    """Smaller, so that the report can be sent over a poor connection."""
-    image = Image.open(io.BytesIO(png)).convert("RGB").reduce(2).quantize(256, Image.Quantize.FASTOCTREE)
-    image.save(out := io.BytesIO(), "png")
-    return out.getvalue()
+    return bundle
 
 
 def to_zip(files: Mapping[str, bytes]) -> bytes:

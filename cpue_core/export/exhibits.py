@@ -15,9 +15,10 @@ from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
 from cpue_core.figures.gated import gated
-from cpue_core.figures.wording import index_unit, rate_unit, titled
+from cpue_core.figures.wording import titled
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.units import index_unit, rate_unit
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import rescaled
@@ -29,7 +30,7 @@ from cpue_core.targeting.tactics import shares_by_year
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A table has a `title`; a figure brings its own. Long tables are exported but not `reported`.
+    """A table has a `title`; a figure brings its own. Long tables, and figures that say nothing, are not `reported`.
 
     `keys` are the columns that key a table's rows. With none given, the gate takes every column of labels for one.
     A table that has passed the gate already comes with the gate's note.
@@ -56,7 +57,12 @@ Found = Iterator[Exhibit]
 
 def _data(run: Run) -> Found:
     data, records = run.data, run.sample.catches.records
-    yield Exhibit("data_steps", run.sample.selection.step_table, "Records and effort removed at each step")
+    yield Exhibit(
+        "data_steps",
+        run.sample.selection.step_table,
+        "Records and effort removed at each step",
+        reported=bool(run.sample.selection.steps),
+    )
     yield Exhibit(
         "by_year", partial(data.summary, by_year), f"The fishery by year, with nominal CPUE in {rate_unit(data)}"
     )
@@ -75,7 +81,7 @@ def _data(run: Run) -> Found:
         yield Exhibit("map_catch_by_year", partial(explore.cell_map, data, "catch", size, True))
     yield Exhibit("histogram", partial(explore.histogram_chart, data))
     if "vessel" in records and records["vessel"].notna().any():
-        yield Exhibit("vessels_by_year", partial(explore.vessel_chart, data))
+        yield Exhibit("vessels_by_year", partial(explore.vessel_chart, data), reported=records["vessel"].nunique() > 1)
     if "flag" in records and records["flag"].notna().any():
         yield Exhibit(
             "flags_by_year",
@@ -83,7 +89,9 @@ def _data(run: Run) -> Found:
             "Records by year and flag",
             reported=False,
         )
-        yield Exhibit("flags_by_year", partial(explore.level_chart, data, "flag"))
+        yield Exhibit(
+            "flags_by_year", partial(explore.level_chart, data, "flag"), reported=records["flag"].nunique() > 1
+        )
 
 
 def _targeting(run: Run) -> Found:
@@ -114,7 +122,7 @@ def _index(run: Run) -> Found:
     )
     if len(result.reference):
         yield Exhibit("reference_values", lambda: result.reference, "The values that the index is predicted at")
-    yield Exhibit("index_steps", partial(index.step_chart, run))
+    yield Exhibit("index_steps", partial(index.step_chart, run), reported=len(run.recipe.model.terms) > 1)
     yield Exhibit(
         "index_steps",
         lambda: rescaled(choice.index_steps(run)).reset_index(),

@@ -1,19 +1,25 @@
 """The report's methods, written from what was really run."""
 
-from cpue_core.figures.wording import rate_unit
+from cpue_core.diagnostics.dependence import split_count
 from cpue_core.index.parts import WEIGHT_CELL_SIZE, usual_effort
 from cpue_core.logbook.derived import describe_derived
 from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.units import rate_unit
 from cpue_core.studies import term_tests
+from cpue_core.studies.influence import influence
 from cpue_core.support.text import count_of, listing
+from cpue_core.version import __version__
 
 _TARGETING = {
     "pca-clara": (
         "The proportions of {} in each record were fourth-root transformed and reduced by principal components "
-        "analysis, and the scores were clustered with CLARA"
+        "analysis (Winker et al. 2014), and the scores were clustered with CLARA (Kaufman and Rousseeuw 1990)"
     ),
-    "kmeans": "The proportions of {} in each record were clustered with k-means",
-    "ward": "The proportions of {} were averaged by vessel and month, standardized, and clustered with Ward's method",
+    "kmeans": "The proportions of {} in each record were clustered with k-means (He et al. 1997)",
+    "ward": (
+        "The proportions of {} were averaged by vessel and month, standardized, and clustered with Ward's method "
+        "(Ward 1963; He et al. 1997)"
+    ),
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
 }
 _FIELD_PARAMETERS = {
@@ -28,7 +34,7 @@ def formulas(run: Run) -> list[str]:
     model, lines = run.recipe.model, []
     for fitted in run.fits:
         part = run.fitter.parts[fitted.name]
-        response = "CPUE" if not part.on_catch else model.species
+        response = "CPUE" if not part.on_catch else "catch"
         if part.constant:
             response += f" + {part.constant:.4g}"
         if part.logged:
@@ -49,7 +55,7 @@ def data_text(run: Run) -> str:
     if aside := [f"{step.removed:,} for {step.description}" for step in steps if not step.is_filter]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:
-        sentences.append(f"The filters kept, in order: {'; '.join(rule.describe() for rule in recipe.filters)}.")
+        sentences.append(f"These filters were applied in order, each keeping what it names: {'; '.join(rule.describe() for rule in recipe.filters)}.")
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
         f"That left {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
@@ -63,9 +69,19 @@ def data_text(run: Run) -> str:
     return " ".join(sentences)
 
 
+def model_class(run: Run) -> str:
+    terms = run.recipe.model.terms
+    kind = "additive" if any(term.traits.default_k and not term.traits.field for term in terms) else "linear"
+    is_mixed = any(term.traits.random or term.traits.field for term in terms)
+    return f"a generalized {kind} mixed model" if is_mixed else f"a generalized {kind} model"
+
+
 def model_text(run: Run) -> str:
     model, family, last = run.recipe.model, run.fitter.family, run.fits[-1]
-    sentences = [f"The {family.in_sentence} model was fitted by restricted maximum likelihood (REML)."]
+    sentences = [
+        f"CPUE was standardized with {model_class(run)} (Wood 2017). The {family.in_sentence} model ({family.source}) "
+        "was fitted by restricted maximum likelihood (REML; Wood 2011)."
+    ]
     for fitted in run.fits:
         pairs = zip(fitted.terms, fitted.fit.bases[1:], strict=True)
         terms = [
@@ -80,7 +96,9 @@ def model_text(run: Run) -> str:
         if found := fitted.field:
             more = [f"{words} of {found[key]:.2f}" for key, words in _FIELD_PARAMETERS.items() if key in found]
             estimates = listing([f"a range of {found['range_km']:,.0f} km", *more])
-            sentences.append(f"The field had {estimates}, with knots about {found['knot_spacing_km']:,.0f} km apart.")
+            sentences.append(
+                f"The field (Thorson 2019) had {estimates}, with knots about {found['knot_spacing_km']:,.0f} km apart."
+            )
     if family.has_presence:
         sentences.append(
             "Presence had a complementary log-log link, with the log of effort as an offset."
@@ -105,7 +123,7 @@ def model_text(run: Run) -> str:
     if model.weights == "effort":
         sentences.append("Each rate was weighted by its effort, so that its variance is inversely proportional to it.")
     if term_tests.is_dependent(run):
-        sentences.append(term_tests.NOTE)
+        sentences.append(f"{term_tests.NOTE} They are corrected for the design effect (Rao and Scott 1984).")
     if model.is_reweighted:
         sentences.append(
             f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had "
@@ -117,14 +135,18 @@ def model_text(run: Run) -> str:
 def index_text(run: Run) -> str:
     result, settings = run.result, run.recipe.export
     sentences = [result.statement]
+    if run.recipe.model.field and run.recipe.index.method != "lsmeans":
+        sentences.append("Without the bias correction the index would be too low (Thorson and Kristensen 2016).")
     if len(run.fits) == 2:
         sentences.append("It is the chance of a catch times the mean positive rate.")
     if "filled_share" in result.table:
         sentences.append(
             f"Cells and strata without records, {result.table['filled_share'].mean():.0%} of the total on average, "
-            "were filled by the model."
+            "were filled by the model (see Campbell 2015)."
         )
     sentences.append(result.error_statement)
+    if "df" in result.table:
+        sentences.append("This allows for the small number of clusters (see Bell and McCaffrey 2002).")
     if "df" not in result.table and not run.fits[-1].is_presence:
         sentences.append("The 95% interval is index × exp(±1.96 SE).")
     if settings.added_cv:
@@ -132,4 +154,17 @@ def index_text(run: Run) -> str:
     if settings.min_cv:
         sentences.append(f"The assessment files have a minimum CV of {settings.min_cv:g}.")
     sentences.append("The scaled index is divided by its mean, and its error leaves out what all years have in common.")
+    return " ".join(sentences)
+
+
+def diagnostics_text(run: Run) -> str:
+    sentences = ["The fit was checked with randomized quantile residuals (Dunn and Smyth 1996)."]
+    if not influence(run)[1].empty:
+        sentences.append(
+            "The influence of each term on the index was measured by its mean contribution in each time step "
+            "(Bentley et al. 2012)."
+        )
+    if split_count(run):
+        sentences.append("The errors were checked by comparing the indices from two random halves of the fleet.")
+    sentences.append(f"All calculations were made with CPUE Workbench {__version__}.")
     return " ".join(sentences)

@@ -1,7 +1,7 @@
 """What a figure is made of. All text is plain: the renderers escape it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -156,3 +156,22 @@ class Map:
 
 
 Figure = Chart | Map
+
+
+def reworded(figure: Figure, change: Callable[[str], str]) -> Figure:
+    """The same figure, with every text in it passed through `change`."""
+
+    def axis(own: Axis) -> Axis:
+        return replace(
+            own, title=change(own.title), labels=None if own.labels is None else list(map(change, own.labels))
+        )
+
+    def panel(own: Panel) -> Panel:
+        layers = [replace(layer, name=change(layer.name)) for layer in own.layers]
+        return Panel(layers, axis(own.x), axis(own.y), change(own.title))
+
+    figure = replace(figure, title=change(figure.title), note=change(figure.note))
+    if isinstance(figure, Chart):
+        return replace(figure, panels=[own and panel(own) for own in figure.panels])
+    classes = {key: change(name) for key, name in figure.classes.items()}
+    return replace(figure, legend=change(figure.legend), classes=classes)

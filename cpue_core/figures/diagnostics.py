@@ -18,10 +18,11 @@ from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Band, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.explore import distribution_panel
 from cpue_core.figures.series import YEARS, over_time, with_interval
-from cpue_core.figures.wording import index_unit, titled
+from cpue_core.figures.wording import titled
 from cpue_core.index.surface import Z, interval
 from cpue_core.logbook.summaries import rate_shares
 from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.units import index_unit
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.studies.effects import level_names
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
-from cpue_core.figures.wording import catch_unit, effort_name, rate_unit
+from cpue_core.figures.wording import number
 from cpue_core.logbook.summaries import (
     by_cell,
     by_year,
@@ -19,6 +19,7 @@ from cpue_core.logbook.summaries import (
 )
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.units import catch_unit, effort_name, rate_unit
 from cpue_core.support.arrays import Floats
 
 QUANTITIES = {"effort": "Effort", "catch": "Catch", "nominal": "CPUE", "records": "Records"}
@@ -73,9 +74,13 @@ def _effort_coverage(data: Preparation) -> pd.DataFrame:
 
 
 def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
-    table, panels = data.summary(by_year), []
+    """A quantity that is the same in every year has a sentence in place of a panel."""
+    table, panels, notes = data.summary(by_year), [], []
     for name, title in _units(data).items():
-        if name in table and (not only or name in only):
+        if name in table and not only and name != "nominal" and table[name].nunique() == 1 < len(table):
+            value = table[name].iloc[0]
+            notes.append(f"{title}: {f'{value:.0%}' if name == 'zero_share' else number(value)} in every year.")
+        elif name in table and (not only or name in only):
             rate = name in ("nominal", "zero_share")
             layer = over_time(table["year"], table[name], colour=OBSERVED) if rate else Bars(table["year"], table[name])
             kind = (
@@ -88,16 +93,15 @@ def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
             panels.append(Panel([layer], YEARS, Axis(title, kind, from_zero=True)))  # type: ignore[arg-type]
     if "effort" in data.dataset.records and not only:
         shares = _effort_coverage(data)
-        panels.append(
-            Panel(
-                [Bars(shares["year"], shares["share_with_effort"])],
-                YEARS,
-                Axis("Records with effort", "percent", from_zero=True),
-            )
-        )
-    return Chart(
-        f"The fishery for {data.recipe.model.species}, by year", panels, 4 if len(panels) > 6 else min(3, len(panels))
-    )
+        if shares["share_with_effort"].min() == 1:
+            notes.append("Every record has effort.")
+        elif shares["share_with_effort"].min() > 0.99:
+            notes.append("Over 99% of the records have effort in every year.")
+        else:
+            bars = Bars(shares["year"], shares["share_with_effort"])
+            panels.append(Panel([bars], YEARS, Axis("Records with effort", "percent", from_zero=True)))
+    columns = 4 if len(panels) > 6 else 2 if len(panels) == 4 else min(3, len(panels))
+    return Chart(f"The fishery for {data.recipe.model.species}, by year", panels, columns, " ".join(notes))
 
 
 def distribution_panel(unit: str, edges: Floats, observed: Floats, expected: Floats | None = None) -> Panel:

@@ -3,24 +3,16 @@
 from dataclasses import replace
 
 from cpue_core.confidentiality.gate import Gate
-from cpue_core.figures.chart import Axis, Chart, Figure, Map, Panel
+from cpue_core.figures.chart import Chart, Figure, Map, reworded
 
 
 def gated(figure: Figure, gate: Gate) -> Figure:
     if gate.rule is None:
         return figure
-    figure = replace(figure, title=gate.text(figure.title), note=gate.text(figure.note))
+    figure = reworded(figure, gate.text)
     if isinstance(figure, Chart):
-        return replace(figure, panels=[panel and _panel(panel, gate) for panel in figure.panels])
+        return figure
     return _map(figure, gate if figure.basis is None else gate.on(figure.basis))
-
-
-def _panel(panel: Panel, gate: Gate) -> Panel:
-    def axis(own: Axis) -> Axis:
-        return own if own.labels is None else replace(own, labels=list(map(gate.text, own.labels)))
-
-    layers = [replace(layer, name=gate.text(layer.name)) for layer in panel.layers]
-    return Panel(layers, axis(panel.x), axis(panel.y), gate.text(panel.title))
 
 
 def _map(figure: Map, gate: Gate) -> Map:

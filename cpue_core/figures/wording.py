@@ -1,13 +1,9 @@
-"""Units, numbers and tables as people read them."""
+"""Numbers and tables as people read them."""
 
 import numpy as np
 import pandas as pd
 
-from cpue_core.pipeline.preparation import Preparation
-from cpue_core.reading.roles.effort_headers import effort_kind
-from cpue_core.reading.species import species_of
 from cpue_core.support.text import label
-from cpue_core.support.values import known_numbers
 
 PART_TITLES = {"main": "", "presence": "Presence", "positive": "Positive catches", "whole": "Both parts"}
 _HEADINGS = {
@@ -44,6 +40,8 @@ _HEADINGS = {
     "lon_se": "SE of lon",
     "lat_se": "SE of lat",
     "trend": "Trend a year",
+    "total_trend": "Trend over the series",
+    "median_cv": "Median CV",
     "range_km": "Range (km)",
     "lasting_sd": "Lasting SD",
     "changing_sd": "Changing SD",
@@ -64,8 +62,18 @@ INDEX_COLUMNS = (
     "scaled_se_log",
     "filled_share",
 )
-_PERCENT = ("largest_change", "overall", "trend", "bias")
-_PLAIN = ("year", "quarter", "step", "round", "time", "tactic")
+_PERCENT = (
+    "largest_change",
+    "overall",
+    "total_trend",
+    "trend",
+    "bias",
+    "nominal_change",
+    "shift",
+    "trend_with",
+    "trend_without",
+)
+_PLAIN = ("year", "quarter", "step", "round", "time", "tactic", "previous_tactic", "first_year")
 
 
 def number(value: float, figures: int = 3) -> str:
@@ -74,40 +82,6 @@ def number(value: float, figures: int = 3) -> str:
     if value and abs(value) < 1e-4:
         return f"{value:.1e}"
     return f"{value:,.0f}" if abs(value) >= 10 ** (figures - 1) else f"{value:.{figures}g}"
-
-
-def catch_unit(data: Preparation) -> str:
-    species = data.recipe.model.species
-    if species.lower().endswith("_c") and any("WCPFC" in how for _, _, how in data.table.described):
-        return "t"
-    return {"number": "fish", "kg": "kg", "t": "t", "lb": "lb"}.get(species_of(species).unit or "", species)
-
-
-def effort_name(data: Preparation) -> str:
-    records, dataset = data.selection.records, data.dataset
-    if "effort_multiplier" in dataset.roles or (dataset.found.stamps and "effort" in dataset.roles):
-        return "units of effort"
-    kind = "hours" if dataset.found.stamps else effort_kind(dataset.roles.get("effort", ""))
-    if "effort_type" in records and len(types := records.levels("effort_type")) == 1:
-        return str(types[0]).lower()
-    # A few "hooks" a set are hundreds or thousands of them, and the file does not say which.
-    scaled = kind == "hooks" and len(records) and np.median(known_numbers(records["effort"])) < 50
-    return "units of effort" if kind == "effort" or scaled else kind
-
-
-def rate_unit(data: Preparation) -> str:
-    if data.selection.is_rate(data.recipe.model.species):
-        return data.recipe.model.species
-    if "effort" not in data.dataset.records:
-        return f"{catch_unit(data)} per record"
-    unit, effort = data.recipe.model.effort_unit, effort_name(data)
-    if unit == 1:
-        return f"{catch_unit(data)} per {'unit of effort' if effort == 'units of effort' else effort.removesuffix('s')}"
-    return f"{catch_unit(data)} per {unit:,.10g} {effort}"
-
-
-def index_unit(data: Preparation) -> str:
-    return "share of records with a catch" if data.recipe.model.traits.presence_only else rate_unit(data)
 
 
 def titled(title: str, part: str) -> str:

@@ -71,7 +71,7 @@ class Chooser:
             spread = self._spread(name)
             return pd.DataFrame({name: spread}), np.ones(len(spread))
         if name in self.index.at:
-            value, how = _as_number(name, self.index.at[name], values), "set in the recipe"
+            value, how = _as_number(name, self.index.at[name], values), "chosen by the analyst"
             if not values.min() <= value <= values.max() and name not in self.levelled:
                 self.warnings.append(
                     f"The index is predicted at {name} = {value:g}, outside the data's {values.min():g} to "
@@ -112,7 +112,7 @@ class Chooser:
         commonest = np.lexsort([first, ~(allowed & caught), -np.bincount(codes) * (allowed & caught)])
         subject, weights = name, np.ones(len(axis))
         if name in at:
-            chosen, how = np.flatnonzero(allowed & caught)[:1], "set in the recipe"
+            chosen, how = np.flatnonzero(allowed & caught)[:1], "chosen by the analyst"
         elif self.index.method == "lsmeans":
             chosen, (weights, how) = np.flatnonzero(allowed & caught), self._weights(name)
         elif crossed:
@@ -154,7 +154,7 @@ class Chooser:
             return np.log(self._spread("effort") / usual)
         else:
             effort = usual if given is None else _as_number("effort", given, np.zeros(0))
-            self._hold("effort", effort, "the median" if given is None else "set in the recipe")
+            self._hold("effort", effort, "the median" if given is None else "chosen by the analyst")
         if effort <= 0:
             raise InputError("index.at sets the effort to zero or less. Give the effort of one ordinary record.")
         return np.log([effort / usual])

@@ -1,7 +1,7 @@
 """The standardized index, its table, and its regions and centre of gravity."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from cpue_core.index.prediction import Prediction, joint_shares, marginal_means,
 from cpue_core.index.reference import Reference, make_reference
 from cpue_core.index.statement import error_statement, index_statement
 from cpue_core.index.strata import empty_strata
-from cpue_core.index.surface import Surface
+from cpue_core.index.surface import Estimates, Surface
 from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.warnings import index_warnings
 from cpue_core.logbook.records import level_label
@@ -50,6 +50,7 @@ class Standardized:
     regions: pd.DataFrame | None = None
     density: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
+    by_region: dict[str, Estimates] = field(default_factory=dict)
 
 
 def time_of(table: pd.DataFrame) -> Floats:
@@ -94,6 +95,7 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     if index.regions and places is None:
         warnings.append("Indices by region need the grid or area method, so none were made.")
     density, centre = (None, None) if places is None else in_space(surface, places, when, has_field)
+    regions, by_region = (None, {}) if places is None else _by_region(surface, places, when, cellwise)
     return Standardized(
         table=table,
         covariance=estimates.covariance,
@@ -104,7 +106,8 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
         certain=np.any([prediction.certain for prediction in predictions], axis=0),
         statement=index_statement(fitter, fits, reference, index),
         error_statement=error_statement(fitter, index, errors, cellwise),
-        regions=None if places is None else _by_region(surface, places, when, cellwise),
+        regions=regions,
+        by_region=by_region,
         density=density,
         centre=centre,
     )
@@ -162,21 +165,25 @@ def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, cons
         )
 
 
-def _by_region(surface: Surface, places: Places, when: pd.DataFrame, cellwise: bool) -> pd.DataFrame | None:
+def _by_region(
+    surface: Surface, places: Places, when: pd.DataFrame, cellwise: bool
+) -> tuple[pd.DataFrame | None, dict[str, Estimates]]:
     if places.regions is None:
-        return None
+        return None, {}
     if places.regions.nunique() > 50:
         raise InputError(
             f"index.regions has {places.regions.nunique():,} levels, and the limit is 50. Use broader areas."
         )
-    tables = []
+    tables, found = [], {}
     for region in sorted(places.regions.unique()):
         weights = places.weights * (places.regions == region).to_numpy()
         if not weights.any():
             continue
-        table = pd.concat([when, surface.average(weights, cellwise).table], axis=1)
+        name = level_label("", region)
+        found[name] = surface.average(weights, cellwise)
+        table = pd.concat([when, found[name].table], axis=1)
         table.loc[(table["index"] < 0) | (table["se_log"] > LARGEST_SE), table.columns[len(when.columns) :]] = np.nan
-        table.insert(0, "region", level_label("", region))
+        table.insert(0, "region", name)
         share, filled = weights.sum() / places.weights.sum(), ~places.fished @ weights / weights.sum()
         tables.append(table.assign(area_share=share, filled_share=filled))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True), found

@@ -50,5 +50,5 @@ def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise:
         )
     weighted = ", and allow for the weights" if any(part.reweighted for part in fitter.parts.values()) else ""
     if cellwise:
-        return f"Its errors are those of a typical cell, as in the papers{weighted}."
+        return f"Its errors are those of a typical cell, and not of the mean over the cells{weighted}."
     return f"Its errors come from the model by the delta method{weighted}."

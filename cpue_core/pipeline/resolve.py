@@ -25,7 +25,10 @@ def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
             raise Question(question, ("model", "species"), {column: column for column in meant})
         return meant[0] if len(meant) == 1 else dataset.column(name)
 
-    catches = (recipe.model.species, *(recipe.targeting.species if recipe.targeting else ()))
+    catches = {
+        recipe.model.species,
+        *(name for own in (recipe.targeting, recipe.several) if own for name in own.species),
+    }
     return recipe.renamed(own_name)
 
 

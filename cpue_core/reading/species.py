@@ -58,6 +58,11 @@ _SPECIES = {
     "OIL": "oilfish, ruvettus pretiosus",
     "OTH": "other species, other, others, otros, otras, outros, autres",
 }
+# A code for several species has its genus or family here, if any. Any other's Latin name is its last above.
+_GROUPS = {
+    "TUX": "", "BIL": "Istiophoridae", "THR": "Alopias spp.", "SPY": "Sphyrnidae", "MSK": "Lamnidae",
+    "RSK": "Carcharhinidae", "SKH": "", "OTH": "",
+}  # fmt: skip
 _CODES = {fold(name): code for code, names in _SPECIES.items() for name in [code, *names.split(", ")]}
 _UNITS = {
     "number": "n no nr nb num number numbers count counts numero nombre pcs pieces piezas ind fish",
@@ -112,6 +117,10 @@ class Species:
     @property
     def name(self) -> str | None:
         return _SPECIES[self.code].split(", ")[0] if self.code in _SPECIES else None
+
+    @property
+    def scientific_name(self) -> str:
+        return _GROUPS.get(self.code, _SPECIES.get(self.code, "").split(", ")[-1].capitalize())
 
 
 @lru_cache(maxsize=4096)

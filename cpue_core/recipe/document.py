@@ -12,7 +12,7 @@ from pydantic import field_validator
 
 from cpue_core.recipe.data import Columns, Derived, Reading, Targeting
 from cpue_core.recipe.filters import REDACTED, Filter
-from cpue_core.recipe.model import Export, Index, Model
+from cpue_core.recipe.model import Export, Index, Model, Several
 from cpue_core.recipe.section import Section
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded
@@ -33,6 +33,7 @@ class Recipe(Section):
     model: Model = Model()
     index: Index = Index()
     export: Export = Export()
+    several: Several | None = None
 
     @field_validator("format")
     @classmethod
@@ -109,7 +110,7 @@ class Recipe(Section):
         """A copy with every reference to a column passed through `rename`."""
 
         def walk(value: Any, key: str) -> Any:
-            if key in ("at", "level_weights"):
+            if key in ("at", "level_weights", "species_names"):
                 return {rename(name): level for name, level in value.items()}
             if isinstance(value, dict):
                 return {name: walk(inner, name) for name, inner in value.items()}
@@ -131,7 +132,7 @@ def _comment(text: str) -> list[str]:
 
 
 def _assignments(table: dict[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value, key == 'terms')}" for key, value in table.items()]
+    return [f"{_key(key)} = {_value(value, key in ('terms', 'switches'))}" for key, value in table.items()]
 
 
 def _key(key: str) -> str:

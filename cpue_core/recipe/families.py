@@ -6,6 +6,8 @@ from cpue_core.gam import families as engine
 from cpue_core.gam.family import Family
 from cpue_core.gam.tweedie import Tweedie
 
+_SOURCES = {Tweedie: "Dunn and Smyth 2005", engine.ZeroInflatedNegativeBinomial: "Lambert 1992"}
+
 
 @dataclass(frozen=True)
 class CatchFamily:
@@ -17,6 +19,13 @@ class CatchFamily:
     delta: bool = False  # the distribution is that of the positive catches, and a binomial models their presence
     counts: bool = False  # it needs whole numbers, so its usual response is the catch with an effort offset
     eponym: bool = False  # its title keeps the capital letter inside a sentence
+
+    @property
+    def source(self) -> str:
+        """What the methods cite for it."""
+        if self.delta:
+            return "Lo et al. 1992"
+        return _SOURCES.get(self.distribution, "Maunder and Punt 2004")
 
     @property
     def presence_only(self) -> bool:

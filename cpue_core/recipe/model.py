@@ -10,6 +10,8 @@ from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Secti
 from cpue_core.recipe.term_kinds import KINDS, TermKind
 
 TIME_STEPS = ("year", "year_quarter")
+MOST_SWITCHES = 8  # on the meeting page
+Line = Annotated[str, Field(min_length=1, max_length=500)]
 
 
 class Term(Section):
@@ -245,3 +247,26 @@ class Export(Section):
     max_vessel_share: Annotated[float, Field(ge=0.3, lt=1)] | None = None
     added_cv: Annotated[float, Field(ge=0, le=5)] | None = None
     min_cv: Annotated[float, Field(ge=0, le=5)] | None = None
+    title: Line | None = None
+    authors: Line | None = None
+    affiliation: Line | None = None
+    document: Line | None = None
+    species_names: dict[str, Line] = Field(default_factory=dict)
+    switches: Annotated[tuple[Term, ...], Field(min_length=1, max_length=MOST_SWITCHES)] | None = None
+
+
+class Several(Section):
+    """The same model for each of the `species`, and for each level of the column `by`."""
+
+    species: tuple[Name, ...] = ()
+    by: Name | None = None
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not self.species and not self.by:
+            raise ValueError("give species, by or both")
+        if len(set(self.species)) < len(self.species):
+            raise ValueError("a species is listed twice")
+        if self.by in (*TIME_STEPS, "targeting"):
+            raise ValueError(f"the records cannot be split by {self.by}; choose a column of fleets or regions")
+        return self

@@ -1,7 +1,7 @@
-"""Indices side by side: variants of a recipe, an earlier index, and how recipes differ."""
+"""Indices side by side: variants of a recipe, and an earlier index."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.standardize import time_of
+from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.reading.logbook import Input, Logbook
@@ -23,7 +24,9 @@ from cpue_core.support.values import is_numeric
 
 MAIN_VESSELS = 5
 PEELS = 5
+UNSEEN = 1e-4  # a relative change
 BASE = "Current model"
+TREND = "The trend is the change from the first time step to the last, along a straight line through the log index."
 
 
 def _each_term(run: Run, base: Recipe) -> dict[str, Recipe]:
@@ -83,6 +86,7 @@ class Snapshot:
     aic: float
     bic: float
     basis: str
+    note: str = ""
 
 
 def snapshot(run: Run) -> Snapshot:
@@ -148,7 +152,8 @@ def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
         table[f"delta_{name}"] = (table[name] - grouped[name].transform("min")).where(
             grouped[name].transform("size") > 1
         )
-    return table
+    notes = [one.note for one in snapshots.values()]
+    return table.assign(note=notes) if any(notes) else table
 
 
 def _change_or_nan(before: pd.DataFrame, after: pd.DataFrame) -> float:
@@ -217,34 +222,21 @@ def read_index(file: Input, reading: Reading | None = None) -> dict[str, pd.Data
     return {h: pd.DataFrame({**times, "index": records.numbers(dataset.names[h])}) for h in headers}
 
 
-def differences(recipes: Mapping[str, Recipe]) -> pd.DataFrame:
-    """The settings on which some recipes differ, a column for each recipe."""
-    flat = {name: dict(_settings(recipe)) for name, recipe in recipes.items()}
-    keys = dict.fromkeys(key for settings in flat.values() for key in settings)
-    rows = [[key, *(settings.get(key, "–") for settings in flat.values())] for key in keys]
-    return pd.DataFrame(
-        [row for row in rows if len(set(row[1:])) > 1], columns=["setting", *(f"{name} " for name in flat)]
-    )
+def trend(table: pd.DataFrame) -> float:
+    """The relative change from the first time step to the last, along a straight line through the log index."""
+    caught = table[table["index"] > 0]
+    if len(caught) < 2:
+        return np.nan
+    time = time_of(caught)
+    return float(np.expm1(np.polyfit(time - time.mean(), np.log(caught["index"]), 1)[0] * np.ptp(time)))
 
 
-def _settings(recipe: Recipe) -> Iterable[tuple[str, str]]:
-    yield from ((f"filter: {rule.describe()}", "yes") for rule in recipe.filters)
-    yield from (
-        (f"term: {term.title}", term.formula + (f", {term.only} only" if term.only else ""))
-        for term in recipe.model.terms
-    )
-    yield from ((f"derived: {rule.name}", _text(rule.model_dump(exclude={"name"}))) for rule in recipe.derived)
-    for section, settings in recipe.model_dump(
-        exclude_none=True, exclude={"format", "redacted", "filters", "derived", "export"}
-    ).items():
-        yield from (
-            (f"{section}: {key.replace('_', ' ')}", _text(v))
-            for key, v in settings.items()
-            if key != "terms" and v not in ({}, ())
-        )
+def time_label(time: float, *tables: pd.DataFrame) -> str:
+    """A time that `rescaled` gives for these indices."""
+    return level_label("year_quarter" if all("quarter" in table for table in tables) else "year", time)
 
 
-def _text(value: object) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key} = {_text(inner)}" for key, inner in value.items())
-    return ", ".join(map(label, value)) if isinstance(value, tuple) else label(value)
+def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, str]:
+    """The largest change, and its time in words. One within the precision of the fit is none."""
+    time, change = largest_change(before, after)
+    return (change, time_label(time, before, after)) if abs(change) >= UNSEEN else (0.0, "")

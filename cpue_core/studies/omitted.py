@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.estimate import quick
-from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.cautions import own_species
 from cpue_core.pipeline.resolve import with_own_names
@@ -15,7 +14,7 @@ from cpue_core.pipeline.run import Run, remembered
 from cpue_core.pipeline.switches import Switches
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
-from cpue_core.studies.comparison import largest_change
+from cpue_core.studies.comparison import largest_change, trend
 from cpue_core.studies.term_tests import is_dependent, tests_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
@@ -100,16 +99,9 @@ def omission_warning(run: Run, terms: Sequence[Term] | None = None) -> str:
     moves = listing((f"{s.term.title} by {abs(s.change):.0%} in {level_label(step, s.time)}" for s in large), 6)
     return (
         f"The model leaves out terms that explain catches and would move the scaled index: {moves}. "
-        f"With {large[0].term.title}, the change over the series is {_trend(large[0].index):+z.0%} in place of "
-        f"{_trend(run.result.table):+z.0%}. Add them, or give the reason for leaving them out."
+        f"With {large[0].term.title}, the change over the series is {trend(large[0].index):+z.0%} in place of "
+        f"{trend(run.result.table):+z.0%}. Add them, or give the reason for leaving them out."
     )
-
-
-def _trend(table: pd.DataFrame) -> float:
-    """The relative change from the first time step to the last, along a straight line through the log index."""
-    caught = table[table["index"] > 0]
-    time = time_of(caught)
-    return float(np.expm1(np.polyfit(time - time.mean(), np.log(caught["index"]), 1)[0] * np.ptp(time)))
 
 
 @dataclass(frozen=True)

@@ -174,14 +174,17 @@ def _retested(table: pd.DataFrame, results: Sequence[Result | None]) -> pd.DataF
 
 
 @remembered
-def deviance_table(run: Run) -> pd.DataFrame:
-    """The sequential table, with tests that allow for any dependence."""
+def deviance_table(run: Run, random_too: bool = True) -> pd.DataFrame:
+    """The sequential table, with tests that allow for any dependence. That of a random effect takes one more fit."""
     table = run.deviance
     if not is_dependent(run):
         return table
     results: list[Result | None] = []
     for fitted in run.fits:
-        results += [None, *(_test(run, fitted.name, fitted.terms[:i], term) for i, term in enumerate(fitted.terms))]
+        results.append(None)
+        for i, term in enumerate(fitted.terms):
+            is_left = not random_too and (term.traits.random or term.traits.field)
+            results.append(UNTESTED if is_left else _test(run, fitted.name, fitted.terms[:i], term))
     return _retested(table, results)
 
 

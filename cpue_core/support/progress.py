@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 Listener = Callable[[int | None], object]
+# Told the share of a long job that is done, and what comes next.
+Progress = Callable[[float, str], object]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -21,3 +23,7 @@ def tick(rounds: int | None = None) -> None:
     """`rounds` is given when a round of the search has ended."""
     if (listener := _listener.get()) is not None:
         listener(rounds)
+
+
+def unwatched(share: float, doing: str) -> None:
+    pass

@@ -7,10 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from cpue_core.confidentiality.gate import Keys
+from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.chart import Chart, Figure
 from cpue_core.figures.gated import gated
 from cpue_core.figures.render.deck import legend_html, to_deck
+from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.paper import to_images
 from cpue_core.figures.render.screen import to_plotly
 from cpue_core.figures.wording import is_number_column, readable
@@ -18,13 +20,25 @@ from pages.shared.widgets import plain
 from pages.shared.workspace import workspace
 
 MOST_ROWS = 1_000
-_TYPES = {"csv": "text/csv", "png": "image/png", "svg": "image/svg+xml", "html": "text/html", "zip": "application/zip"}
+_TYPES = {
+    "csv": "text/csv",
+    "png": "image/png",
+    "svg": "image/svg+xml",
+    "html": "text/html",
+    "zip": "application/zip",
+    "json": "application/json",
+}
 
 
 def download(label: str, name: str, content: bytes | Callable[[], bytes], **options: Any) -> None:
     mime = _TYPES.get(name.rpartition(".")[2], "application/octet-stream")
     options = {"key": f"download {name}", "icon": ":material/download:"} | options
     st.download_button(label, content, name, mime, on_click="ignore", **options)
+
+
+def secrecy_mark() -> str:
+    """The start of the name of a file that is meant for others."""
+    return "" if workspace().protected else "CONFIDENTIAL_"
 
 
 def table(
@@ -80,6 +94,18 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
         st.pydeck_chart(to_deck(shown, width, height or 420), height=height or 420, alt=shown.title)
         st.html(legend_html(shown))
     notes(shown.note)
+    if warning := font_warning(shown):
+        notes(f"In the PNG and SVG: {warning}")
+
+
+def exhibits(found: Iterable[Exhibit]) -> None:
+    """Those that a report would have."""
+    for exhibit in (exhibit for exhibit in found if exhibit.reported):
+        made, note = exhibit.shown(workspace().find_gate())
+        if isinstance(made, pd.DataFrame):
+            table(exhibit.title, exhibit.name, made, note=note, wrap=len(made) <= 24, keys={})
+        else:
+            figure(made, exhibit.name)
 
 
 def image_downloads(shown: Figure, name: str) -> None:

@@ -1,6 +1,7 @@
 """The two downloads that every analysis ends with."""
 
 from cpue_core.export.tables import to_csv
+from cpue_core.pipeline.protection import shared_recipe
 from pages.shared import display
 from pages.shared.workspace import Workspace
 
@@ -8,7 +9,9 @@ from pages.shared.workspace import Workspace
 def main_downloads(space: Workspace) -> None:
     exact, data = space.exact_run(), space.data()
     recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
-    names = " It has real names in it, so keep it to yourself." if data.recipe.redacted else ""
+    names = (
+        " It has real names in it, so keep it to yourself." if shared_recipe(data.recipe, data.gate).redacted else ""
+    )
     display.download(
         "Index CSV",
         "index.csv",

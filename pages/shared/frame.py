@@ -11,7 +11,8 @@ from cpue_core.confidentiality.gate import Gate
 from cpue_core.simulate.papers import EXAMPLES
 from cpue_core.support.text import count_of, listing
 from pages.shared.housekeeping import start_sweeping
-from pages.shared.storage import keep_in_browser
+from pages.shared.saving import history_buttons, opening_notice
+from pages.shared.storage import keep_in_browser, offer_copies
 from pages.shared.uploads import logbook_uploader
 from pages.shared.widgets import action, bound, guarded, plain
 from pages.shared.workspace import NoLogbook, Workspace, workspace
@@ -57,15 +58,21 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
         try:
             space.settle()
         finally:
+            space.record()
             space.find_gate()
     with top:
         st.html(_in_force(space))
+        if space.logbook is not None:
+            history_buttons(space)
         bound(
             st.toggle, "Protect confidentiality", "protected", space.protected, partial(setattr, space, "protected"),
             help="For the screen and every download: codes the vessels, and hides places that few of them fished. "
             "The rule is on the Export page.",
         )  # fmt: skip
         keep_in_browser(space)
+    with messages:
+        offer_copies(space)
+        opening_notice(space)
     if space.problem:
         messages.error(plain(space.problem), icon=":material/error:")
         space.problem = ""

@@ -1,17 +1,26 @@
-"""Keeps the settings in the browser tab's own session storage, so that a reload loses only the file."""
+"""Keeps the settings in the browser, so that neither a reload nor a closed tab loses them.
+
+The tab's session storage serves a reload. A second copy outlasts the tab. It is on the browser's disk, and so is
+encrypted with a key that only the logbook itself gives.
+"""
+
+import base64
+import hashlib
+import json
+import zlib
+from contextlib import suppress
+from pathlib import Path
 
 import streamlit as st
 
+from cpue_core.reading.logbook import Logbook, sources
+from cpue_core.studies.history import History
+from cpue_core.support.text import count_of
+from pages.shared.widgets import action
 from pages.shared.workspace import Workspace
 
-_SCRIPT = """
-export default function ({ data, setStateValue }) {
-  try {
-    if (data.save) sessionStorage.setItem("cpue-workbench", data.save);
-    else if (sessionStorage.getItem("cpue-workbench")) setStateValue("found", sessionStorage.getItem("cpue-workbench"));
-  } catch (error) {}  // storage is switched off or full: a reload then starts afresh
-}
-"""
+_SCRIPT = Path(__file__).with_name("storage.js").read_text(encoding="utf-8")
+_LARGEST = 50 * 2**20  # bytes, once unpacked
 
 
 def keep_in_browser(space: Workspace) -> None:
@@ -20,8 +29,74 @@ def keep_in_browser(space: Workspace) -> None:
     def found() -> None:
         if not space.restored and (text := st.session_state["storage"].get("found")):
             space.restored = True
-            space.restore(text)
+            space.restore(_unpacked(text))
+
+    def offered() -> None:
+        space.kept.setdefault("copies", dict(st.session_state["storage"]["copies"]["found"]))
 
     space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
+    if space.logbook is not None and "key" not in space.kept:
+        space.kept["key"] = _key(space.logbook)
+    has_work = len(space.history.entries) > 1 or bool(space.pins)
+    data = {
+        "save": _packed(space.saved()) if space.restored else "",
+        "key": space.kept.get("key"),
+        "slot": space.slot if has_work else "",
+        "ask": "copies" not in space.kept and not has_work and not space.own_recipe,
+        "delete": space.kept.get("deleted", []),
+    }
     component = st.components.v2.component("cpue_storage", js=_SCRIPT)
-    component(key="storage", data={"save": space.saved() if space.restored else ""}, on_found_change=found)
+    component(key="storage", data=data, on_found_change=found, on_copies_change=offered)
+
+
+def offer_copies(space: Workspace) -> None:
+    """Earlier work is never applied unasked, since a forgotten filter would give a plausible wrong index."""
+    if space.page != "Data" and len(space.history.entries) > 1:
+        return
+    for slot, packed in space.kept.get("copies", {}).items():
+        with suppress(ValueError, LookupError, TypeError):
+            work = json.loads(_unpacked(packed))
+            entries = History.model_validate(work["history"]).entries
+            text = (
+                f"This browser has your work on this logbook from {entries[-1].time:%Y-%m-%d %H:%M}, with "
+                f"{count_of(len(entries) - 1, 'change')} and {count_of(len(work['pins']), 'pinned run')}."
+            )
+            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+                st.info(text, icon=":material/restore:")
+                action("Continue that work", _continue, space, packed, key=f"continue {slot}", type="primary")
+                action("Delete it", _delete, space, slot, key=f"delete {slot}")
+
+
+def _continue(space: Workspace, packed: str) -> None:
+    files, example, protected = space.files, space.example, space.protected
+    space.restore(_unpacked(packed), with_example=False)
+    # The room that is watching may be another one, so protection is never switched off.
+    space.files, space.example, space.protected = files, example, protected or space.protected
+    space.kept["copies"], space.start, space.doubts = {}, None, ()
+
+
+def _delete(space: Workspace, slot: str) -> None:
+    space.kept["copies"].pop(slot, None)
+    space.kept["deleted"] = [*space.kept.get("deleted", []), slot]
+
+
+def _key(logbook: Logbook) -> str:
+    """A file's checksum is printed in reports, so the key takes the file's own bytes too."""
+    digest = hashlib.sha256()
+    for source in sorted(sources(logbook), key=lambda source: source.sha256):
+        digest.update(source.sha256.encode())
+        if isinstance(source.content, bytes):
+            digest.update(source.content[: 2**20])
+    return base64.b64encode(digest.digest()).decode()
+
+
+def _packed(text: str) -> str:
+    """The log repeats itself, and is sent at every change."""
+    return base64.b64encode(zlib.compress(text.encode())).decode()
+
+
+def _unpacked(text: str) -> str:
+    """The first release stored plain JSON."""
+    with suppress(ValueError, zlib.error):
+        return zlib.decompressobj().decompress(base64.b64decode(text, validate=True), _LARGEST).decode()
+    return text

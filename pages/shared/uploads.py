@@ -6,10 +6,11 @@ from typing import Any
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
+from cpue_core.export.saved import read_settings
 from cpue_core.reading import limits
-from cpue_core.recipe.document import Recipe
 from cpue_core.support.text import listing
 from pages.shared.internals import forget_uploads
+from pages.shared.saving import open_analysis
 from pages.shared.widgets import plain
 from pages.shared.workspace import Workspace, workspace
 
@@ -53,17 +54,10 @@ def logbook_uploader(space: Workspace) -> None:
 
 
 def recipe_uploader(space: Workspace) -> None:
-    def receive(files: Files) -> None:
-        recipe = Recipe.from_toml(files[0][1])
-        recipe.require_unredacted()
-        space.use(recipe)
-        # A recipe can switch protection on, but only the user switches it off.
-        space.own_recipe, space.protected = True, space.protected or recipe.export.confidential
-
     uploader(
-        "Upload a recipe",
+        "Upload a recipe or a saved analysis",
         "recipe",
-        receive,
-        help="A recipe.toml saved earlier. It replaces every setting.",
-        max_upload_size=5,
+        lambda files: open_analysis(space, read_settings(files[0][1])),
+        help="A recipe.toml, or the file that Save gave you. It replaces every setting.",
+        max_upload_size=100,
     )

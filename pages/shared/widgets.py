@@ -5,13 +5,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import streamlit as st
 
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError, Question, unexpected
+from cpue_core.support.progress import Progress
 from pages.shared.workspace import NoLogbook, workspace
+
+T = TypeVar("T")
 
 
 def plain(text: str) -> str:
@@ -138,6 +141,29 @@ def stepping(names: Iterable[object]) -> Iterator[Callable[[str], None]]:
         yield advance
     finally:
         bar.empty()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    bar = st.empty()
+    try:
+        yield lambda share, doing: bar.progress(share, plain(f"Working on {doing}"))
+    finally:
+        bar.empty()
+
+
+def on_request(label: str, name: str, settings: object, make: Callable[[Progress], T], **options: Any) -> T | None:
+    """The result of a long job, which a button starts. It is kept until its `settings` change."""
+    kept = workspace().kept
+    if name not in kept or kept[name][0] != settings:
+        button = st.empty()
+        if not button.button(label, key=f"start {name}", **options):
+            return None
+        button.empty()
+        with progress_bar() as progress:
+            progress(0, "the model")
+            kept[name] = settings, make(progress)
+    return kept[name][1]
 
 
 @contextmanager

@@ -1,18 +1,20 @@
 """One browser session's logbook and recipe. Nothing here is shared between sessions, or outlives one."""
 
 import json
+import secrets
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
-from pydantic import TypeAdapter
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from cpue_core.confidentiality.gate import Gate
+from cpue_core.export.saved import SavedAnalysis
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
@@ -22,14 +24,21 @@ from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, Source, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
-from cpue_core.simulate.papers import Example
+from cpue_core.simulate.papers import EXAMPLES, Example
 from cpue_core.studies.comparison import Snapshot
+from cpue_core.studies.earlier_run import EarlierRun
+from cpue_core.studies.history import History
+from cpue_core.studies.stored import StoredPin, StoredRecipe
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
-from pages.shared.stored_types import StoredExample, StoredRecipe, StoredSnapshot
 
 _LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
 _RESHAPING = {("reading", key) for key in ("sheet", "files", "layout", "species_column", "amount_column")}
+_StoredExample = Annotated[
+    Any,
+    PlainValidator(lambda name: next((example for example in EXAMPLES if example.name == name), None)),
+    PlainSerializer(lambda example: example and example.name),
+]
 
 
 class NoLogbook(Exception):
@@ -38,7 +47,7 @@ class NoLogbook(Exception):
 
 def stored(default: Any, kind: Any) -> Any:
     """A field that survives a reload of the browser tab. `kind` is its type, which says how it is written."""
-    return field(default_factory=lambda: copy(default), metadata={"stored": TypeAdapter(kind)})
+    return field(default_factory=lambda: deepcopy(default), metadata={"stored": TypeAdapter(kind)})
 
 
 @dataclass
@@ -47,7 +56,7 @@ class Workspace:
 
     logbook: Logbook | None = None
     grid: Source | None = None
-    example: Example | None = stored(None, StoredExample)
+    example: Example | None = stored(None, _StoredExample)
     files: list[str] = stored([], list[str])
     recipe: Recipe = stored(Recipe(), StoredRecipe)
     # What the user has said about the logbook. Until there are other choices, the recipe is suggested from this.
@@ -63,7 +72,15 @@ class Workspace:
     # Every term on offer, on or off, and those that year-quarter switched off.
     switches: tuple[Term, ...] = stored((), tuple[Term, ...])
     seasonal: tuple[Term, ...] = stored((), tuple[Term, ...])
-    pins: dict[str, Snapshot] = stored({}, dict[str, StoredSnapshot])
+    pins: dict[str, Snapshot] = stored({}, dict[str, StoredPin])
+    history: History = stored(History(), History)
+    # The name of this piece of work among the browser's copies.
+    slot: str = stored("", str)
+    # These were uploaded, so the browser keeps no copy. `grids` has each grid that undo may need again.
+    grids: dict[str, Source] = field(default_factory=dict)
+    earlier_index: dict[str, pd.DataFrame] = field(default_factory=dict)
+    earlier_run: EarlierRun | None = None
+    opened: SavedAnalysis | None = None
     # The one switch for the screen and every download. The recipe's export.confidential follows it.
     protected: bool = stored(True, bool)
     # Found anew for each run of a page. Until the logbook can be read, there is nothing to tell a name by.
@@ -85,7 +102,7 @@ class Workspace:
         """The stored fields as JSON. They hold no records."""
         return json.dumps({name: kind.dump_python(getattr(self, name), mode="json") for name, kind in _STORED.items()})
 
-    def restore(self, text: str) -> None:
+    def restore(self, text: str, with_example: bool = True) -> None:
         """All of the stored fields, or none. One that an earlier release did not store keeps its default."""
         try:
             found = json.loads(text).items()
@@ -93,7 +110,7 @@ class Workspace:
         except (ValueError, KeyError, TypeError, AttributeError, InputError):
             self.problem = "The settings kept in this tab could not be read back. Upload your recipe to continue."
             return
-        if values.get("example"):
+        if with_example and values.get("example"):
             self.open_example(values["example"])
         for name, value in values.items():
             setattr(self, name, value)
@@ -103,11 +120,13 @@ class Workspace:
         self._open(Logbook(*earlier, *files))
         if not adding and not self.own_recipe and (self.example or not self.chosen):
             self.start_afresh()
+            self._new_work()
         self.example = None
 
     def open_grid(self, file: tuple[str, bytes] | None) -> None:
         """The recipe names its grid, so that after a reload it asks for the grid and does not run without it."""
         self.grid = source_of(file) if file else None
+        self.grids |= {self.grid.name: self.grid} if self.grid else {}
         self.set(("index", "grid"), file[0] if file else None)
         if file and self.recipe.index.method == "lsmeans":
             self.set(("index", "method"), "area")
@@ -122,6 +141,10 @@ class Workspace:
         self._open(Logbook(example.logbook))
         self.use(Recipe.load(example.recipe))
         self.example, self.own_recipe, self.grid = example, False, None
+        self._new_work()
+
+    def _new_work(self) -> None:
+        self.history, self.slot, self.opened, self.earlier_run = History(), "", None, None
 
     def _open(self, logbook: Logbook | None) -> None:
         self.logbook, self.kept = logbook, {}
@@ -140,6 +163,22 @@ class Workspace:
         self.recipe, self.chosen, self.switches = recipe, True, ()
         self.said, self.start, self.doubts = Recipe(), None, ()
         self.family_chosen = True
+
+    def return_to(self, recipe: Recipe) -> None:
+        """An earlier recipe of this session, with its grid. The switches that are off keep their tuning if they can."""
+        if recipe.model.time_step != self.recipe.model.time_step:
+            self.switches = self.seasonal = ()
+        self.recipe, self.chosen, self.grid = recipe, True, self.grids.get(recipe.index.grid or "")
+
+    def undo(self, step: int = -1) -> None:
+        """Or redo, with a `step` of 1."""
+        if recipe := self.history.move(step):
+            self.return_to(recipe)
+
+    def record(self) -> None:
+        if self.logbook is not None and self.recipe.model.species:
+            self.history.record(self.logbook, self.recipe)
+            self.slot = self.slot or secrets.token_hex(8)
 
     def adopt(self, recipe: Recipe) -> None:
         """Take a recipe that was worked out from the current one. The switches that are off keep their tuning."""
@@ -210,7 +249,9 @@ class Workspace:
 
     def run(self) -> Run:
         self.settle()
-        return Run(self.data().logbook, self.recipe, self.protected, warm=True, grid=self.grid)
+        run = Run(self.data().logbook, self.recipe, self.protected, warm=True, grid=self.grid)
+        self.history.note(run)
+        return run
 
     def exact_run(self) -> Callable[[], Run]:
         """Makes the run that `cpue run` would, to the last digit. Downloads call it when they are clicked."""

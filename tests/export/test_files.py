@@ -13,7 +13,7 @@ from PIL import Image
 
 from cpue_core import Analysis, Logbook, Recipe
 from cpue_core.export import assessment
-from cpue_core.export.bundle import bundle_files
+from cpue_core.export.bundle import make_bundle
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.figures.chart import Map
 from cpue_core.pipeline.preparation import Preparation
@@ -111,7 +111,7 @@ def shared_bundle():
         reading={"vessel_names": {"SECRET-1": "Secret 1"}}, index={"at": {"vessel": "Secret 2", HEADER: AWKWARD[1]}},
     )  # fmt: skip
     logbook = Logbook(sets)
-    return Run(logbook, settings), bundle_files(Run(logbook, settings, confidential=True))
+    return Run(logbook, settings), make_bundle(Run(logbook, settings, confidential=True)).files
 
 
 pytestmark = pytest.mark.xdist_group("bundle")

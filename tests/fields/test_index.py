@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from cpue_core import InputError, Recipe
 from cpue_core.cli import app
 from cpue_core.diagnostics.checks import CHECKS, finding_of
-from cpue_core.export.bundle import bundle_files
+from cpue_core.export.bundle import make_bundle
 from cpue_core.export.r_script import refit_files
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.simulate.moving import log_density
@@ -143,7 +143,7 @@ def test_the_studies_handle_a_field():
 def test_the_bundle_has_the_fields_maps_and_hides_thin_cells():
     run = fitted(moving_sets().head(1200), grid=SMALL.grid())
     hidden = type(run)(run.logbook, run.data.given, True, grid=run.grid_source)
-    files = bundle_files(hidden)
+    files = make_bundle(hidden).files
     assert {
         f"figures/{name}.png" for name in ("map_density", "map_anomaly", "map_uncertainty", "area_occupied")
     } <= files.keys()

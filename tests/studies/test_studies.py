@@ -8,6 +8,7 @@ from cpue_core import InputError, Logbook
 from cpue_core.pipeline.run import Run
 from cpue_core.studies import choice, comparison, term_tests
 from cpue_core.studies.cross_validation import cross_validate, folds_of
+from cpue_core.studies.differences import differences
 from cpue_core.studies.influence import cdi, influence
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, recipe, run, term, text_file
 
@@ -104,7 +105,7 @@ def test_an_earlier_index_is_rescaled_over_the_common_years():
 
 
 def test_recipes_differ_only_where_they_do():
-    table = comparison.differences({"a": recipe(YEAR, TACTIC), "b": recipe(YEAR, family="gamma")})
+    table = differences({"a": recipe(YEAR, TACTIC), "b": recipe(YEAR, family="gamma")})
     assert sorted(table.to_numpy().tolist()) == [["model: family", "tweedie", "gamma"], ["term: tactic", "tactic", "–"]]
 
 

@@ -1,6 +1,7 @@
 """Figures as PNG and SVG for print. matplotlib draws them, since plotly's own export needs a browser."""
 
 import io
+import logging
 import threading
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
 from cpue_core.figures.chart import QUIET, Band, Bars, Chart, Figure, Layer, Line, Map, Panel, Points
+from cpue_core.figures.render.fonts import fonts_for
 from cpue_core.figures.render.map_style import COAST, INK, LAND, SEA, Key, View
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.geo.land import outlines
@@ -26,12 +28,14 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
 }
 _DASHES = {"solid": "-", "dash": "--", "dot": ":"}
+logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # a system font may have no bold
 _drawing = threading.Lock()  # matplotlib's settings are process-wide
 
 
 def to_images(figure: Figure, formats: Sequence[str] = ("png", "svg"), dpi: int = 300) -> dict[str, bytes]:
-    with _drawing, rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about glyphs that the font lacks
+    style = _STYLE | {"font.family": list(fonts_for(figure).families)}
+    with _drawing, rc_context(style), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about missing characters, of which `font_warning` tells
         canvas = _map(figure) if isinstance(figure, Map) else _chart(figure)
         canvas.draw_without_rendering()
         canvas.set_layout_engine("none")

@@ -5,9 +5,8 @@ from contextlib import suppress
 import streamlit as st
 
 from cpue_core.figures.index import index_chart
-from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.run import Run
-from cpue_core.studies.comparison import largest_change
+from cpue_core.studies.comparison import largest_change, time_label
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.panels.model.field_controls import field_progress
@@ -66,10 +65,9 @@ def _change_line(space: Workspace, run: Run) -> str:
     with suppress(InputError):
         if space.previous is not None:
             time, change = largest_change(space.previous, run.result.table)
-            step = "year_quarter" if "quarter" in space.previous and "quarter" in run.result.table else "year"
             mixed = ("quarter" in space.previous) != ("quarter" in run.result.table)
             return (
                 f"Largest change in the scaled {'annual mean' if mixed else 'index'}: {change:+z.1%} in "
-                f"{level_label(step, time)}."
+                f"{time_label(time, space.previous, run.result.table)}."
             )
     return ""

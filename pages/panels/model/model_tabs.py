@@ -7,9 +7,10 @@ import streamlit as st
 
 from cpue_core.figures import index, model
 from cpue_core.figures.explore import one_year
-from cpue_core.figures.wording import INDEX_COLUMNS, index_unit
+from cpue_core.figures.wording import INDEX_COLUMNS
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.run import Run
+from cpue_core.pipeline.units import index_unit
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity

@@ -1,0 +1,95 @@
+"""How recipes differ: as a table, and in sentences."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import pandas as pd
+
+from cpue_core.confidentiality.redaction import without_values
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.protection import shared_recipe
+from cpue_core.reading.logbook import Logbook
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Term
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import label
+
+_OF_THE_INDEX = ("reading", "columns", "targeting", "model", "index")
+_LISTED = {"filter": "the filter", "term": "the term", "derived": "the column"}
+
+
+def shown_recipe(logbook: Logbook, recipe: Recipe, protected: bool) -> Recipe:
+    """One that does not suit this logbook loses all its values, since it is not known which are confidential."""
+    if not protected:
+        return recipe
+    with suppress(InputError):
+        data = Preparation(logbook, recipe, confidential=True)
+        data.sample.selection.require_records()
+        return shared_recipe(data.recipe, data.gate)
+    return without_values(recipe)
+
+
+def differences(recipes: Mapping[str, Recipe]) -> pd.DataFrame:
+    """The settings on which some recipes differ, a column for each recipe."""
+    flat = {name: dict(_settings(recipe, _OF_THE_INDEX)) for name, recipe in recipes.items()}
+    keys = dict.fromkeys(key for settings in flat.values() for key in settings)
+    rows = [
+        [f"{kind}: {name.replace('_', ' ') if kind in _OF_THE_INDEX else name}"]
+        + [settings.get((kind, name), "–") for settings in flat.values()]
+        for kind, name in keys
+    ]
+    return pd.DataFrame(
+        [row for row in rows if len(set(row[1:])) > 1], columns=["setting", *(f"{name} " for name in flat)]
+    )
+
+
+def changes(before: Recipe, after: Recipe) -> str:
+    """Each change from one recipe to the other, as a sentence."""
+    old, new = (dict(_settings(recipe, (*_OF_THE_INDEX, "export", "several"))) for recipe in (before, after))
+    sentences = []
+    for key in old | new:
+        name = f"{_LISTED[key[0]]} {key[1]}" if key[0] in _LISTED else ".".join(key)
+        if key == ("export", "confidential") or old.get(key) == new.get(key):
+            continue
+        if key not in new:
+            sentences.append(f"Removed {name}.")
+        elif key in old:
+            sentences.append(f"Changed {name} from {old[key]} to {new[key]}.")
+        else:
+            sentences.append(f"Added {name}." if key[0] in _LISTED else f"Set {name} to {new[key]}.")
+    for kind in ("filter", "term"):
+        if len({tuple(key for key in own if key[0] == kind and key in old and key in new) for own in (old, new)}) > 1:
+            sentences.append(f"Changed the order of the {kind}s.")
+    return " ".join(sentences) or "Changed a value that is not shown."
+
+
+def _settings(recipe: Recipe, sections: Iterable[str]) -> Iterable[tuple[tuple[str, str], str]]:
+    yield from ((("filter", rule.describe()), "yes") for rule in recipe.filters)
+    terms: dict[str, list[str]] = {}
+    for term in recipe.model.terms:
+        terms.setdefault(term.title, []).append(_term_text(term))
+    yield from ((("term", title), "; ".join(texts)) for title, texts in terms.items())
+    yield from ((("derived", rule.name), _text(rule.model_dump(exclude={"name"}))) for rule in recipe.derived)
+    for section in sections:
+        for key, value in getattr(recipe, section) or ():
+            if key != "terms" and value not in (None, {}, ()):
+                yield (section, key), _text(value)
+
+
+def _term_text(term: Term) -> str:
+    parts = [term.formula]
+    if term.range:
+        parts.append(f"range {_text(term.range)}")
+    if term.predict is not None:
+        parts.append("in the index" if term.predict else "not in the index")
+    if term.only:
+        parts.append(f"{term.only} only")
+    return ", ".join(parts)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, Term):
+        return value.title
+    if isinstance(value, dict):
+        return "; ".join(f"{key} = {_text(inner)}" for key, inner in value.items())
+    return ", ".join(map(_text, value)) if isinstance(value, tuple) else label(value)

@@ -1,0 +1,84 @@
+"""Pinned runs with their notes, and the log of every change."""
+
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from cpue_core.studies import comparison, history
+from cpue_core.studies.comparison import BASE
+from cpue_core.studies.differences import differences, shown_recipe
+from cpue_core.support.errors import InputError
+from pages.shared import display
+from pages.shared.comparisons import show_snapshots
+from pages.shared.widgets import action, bound, guarded, plain, progress_bar, submit
+from pages.shared.workspace import Workspace
+
+MOST_PINS = 12
+
+
+def pin(space: Workspace, name: str) -> None:
+    if not name or name == BASE or name in space.pins:
+        raise InputError("Give the run a name that no other pinned run has.")
+    if len(space.pins) >= MOST_PINS:
+        raise InputError(f"At most {MOST_PINS} runs can be pinned. Remove one first.")
+    space.pins[name] = comparison.snapshot(space.run())
+
+
+def _annotate(space: Workspace, name: str, note: str) -> None:
+    space.pins[name] = replace(space.pins[name], note=note.strip())
+
+
+def pinned(space: Workspace) -> None:
+    left, right = st.columns([1, 3], gap="large")
+    with left:
+        with st.form(f"pin {len(space.pins)}", border=False):
+            name = st.text_input(
+                "Name for the current model",
+                f"Run {len(space.pins) + 1}",
+                60,
+                help="A pinned run keeps its recipe and its index, even if the logbook changes.",
+            )
+            submit("Pin this run", partial(pin, space, name.strip()), type="primary", icon=":material/push_pin:")
+        for position, (name, run) in enumerate(space.pins.items()):
+            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+                st.markdown(plain(name), width="stretch")
+                action(
+                    "Go back",
+                    space.return_to,
+                    run.recipe,
+                    key=f"back {position}",
+                    help="Make this run's recipe the current one",
+                )
+                action(":material/close:", space.pins.pop, name, key=f"unpin {position}", help="Unpin this run")
+            bound(
+                st.text_input, f"Note on run {position + 1}", f"note {position}", space.gate.text(run.note),
+                partial(_annotate, space, name), placeholder="Add a note", max_chars=500, label_visibility="collapsed",
+            )  # fmt: skip
+    with right:
+        snapshots = dict(space.pins)
+        with st.container(), guarded("current"):
+            snapshots = {BASE: comparison.snapshot(space.run())} | snapshots
+        if not space.pins:
+            st.info("Pin this run, change the model, and come back to see both.")
+        if snapshots:
+            show_snapshots("Pinned runs", "pinned_runs", snapshots)
+        if len(snapshots) > 1:
+            table = differences(
+                {
+                    name: shown_recipe(space.data().logbook, one.recipe, space.protected)
+                    for name, one in snapshots.items()
+                }
+            )
+            if table.empty:
+                st.caption("The recipes are the same.")
+            else:
+                display.table("How the recipes differ", "recipe_differences", table, wrap=True)
+
+
+def change_log(space: Workspace) -> None:
+    logbook = space.data().logbook
+    with progress_bar() as progress:
+        space.history.complete(logbook, space.grid, progress)
+    table = history.change_log(space.history, logbook, space.protected)
+    display.table("What changed, and what it did to the index", "changes", table, note=history.NOTE, wrap=True, keys={})
