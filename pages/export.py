@@ -209,13 +209,14 @@ with page("Export", "This page hands over the report, tables, figures and assess
         st.divider()
         with st.container(), guarded("meeting"):
             for_the_meeting(space)
+    with right:
+        with st.container(), guarded("assessment"):
+            assessment(space)
         st.divider()
         st.markdown("**For a reviewer** :red-badge[Confidential]")
         program = "sdmTMB, for a rough comparison" if space.recipe.model.field else "mgcv and prints the same index"
         st.caption(f"Every fitted record, with an R script that refits the model in {program}.")
         display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(exact())))
-    with right:
-        assessment(space)
     with checked, guarded("checks"), st.spinner("Checking the model…"):
         if failed := [check.name for check in failed_checks(space.run())]:
             display.warnings([f"These checks call for a closer look before you use this index: {listing(failed, 12)}."])

@@ -116,9 +116,7 @@ function drawChart() {
   add(svg, "path", { class: "nominal", d: line(nominal) });
   if (model) add(svg, "path", { class: "interval", d: band(series(model, `${prefix}lower`), series(model, `${prefix}upper`)) });
   // As catch rates, two models differ in level by their reference values, which says nothing of the stock.
-  const showsPresented = isScaled && chosen !== presented;
-  if (showsPresented) add(svg, "path", { class: "presented", d: line(models[presented].scaled) });
-  byId("presented-key").style.visibility = showsPresented ? "visible" : "hidden";
+  if (isScaled) add(svg, "path", { class: "presented", d: line(models[presented].scaled) });
   for (const element of document.querySelectorAll(".when-scaled")) element.hidden = !isScaled;
   svg.onpointermove = svg.onpointerleave = null;
   if (!model) return;

@@ -74,10 +74,11 @@ def _page(run: Run, found: Envelope[_Details], figures: int | None) -> bytes:
     names, settings = SpeciesNames.of(run.data), run.recipe.export
     script = Path(__file__).with_name("meeting.js").read_text(encoding="utf-8")
     left = [term.title for term in candidate_terms(run) if term not in found.terms and term not in found.fixed]
+    filters = "; ".join(rule.describe() for rule in run.recipe.filters)
     notes = [
-        f"Every model has the {run.recipe.model.traits.in_sentence} family and "
-        f"{listing((t.title for t in found.fixed), 20)}.",
-        *(f"Records are kept by the filter {rule.describe()}." for rule in run.recipe.filters),
+        f"The family is {run.recipe.model.traits.in_sentence}.",
+        f"Every model has {listing((term.title for term in found.fixed), 20)}.",
+        *([f"The filters are: {filters}."] if filters else []),
     ]
     if left and settings.switches is None:
         notes.append(f"There is room for {MOST_SWITCHES} switches, so no model has {listing(left)}.")
@@ -86,7 +87,9 @@ def _page(run: Run, found: Envelope[_Details], figures: int | None) -> bytes:
         .render(
             title=settings.title or usual_title(run),
             byline=" · ".join(filter(None, [settings.authors, settings.document])),
-            notices=[*([SIMULATED] if is_simulated(run) else []), confidentiality_notice(run.data)],
+            simulated=SIMULATED if is_simulated(run) else "",
+            confidentiality=confidentiality_notice(run.data),
+            is_protected=run.gate.rule is not None,
             switches=[names(term.title) for term in found.terms],
             fixed=names(run.gate.text(" ".join(notes))),
             unit=names(index_unit(run.data)),

@@ -55,7 +55,10 @@ def data_text(run: Run) -> str:
     if aside := [f"{step.removed:,} for {step.description}" for step in steps if not step.is_filter]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:
-        sentences.append(f"These filters were applied in order, each keeping what it names: {'; '.join(rule.describe() for rule in recipe.filters)}.")
+        sentences.append(
+            "These filters were applied in order, each keeping what it names: "
+            f"{'; '.join(rule.describe() for rule in recipe.filters)}."
+        )
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
         f"That left {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "

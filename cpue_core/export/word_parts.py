@@ -181,7 +181,11 @@ def _widths(text: pd.DataFrame) -> list[float]:
     for heading, cells in text.items():
         pieces = [*cells] if is_number_column(cells) else " ".join(cells).split()
         margin = 0.25 if is_number_column(cells) else 0.25 + _INDENT
-        least.append(margin + _LETTER * max([*(1.1 * len(word) for word in heading.split()), *(min(len(piece), 25) for piece in pieces), 1]))
+        least.append(
+            margin
+            + _LETTER
+            * max([*(1.1 * len(word) for word in heading.split()), *(min(len(piece), 25) for piece in pieces), 1])
+        )
         wanted.append(max(least[-1], margin + _LETTER * min(max(map(len, [heading[:12], *cells])), 90)))
     low, high = np.array(least), np.array(wanted)
     if high.sum() <= TEXT_WIDTH:

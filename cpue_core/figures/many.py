@@ -14,7 +14,7 @@ from cpue_core.support.text import listing
 def bridge_chart(found: bridge.Bridge) -> Chart:
     """The whole change, and then a panel for each step that changes anything."""
     table, steps = found.scaled(), found.steps()
-    names, y = list(table), Axis("Relative CPUE", rule=1, span=(0, 1.08 * table.max().max()))
+    names, y = list(table), Axis("Relative CPUE", rule=1, span=(0.9 * table.min().min(), 1.05 * table.max().max()))
 
     def panel(before: str, after: str, title: str) -> Panel:
         old = over_time(table.index, table[before], "Before", colour=OBSERVED, dash="dash", markers=False)

@@ -33,7 +33,7 @@ def index_warnings(
         )
     if (ratio := (table["se_log"] / table["own_se_log"].where(table["own_se_log"] > 0)).median()) > 1.5:
         warnings.append(
-            f"The standard errors are those of a typical cell, as in the papers, and are {ratio:.1f} times the "
+            f"The standard errors are those of a typical cell, and are {ratio:.1f} times the "
             "index's own. The assessment files have the index's own error (own_se_log). To use it everywhere, set "
             'index.errors to "delta".'
         )

@@ -22,6 +22,7 @@ def switch_choice(space: Workspace, run: Run) -> int:
         list(dict.fromkeys(term.title for term in chosen)),
         lambda titles: space.set(("export", "switches"), [terms[title] for title in titles] or None),
         options=list(terms),
+        wrap=True,
         max_selections=MOST_SWITCHES,
         help="Each one doubles the number of models. The model's other terms are always in.",
     )

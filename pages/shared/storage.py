@@ -33,6 +33,8 @@ def keep_in_browser(space: Workspace) -> None:
 
     def offered() -> None:
         space.kept.setdefault("copies", dict(st.session_state["storage"]["copies"]["found"]))
+        # This rerun may overtake the one that told the widgets their values.
+        space.drawn = []
 
     space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
     if space.logbook is not None and "key" not in space.kept:

@@ -28,7 +28,8 @@ def uploader(label: str, name: str, receive: Callable[[Files], None], several: b
     def arrived() -> None:
         given = st.session_state[key]
         files = given if several else [given] if given else []
-        if not files:
+        # A rerun that crosses the upload's own brings its files again, though they have been dropped.
+        if not files or not all(hasattr(file, "getvalue") for file in files):
             return
         st.session_state[f"{name} turn"] = turn + 1
         workspace().attempt(receive, [(file.name, file.getvalue()) for file in files])

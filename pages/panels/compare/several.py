@@ -40,6 +40,7 @@ def several(space: Workspace) -> None:
             lambda species: _change(space, species=species),
             options=list(dict.fromkeys([*run.data.species, *chosen])),
             format_func=species_title,
+            wrap=True,
             placeholder="The model's own",
             help="Each is fitted with the current filters, family and terms.",
         )
