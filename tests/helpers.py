@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from cpue_core import Logbook, Recipe
+from cpue_core.cli import app
 from cpue_core.export.r_script import refit_files
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
@@ -105,3 +107,14 @@ def refit_in_r(result, folder, locale="C.UTF-8"):
 def from_r():
     """R's values for the simulated logbook, made by reference/make_expected.R."""
     return json.loads(SIMULATED.with_name("expected.json").read_text())
+
+
+def cpue(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def cpue_run(folder, settings, frame, *options, out="out"):
+    """The finished command, for a recipe and a logbook that are first written to the folder."""
+    (folder / f"{out}.toml").write_text(settings.to_toml(), encoding="utf-8")
+    frame.to_csv(folder / f"{out}.csv", index=False)
+    return cpue("run", folder / f"{out}.toml", folder / f"{out}.csv", "--out", folder / out, *options)

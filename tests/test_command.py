@@ -4,19 +4,13 @@ import socket
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 from cpue_core import InputError, Recipe, analyse
-from cpue_core.cli import app
 from cpue_core.geo.land import far_inland
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Logbook
 from cpue_core.simulate.papers import EXAMPLES
-from tests.helpers import SIMULATED, VESSEL, YEAR, recipe
-
-
-def cpue(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+from tests.helpers import SIMULATED, VESSEL, YEAR, cpue, recipe
 
 
 def test_init_then_run_then_run_the_written_recipe(tmp_path):

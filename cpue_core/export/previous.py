@@ -71,7 +71,7 @@ def _from_results(files: Mapping[str, bytes]) -> EarlierRun:
     recipe = Recipe.from_toml(files[".toml"])
     recipe.require_unredacted()
     try:
-        table = pd.read_csv(io.StringIO(decoded(files[".csv"])), float_precision="round_trip")
+        table = pd.read_csv(io.StringIO(decoded(files[".csv"])))
         summary = json.loads(decoded(files.get(".json", b"{}")))
         return EarlierRun(
             recipe=recipe,

@@ -8,7 +8,7 @@ from cpue_core.reading.species import is_rate, species_of
 from cpue_core.support.text import word_set, words
 
 UNNAMED = "the species"
-_GIVEN = re.compile(r"(.*?)\s*(?:\((.*)\))?", re.DOTALL)
+_GIVEN = re.compile(r"^(.*?)\s*(?:\((.*)\))?$", re.DOTALL)
 _FATES = {
     "retained": re.compile(r"\b(ret|kept|conserv|landed)"),
     "discarded": re.compile(r"\b(disc|desc|rejet)"),

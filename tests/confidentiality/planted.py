@@ -85,7 +85,11 @@ def leaks(name, content):
     if content[:2] == b"PK":
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return [leak for inner in archive.namelist() for leak in leaks(f"{name}/{inner}", archive.read(inner))]
-    text = "" if name.endswith(".png") else re.sub(r'base64,[^"]*|\s(d|x|y|transform)="[^"]*"', "", content.decode())
+    text = (
+        ""
+        if name.endswith((".png", ".jpeg"))
+        else re.sub(r'base64,[^"]*|\s(d|x|y|transform)="[^"]*"', "", content.decode())
+    )
     found = (re.search(rf"(?<![\d.]){secret}(?!\d)", f"{name} {text}", re.IGNORECASE) for secret in SECRETS)
     return [(name, one.string[max(one.start() - 40, 0) : one.end() + 20]) for one in found if one]
 

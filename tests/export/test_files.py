@@ -5,6 +5,7 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import docx
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -123,10 +124,13 @@ def test_the_bundle_holds_the_same_index_and_no_name_or_record(shared_bundle):
     codes = Preparation(named.logbook, named.data.given, confidential=True).codebook.codes("vessel")
     assert Recipe.from_toml(files["recipe.toml"]).index.at["vessel"] == codes["Secret 2"]
     book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]))
-    texts = {name: content.decode() for name, content in files.items() if not name.endswith(("png", "xlsx", "html"))}
+    texts = {
+        name: content.decode() for name, content in files.items() if not name.endswith(("png", "xlsx", "html", "docx"))
+    }
     texts |= {
         "workbook": str([list(sheet.values) for sheet in book]),
         "report": " ".join(Page(files["report.html"]).text),
+        "paper": docx.Document(io.BytesIO(files["paper.docx"])).element.xml,
     }
     assert [name for name, text in texts.items() if re.search(r"(?i)secret[ -]\d|hush\d", text)] == []
     assert max(len(table(content)) for name, content in files.items() if name.endswith(".csv")) < 100
@@ -171,6 +175,32 @@ def test_the_report_is_self_contained_and_says_what_was_run(shared_bundle):
     ):
         assert expected in text
     assert named.data.logbook._sources[0].sha256 in text
+
+
+def test_the_paper_has_the_reports_text_and_exhibits_in_real_styles(shared_bundle):
+    files = shared_bundle[1]
+    paper, report = docx.Document(io.BytesIO(files["paper.docx"])), Page(files["report.html"])
+
+    def styled(name):
+        return [paragraph.text for paragraph in paper.paragraphs if paragraph.style.name == name]
+
+    assert styled("Heading 1") == [
+        "Summary", "Keywords", "Introduction", "Material and methods", "Results", "Discussion", "References", "Tables",
+        "Figures", "The index on one page",
+    ]  # fmt: skip
+    assert all(text in "".join(report.text) for text in [*styled("Title"), *styled("Caption"), *styled("Bibliography")])
+    assert (len(paper.inline_shapes), len(styled("Caption"))) == (
+        len(report.links),
+        len(report.links) + len(paper.tables) - 1,
+    )
+    assert paper.element.xml.count(" SEQ ") + paper.element.xml.count(">SEQ ") == len(styled("Caption"))
+    assert "SWO_kg" not in paper.element.xml
+    assert not any(b"SWO_kg" in content for name, content in files.items() if name.endswith(".svg"))
+    cited = set(re.findall(r"([A-Z]\w+)(?: and \w+| et al\.)? ((?:19|20)\d\d)[;)]", " ".join(styled("Normal")[3:8])))
+    assert cited == {re.match(r"(\w+),.*? (\d{4})\.", text).groups() for text in styled("Bibliography")}
+    for shape in paper.inline_shapes:
+        image = paper.part.related_parts[shape._inline.graphic.graphicData.pic.blipFill.blip.embed].image
+        assert image.px_width / shape.width.inches >= 300
 
 
 def test_every_figure_is_print_quality_png_and_svg(shared_bundle):

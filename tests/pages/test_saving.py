@@ -1,0 +1,59 @@
+"""Undo, the saved analysis, and the Compare page's long jobs, without a browser."""
+
+import pandas as pd
+
+from cpue_core.export.saved import read_settings
+from pages.shared.saving import open_analysis, saved_analysis
+from tests.helpers import SPATIAL, YEAR, recipe, term
+from tests.pages.test_pages import as_file, labelled, rerun, show, start
+
+
+def test_undo_and_redo_bring_back_the_grid_and_never_switch_protection_off(sets):
+    app, space = start(as_file(sets))
+    space.protected = False
+    space.use(recipe(YEAR, SPATIAL))
+    rerun(app, "data")
+    space.open_grid(as_file(sets[["lon", "lat"]].drop_duplicates(), "cells.csv"))
+    space.protected = True
+    labelled(rerun(app, "data").button, "Undo").click()
+    rerun(app, "data")
+    assert (space.grid, space.recipe.index.grid, space.recipe.export.confidential) == (None, None, True)
+    labelled(app.button, "Redo").click()
+    assert labelled(rerun(app, "data").button, "Redo").disabled
+    assert space.run().grid.name == "cells.csv"
+
+
+def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge(sets):
+    last_year = as_file(sets[sets["year"] < 2016])
+    app, space = start(last_year)
+    space.use(recipe(YEAR, term("factor", "tactic")))
+    labelled(show(app, "compare").button, "Pin this run").click()
+    labelled(rerun(app, "compare").text_input, "Note on run 1").set_value("Base case")
+    rerun(app, "compare")
+    space.earlier_index = {"cpue": pd.DataFrame({"year": [2011, 2012], "index": [1.0, 2.0]})}
+    content = saved_analysis(space).to_json()
+
+    app, other = start()
+    open_analysis(other, read_settings(content))
+    assert "Upload sets.csv again" in rerun(app, "data").info[0].value
+    other.open_files([last_year])
+    assert "The analysis is restored" in rerun(app, "data").success[0].value
+    assert (other.pins["Run 1"].note, list(other.earlier_index)) == ("Base case", ["cpue"])
+    assert (other.recipe.model, other.history.can_undo) == (space.recipe.model, True)
+    other.open_files([as_file(sets)])
+    assert "sets.csv has other contents" in show(app, "compare", "Earlier index").warning[0].value
+    assert "Added 2016" in app.table[0].value.to_csv()
+    assert "The logbook changed" in rerun(app, "compare", "Log of changes").table[0].value.to_csv()
+
+
+def test_the_envelope_and_several_indices_are_made_on_request(sets):
+    app, space = start(as_file(sets))
+    space.use(recipe())
+    labelled(show(app, "compare", "Every model").multiselect, "Terms to switch on and off").set_value(
+        ["tactic", "flag"]
+    )
+    labelled(rerun(app, "compare", "Every model").button, "Fit all 4 models").click()
+    assert any("The index under 4 models" in text.value for text in rerun(app, "compare", "Every model").markdown)
+    labelled(rerun(app, "compare", "Several indices").selectbox, "Fleets or regions").set_value("flag")
+    labelled(rerun(app, "compare", "Several indices").button, "Fit each index").click()
+    assert rerun(app, "compare", "Several indices").table[0].value["Series"].tolist() == sorted(sets["flag"].unique())
