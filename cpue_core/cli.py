@@ -1,34 +1,15 @@
-"""The `cpue` command."""
+"""The `cpue` command and its options. It imports the rest late, so that its help appears at once."""
 
-import glob
 import os
 import sys
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cpue_core.export.folder import write_folder
-from cpue_core.export.previous import load_previous
-from cpue_core.export.run_folder import RunFolder
-from cpue_core.export.saved import load_settings, logbook_difference
-from cpue_core.figures.wording import readable
-from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.starter import Start, start_of, suited_family
-from cpue_core.pipeline.statement import reading_statement, worked_record
-from cpue_core.pipeline.suspects import suspects
-from cpue_core.reading.logbook import Logbook, source_of
-from cpue_core.recipe.document import Recipe
-from cpue_core.serving.launch import serve
-from cpue_core.serving.room import Room, read_passphrase
-from cpue_core.studies.omitted import RULE, build_model, omission_warning
 from cpue_core.support.errors import InputError, unexpected
-from cpue_core.support.text import listing
 from cpue_core.version import __version__
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -66,6 +47,9 @@ def dashboard(
         raise typer.Exit
     if context.invoked_subcommand is not None:
         return
+    from cpue_core.serving.launch import serve
+    from cpue_core.serving.room import Room, read_passphrase
+
     with _plain_errors():
         room = Room(
             host=host,
@@ -113,38 +97,10 @@ def run(
 ) -> None:
     """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
     with _plain_errors():
-        analysis, logbook = load_settings(recipe), _logbook(files)
-        earlier = load_previous(previous) if previous else None
-        if earlier is None and not logbook_difference(analysis.inputs, logbook):
-            earlier = analysis.previous
-        analysis.previous = earlier
-        folder = RunFolder(logbook, analysis, source_of(grid) if grid else analysis.grid, _Progress())
-        inputs = [*map(Path, _file_names(files)), *([grid] if grid else [])]
-        inputs += [previous, previous / "index.csv"] if previous else []
-        _refuse_to_overwrite(inputs, out, ["index.csv"])
-        folder.add_results()
-        folder.add_meeting_record()
-        if earlier:
-            folder.add_bridge(earlier)
-        for wanted, add in (
-            (analysis.recipe.several, folder.add_several),
-            (bundle, folder.add_bundle),
-            (meeting, folder.add_meeting_page),
-            (model_table, folder.add_model_table),
-            (key, folder.add_key),
-            (save, folder.add_saved_analysis),
-        ):
-            if wanted:
-                add()
-        _refuse_to_overwrite(inputs, out, folder.files)
-        write_folder(out, folder.files)
-        found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
-        if stale := [path.name for path in found if path.relative_to(out).as_posix() not in folder.files]:
-            folder.say("Warning", f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
-        for heading in sorted(folder.messages, key=lambda heading: heading == "Warning"):
-            _say(heading, folder.messages[heading])
-        count = len(folder.own.sample.catches.catch)
-        typer.echo(f"Fitted {count:,} records and wrote {len(folder.files)} files to {out}")
+        from cpue_core.commands.run import run_recipe
+
+        wanted = {"bundle": bundle, "meeting": meeting, "model_table": model_table, "key": key, "save": save}
+        run_recipe(recipe, files, out, grid=grid, previous=previous, **wanted)
 
 
 @app.command()
@@ -162,89 +118,9 @@ def init(
 ) -> None:
     """Print a starting recipe, with the columns as they were recognised."""
     with _plain_errors():
-        if out and out.resolve() in {Path(name).resolve() for name in _file_names(files)}:
-            raise InputError(f"The recipe would overwrite the logbook {out}. Choose another --out file.")
-        logbook = _logbook(files)
-        start = start_of(logbook, Recipe.load(recipe) if recipe else Recipe())
-        _describe(Preparation(logbook, start.recipe), start)
-        comments = {doubt.key: f"In doubt: {doubt.text()}" for doubt in start.doubts}
-        text = _reviewed(logbook, start.recipe, build).to_toml(comments).encode()
-        if out:
-            write_folder(out.parent, {out.name: text})
-            typer.echo(f"Wrote the recipe to {out}")
-        else:
-            typer.echo(text, nl=False)
+        from cpue_core.commands.init import print_recipe
 
-
-def _refuse_to_overwrite(inputs: Iterable[Path], out: Path, names: Iterable[str]) -> None:
-    if clash := {path.resolve() for path in inputs} & {(out / name).resolve() for name in names}:
-        raise InputError(f"The output would overwrite the input {clash.pop()}. Choose another --out folder.")
-
-
-class _Progress:
-    """A line on standard error when a long job starts, and then every few seconds, with the time that is left."""
-
-    def __init__(self) -> None:
-        self._started = self._told = 0.0
-
-    def __call__(self, share: float, doing: str) -> None:
-        now = time.monotonic()
-        if share == 0 or not self._started:
-            self._started, left = now, ""
-        elif now - self._told >= 3:
-            left = f" ({share:.0%} done, and about {(now - self._started) * (1 - share) / share:,.0f} s left)"
-        else:
-            return
-        self._told = now
-        typer.echo(f"Working on {doing}{left}", err=True)
-
-
-def _say(heading: str, texts: Iterable[str]) -> None:
-    for text in dict.fromkeys(texts):
-        typer.echo(f"{heading}: {text}", err=True)
-
-
-def _describe(data: Preparation, start: Start) -> None:
-    _say("Read", [reading_statement(data)])
-    found = []
-    # A question about the catch is reported with the trial run.
-    with suppress(InputError):
-        _say("Read", [worked_record(data)])
-        found = [suspect.text for suspect in suspects(data)]
-    family = suited_family(data, start.recipe.model.species)[1]
-    _say("Note", [*data.table.notes, *data.dataset.notes, *start.notes, family])
-    _say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *found])
-    _say("In doubt", [doubt.text(with_samples=True) for doubt in start.doubts])
-
-
-def _reviewed(logbook: Logbook, start: Recipe, build: bool) -> Recipe:
-    """Say what the starting model leaves out, or add it. A recipe that does not run yet is still worth printing."""
-    try:
-        result = Run(logbook, start)
-    except InputError as error:
-        if build:
-            raise
-        typer.echo(f"Warning: This recipe gives no index yet. {error}", err=True)
-        return start
-    if build:
-        built = build_model(result)
-        typer.echo(f"Note: {RULE}", err=True)
-        if len(built.steps):
-            typer.echo(readable(built.steps).to_string(index=False), err=True)
-        return built.recipe
-    if warning := omission_warning(result):
-        typer.echo(f"Warning: {warning} `cpue init --build` tries each of them in turn.", err=True)
-    return start
-
-
-def _logbook(files: list[str]) -> Logbook:
-    return Logbook(*_file_names(files))
-
-
-def _file_names(files: list[str]) -> list[str]:
-    # Windows leaves wildcards to the program.
-    matches = ([name] if Path(name).exists() else sorted(glob.glob(name)) or [name] for name in files)  # noqa: PTH207
-    return [name for names in matches for name in names]
+        print_recipe(files, recipe, build, out)
 
 
 @contextmanager
@@ -265,6 +141,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy Windows console cannot show every sign
-    # For the whole process, so that the dashboard's threads and `cpue run` round alike to the last digit.
-    with one_thread():
-        app(prog_name="cpue")
+    # A fit uses one thread, so there is no need to start the others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app(prog_name="cpue")

@@ -1,6 +1,8 @@
 import ast
 import gc
 import re
+import subprocess
+import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -13,12 +15,12 @@ from cpue_core import Logbook
 from cpue_core.pipeline import preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.support.cache import Cache
-from tests.helpers import ROOT, YEAR, recipe, term
+from tests.helpers import ROOT, SIMULATED, YEAR, recipe, term
 
 # A module may import only from those before it.
 LAYERS = (
     "version", "support", "gam", "geo", "recipe", "reading", "logbook", "confidentiality", "targeting", "index",
-    "pipeline", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "serving", "cli",
+    "pipeline", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "serving", "commands", "cli",
     "__init__", "__main__",
 )  # fmt: skip
 
@@ -134,3 +136,16 @@ def test_nothing_outlives_its_logbook(sets):
     del result
     gc.collect()
     assert [reference() for reference in remains] == [None] * 3
+
+
+def test_help_and_a_plain_run_import_only_what_they_need(tmp_path):
+    def loaded(*arguments):
+        program = "import sys, atexit, cpue_core.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"
+        done = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True, check=True)
+        return set(done.stdout.split())
+
+    assert not loaded("--help") & {"numpy", "pandas", "pydantic"}
+    (tmp_path / "recipe.toml").write_text(recipe().to_toml())
+    found = loaded("run", tmp_path / "recipe.toml", SIMULATED, "--out", tmp_path)
+    assert "pandas" in found
+    assert not found & {"scipy.stats", "sklearn", "statsmodels", "matplotlib", "streamlit", "docx"}

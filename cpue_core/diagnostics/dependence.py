@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from cpue_core.diagnostics.residuals import residuals
 from cpue_core.index.estimate import estimate
@@ -178,6 +178,8 @@ def agreement(table: pd.DataFrame, vessels: int) -> tuple[float, float]:
 
 def missing_cv(table: pd.DataFrame) -> float:
     """The added CV that would make the halves agree. The whole fleet has half of each half's extra variance."""
+    from scipy import optimize
+
     variance: Floats = (table["first_se_log"] ** 2 + table["second_se_log"] ** 2).to_numpy()
     squares = table["z"].to_numpy() ** 2 * variance
 

@@ -20,12 +20,12 @@ from cpue_core.export.tables import to_csv, to_workbook
 from cpue_core.export.word import word_paper
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
-from cpue_core.figures.render.paper import to_images
+from cpue_core.figures.render.painter import Images, Painter
 from cpue_core.pipeline.protection import held_attributes
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.support.errors import InputError
-from cpue_core.support.progress import Progress, unwatched
+from cpue_core.support.progress import Progress, unwatched, within
 
 _WITHHELD_SCRIPT = b"""# The script holds a vessel's own values, and so comes only with the model table.
 stop("Ask the owner of the logbook for the model table and its R script.")
@@ -47,6 +47,8 @@ class _Exhibits:
 
     run: Run
     bundle: Bundle
+    painter: Painter
+    images: dict[str, Images] = field(default_factory=dict)
     items: list[Item] = field(default_factory=list)
     tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -61,32 +63,41 @@ class _Exhibits:
             return
         if isinstance(made, pd.DataFrame):
             files[f"tables/{exhibit.name}.csv"], self.tables[exhibit.name] = to_csv(made), (exhibit.title, made)
-            item, line = Item(section, exhibit.title, made, note), note and f"tables/{exhibit.name}: {note}"
+            item, line = (
+                Item(section, exhibit.title, made, note),
+                f"tables/{exhibit.name}: {exhibit.title}. {note}".strip(),
+            )
         else:
             made = reworded(made, SpeciesNames.of(self.run.data))
-            images = to_images(made)
-            files |= {f"figures/{exhibit.name}.{form}": image for form, image in images.items()}
-            item = Item(section, made.title, images["png"], made.note)
+            self.painter.add(exhibit.name, made)
+            item = Item(section, made.title, self.images.setdefault(exhibit.name, {}), made.note)
             line = f"figures/{exhibit.name}: {item.caption}"
             self.bundle.warnings.append(font_warning(made))
         self.notes.append(line)
         if gate.wrote(note):
             self.bundle.hidden.append(line)
-        if exhibit.reported and len(item.content):
+        if exhibit.reported and not (isinstance(made, pd.DataFrame) and made.empty):
             self.items.append(item)
+
+    def draw(self, progress: Progress) -> None:
+        for name, images in self.painter.finish(progress).items():
+            self.images[name] |= images
+            self.bundle.files |= {f"figures/{name}.{form}": images[form] for form in ("png", "svg")}
 
 
 def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[Supplement] = ()) -> Bundle:
     progress(0, "the checks")
-    bundle = Bundle(result_files(run))
-    found, files = _Exhibits(run, bundle), bundle.files
-    exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
-    exhibits += [(one.section, exhibit) for one in supplements for exhibit in one.exhibits]
-    for position, (section, exhibit) in enumerate(exhibits, 1):
-        progress(position / (len(exhibits) + 3), section.lower())
-        found.add(section, exhibit)
-    progress(len(exhibits) / (len(exhibits) + 2), "the paper")
-    notes = [*disclosure(run), *filter(None, found.notes)]
+    with Painter() as painter:
+        bundle = Bundle(result_files(run))
+        found, files = _Exhibits(run, bundle, painter), bundle.files
+        exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
+        exhibits += [(one.section, exhibit) for one in supplements for exhibit in one.exhibits]
+        for position, (section, exhibit) in enumerate(exhibits):
+            progress(0.15 + 0.3 * position / len(exhibits), f"the section “{section}”")
+            found.add(section, exhibit)
+        found.draw(within(progress, 0.45, 0.9))
+    progress(0.9, "the paper")
+    notes = [*disclosure(run), *found.notes]
     for title, write in FORMATS.items():
         handover = write(run)
         files |= {f"assessment/{name}": content for name, content in handover.files.items()}

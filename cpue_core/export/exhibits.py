@@ -149,7 +149,9 @@ def _each_term(run: Run) -> Iterator[tuple[str, str, Term]]:
     for fitted in run.fits:
         for position, term in enumerate(fitted.terms, 1):
             if fitted.has_effect(term):
-                yield f"{fitted.name}_{position}_{term.kind}".removeprefix("main_"), fitted.name, term
+                # The first release's kinds keep the names that it gave their files.
+                name = "lon_lat_field" if term.traits.field else f"{position}_{term.kind}"
+                yield f"{fitted.name}_{name}".removeprefix("main_"), fitted.name, term
 
 
 def _model(run: Run) -> Found:

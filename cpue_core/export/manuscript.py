@@ -9,7 +9,8 @@ from cpue_core.analysis import all_warnings
 from cpue_core.export import methods_text, results_text
 from cpue_core.export.disclosure import disclosure
 from cpue_core.export.references import cited_in
-from cpue_core.figures.wording import INDEX_COLUMNS, readable
+from cpue_core.figures.render.painter import Images
+from cpue_core.figures.wording import INDEX_COLUMNS, readable, with_titles
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.species_names import UNNAMED, SpeciesNames
 from cpue_core.reading.logbook import sources
@@ -21,17 +22,17 @@ _UNPRINTED = ["step", "edf", "deviance", "papers_test", "papers_statistic", "pap
 
 @dataclass(frozen=True)
 class Item:
-    """A table, or a figure as PNG. In a manuscript it has its number, and a table's cells are text."""
+    """A table, or a figure's images. In a manuscript it has its number, and a table's cells are text."""
 
     section: str
     title: str
-    content: pd.DataFrame | bytes
+    content: pd.DataFrame | Images
     note: str = ""
     number: int = 0
 
     @property
     def kind(self) -> str:
-        return "Figure" if isinstance(self.content, bytes) else "Table"
+        return "Table" if isinstance(self.content, pd.DataFrame) else "Figure"
 
     @property
     def caption(self) -> str:
@@ -106,7 +107,7 @@ def manuscript(run: Run, items: Sequence[Item], more: Mapping[str, str], caution
         methods=methods,
         formulas=list(map(names, methods_text.formulas(run))),
         results={name: names(more[name]) if name in more else told(results_text.RESULTS[name]) for name in sections},
-        items=_numbered(items, names),
+        items=_numbered(run, items, names),
         cautions=list(map(names, dict.fromkeys(filter(None, [*all_warnings(run), *cautions, naming_warning(run)])))),
         references=cited_in(" ".join(methods.values())),
         facts={"Species": names.full(species)} | {name: told(parts) for name, parts in results_text.FACTS.items()},
@@ -114,11 +115,13 @@ def manuscript(run: Run, items: Sequence[Item], more: Mapping[str, str], caution
     )
 
 
-def _numbered(items: Sequence[Item], names: SpeciesNames) -> list[Item]:
+def _numbered(run: Run, items: Sequence[Item], names: SpeciesNames) -> list[Item]:
     counts, numbered = {"Table": 0, "Figure": 0}, []
     for item in items:
         counts[item.kind] += 1
-        content = item.content if isinstance(item.content, bytes) else _as_text(item.content, names)
+        content = item.content
+        if isinstance(content, pd.DataFrame):
+            content = _as_text(with_titles(content, run.recipe.model.terms), names)
         numbered.append(
             replace(item, title=names(item.title), note=names(item.note), content=content, number=counts[item.kind])
         )

@@ -14,7 +14,7 @@ from cpue_core.export.disclosure import confidentiality_notice
 from cpue_core.export.manuscript import SIMULATED, is_simulated, usual_title
 from cpue_core.export.report import html_template
 from cpue_core.export.tables import to_csv
-from cpue_core.figures.wording import is_number_column, readable
+from cpue_core.figures.wording import is_number_column, readable, with_titles
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.pipeline.units import index_unit
@@ -49,14 +49,13 @@ class _Details:
 
 def _details(run: Run) -> _Details:
     table, own = deviance_table(run, random_too=False)[_DEVIANCE], snapshot(run)
-    titles = {term.formula: term.title for term in run.recipe.model.terms}
     notes = [f"The {name.replace('_', ' ')} is held at {value:.3g}." for name, value in run.fits[-1].shape.items()]
     notes += [f"{NOTE} Random effects and fields are not tested here."] if is_dependent(run) else []
     return _Details(
         statement=f"{run.result.statement} {run.result.error_statement}",
         aic=own.aic,
         basis=own.basis,
-        deviance=run.gate.table(table.assign(term=table["term"].replace(titles)), {})[0],
+        deviance=run.gate.table(with_titles(table, run.recipe.model.terms), {})[0],
         deviance_note=" ".join(notes),
         warnings=list(map(run.gate.text, run.warnings)),
     )

@@ -1,16 +1,15 @@
 """One self-contained HTML file, laid out as a working-party paper."""
 
 import base64
-import io
 import platform
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
-from PIL import Image
 
 from cpue_core.analysis import Analysis
 from cpue_core.export.manuscript import Manuscript
+from cpue_core.figures.render.painter import Images
 from cpue_core.figures.wording import is_number_column
 from cpue_core.pipeline.run import Run
 from cpue_core.support.text import listing
@@ -39,8 +38,5 @@ def report(run: Run, paper: Manuscript) -> bytes:
     )
 
 
-def _embedded(png: bytes) -> str:
-    """Smaller, so that the report can be sent over a poor connection."""
-    image = Image.open(io.BytesIO(png)).convert("RGB").reduce(2).quantize(256, Image.Quantize.FASTOCTREE)
-    image.save(out := io.BytesIO(), "png")
-    return base64.b64encode(out.getvalue()).decode()
+def _embedded(images: Images) -> str:
+    return base64.b64encode(images["preview"]).decode()

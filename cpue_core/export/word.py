@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
+import pandas as pd
 from docx.enum.text import WD_COLOR_INDEX
 from docx.shared import Cm
 from PIL import Image
@@ -130,18 +131,23 @@ def _references(writer: _Writer) -> None:
 def _exhibits(writer: _Writer) -> None:
     writer.heading("Tables", numbered=False, new_page=True)
     for item in writer.paper.items:
-        if not isinstance(item.content, bytes):
+        if isinstance(item.content, pd.DataFrame):
             layout = writer.caption(item).paragraph_format
             layout.keep_with_next, layout.space_before = True, Cm(0.7)
             word_parts.add_table(writer.document, item.content)
     writer.heading("Figures", numbered=False, new_page=True)
     for item in writer.paper.items:
-        if isinstance(item.content, bytes):
-            across, down = Image.open(io.BytesIO(item.content)).size
+        if isinstance(item.content, dict):
+            png = item.content["png"]
+            across, down = (2.54 * pixels / 300 for pixels in Image.open(io.BytesIO(png)).size)
+            width = min(TEXT_WIDTH, 0.9 * across)
             # One that is only a little too tall for half a page is made smaller, and shares the page.
-            height = HALF_PAGE if TEXT_WIDTH * down / across < 1.55 * HALF_PAGE else WHOLE_PAGE
-            width = Cm(min(TEXT_WIDTH, height * across / down))
-            picture = writer.paragraph(style="Figure").add_run().add_picture(io.BytesIO(item.content), width)
+            height = HALF_PAGE if width * down / across < 1.3 * HALF_PAGE else WHOLE_PAGE
+            picture = (
+                writer.paragraph(style="Figure")
+                .add_run()
+                .add_picture(io.BytesIO(png), Cm(min(width, height * across / down)))
+            )
             picture._inline.docPr.set("descr", xml_text(item.title))
             writer.caption(item)
 

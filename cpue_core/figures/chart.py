@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue_core.logbook.summaries import Catches
+if TYPE_CHECKING:
+    from cpue_core.logbook.summaries import Catches
 
 # Okabe and Ito's colour-blind-safe set, then four of Paul Tol's.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00", "#7766CC", "#AA4499", "#44AA99")
@@ -151,7 +152,7 @@ class Map:
     year: int | None = None
     frame_of: pd.DataFrame | None = None
     # For the gate: the records behind the marks, and whether they are predictions that borrow from other years.
-    basis: Catches | None = None
+    basis: "Catches | None" = None
     is_predicted: bool = False
 
 

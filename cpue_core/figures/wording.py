@@ -1,9 +1,15 @@
 """Numbers and tables as people read them."""
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from cpue_core.support.text import label
+from cpue_core.support.text import label, words
+
+if TYPE_CHECKING:
+    from cpue_core.recipe.model import Term
 
 PART_TITLES = {"main": "", "presence": "Presence", "positive": "Positive catches", "whole": "Both parts"}
 _HEADINGS = {
@@ -30,7 +36,7 @@ _HEADINGS = {
     "crps": "CRPS",
     "rmse": "RMSE",
     "se_of_log_score_gap": "SE of that gap",
-    "papers_p_value": "Papers' p",
+    "papers_p_value": "p if independent",
     "se_of_gap_to_best": "SE of CRPS gap",
     "share_of_null": "% of null",
     "cumulative_share_of_null": "Cumulative % (R²)",
@@ -47,7 +53,7 @@ _HEADINGS = {
     "changing_sd": "Changing SD",
     "knot_spacing_km": "Knot spacing (km)",
     "filled_share": "Share filled by model",
-    "residual_deviance": "Resid. deviance",
+    "residual_deviance": "Residual deviance",
 }
 INDEX_COLUMNS = (
     "year",
@@ -86,6 +92,18 @@ def number(value: float, figures: int = 3) -> str:
 
 def titled(title: str, part: str) -> str:
     return f"{title}: {PART_TITLES[part].lower()}" if PART_TITLES[part] else title
+
+
+def with_titles(table: pd.DataFrame, terms: Iterable["Term"]) -> pd.DataFrame:
+    """Files name a term in mgcv's notation. People see the name that is on its switch."""
+    if "term" not in table:
+        return table
+    return table.assign(term=table["term"].replace({term.formula: term.title for term in terms}))
+
+
+def file_name(*parts: str) -> str:
+    """Of letters and digits alone, whatever a column is called."""
+    return "_".join(word for part in parts for word in words(part))[:80]
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,10 @@
 """The classical distributions. Links are log, except for presence and for the normal."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.genmod import families as glm
 
 from cpue_core.gam.family import Family
 from cpue_core.support.arrays import Floats
@@ -14,6 +13,8 @@ from cpue_core.support.cache import lazy
 Kernel = tuple[Floats, Floats, Floats]
 Parameters = dict[str, float]
 LOG_SCALE_BOUNDS = (np.log(1e-6), np.log(1e6))
+
+_TINY = np.finfo(float).eps  # a chance is never taken as exactly zero or one
 
 
 class Binomial(Family):
@@ -30,8 +31,11 @@ class Binomial(Family):
     def normalizer(self, theta: Floats) -> float:
         return 0.0
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.Binomial()
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return np.maximum(mu * (1 - mu), _TINY)
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        return -2 * np.log(np.maximum(np.where(y > 0, mu, 1 - mu), _TINY))
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
@@ -86,8 +90,11 @@ class Normal(Family):
     def normalizer(self, theta: Floats) -> float:
         return float(self.total * (np.log(2 * np.pi) + theta[0]) / 2)
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.Gaussian()
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return np.ones(len(mu))
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        return (y - mu) ** 2
 
     def start(self, eta: Floats) -> Floats:
         return np.log([np.mean((self.y - eta) ** 2) + 1e-12])
@@ -128,8 +135,11 @@ class Gamma(Family):
         shape = np.exp(-theta[0])
         return float(self.total * (special.gammaln(shape) + shape * (1 + theta[0])) + self._sum_log_y)
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.Gamma(glm.links.Log())
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return mu**2
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        return 2 * (y / mu - 1 - np.log(y / mu))
 
     def start(self, eta: Floats) -> Floats:
         return np.log([2 * np.mean(self.kernel(self.y, eta, np.zeros(1))[0]) + 1e-12])
@@ -159,8 +169,11 @@ class Poisson(Family):
         values, weights = self._tally
         return float(weights @ special.gammaln(values + 1))
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.Poisson()
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return mu
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        return 2 * (special.xlogy(y, y / mu) - (y - mu))
 
     def _at_most(self, y: Floats, mu: Floats, parameters: Parameters) -> Floats:
         return special.gammaincc(y + 1, mu)
@@ -192,8 +205,12 @@ class NegativeBinomial(Poisson):
         counts = values[values > 0]
         return float(weights[values > 0] @ (special.betaln(counts, np.exp(theta[0])) + np.log(counts)))
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.NegativeBinomial(alpha=float(np.exp(-theta[0])))
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return mu + mu**2 * np.exp(-theta[0])
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        size = np.exp(theta[0])
+        return 2 * (special.xlogy(y, y / mu) - (y + size) * np.log((y + size) / (mu + size)))
 
     def start(self, eta: Floats) -> Floats:
         mu = np.exp(eta)

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -53,8 +53,12 @@ class Family(ABC):
         """The rest of the loss, summed over the records."""
 
     @abstractmethod
-    def classical(self, theta: Floats) -> Any:
-        """The statsmodels family, for its variance and deviance."""
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        """The variance function V(mu), without the scale."""
+
+    @abstractmethod
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        """2 ∫ (y − t) / V(t) dt, from mu to y (McCullagh and Nelder 1989, 9.2)."""
 
     @abstractmethod
     def cdf(self, y: Floats, mu: Floats, parameters: dict[str, float]) -> tuple[Floats, Floats]:
@@ -94,10 +98,6 @@ class Family(ABC):
         exposure = self.total if offset is None else self.sum(np.exp(offset))
         return float(np.log(self.sum(self.y) / exposure))
 
-    def variance(self, mu: Floats, theta: Floats) -> Floats:
-        """The variance, apart from the scale."""
-        return self.classical(theta).variance(mu)
-
     def information(self, eta: Floats, theta: Floats) -> Floats:
         """Fisher's weights. The expected weight is the observed one at y = mu, since that is linear in y."""
         return self.each(lambda _, eta: self.kernel(self.mean(eta), eta, theta)[2:], eta)[0]
@@ -112,7 +112,7 @@ class Family(ABC):
         return self.each(slope, eta)[0]
 
     def deviance_residuals(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
-        return self.classical(theta).resid_dev(y, mu)
+        return np.sign(y - mu) * np.sqrt(np.maximum(self.unit_deviance(y, mu, theta), 0))
 
     def sum(self, per_record: Floats) -> float:
         return float(per_record.sum() if self.weights is None else self.weights @ per_record)

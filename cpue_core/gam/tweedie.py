@@ -9,12 +9,10 @@ The response is worked in units of its mean, which keeps the scale and the power
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.genmod import families as glm
 
 from cpue_core.gam.families import LOG_SCALE_BOUNDS, Kernel, Parameters
 from cpue_core.gam.family import Family, Slopes
@@ -131,8 +129,12 @@ class Tweedie(Family):
     def working(self, name: str, value: float) -> float:
         return value
 
-    def classical(self, theta: Floats) -> Any:
-        return glm.Tweedie(var_power=float(theta[1]))
+    def variance(self, mu: Floats, theta: Floats) -> Floats:
+        return mu ** theta[1]
+
+    def unit_deviance(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
+        p = theta[1]
+        return 2 * (y ** (2 - p) / ((1 - p) * (2 - p)) - y * mu ** (1 - p) / (1 - p) + mu ** (2 - p) / (2 - p))
 
     def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
         """P(Y ≤ y) = P(N = 0) + Σ P(N = j) P(Gamma(j shape, size) ≤ y), over seven SDs each side of N's mean."""

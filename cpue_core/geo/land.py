@@ -6,7 +6,6 @@ from functools import cache, lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import ndimage
 
 from cpue_core.geo.grid import EARTH_RADIUS_KM
 from cpue_core.support.arrays import Floats, Mask
@@ -16,11 +15,22 @@ PIXELS_PER_DEGREE = 10
 
 
 @cache
-def _rings() -> list[Floats]:
-    """Outlines in degrees, each repeated a turn east and west so that any view finds its land."""
+def _rings() -> tuple[list[Floats], Floats, Floats]:
+    """Outlines in degrees, and the south-west and north-east corner of each."""
     stored = json.loads(gzip.decompress((DATA / "coastline.json.gz").read_bytes()))
     rings = [np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 100 for steps in stored]
-    return [ring + np.array([turn, 0]) for ring in rings for turn in (-360, 0, 360)]
+    points, starts = np.vstack(rings), np.cumsum([0, *map(len, rings[:-1])])
+    return rings, np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
+
+
+def _rings_within(west: float, south: float, east: float, north: float) -> list[Floats]:
+    """Each is also tried a turn east and west, so that any view finds its land."""
+    rings, low, high = _rings()
+    found = []
+    for turn in np.array([[-360, 0], [0, 0], [360, 0]]):
+        near = ((high + turn >= [west, south]) & (low + turn <= [east, north])).all(axis=1)
+        found += [rings[i] + turn for i in np.flatnonzero(near)]
+    return found
 
 
 @lru_cache(maxsize=16)
@@ -29,9 +39,7 @@ def outlines(west: float, south: float, east: float, north: float) -> list[Float
     low, high = np.array([west, south]), np.array([east, north])
     grain = float(max(high - low)) / 1500
     result = []
-    for ring in _rings():
-        if (ring.max(axis=0) < low).any() or (ring.min(axis=0) > high).any():
-            continue
+    for ring in _rings_within(west, south, east, north):
         for axis in (0, 1):
             ring = _clip(_clip(ring, axis, low[axis], 1), axis, high[axis], -1)
         coarse = np.round(ring / grain)
@@ -55,13 +63,15 @@ def _clip(ring: Floats, axis: int, edge: float, side: int) -> Floats:
 def _land_mask() -> Mask:
     image = Image.new("1", (360 * PIXELS_PER_DEGREE, 180 * PIXELS_PER_DEGREE))
     pen = ImageDraw.Draw(image)
-    for ring in _rings():
+    for ring in _rings_within(-180, -90, 180, 90):
         pen.polygon(((ring + np.array([180, 90])) * PIXELS_PER_DEGREE).ravel().tolist(), fill=1)
     return np.array(image)
 
 
 @cache
 def _inland_mask() -> Mask:
+    from scipy import ndimage
+
     # Over a degree from any sea, so that the centre or corner of a coastal 1° cell never counts.
     return ndimage.minimum_filter(_land_mask(), size=2 * PIXELS_PER_DEGREE + 1, mode="wrap")
 
@@ -73,7 +83,9 @@ def _look_up(mask: Mask, lon: Floats, lat: Floats) -> Mask:
 
 def far_inland(lon: Floats, lat: Floats) -> Mask:
     known = np.isfinite(lon) & np.isfinite(lat)
-    return known & _look_up(_inland_mask(), np.where(known, lon, 0), np.where(known, lat, 0))
+    lon, lat = np.where(known, lon, 0), np.where(known, lat, 0)
+    on_land = known & _look_up(_land_mask(), lon, lat)
+    return on_land & _look_up(_inland_mask(), lon, lat) if on_land.any() else on_land
 
 
 def sea_area(west: Floats, south: Floats, size: float) -> Floats:

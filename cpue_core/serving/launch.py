@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
+from cpue_core.gam.linalg import one_thread
 from cpue_core.reading import limits
 from cpue_core.serving.room import Room
 from cpue_core.support import capacity
@@ -24,6 +25,7 @@ _OPTIONS = {
     "client.toolbarMode": "viewer",
     "client.disableDataExport": True,  # the built-in CSV button would skip the guard against formulas
     "runner.magicEnabled": False,
+    "runner.postScriptGC": False,  # it would stall the next click; the sweeper collects instead
     "global.developmentMode": False,
     "logger.hideWelcomeMessage": True,
     "theme.light.primaryColor": "#0072B2",
@@ -61,4 +63,6 @@ def serve(room: Room, port: int, open_browser: bool) -> None:
         capacity.SHARED.jobs = room.fits
         limits.share_a_server(room.upload_mb * 2**20, room.memory)
     sys.argv = [str(APP)]  # Streamlit imports the pages from beside the first argument
-    st.App(APP, middleware=[Middleware(Door, room=room)], lifespan=lifespan).run(config=server_options(room, port))
+    # For the whole process, so that the dashboard's threads and `cpue run` round alike to the last digit.
+    with one_thread():
+        st.App(APP, middleware=[Middleware(Door, room=room)], lifespan=lifespan).run(config=server_options(room, port))

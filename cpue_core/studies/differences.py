@@ -77,14 +77,16 @@ def _settings(recipe: Recipe, sections: Iterable[str]) -> Iterable[tuple[tuple[s
 
 
 def _term_text(term: Term) -> str:
-    parts = [term.formula]
+    parts = [f"k = {term.k}"] if term.k else []
+    if term.time:
+        parts.append(f"time = {term.time}")
     if term.range:
         parts.append(f"range {_text(term.range)}")
     if term.predict is not None:
         parts.append("in the index" if term.predict else "not in the index")
     if term.only:
         parts.append(f"{term.only} only")
-    return ", ".join(parts)
+    return ", ".join(parts) or "yes"
 
 
 def _text(value: object) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.earlier_run import EarlierRun
@@ -22,6 +21,8 @@ def tactic_changes(run: Run, earlier: EarlierRun, before: Run | None) -> tuple[p
 
     The distance between two mean compositions p and q is Σ|p − q| / 2, and the pairs make its total least.
     """
+    from scipy import optimize
+
     new = compositions(run)
     old = earlier.fingerprint.tactics if earlier.fingerprint else compositions(before) if before else []
     if not old or not new:

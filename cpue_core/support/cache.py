@@ -27,6 +27,19 @@ class lazy(Generic[T]):
         return instance.__dict__.setdefault(self._make.__name__, self._make(instance))
 
 
+class _Key:
+    """A key holds whole recipes, which are slow to hash, so it is hashed once."""
+
+    def __init__(self, value: Hashable) -> None:
+        self.value, self._hash = value, hash(value)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self.value == other.value
+
+
 class Cache:
     """Keeps the most recently used `entries` values within about `size` bytes, and always the latest."""
 
@@ -38,6 +51,7 @@ class Cache:
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         """A second caller for the same key waits for the first, so an impatient click never doubles the work."""
+        key = _Key(key)
         with self._lock:
             making = self._making.setdefault(key, threading.RLock())
         try:

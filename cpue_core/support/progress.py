@@ -25,5 +25,10 @@ def tick(rounds: int | None = None) -> None:
         listener(rounds)
 
 
+def within(progress: Progress, start: float, end: float) -> Progress:
+    """For a part of a job, which runs from one share of it to another."""
+    return lambda share, doing: progress(start + share * (end - start), doing)
+
+
 def unwatched(share: float, doing: str) -> None:
     pass

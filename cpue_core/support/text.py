@@ -8,7 +8,9 @@ from difflib import get_close_matches
 
 def words(name: str) -> list[str]:
     """The words of a header, in lower case and without accents."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    plain = name
+    if not name.isascii():
+        plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[a-z]{1,2}\b)", " ", plain)
     return re.findall(r"[^\W\d_]+|\d+", plain.casefold())
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy.cluster import hierarchy
 
 from cpue_core.logbook.records import Records
 from cpue_core.support.arrays import Floats, Ints, chunks, combine, group_mean, seeded_subset
@@ -39,15 +38,15 @@ class Components:
 
     @classmethod
     def of(cls, shares: Floats) -> "Components":
-        from sklearn.decomposition import PCA
-
         roots = np.sqrt(np.sqrt(shares))
         centre, spread = roots.mean(axis=0), np.array([column.std(ddof=1) for column in roots.T])
         spread[spread == 0] = 1
         roots -= centre
         roots /= spread
-        pca = PCA(svd_solver="covariance_eigh", copy=False).fit(roots)
-        return cls(pca.explained_variance_, pca.components_.T / spread[:, None], centre)
+        # Importing scikit-learn's PCA takes longer than a whole fit.
+        values, vectors = (own[..., ::-1] for own in np.linalg.eigh(roots.T @ roots / (len(roots) - 1)))
+        vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))])
+        return cls(np.maximum(values, 0), vectors / spread[:, None], centre)
 
     def scores(self, shares: Floats, count: int) -> Floats:
         parts = (np.sqrt(np.sqrt(shares[part])) - self.centre for part in chunks(len(shares)))
@@ -90,6 +89,8 @@ def kmeans(shares: Floats, records: Records, clusters: int | None, components: C
 
 def ward(shares: Floats, records: Records, clusters: int | None, components: Components) -> Grouping:
     """Ward's method on the mean proportions of each vessel in each month of each year."""
+    from scipy.cluster import hierarchy
+
     if "vessel" not in records or "month" not in records:
         raise InputError("Ward's method pools by vessel and month, which this logbook lacks. Use k-means or CLARA.")
     unknown = (records["vessel"].isna() | records["month"].isna()).to_numpy()

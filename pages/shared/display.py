@@ -11,11 +11,11 @@ from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.chart import Chart, Figure
 from cpue_core.figures.gated import gated
-from cpue_core.figures.render.deck import legend_html, to_deck
+from cpue_core.figures.render.deck import frame_of, legend_html, to_deck
 from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.paper import to_images
 from cpue_core.figures.render.screen import to_plotly
-from cpue_core.figures.wording import is_number_column, readable
+from cpue_core.figures.wording import is_number_column, readable, with_titles
 from pages.shared.widgets import plain
 from pages.shared.workspace import workspace
 
@@ -59,7 +59,8 @@ def table(
     note = f"{note} {hidden}".strip()
     with _heading(title):
         download("CSV", f"{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
-    text = readable(frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS))
+    shown = frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS)
+    text = readable(with_titles(shown, workspace().recipe.model.terms))
     if wrap:
         marked = text.map(lambda cell: f":orange-badge[{plain(cell)}]" if stress and cell == stress else plain(cell))
         st.table(marked.rename(columns=plain), hide_index=True, border="horizontal")
@@ -76,7 +77,7 @@ def table(
 
 
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
-    """`width` is the least that the page gives a map, which fixes its first zoom."""
+    """`width` is the least that the page gives a map, which fixes its size."""
     shown = gated(shown, workspace().find_gate())
     if titled:
         with _heading(shown.title):
@@ -91,8 +92,11 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
         # A browser allows only a few live maps, so a panel of years is a picture.
         st.image(to_images(shown, ["png"], 170)["png"], width=1100)
     else:
-        st.pydeck_chart(to_deck(shown, width, height or 420), height=height or 420, alt=shown.title)
-        st.html(legend_html(shown))
+        across, down = frame_of(shown, width, height or 420)
+        has_room = width - across >= 170
+        with st.container(horizontal=has_room, vertical_alignment="center"):
+            st.pydeck_chart(to_deck(shown, across, down), width=across, height=down, alt=shown.title)
+            st.html(legend_html(shown, upright=has_room), width="content" if has_room else "stretch")
     notes(shown.note)
     if warning := font_warning(shown):
         notes(f"In the PNG and SVG: {warning}")

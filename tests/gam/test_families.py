@@ -118,3 +118,22 @@ def test_the_deeper_of_two_optima_is_found(monkeypatch):
         edf.append(run(frame, YEAR, term("smooth", "x", k=15), family="lognormal").fits[0].edf)
     assert edf[0] > 8
     assert edf[1] == pytest.approx(edf[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "theta", "theirs"),
+    [
+        (families.Binomial(np.minimum(COUNTS, 1)), [], sm.families.Binomial()),
+        (families.Normal(AMOUNTS), [0], sm.families.Gaussian()),
+        (families.Gamma(AMOUNTS), [0], sm.families.Gamma(sm.families.links.Log())),
+        (families.Poisson(COUNTS), [], sm.families.Poisson()),
+        (families.NegativeBinomial(COUNTS), [np.log(2)], sm.families.NegativeBinomial(alpha=0.5)),
+        (Tweedie(COUNTS), [0, 1.3], sm.families.Tweedie(var_power=1.3)),
+    ],
+)
+def test_variances_and_deviance_residuals_are_those_of_statsmodels(family, theta, theirs):
+    mu, theta = family.mean(ETA), np.array(theta)
+    np.testing.assert_allclose(family.variance(mu, theta), theirs.variance(mu))
+    np.testing.assert_allclose(
+        family.deviance_residuals(family.y, mu, theta), theirs.resid_dev(family.y, mu), atol=1e-9
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import pydeck
 
 from cpue_core.figures.chart import Map
-from cpue_core.figures.render.map_style import COAST, GRID, INK, LAND, SEA, Key, View
+from cpue_core.figures.render.map_style import BOUNDARY_NAME, COAST, GRID, INK, LAND, SEA, Key, View
 from cpue_core.figures.wording import number
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.geo.land import outlines
@@ -34,6 +34,14 @@ def _rgb(tint: str, alpha: int = 255) -> list[int]:
 
 def _mercator(lat: float) -> float:
     return float(np.degrees(np.arcsinh(np.tan(np.radians(lat)))))
+
+
+def frame_of(figure: Map, width: int, height: int) -> tuple[int, int]:
+    """The size within these limits that has the shape of the marks, with room for the labels of the grid."""
+    view = View.of(figure)
+    across, down = view.east - view.west, _mercator(view.north) - _mercator(view.south)
+    scale = min(width / across, height / down)
+    return round(min(width, max(260, across * scale + 70))), round(min(height, max(220, down * scale + 20)))
 
 
 def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
@@ -73,7 +81,6 @@ def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
         layers.append(
             pydeck.Layer("PathLayer", line, id="boundary", get_path="p", get_color=_rgb(INK), width_min_pixels=2)
         )
-        words.append({"p": [view.boundary - middle, -34.8 + 14 / pixels_per_degree], "t": "ICCAT | IOTC"})
     layers.append(
         pydeck.Layer(
             "TextLayer",
@@ -125,10 +132,15 @@ def _detail(value: float | bool) -> str:
     return ("no", "yes")[value] if isinstance(value, bool) else number(value)
 
 
-def legend_html(figure: Map) -> str:
+def legend_html(figure: Map, upright: bool = False) -> str:
     key, items = Key.of(figure), []
     for position, (tint, text) in enumerate(zip(key.colours, key.labels, strict=True)):
         side = 14 if key.label_radii is None else round(2 * key.label_radii[position])
         shape = f"width:{side}px;height:{side}px;background:{tint};border-radius:{'2px' if figure.size else '50%'}"
         items.append(f'<span style="white-space:nowrap"><span style="{_SWATCH};{shape}"></span> {escape(text)}</span>')
-    return f'<div style="{_LEGEND}"><b>{escape(figure.legend)}</b>{"".join(items)}</div>'
+    if View.of(figure).boundary is not None:
+        items.append(
+            f'<span><span style="{_SWATCH};width:14px;height:2px;background:{INK}"></span> {BOUNDARY_NAME}</span>'
+        )
+    direction = "column" if upright else "row"
+    return f'<div style="{_LEGEND};flex-direction:{direction}"><b>{escape(figure.legend)}</b>{"".join(items)}</div>'

@@ -11,6 +11,7 @@ from cpue_core.recipe.filters import BOUNDARY
 from cpue_core.support.arrays import Floats, Ints
 
 SEA, LAND, COAST, GRID, INK = "#F4F8FB", "#DDD8CC", "#A9A396", "#C9D3DB", "#333333"
+BOUNDARY_NAME = "ICCAT–IOTC boundary"
 _AMOUNTS = ("#FDE725", "#90D743", "#35B779", "#21918C", "#31688E", "#443983", "#440154")  # viridis, reversed
 _SIGNED = ("#4575B4", "#91BFDB", "#C9E6F0", "#FFFFBF", "#FEE090", "#FC8D59", "#D73027")  # after ColorBrewer's RdYlBu
 
@@ -38,8 +39,10 @@ class View:
 
     @property
     def boundary(self) -> float | None:
-        """The meridian between ICCAT and IOTC, if it is near."""
-        return next((lon for lon in (BOUNDARY, BOUNDARY + 360) if self.west - 10 < lon < self.east + 10), None)
+        """The meridian between ICCAT and IOTC, if it is in view."""
+        return next(
+            (lon for lon in (BOUNDARY, BOUNDARY + 360) if self.west < lon < self.east and self.south < -34.8), None
+        )
 
 
 @dataclass(frozen=True)

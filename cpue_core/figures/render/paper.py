@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib import collections, rc_context, ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
+from PIL import Image
 
 from cpue_core.figures.chart import QUIET, Band, Bars, Chart, Figure, Layer, Line, Map, Panel, Points
 from cpue_core.figures.render.fonts import fonts_for
-from cpue_core.figures.render.map_style import COAST, INK, LAND, SEA, Key, View
+from cpue_core.figures.render.map_style import BOUNDARY_NAME, COAST, INK, LAND, SEA, Key, View
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.geo.land import outlines
 
@@ -33,19 +35,30 @@ _drawing = threading.Lock()  # matplotlib's settings are process-wide
 
 
 def to_images(figure: Figure, formats: Sequence[str] = ("png", "svg"), dpi: int = 300) -> dict[str, bytes]:
+    """A "preview" is a PNG of half the width and few colours, which can be sent over a poor connection."""
     style = _STYLE | {"font.family": list(fonts_for(figure).families)}
     with _drawing, rc_context(style), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about missing characters, of which `font_warning` tells
         canvas = _map(figure) if isinstance(figure, Map) else _chart(figure)
-        canvas.draw_without_rendering()
-        canvas.set_layout_engine("none")
         images = {}
-        for form in formats:
-            canvas.savefig(
-                out := io.BytesIO(), format=form, dpi=dpi, metadata={"Date": None} if form == "svg" else None
-            )
-            images[form] = out.getvalue()
+        if {"png", "preview"} & set(formats):
+            canvas.set_dpi(dpi)
+            pixels = FigureCanvasAgg(canvas)
+            pixels.draw()
+            canvas.set_layout_engine("none")
+            image = Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB")
+            images["png"] = _png(image, dpi=(dpi, dpi), compress_level=3)
+        if "preview" in formats:
+            images["preview"] = _png(image.reduce(2).quantize(256, Image.Quantize.FASTOCTREE))
+        if "svg" in formats:
+            canvas.savefig(out := io.BytesIO(), format="svg", dpi=dpi, metadata={"Date": None})
+            images["svg"] = out.getvalue()
         return images
+
+
+def _png(image: Image.Image, **options: Any) -> bytes:
+    image.save(out := io.BytesIO(), "png", **options)
+    return out.getvalue()
 
 
 def _chart(chart: Chart) -> Canvas:
@@ -137,10 +150,14 @@ def _map(figure: Map) -> Canvas:
     shape = stretch * (view.north - view.south) / (view.east - view.west)
     columns = int(np.clip(np.ceil(np.sqrt(len(years) * shape)), 1, min(len(years), 8)))
     rows = -(-len(years) // columns)
-    canvas = Canvas(
-        (WIDTH, min(10, rows * (0.22 + WIDTH / columns * min(shape, 1.3 if rows > 1 else 0.8)) + 0.8)),
-        layout="constrained",
+    # One tall map has its legend beside it, and no more width than it needs.
+    is_tall = len(years) == 1 and shape > 0.6
+    height = 4.2 if is_tall else min(10, rows * (0.22 + WIDTH / columns * min(shape, 1.3 if rows > 1 else 0.8)) + 0.8)
+    legend_width = 0.9 + 0.068 * max(
+        map(len, [figure.legend, *key.labels, "" if view.boundary is None else BOUNDARY_NAME])
     )
+    width = min(WIDTH, max(1.5, 3.9 / shape) + 0.6 + legend_width) if is_tall else WIDTH
+    canvas = Canvas((width, height), layout="constrained")
     land = outlines(view.west, view.south, view.east, view.north)
     tints, places = np.array(key.colours)[key.classes], marks[["lon", "lat"]].to_numpy(float)
     for position, year in enumerate(years):
@@ -184,7 +201,10 @@ def _map(figure: Map) -> Canvas:
         Line2D([], [], color=c, marker="s" if figure.size else "o", markersize=s, linewidth=0)
         for c, s in zip(key.colours, sizes, strict=True)
     ]
-    canvas.legend(
-        handles, key.labels, title=figure.legend, loc="outside lower center", ncols=4, frameon=False, fontsize=8
-    )
+    labels = list(key.labels)
+    if view.boundary is not None:
+        handles.append(Line2D([], [], color=INK, linewidth=1))
+        labels.append(BOUNDARY_NAME)
+    place: Any = {"loc": "outside right center"} if is_tall else {"loc": "outside lower center", "ncols": 4}
+    canvas.legend(handles, labels, title=figure.legend, frameon=False, fontsize=8, alignment="left", **place)
     return canvas

@@ -1,0 +1,1 @@
+"""What the commands do. `cli.py` has their options, and imports these only when one runs."""
