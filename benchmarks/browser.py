@@ -4,6 +4,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
@@ -17,6 +18,11 @@ from cpue_core.pipeline.preparation import Preparation
 from tests.browser.driver import LINE, User, chromium, dashboard
 
 SWITCHES = ("tactic", "vessel (random)", "position (spatial)", "month (cyclic)")
+# By our own launcher, so that the floor has the same server settings.
+_SERVE_BARE_PAGE = (
+    "from pathlib import Path; from cpue_core import cli; from cpue_core.serving import launch; "
+    f"launch.APP = Path({str(Path(__file__).with_name('bare_page.py'))!r}); cli.main()"
+)
 # Timed inside the page, from the click to the first frame in which the chart holds another index.
 TIME_TOGGLE = f"""label => new Promise(done => {{
     const line = () => String(({LINE})("Standardized")), before = line(), start = performance.now();
@@ -37,27 +43,44 @@ def _with_model(user: User, folder: Path, logbook: Path, trips: bool = False) ->
     user.page.get_by_role("link", name="See the index").click()
 
 
-def toggles(folder: Path) -> None:
-    print_table(["Sets", "Model", "New setting: median", "Slowest", "Seen before: median", "In a hurry: median"])
+def _timed(user: User, labels: Sequence[str], wait: bool = True) -> list[float]:
+    seconds = []
+    for label in labels:
+        if wait:
+            user.settle()
+        seconds.append(user.switch(label).evaluate(TIME_TOGGLE) / 1000)
+    return seconds
+
+
+def _floor(folder: Path) -> float:
+    with dashboard(folder, [sys.executable, "-c", _SERVE_BARE_PAGE]) as (address, _), chromium() as browser:
+        user = User(browser, address)
+        user.line()
+        return statistics.median(_timed(user, ["tactic"] * 13)[1:])
+
+
+def toggles(folder: Path, quick: bool) -> None:
+    floor = _floor(folder)
+    print(f"The floor is {floor:.2f} s.\n")
+    print_table(["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", "In a hurry"])
+    cases = list(product(((5_000, 17), (100_000, 120)), (False, True)))
     with dashboard(folder) as (address, _), chromium() as browser:
-        for (records, vessels), trips in product(((5_000, 17), (100_000, 120)), (False, True)):
+        for (records, vessels), trips in cases[-1:] if quick else cases:
             user = User(browser, address)
             _with_model(user, folder, logbook_file(folder, records, vessels), trips)
             user.line()
-            new: list[float] = []
-            seen: list[float] = []
-            for label in SWITCHES:
-                for seconds in (new, seen):
-                    user.settle()
-                    seconds.append(user.switch(label).evaluate(TIME_TOGGLE) / 1000)
-            # Each of these is a new setting too, and comes while the last one's checks are being worked out.
-            hurried = [user.switch(label).evaluate(TIME_TOGGLE) / 1000 for label in SWITCHES][1:]
-            times = (statistics.median(new), max(new), statistics.median(seen), statistics.median(hurried))
+            seconds = _timed(user, [label for label in SWITCHES for _ in ("off", "on")])
+            # Each of these but the first comes before its model could be fitted beforehand.
+            hurried = _timed(user, SWITCHES, wait=False)[1:]
+            new, seen = statistics.median(seconds[::2]), statistics.median(seconds[1::2])
+            others = (f"{own:.2f} s" for own in (max(seconds[::2]), seen, statistics.median(hurried)))
             print_row(
                 [
                     f"{records:,}",
-                    "With trips, robust" if trips else "Papers'",
-                    *(f"{seconds:.2f} s" for seconds in times),
+                    "Starting model" if trips else "Tweedie GAMM",
+                    f"{new:.2f} s",
+                    f"{new / floor:.2f}×",
+                    *others,
                 ]
             )
             user.context.close()
@@ -91,4 +114,7 @@ def sessions(folder: Path) -> None:
 if __name__ == "__main__":
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
-        (sessions if "--sessions" in sys.argv else toggles)(Path(scratch))
+        if "--sessions" in sys.argv:
+            sessions(Path(scratch))
+        else:
+            toggles(Path(scratch), "--quick" in sys.argv)

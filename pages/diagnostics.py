@@ -5,7 +5,7 @@ import streamlit as st
 from cpue_core.diagnostics.checks import CHECKS, STATUS, failed_checks, finding_of, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
-from cpue_core.figures.wording import titled
+from cpue_core.figures.wording import file_name, titled
 from cpue_core.logbook.summaries import area_columns, has_positions
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.influence import influence, influential_terms
@@ -96,7 +96,7 @@ def influences(run: Run) -> None:
                 "Term", "cdi term", titles, help="The term whose coefficient-distribution-influence plot is drawn."
             )
         ]
-        display.figure(model.cdi_chart(run, part, term), "cdi", 520)
+        display.figure(model.cdi_chart(run, part, term), file_name("cdi", *term.covariates), 520)
     with left:
         display.figure(model.influence_chart(run, part), "influence", 320)
         note = (

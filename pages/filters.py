@@ -2,17 +2,23 @@ import streamlit as st
 
 from cpue_core.figures.explore import cell_map, yearly_chart
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from pages.panels.filters.cell_picker import cell_picker
 from pages.panels.filters.derived_forms import derived_panel
 from pages.panels.filters.filter_forms import filter_panel
 from pages.shared import display
 from pages.shared.frame import next_step, page
 from pages.shared.widgets import guarded, tabs
 
+PICKING = "Pick on the map"
+
 with page("Filters", "This page chooses the records, and makes areas, cells and sums of catches.") as space:
     space.settle()
     left, right = st.columns([2, 3], gap="large")
     with left:
-        tabs("filter tabs", {"Filters": lambda: filter_panel(space), "New columns": lambda: derived_panel(space)})
+        sections = {"Filters": lambda: filter_panel(space), "New columns": lambda: derived_panel(space)}
+        if has_positions(space.data().dataset.records):
+            sections[PICKING] = lambda: cell_picker(space, right)
+        tabs("filter tabs", sections)
         with st.container(horizontal=True):
             next_step("explore", "Explore")
             next_step("model", "See the index")
@@ -21,9 +27,11 @@ with page("Filters", "This page chooses the records, and makes areas, cells and 
         selection = data.selection
         with st.container(), guarded("map"):
             selection = data.usable.selection
-            if has_positions(selection.records):
+            if st.session_state.get("filter tabs") == PICKING:
+                pass  # that tab has drawn its own map
+            elif has_positions(selection.records):
                 quantity = "effort" if "effort" in selection.records else "records"
-                display.figure(cell_map(data, quantity, natural_cell_size(selection.records)), "effort_map", 350, 740)
+                display.figure(cell_map(data, quantity, natural_cell_size(selection.records)), "effort_map", 400, 740)
             else:
                 display.figure(yearly_chart(data, ("records", "effort")), "effort_by_year", 300)
         display.warnings(selection.warnings)

@@ -1,12 +1,17 @@
 import streamlit as st
 
 from cpue_core.figures import targeting
+from cpue_core.figures.chart import reworded
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
-from pages.panels.targeting.targeting_controls import targeting_controls
+from cpue_core.pipeline.species_names import SpeciesNames
+from cpue_core.pipeline.starter import usual_targeting
+from cpue_core.support.errors import InputError
+from pages.panels.targeting.targeting_controls import method_offer, targeting_controls
 from pages.shared import display
 from pages.shared.frame import next_step, page
-from pages.shared.widgets import guarded
+from pages.shared.widgets import guarded, plain
+from pages.shared.workspace import Workspace
 
 
 def results(data: Preparation) -> None:
@@ -33,6 +38,22 @@ def results(data: Preparation) -> None:
                     display.figure(targeting.tactic_map(data, natural_cell_size(records)), "tactics_map", 290, 450)
 
 
+def opening(space: Workspace) -> None:
+    data = space.data()
+    try:
+        species = usual_targeting(data, "pca-clara").species
+    except InputError as error:
+        st.info(plain(f"{error} The model does not need targeting, so you can go on to the index."))
+        return
+    chart = targeting.composition_chart(data, species)
+    display.figure(reworded(chart, SpeciesNames.of(data)), "catch_composition", 340)
+    st.markdown(
+        "When a fleet turns from one species to another, its CPUE changes although the stock does not. If these "
+        "shares change over the years, group the records into fishing tactics, and add the tactic to the model."
+    )
+    method_offer(space)
+
+
 CHARTS = {"number": targeting.number_chart, "components": targeting.cluster_chart, "by_year": targeting.share_chart}
 
 with page("Targeting", "This page finds fishing tactics from the composition of the catch.") as space:
@@ -45,13 +66,4 @@ with page("Targeting", "This page finds fishing tactics from the composition of 
         if space.recipe.targeting:
             results(space.data())
         else:
-            st.subheader("Fishing tactics", anchor=False)
-            st.markdown(
-                "When a fleet turns from one species to another, its CPUE changes though the stock does not. "
-                "Grouping the records by what they caught gives a covariate that can take this out.\n\n"
-                "- **PCA and CLARA** clusters single records, as the South African longline indices do.\n"
-                "- **k-means** clusters the proportions as they are.\n"
-                "- **Ward** pools each vessel's month first, so one lucky set cannot decide its tactic.\n"
-                "- **Catch ratio** cuts A / (A + B) at its deciles, for fleets with two main species.\n\n"
-                "Choose a method to begin, or go straight on to the model."
-            )
+            opening(space)

@@ -10,11 +10,10 @@ from scipy import spatial
 from cpue_core.confidentiality.codebook import Codebook
 from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute
 from cpue_core.confidentiality.rule import Rule, Shares
-from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import Catches
 from cpue_core.support.arrays import Ints, Mask, combine
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import label, listing
+from cpue_core.support.text import label
 from cpue_core.support.values import is_text
 
 NO_VESSELS = "The vessels are not known, so places with few vessels cannot be hidden."
@@ -144,13 +143,6 @@ class Gate:
     def wrote(self, note: str) -> bool:
         """Whether an exhibit's note has one of the gate's in it."""
         return self.rule is not None and (str(self.rule) in note or NO_VESSELS in note)
-
-    def thin_steps(self, time: str) -> str:
-        """The time steps that rest on too few vessels, as a list in words."""
-        records = self.basis().records
-        return listing(
-            (level_label(time, float(step)) for step in records.levels(time)[self.failing(records.codes(time))]), 12
-        )
 
     def _shares(self, groups: Ints, count: int) -> Shares:
         catches = self.basis()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpue_core.logbook.records import Records
-from cpue_core.recipe.data import Areas, Bins, GridCells
+from cpue_core.recipe.data import Bins, MadeFromPosition
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels, Range
 from cpue_core.support.arrays import distinct_per_group
@@ -64,7 +64,7 @@ def places_of(recipe: Recipe, records: Records) -> frozenset[str]:
     made = [
         rule.name
         for rule in recipe.derived
-        if isinstance(rule, Areas | GridCells) or (isinstance(rule, Bins) and rule.column in ("lon", "lat"))
+        if isinstance(rule, MadeFromPosition) or (isinstance(rule, Bins) and rule.column in ("lon", "lat"))
     ]
     named = [name for name in records.names if _PLACE_WORDS.intersection(words(name))]
     return frozenset([*made, *named, "lon", "lat", *filter(None, [recipe.index.regions])])

@@ -58,14 +58,16 @@ class Rule:
         """Secondary suppression (Cox 1980). Each of the `margins` gives the published total that a group is part of.
 
         That total less the groups on show is the sum of the hidden ones, which must pass the rule too. Until it
-        does, the smallest group on show is hidden as well.
+        does, the smallest group on show is hidden as well. With several margins, a group that is the only hidden one
+        of some total is as good as shown, and would give away its partner in another. So it gets a partner too.
         """
         hidden, by_size = hidden.copy(), np.argsort(shares.totals(shares.amounts[0]), kind="stable")
         while True:
             before = hidden.sum()
             for margin in margins:
                 rest = shares.pooled(np.where(hidden, margin, -1))
-                exposed = np.flatnonzero(self.fails(rest) & (rest.totals() > 0))
+                is_alone = (np.bincount(margin[hidden], minlength=rest.count) == 1) & (len(margins) > 1)
+                exposed = np.flatnonzero((self.fails(rest) & (rest.totals() > 0)) | is_alone)
                 shown = by_size[~hidden[by_size] & np.isin(margin[by_size], exposed)]
                 hidden[shown[np.unique(margin[shown], return_index=True)[1]]] = True
             if hidden.sum() == before:

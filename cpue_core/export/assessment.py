@@ -30,11 +30,11 @@ class Handover:
 
 
 def _values(one: Series, settings: Export) -> pd.DataFrame:
-    """year, quarter if any, value, se and shown, for every time step. The error is always the index's own."""
+    """year, quarter if any, value and se, for every time step. The error is always the index's own."""
     table = one.table
     value, se = ("scaled", "scaled_se_log") if settings.scaled else ("index", "own_se_log")
     times = table[[name for name in ("year", "quarter") if name in table]]
-    return times.assign(value=table[value].fillna(0), se=table[se], shown=one.shown & table[value].notna())
+    return times.assign(value=table[value], se=table[se])
 
 
 def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -53,14 +53,9 @@ def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list
 
 
 def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    def steps(rows: pd.DataFrame) -> str:
-        return listing(f"{row.year} Q{row.quarter}" if "quarter" in rows else row.year for row in rows.itertuples())
-
-    notes, hidden, values = [], values[~values["shown"]], values[values["shown"]]
-    if len(zero := values[values["value"] <= 0]):
-        notes.append(f"{steps(zero)} left out: the index is zero, and must be positive.")
-    if len(hidden):
-        notes.append(f"{steps(hidden)} left out: the index is hidden, or cannot be estimated.")
+    zero = values[values["value"] <= 0]
+    names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
+    notes = [f"{listing(names)} left out: the index is zero, and must be positive."] if names else []
     if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
     if one.cellwise and not settings.scaled:
@@ -81,11 +76,11 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
     for year, own in complete.groupby("year"):
         pull = (own["value"] * own["se"].fillna(0) / (own["value"].sum() or 1)).to_numpy() / spread[own.index]
         se = np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)
-        rows.append((year, own["value"].mean(), se, own["shown"].all()))
+        rows.append((year, own["value"].mean(), se))
     notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
     if partial:
         notes.append(f"{listing(partial)} left out, for lack of one of those quarters.")
-    return pd.DataFrame(rows, columns=["year", "value", "se", "shown"]).astype({"shown": bool}), notes
+    return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
 
 
 def _gathered(series: Sequence[Series], notes: Sequence[list[str]]) -> list[str]:

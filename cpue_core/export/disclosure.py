@@ -1,5 +1,6 @@
 """What protection has coded or hidden, in words for the reader of a report and for the user who sends it."""
 
+from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
@@ -37,7 +38,9 @@ def disclosure(run: Run) -> list[str]:
     ]
     if coded:
         lines.append(f"The columns with codes are {listing(coded, 20)}.")
-    if steps := gate.thin_steps(time):
+    records = run.sample.catches.records
+    if len(thin := records.levels(time)[gate.failing(records.codes(time))]):
+        steps = listing((level_label(time, float(step)) for step in thin), 12)
         lines.append(f"The index and the yearly totals are shown also for {steps}, {gate.rule}.")
     if shared_recipe(run.recipe, gate).redacted:
         lines.append("The shared copy of the recipe has codes in it, and so cannot be run.")

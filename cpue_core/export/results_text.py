@@ -106,7 +106,8 @@ def largest_jump(run: Run) -> str:
     if logs.empty:
         return "No two time steps with a catch follow each other."
     at = int(logs.abs().idxmax())
-    return f"The largest change between two time steps is {np.expm1(logs[at]):+.0%}, from {when[at - 1]} to {when[at]}."
+    steps = "two time steps" if table["index"].all() else "two time steps with a catch"
+    return f"The largest change between {steps} is {np.expm1(logs[at]):+.0%}, from {when[at - 1]} to {when[at]}."
 
 
 def course(run: Run) -> str:
@@ -119,6 +120,7 @@ def course(run: Run) -> str:
     )
     if np.isfinite(change):
         text += f" A straight line through the log index changes by {change:+z.0%} over the series."
+        text += "" if value.all() else " That line leaves out the time steps with no catch."
     return text
 
 

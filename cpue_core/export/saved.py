@@ -98,9 +98,10 @@ def read_settings(content: bytes) -> SavedAnalysis:
 
 def load_settings(path: Path) -> SavedAnalysis:
     try:
-        return read_settings(path.read_bytes())
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None
+    return SavedAnalysis.from_json(content) if path.suffix == ".json" else read_settings(content)
 
 
 def is_saved_analysis(content: bytes) -> bool:

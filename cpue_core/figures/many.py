@@ -51,7 +51,7 @@ def series_chart(found: SeriesSet) -> Chart:
     panels, times = [], np.concatenate([time_of(one.table) for one in found.series])
     years = Axis(YEARS.title, YEARS.kind, span=(times.min() - 0.5, times.max() + 0.5))
     for one in found.series:
-        own = one.table[one.shown]
+        own = one.table
         layers = with_interval(time_of(own), own["scaled"], own["scaled_lower"], own["scaled_upper"], "", MODEL)
         panels.append(Panel(layers, years, Axis("Relative CPUE", from_zero=True, rule=1), one.name))
     return Chart(

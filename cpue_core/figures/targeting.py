@@ -1,13 +1,24 @@
 """How the tactics were found, and who used them when and where."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from cpue_core.figures.chart import OBSERVED, QUIET, Axis, Chart, Line, Map, Panel, Points, colour
+from cpue_core.figures.chart import OBSERVED, PALETTE, QUIET, Axis, Chart, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, over_time, stacked
 from cpue_core.logbook.summaries import by_cell
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.targeting.methods import predicted_eigenvalues
-from cpue_core.targeting.tactics import ratio_by_year, shares_by_year
+from cpue_core.targeting.tactics import catch_by_year, ratio_by_year, shares_by_year
+
+
+def composition_chart(data: Preparation, species: Sequence[str]) -> Chart:
+    table = catch_by_year(data.selection, species)
+    table = table[table.mean().sort_values(ascending=False).index]
+    if table.shape[1] > len(PALETTE):
+        rare = table.columns[len(PALETTE) - 1 :]
+        table = table.drop(columns=rare).assign(**{f"{len(rare)} others": table[rare].sum(axis=1)})
+    return Chart("The composition of the catch by year", [stacked(table, "Share of the catch", percent=True)])
 
 
 def number_chart(data: Preparation) -> Chart:

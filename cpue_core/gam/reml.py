@@ -18,6 +18,7 @@ from cpue_core.gam.precision import Bordered, Precision
 from cpue_core.gam.smoothing import MOST_SCANNED, LocalModel, Penalties, Proposal
 from cpue_core.support.arrays import Floats
 from cpue_core.support.cache import lazy
+from cpue_core.support.progress import give_way
 
 MOST_ROUNDS = 200
 MOST_NEWTON_STEPS = 200
@@ -164,6 +165,7 @@ class Search:
         """Newton's method for the coefficients, until the predicted gain is under `tolerance`."""
         ridge, active = self.penalties.ridge(rho), self.penalties.active
         for _ in range(MOST_NEWTON_STEPS):
+            give_way()
             if not np.isfinite(point.loss):
                 break
             score, gram = point.derivatives

@@ -1,8 +1,12 @@
 """Longitudes that do not jump at 180°, and square grid cells."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from cpue_core.support.arrays import Floats, Ints, combine
+import numpy as np
+import pandas as pd
+
+from cpue_core.support.arrays import Floats, Ints, Mask, combine
+from cpue_core.support.text import count_of
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -63,3 +67,21 @@ def lat_text(lat: float) -> str:
 def lon_text(lon: float) -> str:
     lon = round((lon + 180) % 360 - 180, 4)
     return f"{abs(lon):g}°{'' if lon in (0, -180) else 'W' if lon < 0 else 'E'}"
+
+
+def in_cells(lon: Floats, lat: Floats, size: float, cells: Sequence[tuple[float, float]]) -> Mask:
+    """Which positions lie in the same cell as one of these points, each a longitude and a latitude."""
+
+    def keys(lon: Floats, lat: Floats) -> np.ndarray:
+        return np.floor(signed(lon) / size + 1e-9) + 1j * np.floor(lat / size + 1e-9)
+
+    return pd.Series(keys(lon, lat)).isin(keys(*np.array(cells, float).T)).to_numpy()
+
+
+def cells_text(size: float, cells: Sequence[tuple[float, float]]) -> str:
+    lon, lat = np.array(cells, float).T
+    west, south = corner(unwrap(lon), size), corner(lat, size)
+    return (
+        f"{count_of(len(cells), f'chosen {size:g}° cell')} within {lat_text(south.min())} to "
+        f"{lat_text(south.max() + size)} and {lon_text(west.min())} to {lon_text(west.max() + size)}"
+    )

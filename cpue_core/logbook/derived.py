@@ -6,16 +6,18 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cpue_core.geo.grid import align, corner, lat_text, lon_text, unwrap
+from cpue_core.geo.grid import align, cells_text, corner, in_cells, lat_text, lon_text, unwrap
 from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
-from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Sum
+from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, listing, quoted
 from cpue_core.support.values import is_numeric, relabelled
+
+ELSEWHERE = "Elsewhere"
 
 
 def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:
@@ -82,6 +84,12 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
             return relabelled(
                 np.where((rows < 0) | (columns < 0), -1, rows * len(sectors) + columns), labels, sort=False
             )
+        case Regions():
+            lon, lat, names = numbers("lon"), numbers("lat"), list(dict.fromkeys([*rule.cells, ELSEWHERE]))
+            codes = np.full(len(lon), names.index(ELSEWHERE))
+            for position, cells in enumerate(rule.cells.values()):
+                codes[in_cells(lon, lat, rule.size, cells)] = position
+            return relabelled(np.where(np.isnan(lon + lat), -1, codes), names, sort=False)
         case GridCells():
             codes, corners = pd.factorize(corner(numbers("lon"), rule.size) + 1j * corner(numbers("lat"), rule.size))
             centres = corners + rule.size / 2 * (1 + 1j)
@@ -110,6 +118,9 @@ def describe_derived(rule: Derived) -> str:
                 if b
             ]
             return f"{rule.name} divides the grounds at {' and '.join(cuts)}."
+        case Regions():
+            regions = [f"{name} ({cells_text(rule.size, cells)})" for name, cells in rule.cells.items()]
+            return f"{rule.name} divides the grounds into {listing([*regions, ELSEWHERE], 50)}."
         case GridCells():
             return f"{rule.name} is the {rule.size:g}° grid cell."
         case Bins():

@@ -4,7 +4,7 @@ from typing import Any
 
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
-from cpue_core.recipe.data import Areas, GridCells
+from cpue_core.recipe.data import MadeFromPosition
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.errors import Question
 from cpue_core.support.text import quoted
@@ -37,7 +37,7 @@ def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
     recipe = with_own_names(recipe, dataset)
     if recipe.index.method == "area":
         # Under area weighting, a covariate made from the position has to follow the cell.
-        places = [rule.name for rule in recipe.derived if isinstance(rule, Areas | GridCells)]
+        places = [rule.name for rule in recipe.derived if isinstance(rule, MadeFromPosition)]
         used = [name for name in places if name in recipe.model.covariates]
         recipe = recipe.with_value(("index", "by_cell"), tuple(dict.fromkeys([*recipe.index.by_cell, *used])))
     if "trip" in dataset.roles and recipe.index.cluster == dataset.names[dataset.roles["trip"]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.species import is_rate, species_of
-from cpue_core.support.text import word_set, words
+from cpue_core.support.text import fold, word_set, words
 
 UNNAMED = "the species"
 _GIVEN = re.compile(r"^(.*?)\s*(?:\((.*)\))?$", re.DOTALL)
@@ -16,7 +16,10 @@ _FATES = {
     "dead": re.compile(r"\bdead"),
     "live": re.compile(r"\ba?live"),
 }
-_NO_SPECIES = word_set("cpue npue wpue lpue cpua density total all per amount value y")
+_NO_SPECIES = word_set("total all amount value y")
+_CONDITION = re.compile(r"(?i)(live|round|dressed)[ _.]?(weight|wt)|(?<![a-z])(gg|gwt|rwt|dwt)(?![a-z])")
+_OF_A_RATE = re.compile(r"(?i)[cnwl]pue|cpua|density|per|der|ha|hooks?|hours?|hr|days?|(km|m|nm)2?|\d+")
+_NEGATED = re.compile(r"\b(not|non|un) ?(ret|kept|land|releas|disc)")
 _ALSO_WORDS = word_set("oil bet lot")  # FAO codes that a sentence might have
 
 
@@ -41,13 +44,19 @@ class SpeciesNames:
     def common(self, column: str) -> str:
         if given := self._given.get(column, ("", ""))[0]:
             return given
-        said = species_of(column)
-        own = [word for word in said.code.split() if word not in _NO_SPECIES]
+        # Words are compared without case or accents, but are written as the header has them.
+        text = _CONDITION.sub(" ", column)
+        pieces = [piece for piece in re.split(r"[\s_.()\[\]/]+", text) if piece]
         if is_rate(column):
-            said = species_of(" ".join(own))
-        name = said.name or (" ".join(own) if all(map(str.isalpha, own)) else " ".join(words(column))) or UNNAMED
-        fates = [fate for fate, pattern in _FATES.items() if pattern.search(said.fate)]
-        return name if name == UNNAMED else " ".join([*fates, name])
+            pieces = [piece for piece in pieces if not _OF_A_RATE.fullmatch(piece)]
+        said = species_of(" ".join(piece for piece in pieces if fold(piece) not in _NO_SPECIES))
+        own = [piece for piece in pieces if set(words(piece)) & set(said.code.split())]
+        name = said.name.removeprefix("other ") if said.name and said.code != "OTH" else said.name or " ".join(own)
+        if _NEGATED.search(" ".join(words(column))):
+            return " ".join(pieces)
+        if not name:
+            return UNNAMED
+        return " ".join([*(fate for fate, pattern in _FATES.items() if pattern.search(said.fate)), name])
 
     def scientific(self, column: str) -> str:
         """It is empty if it is not known."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from cpue_core.recipe.section import CellSize, Name, Names, Number, Section
+from cpue_core.recipe.section import Cells, CellSize, Name, Names, Number, Section
 
 BlankMeans = Literal["zero", "missing"]
 # One column with the date and the time, or with the time alone; or a date column and a time column.
@@ -118,6 +118,15 @@ class GridCells(Section):
     size: CellSize
 
 
+class Regions(Section):
+    """`cells` has those of each region. A cell that two regions list belongs to the later one."""
+
+    kind: Literal["regions"]
+    name: Name
+    size: CellSize
+    cells: Annotated[dict[Name, Cells], Field(min_length=1)]
+
+
 class Bins(Section):
     kind: Literal["bins"]
     name: Name
@@ -125,7 +134,8 @@ class Bins(Section):
     breaks: Annotated[tuple[Number, ...], Field(min_length=1), AfterValidator(_increasing)]
 
 
-Derived = Annotated[Sum | Areas | GridCells | Bins, Field(discriminator="kind")]
+Derived = Annotated[Sum | Areas | GridCells | Regions | Bins, Field(discriminator="kind")]
+MadeFromPosition = Areas | GridCells | Regions
 
 
 class Targeting(Section):

@@ -110,6 +110,8 @@ class Recipe(Section):
         """A copy with every reference to a column passed through `rename`."""
 
         def walk(value: Any, key: str) -> Any:
+            if key == "cells":
+                return value
             if key in ("at", "level_weights", "species_names"):
                 return {rename(name): level for name, level in value.items()}
             if isinstance(value, dict):

@@ -12,8 +12,8 @@ from typing import Annotated, ClassVar, Literal, Protocol, Self, get_args
 import numpy as np
 from pydantic import Field, model_validator
 
-from cpue_core.geo.grid import align, cell_codes, lon_text, unwrap
-from cpue_core.recipe.section import CellSize, Level, Name, Number, Section
+from cpue_core.geo.grid import align, cell_codes, cells_text, in_cells, lon_text, unwrap
+from cpue_core.recipe.section import Cells, CellSize, Level, Name, Number, Section
 from cpue_core.support.arrays import Floats, Ints, Mask, distinct_per_group
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, label, listing
@@ -208,6 +208,22 @@ class Convention(FilterRule):
         return (lon >= west) & (lon < east), np.isnan(lon)
 
 
+class ChosenCells(FilterRule):
+    needs = "lon"
+
+    kind: Literal["inside", "outside"]
+    size: CellSize
+    cells: Cells
+
+    def describe(self) -> str:
+        return f"{self.kind} {cells_text(self.size, self.cells)}"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        lon, lat = records.numbers("lon"), records.numbers("lat")
+        unknown = np.isnan(lon + lat)
+        return (in_cells(lon, lat, self.size, self.cells) == (self.kind == "inside")) & ~unknown, unknown
+
+
 class SoundPositions(FilterRule):
     menu, needs = "Without doubtful positions", "lon"
 
@@ -221,6 +237,6 @@ class SoundPositions(FilterRule):
         return ~strays, np.zeros(len(strays), bool)
 
 
-AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention | SoundPositions
+AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention | ChosenCells | SoundPositions
 FILTERS: tuple[type[FilterRule], ...] = get_args(AnyFilter)
 Filter = Annotated[AnyFilter, Field(discriminator="kind")]

@@ -12,6 +12,11 @@ Level = StrictStr | StrictInt | StrictFloat
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 CellSize = Annotated[float, Field(ge=0.01, le=90)]
+# A longitude and a latitude within each cell, such as its centre.
+Cells = Annotated[
+    tuple[tuple[Annotated[Number, Field(ge=-360, le=360)], Annotated[Number, Field(ge=-90, le=90)]], ...],
+    Field(min_length=1),
+]
 
 
 def as_tuple(names: str | tuple[str, ...] | None) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ _OPTIONS = {
     "client.toolbarMode": "viewer",
     "client.disableDataExport": True,  # the built-in CSV button would skip the guard against formulas
     "runner.magicEnabled": False,
-    "runner.postScriptGC": False,  # it would stall the next click; the sweeper collects instead
+    "runner.postScriptGC": False,  # a full collection after each run would stall the next click
     "global.developmentMode": False,
     "logger.hideWelcomeMessage": True,
     "theme.light.primaryColor": "#0072B2",

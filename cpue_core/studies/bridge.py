@@ -17,7 +17,7 @@ from cpue_core.recipe.filters import Levels
 from cpue_core.studies.comparison import largest_shift, rescaled, trend
 from cpue_core.studies.differences import changes, shown_recipe
 from cpue_core.studies.earlier_run import EarlierRun
-from cpue_core.studies.newcomers import newcomers, revised_steps
+from cpue_core.studies.newcomers import REVISED_COLUMNS, newcomers, revised_steps
 from cpue_core.studies.tactic_changes import tactic_changes
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
@@ -25,6 +25,7 @@ from cpue_core.support.text import count_of, listing
 from cpue_core.version import __version__
 
 PREVIOUS, REVISED, ADDED, SETTINGS = "Previous index", "Revised records", "Added years", "Changed settings"
+LARGE_RATIO = 1.25
 NOTE = (
     "Each step keeps the changes before it, so the size of a step depends on their order. Each index is divided by "
     "its mean over the years that all have."
@@ -55,7 +56,7 @@ class Span:
 @dataclass
 class Bridge:
     spans: list[Span]
-    revised: pd.DataFrame = field(default_factory=pd.DataFrame)
+    revised: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=REVISED_COLUMNS))
     newcomers: pd.DataFrame = field(default_factory=pd.DataFrame)
     tactics: pd.DataFrame = field(default_factory=pd.DataFrame)
     notes: list[str] = field(default_factory=list)
@@ -125,7 +126,8 @@ def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bri
     names = listing((level_label(latest.recipe.model.time_step, time) for time in added), 12)
     detail = f"Added {names}." if added else "No year was added."
     found.spans.append(Span(ADDED if before else f"{REVISED} and added years", detail, latest.result.table))
-    found.spans += _setting_spans(latest, run, progress)
+    found.spans += _setting_spans(whole, run, progress) if whole else []
+    found.warnings += _level_warning(earlier.index, run.result.table)
     found.newcomers, hidden = newcomers(run, earlier, before if whole else None, found.revised)
     found.tactics, doubts = tactic_changes(run, earlier, before if whole else None)
     found.notes += hidden
@@ -139,6 +141,20 @@ def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bri
     found.notes, found.warnings = ([run.gate.text(text) for text in own] for own in (found.notes, found.warnings))
     found.spans = [Span(span.name, run.gate.text(span.detail), span.index) for span in found.spans]
     return found
+
+
+def _level_warning(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
+    """Scaling hides a change of level, but an assessment that keeps its catchability would feel it."""
+    old, new = (table["index"].groupby(table["year"]).mean() for table in (before, after))
+    shared = old.index.intersection(new.index)
+    ratio = new[shared].sum() / old[shared].sum()
+    if 1 / LARGE_RATIO < ratio < LARGE_RATIO:
+        return []
+    return [
+        f"Before scaling, the index is {float(f'{ratio:.3g}'):,g} times the previous one. Check the units and the "
+        "reference values, "
+        "and replace the whole series in the assessment."
+    ]
 
 
 def _run(like: Run, recipe: Recipe, grid: Source | None) -> Run:
@@ -155,7 +171,7 @@ def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> R
         if grid and grid.sha256 != earlier.grid_sha256:
             warnings.append(
                 "The previous prediction grid differs from the current one, and is not at hand. The effect of the new "
-                "grid is therefore counted with the revised records. A saved analysis holds its grid."
+                "grid is therefore part of the first step. A saved analysis holds its grid."
             )
     try:
         return _run(run, recipe, grid)
@@ -200,10 +216,13 @@ def _on_earlier_years(whole: Run, earlier: EarlierRun, found: Bridge) -> Run | N
 def _revision(earlier: EarlierRun, before: Run, found: Bridge) -> Span:
     table = before.result.table
     if len(found.revised):
-        steps = found.revised["time"]
-        return Span(
-            REVISED, f"The records changed in {count_of(len(steps), 'time step')}: {listing(steps, 12)}.", table
-        )
+        steps, last = found.revised["time"], found.revised.iloc[-1]
+        detail = f"The records changed in {count_of(len(steps), 'time step')}: {listing(steps, 12)}."
+        if last["time"] == str(earlier.index["year"].max()) and last["records_now"] > last["records_before"]:
+            detail += f" {last['time']} has more records now, and may have been incomplete."
+        return Span(REVISED, detail, table)
+    if before.grid_source and before.grid_source.sha256 != earlier.grid_sha256:
+        return Span("Changed grid", "No record was revised, but the prediction grid is another.", table)
     if not largest_shift(earlier.index, table)[0]:
         return Span(REVISED, "No record was revised.", table)
     versions = f"version {earlier.version or 'unknown'} then, and {__version__} now"
@@ -219,8 +238,8 @@ def _revision(earlier: EarlierRun, before: Run, found: Bridge) -> Span:
 
 def _setting_spans(start: Run, end: Run, progress: Progress) -> list[Span]:
     """A group of settings that gives no index without the next one is joined to it."""
-    goal, spans, waiting = end.data.own_recipe.model_dump(), [], []
-    settings, done = start.data.own_recipe.model_dump(), start
+    goal, spans, waiting = _without_grid(end.data.own_recipe).model_dump(), [], []
+    settings, done = _without_grid(start.data.own_recipe).model_dump(), start
     for position, (group, keys) in enumerate(_GROUPS.items()):
         for key in keys:
             section, _, inner = key.partition(".")
@@ -250,4 +269,9 @@ def _checksum(grid: Source | None) -> str:
 
 
 def _shown(data: Preparation) -> Recipe:
-    return shown_recipe(data.logbook, data.own_recipe, data.confidential)
+    return shown_recipe(data.logbook, _without_grid(data.own_recipe), data.confidential)
+
+
+def _without_grid(recipe: Recipe) -> Recipe:
+    """Grids are compared by their checksums, and not by their names."""
+    return recipe.with_value(("index", "grid"), None)

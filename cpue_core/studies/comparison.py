@@ -26,7 +26,10 @@ MAIN_VESSELS = 5
 PEELS = 5
 UNSEEN = 1e-4  # a relative change
 BASE = "Current model"
-TREND = "The trend is the change from the first time step to the last, along a straight line through the log index."
+TREND = (
+    "The trend is the change from the first time step to the last, along a straight line through the log index. "
+    "Zeros are left out."
+)
 
 
 def _each_term(run: Run, base: Recipe) -> dict[str, Recipe]:

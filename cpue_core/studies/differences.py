@@ -6,6 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from cpue_core.confidentiality.redaction import without_values
+from cpue_core.logbook.derived import describe_derived
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.reading.logbook import Logbook
@@ -69,7 +70,7 @@ def _settings(recipe: Recipe, sections: Iterable[str]) -> Iterable[tuple[tuple[s
     for term in recipe.model.terms:
         terms.setdefault(term.title, []).append(_term_text(term))
     yield from ((("term", title), "; ".join(texts)) for title, texts in terms.items())
-    yield from ((("derived", rule.name), _text(rule.model_dump(exclude={"name"}))) for rule in recipe.derived)
+    yield from ((("derived", rule.name), describe_derived(rule).removesuffix(".")) for rule in recipe.derived)
     for section in sections:
         for key, value in getattr(recipe, section) or ():
             if key != "terms" and value not in (None, {}, ()):

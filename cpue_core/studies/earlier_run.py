@@ -1,7 +1,9 @@
 """What is kept of a run, so that a later one can be compared with it."""
 
+from typing import Self
+
 import pandas as pd
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.fingerprint import Fingerprint, fingerprint
@@ -27,6 +29,15 @@ class EarlierRun(Stored):
         if not {"n", "nominal"} <= set(table):
             raise ValueError("the index lacks its numbers of records or its nominal CPUE")
         return table[[name for name in INDEX_COLUMNS if name in table]]
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        kept, years = self.fingerprint, self.index["year"]
+        if not (self.index["index"] >= 0).all() or (
+            kept and (len(kept.steps) != len(years) or kept.last_year < years.max())
+        ):
+            raise ValueError("the index does not agree with its fingerprint")
+        return self
 
     @classmethod
     def of(cls, run: Run) -> "EarlierRun":

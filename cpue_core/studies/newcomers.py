@@ -12,6 +12,7 @@ from cpue_core.support.arrays import Ints, Mask
 from cpue_core.support.text import count_of
 from cpue_core.support.values import level_key
 
+REVISED_COLUMNS = ["time", "records_before", "records_now", "nominal_change"]
 _SAME = 1e-7  # a relative difference
 
 
@@ -42,7 +43,7 @@ def newcomers(
     """The vessels, levels and grounds of the current index that the earlier one lacked, and notes on those hidden.
 
     A name is old if the fingerprint has it, or a record that was not revised has it. Where the fingerprint says
-    nothing, any record of the earlier years serves.
+    nothing, any record of the earlier years serves. A ground's first year may be that of one vessel, so it has none.
     """
     records, named, kept = run.sample.catches.records, named_records(run), earlier.fingerprint
     then = named_records(before) if before else named.take(named["year"].isin(earlier.index["year"]).to_numpy())
@@ -52,7 +53,12 @@ def newcomers(
     def add(kind: str, names: list[str], codes: Ints, is_new: Mask, is_shown: Mask) -> None:
         years = pd.Series(records.numbers("year")).groupby(codes)
         first, count = years.min(), years.size()
-        rows.extend(sorted((kind, names[i], int(first[i]), count[i]) for i in np.flatnonzero(is_new & is_shown)))
+        rows.extend(
+            sorted(
+                (kind, names[i], np.nan if kind == "ground" else first[i], count[i])
+                for i in np.flatnonzero(is_new & is_shown)
+            )
+        )
         if hidden := int((is_new & ~is_shown).sum()):
             notes.append(f"Not listed, for confidentiality: {count_of(hidden, f'new {kind}')}.")
 
@@ -71,10 +77,13 @@ def newcomers(
 
     size = kept.ground_size if kept else ground_size(records)
     codes, cells = grounds(records, size)
+    is_shown = run.gate.cells(cells, size, by_year=False)[0]
     is_new = ~cells["name"].isin(grounds(unrevised if kept else then, size)[1]["name"]).to_numpy()
     if kept:
+        # A protected fingerprint lacks the hidden grounds, so for those any record of the earlier years serves.
         is_new &= ~kept.has(kept.grounds, cells["name"])
-    add("ground", cells["name"].tolist(), codes, is_new, run.gate.cells(cells, size, by_year=False)[0])
+        is_new &= is_shown | ~cells["name"].isin(grounds(then, size)[1]["name"]).to_numpy()
+    add("ground", cells["name"].tolist(), codes, is_new, is_shown)
     return pd.DataFrame(rows, columns=["new", "name", "first_year", "records"]), notes
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cpue_core.confidentiality.gate import NO_VESSELS
+from cpue_core.confidentiality.gate import NO_VESSELS, Keys
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.diagnostics.checks import failed_checks, warning_of
+from cpue_core.index.surface import interval
 from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
@@ -26,25 +27,25 @@ from cpue_core.support.text import count_of, listing, quoted
 
 MOST_SERIES = 24
 # Sums over records. Those of a hidden series could be found from the others' by subtraction.
-_TOTALS = ["n", "nominal", "scaled_nominal", "catch_over_effort"]
+_TOTALS = ["n", "nominal", "scaled_nominal", "catch_over_effort", "area_share"]
 
 
 @dataclass(frozen=True)
 class Series:
-    """One index, with all that an assessment must know of it. Only the rows marked `shown` may leave."""
+    """One index, with all that an assessment must know of it."""
 
     name: str
     fleet: int
     species: str
     table: pd.DataFrame
     covariance: Floats
-    shown: Mask
     unit: str
     in_numbers: bool
     presence_only: bool
     cellwise: bool
     level: str = ""
     warnings: tuple[str, ...] = ()
+    is_whole: bool = True
 
     @classmethod
     def of(cls, run: Run) -> "Series":
@@ -55,12 +56,25 @@ class Series:
             species=model.species,
             table=result.table,
             covariance=result.covariance,
-            shown=np.ones(len(result.table), bool),
             unit=index_unit(run.data),
             in_numbers=is_in_numbers(model.species, run.sample.catches.records[model.species]),
             presence_only=model.traits.presence_only,
             cellwise=result.cellwise,
         )
+
+    def only(self, steps: Mask) -> "Series":
+        """Scaled anew, as in `index/surface.py`, since the old mean would give the other time steps away."""
+        table, covariance = self.table[steps].reset_index(drop=True), self.covariance[np.ix_(steps, steps)]
+        value = table["index"].to_numpy()
+        if not value.sum() > 0:
+            raise InputError("It has no time step with a catch that may be shown.")
+        centring = np.eye(len(value)) - value / value.sum()
+        variance = np.diag(centring @ np.nan_to_num(covariance) @ centring.T)
+        se = np.where(value > 0, np.sqrt(np.maximum(variance, 0)), np.nan)
+        quantile = np.log(table["scaled_upper"] / table["scaled"]) / table["scaled_se_log"]
+        lower, upper = interval(value / value.mean(), se, quantile.to_numpy())
+        table = table.assign(scaled=value / value.mean(), scaled_se_log=se, scaled_lower=lower, scaled_upper=upper)
+        return replace(self, table=table, covariance=covariance, is_whole=False)
 
 
 @dataclass
@@ -73,7 +87,7 @@ class SeriesSet:
         tables = []
         for one in self.series:
             keys = {"series": one.name, "species": one.species, "level": one.level, "fleet": one.fleet}
-            tables.append(pd.concat([pd.DataFrame(keys, one.table.index), one.table], axis=1)[one.shown])
+            tables.append(pd.concat([pd.DataFrame(keys, one.table.index), one.table], axis=1))
         return pd.concat(tables, ignore_index=True)
 
     def warnings(self) -> list[str]:
@@ -94,6 +108,9 @@ def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
     if base.several is None:
         raise InputError("Choose the species, or the column of fleets or regions, under [several] in the recipe.")
     species, by = base.several.species or (base.model.species,), base.several.by
+    for column in species:
+        if column not in run.data.selection.records:
+            raise missing_column(column, "several.species", run.data.dataset.catch_columns)
     is_one_fit = by is not None and by == base.index.regions
     levels = list(run.result.by_region) if is_one_fit else _levels(run, by, found.notes) if by else [""]
     if len(species) * len(levels) > MOST_SERIES:
@@ -121,14 +138,11 @@ def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
             except InputError as error:
                 found.notes.append(f"{quoted(name)} is left out, since it gives no index. {error}")
                 continue
-            if not one.shown.all():
-                found.notes.append(f"A region is not shown in any time step {run.gate.rule}.")
-            if one.shown.any():
-                found.series.append(replace(one, name=name, fleet=base.export.fleet + place, level=level))
+            found.series.append(replace(one, name=name, fleet=base.export.fleet + place, level=level))
     found.notes = [run.gate.text(note) for note in dict.fromkeys(found.notes)]
     if not found.series:
         raise InputError(f"None of the indices can be given. {' '.join(found.notes)}")
-    if run.gate.rule and by and len(found.series) < len(species) * len(levels):
+    if run.gate.rule and by and sum(one.is_whole for one in found.series) < len(species) * len(levels):
         found.series = [replace(one, table=one.table.drop(columns=_TOTALS, errors="ignore")) for one in found.series]
         found.notes.append(
             "The numbers of records and the nominal CPUE are withheld, since they would give the rest away."
@@ -152,13 +166,15 @@ def _levels(run: Run, by: str, notes: list[str]) -> list[str]:
             "so that each is averaged over its own cells."
         )
     notes.append(f"Each level of {by} has its own fit, to its own records.")
+    if run.grid_source:
+        notes.append(f"Each is averaged over the whole prediction grid. If {by} is a region, set index.regions to it.")
     if dropped := [term.title for term in run.recipe.model.terms if by in term.covariates]:
         notes.append(f"Those fits are without {listing(dropped)}, since {by} does not vary within one.")
     if blank := int(records[by].isna().sum()):
         notes.append(f"{count_of(blank)} with no value of {by} are in none of the series.")
     if run.gate.rule and "vessel" not in records:
         notes.append(NO_VESSELS)
-    return sorted(level_label(by, level) for level in records.levels(by))
+    return [level_label(by, level) for level in sorted(records.levels(by))]
 
 
 def _shown_levels(data: Preparation, by: str) -> list[str]:
@@ -167,9 +183,21 @@ def _shown_levels(data: Preparation, by: str) -> list[str]:
     return [level_label(by, level) for level in records.levels(by)[~failing]]
 
 
-def _checked(run: Run) -> Series:
-    warnings = [*run.warnings, *(warning_of(run, check) for check in failed_checks(run))]
-    return replace(Series.of(run), warnings=tuple(map(run.gate.text, warnings)))
+def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> Series:
+    """With its warnings. Where a time step is hidden, those could describe it, so only the checks' names are given."""
+    one, failed = one or Series.of(run), failed_checks(run)
+    if shown is None or shown.all():
+        warnings = [*run.warnings, *(warning_of(run, check) for check in failed)]
+        return replace(one, warnings=tuple(map(run.gate.text, warnings)))
+    warnings = [
+        f"{(~shown).sum():,} of {len(shown):,} time steps are left out: any {run.gate.rule}, and any that would give "
+        "them away. Its other warnings are withheld. Switch protection off for the whole series."
+        if run.gate.rule
+        else f"{(~shown).sum():,} of {len(shown):,} time steps cannot be estimated, and are left out."
+    ]
+    if failed:
+        warnings.append(f"These checks call for a closer look: {listing((check.name for check in failed), 12)}.")
+    return replace(one.only(shown), warnings=tuple(warnings))
 
 
 def _for_level(recipe: Recipe, by: str, value: str) -> Recipe:
@@ -187,17 +215,14 @@ def _for_level(recipe: Recipe, by: str, value: str) -> Recipe:
 
 
 def _fitted(run: Run, data: Preparation, by: str, level: str) -> Series:
-    """A region's year is hidden as it would be in any table. A fleet's is named, as in the main index."""
-    recipe = with_own_names(data.given, data.dataset)
+    recipe, catches = with_own_names(data.given, data.dataset), data.sample.catches
     own = run.again(_for_level(recipe, by, data.codebook.real(by).get(level, level)))
-    one, gate, time = _checked(own), data.gate.on(data.sample.catches), own.recipe.model.time_step
-    if by in gate.places:
-        steps = own.sample.catches.records.levels(time)
-        rows = gate.rows(pd.DataFrame({by: level, time: steps}), {by: by, time: time})[0]
-        return replace(one, shown=np.isin(np.arange(len(steps)), rows))
-    if thin := own.gate.thin_steps(time):
-        return replace(one, warnings=(*one.warnings, f"The index is shown also for {thin}, {own.gate.rule}."))
-    return one
+    time = own.recipe.model.time_step
+    steps = own.sample.catches.records.levels(time)
+    # Given as values, the column is judged as a place, whatever it is called.
+    keys: Keys = {"level": np.asarray(catches.records[by]), time: time}
+    rows = data.gate.on(catches).rows(pd.DataFrame({"level": level, time: steps}), keys)[0]
+    return _checked(own, shown=np.isin(np.arange(len(steps)), rows))
 
 
 def _region(run: Run, region: str) -> Series:
@@ -206,10 +231,6 @@ def _region(run: Run, region: str) -> Series:
         raise InputError("That region has no cell in the index.")
     estimates, times = run.result.by_region[region], [name for name in ("year", "quarter") if name in regions]
     table = regions[regions["region"] == region].drop(columns="region").reset_index(drop=True)
-    passed = pd.MultiIndex.from_frame(shown.loc[shown["region"] == region, times])
-    return replace(
-        _checked(run),
-        table=table.assign(own_se_log=estimates.own_se_log),
-        covariance=estimates.covariance,
-        shown=pd.MultiIndex.from_frame(table[times]).isin(passed),
-    )
+    passed = pd.MultiIndex.from_frame(shown.loc[(shown["region"] == region) & shown["index"].notna(), times])
+    one = replace(Series.of(run), table=table.assign(own_se_log=estimates.own_se_log), covariance=estimates.covariance)
+    return _checked(run, one, pd.MultiIndex.from_frame(table[times]).isin(passed))

@@ -1,5 +1,6 @@
 """The `targeting` column: groups of records, numbered and named for the species that is modelled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,6 +101,13 @@ def number_tactics(clusters: Clusters, rate: Floats) -> Tactics:
         tactic=number[labels[clusters.plotted]]
     )
     return Tactics(clusters, column, composition, scores)
+
+
+def catch_by_year(selection: Selection, species: Sequence[str]) -> pd.DataFrame:
+    """Each species' share of each year's total. Missing and negative catches are left out."""
+    catches = pd.DataFrame({name: np.fmax(selection.catch(name), 0) for name in species})
+    totals = catches.groupby(selection.records.numbers("year")).sum()
+    return totals.div(totals.sum(axis=1), axis=0)
 
 
 def ratio_by_year(selection: Selection, clusters: Clusters) -> pd.Series:

@@ -9,6 +9,7 @@ import streamlit as st
 
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.simulate.papers import EXAMPLES
+from cpue_core.support.progress import giving_way
 from cpue_core.support.text import count_of, listing
 from pages.shared.housekeeping import start_sweeping
 from pages.shared.saving import history_buttons, opening_notice
@@ -77,7 +78,8 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
         messages.error(plain(space.problem), icon=":material/error:")
         space.problem = ""
     try:
-        with guarded("page"):
+        # Reading the session's state is where Streamlit stops a page that the user has moved on from.
+        with guarded("page"), giving_way(workspace):
             yield space
     except NoLogbook:
         _without_logbook(space, title, purpose)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpue_core import Logbook
+from cpue_core import InputError, Logbook
 from cpue_core.export.bundle import to_zip
 from cpue_core.export.previous import read_previous
 from cpue_core.export.supplements import bridge_supplement
 from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import source_of
 from cpue_core.studies.bridge import bridge
 from cpue_core.studies.earlier_run import EarlierRun
 from tests.confidentiality.planted import leaks, planted
@@ -86,10 +87,10 @@ def test_new_vessels_levels_and_grounds_are_listed_even_in_a_revised_year(fisher
     late = old[old["year"] == 2015].head(4).assign(vessel="Late")
     far = fishery[fishery["year"] == 2017].head(30).assign(lon=71.5, lat=-12.5, gear="buoy")
     found = bridged(old, pd.concat([old, late, fishery[fishery["year"] >= 2016], far]), YEAR, term("factor", "gear"))
-    assert found.newcomers.to_numpy().tolist() == [
+    assert found.newcomers.fillna(0).to_numpy().tolist() == [
         ["vessel", "Late", 2015, 4],
         ["level of gear", "buoy", 2017, 30],
-        ["ground", "13°S to 12°S, 71°E to 72°E", 2017, 30],
+        ["ground", "13°S to 12°S, 71°E to 72°E", 0, 30],
     ]
     assert found.revised[["records_before", "records_now"]].diff(axis=1).iloc[0, 1] == 4
 
@@ -125,9 +126,26 @@ def test_a_folder_of_the_first_release_and_a_recipe_that_no_longer_runs(fishery,
     new = fishery.drop(fishery.index[fishery["year"] == 2011][:3])
     found = bridge(run(new, YEAR, term("factor", "gear")), earlier)
     assert (found.revised["time"].tolist(), "no checksums" in found.notes[0]) == (["2011"], True)
-    found = bridge(run(new.drop(columns="gear"), YEAR, MONTH), earlier)
-    assert found.spans[1].name == "Revised records and settings"
-    assert "gives no index for this logbook" in found.warnings[0]
+    done = cpue_run(tmp_path, recipe(YEAR, MONTH), new.drop(columns="gear"), "--previous", tmp_path / "out", out="new")
+    causes = pd.read_csv(tmp_path / "new" / "bridge_steps.csv")["cause"].tolist()
+    assert causes == ["Previous index", "Revised records and settings", "Added years"]
+    assert "gives no index for this logbook" in done.stderr
+    with pytest.raises(InputError, match="damaged"):
+        read_previous(list((files | {"index.csv": b"\n".join(files["index.csv"].splitlines()[:4])}).items()))
+
+
+def test_a_new_grid_and_a_new_level_are_named(fishery):
+    cells = fishery[["lon", "lat"]].drop_duplicates()
+    settings = recipe(YEAR, term("factor", "gear"), term("spatial", "lon", "lat", k=8, by="year"))
+    old, new = (Run(Logbook(fishery), settings, grid=source_of(own)) for own in (cells, cells[cells["lat"] < -15]))
+    earlier = EarlierRun.of(old)
+    assert bridge(new, earlier).spans[1].name == "Changed grid"
+    earlier.grid = old.grid_source
+    assert [span.detail for span in bridge(new, earlier).spans[1::2]] == [
+        "No record was revised.",
+        "Changed the prediction grid.",
+    ]
+    assert "1,000 times" in bridged(fishery, fishery.assign(SWO_kg=1000 * fishery["SWO_kg"])).warnings[0]
 
 
 def test_a_change_with_no_revised_record_is_not_called_a_revision(fishery):

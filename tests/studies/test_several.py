@@ -71,17 +71,28 @@ def test_a_series_that_fails_is_named_and_the_others_keep_their_fleet_numbers(fl
     assert "“swordfish” is left out" in found.notes[0]
 
 
-def test_a_small_fleet_and_a_thin_region_year_are_hidden(fleets):
+def test_a_small_fleet_is_hidden(fleets):
     fleets.loc[fleets["vessel"] == "V0", "flag"] = "Atlantis"
     found = several_indices(Run(Logbook(fleets), recipe(several={"by": "flag"}), confidential=True))
     assert [one.name for one in found.series] == ["Japan", "Spain"]
     assert not {"n", "nominal", "catch_over_effort"} & set(found.table())
     assert "Atlantis" not in " ".join([*found.notes, *found.warnings()])
-    thin = fleets[(fleets["year"] != 2012) | (fleets["lon"] < 70) | (fleets["vessel"] == "V1")]
-    result = Run(Logbook(thin), recipe(derived=SIDES, several={"by": "side"}), confidential=True)
+
+
+@pytest.mark.parametrize("index", [{}, {"method": "area", "regions": "海区", "by_cell": ["海区"]}])
+def test_a_thin_region_year_cannot_be_worked_out_from_what_is_shown(fleets, index):
+    fleets["海区"] = np.select([fleets["lon"] < 66, fleets["lon"] < 73], ["W", "M"], "E")
+    thin = fleets[(fleets["year"] != 2012) | (fleets["海区"] != "E") | (fleets["vessel"] == "V1")]
+    terms = YEAR, term("factor", "海区"), term("interaction", "year", "海区")
+    result = Run(Logbook(thin), recipe(*terms, index=index, several={"by": "海区"}), confidential=True)
     found = several_indices(result)
-    assert 2012 not in found.table()["year"].tolist()
-    assert b"\n2012 " not in assessment.stock_synthesis(result, found.series).files["stock_synthesis.txt"]
+    is_hidden = found.table().pivot(index="year", columns="series", values="index").isna()
+    assert is_hidden.loc[2012, "E"]
+    assert 1 not in [*is_hidden.sum(axis=0), *is_hidden.sum(axis=1)]
+    np.testing.assert_allclose(found.table().groupby("series")["scaled"].mean(), 1)
+    assert not {"n", "nominal", "area_share"} & set(found.table())
+    assert "2012" not in " ".join(found.series[0].warnings)
+    assert b"\n2012 7 1 " not in assessment.stock_synthesis(result, found.series).files["stock_synthesis.txt"]
 
 
 def test_a_region_is_not_predicted_over_the_whole_grid(fleets):

@@ -1,6 +1,7 @@
 """The index chart, with what changed, its downloads and its warnings."""
 
 from contextlib import suppress
+from typing import Any
 
 import streamlit as st
 
@@ -18,7 +19,8 @@ from pages.shared.widgets import view_choice
 from pages.shared.workspace import Workspace
 
 
-def index_view(space: Workspace) -> Run:
+def index_view(space: Workspace) -> tuple[Run, Any]:
+    """The chart alone. Returns its run, and the bar above it."""
     bar = st.container(horizontal=True, vertical_alignment="center")
     with bar:
         scaled = view_choice(
@@ -34,9 +36,13 @@ def index_view(space: Workspace) -> Run:
     space.show(run)
     chart = index_chart(run, scaled, space.previous)
     display.figure(chart, "index", 400, titled=False)
+    return run, bar
+
+
+def index_notes(space: Workspace, run: Run, bar: Any) -> None:
     display.notes(run.result.statement, run.result.error_statement)
     with bar:
-        display.image_downloads(index_chart(run, scaled), "index")
+        display.image_downloads(index_chart(run, st.session_state["index scale"]), "index")
         main_downloads(space)
     with st.container(horizontal=True, vertical_alignment="center"):
         display.notes(_fit_line(run), _change_line(space, run))
@@ -46,7 +52,6 @@ def index_view(space: Workspace) -> Run:
     display.warnings(warning for warning in run.warnings if warning not in asked)
     suspect_buttons(space, run.data)
     ask_doubts(space)
-    return run
 
 
 def _fit_line(run: Run) -> str:

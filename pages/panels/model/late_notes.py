@@ -1,7 +1,7 @@
 """What is worked out once the index is on screen: the checks, and how far each unused switch would move the index.
 
-Each result is written as soon as it is known. Streamlit stops a page at its next write when the user acts, so this
-work gives way to the user's, and whatever it has finished is remembered.
+Each result is written as soon as it is known. This work stops when the user acts, and whatever it has finished is
+remembered.
 """
 
 from collections.abc import Mapping
@@ -43,6 +43,7 @@ class LateNotes:
                 self._check(check)
         with self._buttons:
             remedy_buttons(self._space, self._run, self._failed)
+        self._status.empty()
 
     def shifts(self, slots: Mapping[Term, Any]) -> None:
         """`slots` has a place beside each switch that is off, if the switches are in sight."""
@@ -56,7 +57,6 @@ class LateNotes:
                 slots[term].caption(f":orange[**{text}**]" if large else text, width="content")
         if warning := omission_warning(run):
             self._add(f"**Missing terms.** {plain(warning)}")
-        self._status.empty()
 
     def _check(self, check: Check) -> None:
         fires, finding = finding_of(self._run, check)

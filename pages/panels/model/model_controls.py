@@ -6,8 +6,10 @@ from typing import Any
 
 import streamlit as st
 
+from cpue_core.confidentiality.labels import places_of
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.dependence import allows_for_dependence, dependence_terms, with_dependence, without_dependence
+from cpue_core.pipeline.themes import THEMES, by_theme
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
@@ -16,6 +18,16 @@ from pages.panels.model.field_controls import field_switch
 from pages.shared.species_box import species_box, suited
 from pages.shared.widgets import bound, choice, plain
 from pages.shared.workspace import Workspace
+
+# Each group's name is written beside it by the style, since every element that a page sends makes it slower.
+_STYLE = """<style>
+[class*="st-key-theme-"] { position: relative; padding: 0.2rem 0 0.2rem 5.8rem; border-top: 1px solid #8884; }
+[class*="st-key-theme-"]::before { position: absolute; left: 0; top: 0.35rem; font-size: 14px; opacity: 0.7; }
+[class*="st-key-theme-"] [data-testid="stCheckbox"] { min-height: 1.7rem; }
+[class*="st-key-theme-"] :is(label, p) { white-space: normal; overflow-wrap: anywhere; }
+[class*="st-key-theme-"]:not(:has(input)) { display: none; }
+{names}
+</style>""".replace("{names}", "".join(f'.st-key-theme-{theme}::before {{ content: "{theme}"; }}' for theme in THEMES))
 
 
 def _dependence_switch(space: Workspace) -> None:
@@ -58,26 +70,35 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
     if family == model.family:
         st.caption(plain(reason))
     switches = [term for term in space.switchboard().terms if not (is_dependence_term(term) or term.traits.field)]
-    timed = [term for term in model.terms if term.covariates == (model.time_step,)]
-    with st.container(height=240 if len(switches) > 14 else "content", border=False):
-        columns = st.columns(2 if len(switches) > 7 else 1, gap="xsmall")
-        for position, term in enumerate(switches):
-            needed = timed == [term]
-            column = columns[position * len(columns) // len(switches)]
-            with column, st.container(horizontal=True, gap="xxsmall", vertical_alignment="center", wrap=False):
-                bound(
-                    st.toggle,
-                    plain(term.title + (f", {term.only} only" if term.only else "")),
-                    f"switch {term.formula} {term.only} {term.range} {term.predict}",
-                    term in model.terms,
-                    partial(space.toggle, term),
-                    disabled=needed,
-                    help="The index is this term's trend, so it stays." if needed else None,
-                )
-                if term not in model.terms:
-                    slots[term] = st.empty()
+    data, groups = space.data(), {}
+    with suppress(InputError):  # the index shows a fault in the data
+        groups = by_theme(switches, places_of(data.own_recipe, data.named_records))
+    extras = {"Place": field_switch, "Fleet": _dependence_switch}
+    st.html(_STYLE)
+    with st.container(height=420 if len(switches) > 12 else "content", border=False, key="switches", gap=None):
+        for theme, terms in (groups or by_theme(switches, ())).items():
+            with st.container(key=f"theme-{theme}", gap=None):
+                for term in terms:
+                    _switch(space, term, slots)
+                if theme in extras:
+                    extras[theme](space)
     if slots:
         st.caption("Each % is the largest change that the switch would make to the scaled index.")
-    _dependence_switch(space)
-    field_switch(space)
     build_button(space)
+
+
+def _switch(space: Workspace, term: Term, slots: dict[Term, Any]) -> None:
+    model = space.recipe.model
+    needed = [own for own in model.terms if own.covariates == (model.time_step,)] == [term]
+    with st.container(horizontal=True, gap="xxsmall", vertical_alignment="center"):
+        bound(
+            st.toggle,
+            plain(term.title + (f", {term.only} only" if term.only else "")),
+            f"switch {term.formula} {term.only} {term.range} {term.predict}",
+            term in model.terms,
+            partial(space.toggle, term),
+            disabled=needed,
+            help="The index is the trend of this term, so it cannot be switched off." if needed else None,
+        )
+        if term not in model.terms:
+            slots[term] = st.empty()

@@ -7,11 +7,12 @@ import streamlit as st
 
 from cpue_core.figures import index, model
 from cpue_core.figures.explore import one_year
-from cpue_core.figures.wording import INDEX_COLUMNS
+from cpue_core.figures.wording import INDEX_COLUMNS, file_name
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import index_unit
 from cpue_core.recipe.families import FAMILIES
+from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity
 from cpue_core.studies.effects import coefficients
@@ -39,20 +40,28 @@ _DEVIANCE = (
 
 
 def model_tabs(space: Workspace, run: Run) -> None:
+    """What the papers show comes first, and the rest is under one tab."""
     sections = {
         "Deviance": partial(_deviance, run),
-        "Index table": partial(_index_table, run),
         "Effects": partial(_effects, run),
-        "Coefficients": partial(_coefficients, run),
         "Step plot": partial(_steps, run),
+        "Index table": partial(_index_table, run),
+    }
+    more = {
+        "Coefficients": partial(_coefficients, run),
         "Selection": partial(_selection, space, run),
         "Families": partial(_families, run),
     }
     if run.recipe.model.traits.has_power:
-        sections["Tweedie power"] = partial(_power, run)
-    if run.result.density is not None or run.result.regions is not None:
-        sections["Space"] = partial(_space, run)
-    tabs("model tabs", sections)
+        more["Tweedie power"] = partial(_power, run)
+    if run.result.regions is not None or run.result.density is not None:
+        is_chosen = run.result.regions is not None or any(term.crosses_time for term in run.recipe.model.terms)
+        (sections if is_chosen else more)["Space"] = partial(_space, run)
+
+    def folded() -> None:
+        more[view_choice("Show", "model more", {name: name for name in more}, True, label_visibility="collapsed")]()
+
+    tabs("model tabs", sections | {"More": folded})
 
 
 def _deviance(run: Run) -> None:
@@ -60,7 +69,7 @@ def _deviance(run: Run) -> None:
     note = "Each step is refitted with the terms above it" + (f", and with the full model's {shape}." if shape else ".")
     if term_tests.is_dependent(run):
         note += f" {term_tests.NOTE}"
-    note += " The papers' p is from an F or chi-square test that takes the records as independent."
+    note += " The last column is from the usual F or chi-square test, which takes the records as independent."
     display.table("Analysis of deviance", "deviance", term_tests.deviance_table(run), _DEVIANCE, note)
     plots = [
         (fitted.name, term)
@@ -70,11 +79,16 @@ def _deviance(run: Run) -> None:
     ]
     for column, (part, term) in zip(cycle(st.columns(min(2, len(plots)) or 1)), plots):
         with column, guarded(term.formula):
-            display.figure(
-                model.effect_figure(run, part, term), f"random_{part}_{run.part(part).terms.index(term) + 1}", 340
-            )
+            display.figure(model.effect_figure(run, part, term), _effect_file(run, part, term), 340)
     if any(fitted.random_sd() for fitted in run.fits):
         display.table("With and without each random effect", "random_effects", choice.random_effects(run))
+
+
+def _effect_file(run: Run, part: str, term: Term) -> str:
+    """Named for its columns. Terms that would share a name are numbered."""
+    name = file_name("effect", "" if part == "main" else part, *term.covariates)
+    others = [own for own in run.part(part).terms if file_name(*own.covariates) == file_name(*term.covariates)]
+    return name if others == [term] else f"{name}_{others.index(term) + 1}"
 
 
 def _index_table(run: Run) -> None:
@@ -99,7 +113,7 @@ def _effects(run: Run) -> None:
         if position % 2 == 0:
             row = st.columns(2, gap="medium")
         with row[position % 2], guarded(f"effect {position}"):
-            display.figure(model.effect_figure(run, fitted.name, term), f"effect_{position + 1}", 320, 600)
+            display.figure(model.effect_figure(run, fitted.name, term), _effect_file(run, fitted.name, term), 320, 600)
 
 
 def _coefficients(run: Run) -> None:

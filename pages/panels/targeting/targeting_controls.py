@@ -13,6 +13,13 @@ from cpue_core.targeting.methods import METHOD_TITLES
 from pages.shared.widgets import action, bound, choice, plain, setting
 from pages.shared.workspace import Workspace
 
+_OFFERS = {
+    "pca-clara": "It clusters single records by their principal components. If you are unsure, start here.",
+    "kmeans": "It clusters the proportions of the species as they are.",
+    "ward": "It first pools each vessel's month, so that one unusual set does not decide the tactic.",
+    "ratio": "It cuts A / (A + B) at its deciles. It suits a fleet with two main species.",
+}
+
 
 def _set_method(space: Workspace, method: str | None) -> None:
     recipe = space.recipe
@@ -33,6 +40,14 @@ def _set_species(space: Workspace, chosen: list[str]) -> None:
     if len(chosen) < 2:
         raise InputError("Tactics need at least two species. Add another before you remove this one.")
     space.set(("targeting", "species"), chosen)
+
+
+def method_offer(space: Workspace) -> None:
+    for column, (method, title) in zip(st.columns(len(METHOD_TITLES)), METHOD_TITLES.items(), strict=True):
+        with column:
+            look = "primary" if method == "pca-clara" else "secondary"
+            action(f"Use {title}", _set_method, space, method, type=look, width="stretch")
+            st.caption(_OFFERS[method])
 
 
 def targeting_controls(space: Workspace) -> None:

@@ -1,0 +1,41 @@
+"""The command, beside the time that Python takes to import pandas and scipy: python -m benchmarks.command"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
+
+REPEATS = 5
+
+
+def main(folder: Path) -> None:
+    (folder / "gamm.toml").write_text(gamm().to_toml())
+    cpue = [sys.executable, "-m", "cpue_core"]
+    run = [*cpue, "run", str(folder / "gamm.toml"), str(logbook_file(folder, 5_000, 17)), "--out", str(folder / "out")]
+    commands = {
+        "The floor: `import pandas, scipy`": ([sys.executable, "-c", "import pandas, scipy"], ""),
+        "`cpue --help`": ([*cpue, "--help"], "0.6×"),
+        "`cpue run`": (run, "2.2×"),
+        "`cpue run --bundle`": ([*run, "--bundle"], "14×"),
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in commands}
+    # In turn, so that a slow minute of the machine's affects all alike.
+    for _ in range(REPEATS):
+        for name, (command, _goal) in commands.items():
+            start = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True)
+            seconds[name].append(time.perf_counter() - start)
+    medians = [statistics.median(own) for own in seconds.values()]
+    print_table(["Command", "Time", "Over the floor", "Goal"])
+    for (name, (_command, goal)), median in zip(commands.items(), medians, strict=True):
+        print_row([name, f"{median:.2f} s", f"{median / medians[0]:.1f}×", goal])
+
+
+if __name__ == "__main__":
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

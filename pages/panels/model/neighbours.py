@@ -1,0 +1,35 @@
+"""Fitting the models that are one switch away while the user looks at the index, so that a switch is instant."""
+
+from contextlib import suppress
+
+from cpue_core.index.terms import is_dependence_term
+from cpue_core.pipeline.run import Run
+from cpue_core.studies.choice import time_terms
+from cpue_core.support import capacity
+from cpue_core.support.errors import InputError
+from pages.shared.workspace import Workspace
+
+MOST_RECORDS = 500_000
+MOST_NEIGHBOURS = 16
+
+
+def is_ready(space: Workspace) -> bool:
+    """Whether the recipe in force was fitted beforehand."""
+    return space.recipe in space.kept.get("ready", ())
+
+
+def fit_neighbours(space: Workspace, run: Run) -> None:
+    """Any click stops this at the fit's next step. Large fits, and a shared server's cores, are left alone."""
+    recipe = run.data.given
+    ready = space.kept["ready"] = [*space.kept.get("ready", [])[-2 * MOST_NEIGHBOURS :], recipe]
+    if recipe.model.field or len(run.sample.catches.catch) > MOST_RECORDS or capacity.SHARED.jobs:
+        return
+    switches = space.switchboard()
+    terms = [term for term in switches.terms if term not in time_terms(run) and not is_dependence_term(term)]
+    for term in sorted(terms, key=lambda term: term not in switches.active)[:MOST_NEIGHBOURS]:
+        with suppress(InputError):  # it is shown if the user chooses that model
+            toggled = switches.toggled(term, term not in switches.active, recipe.model.traits.delta)
+            neighbour = recipe.with_value(("model", "terms"), toggled.active)
+            if not neighbour.model.field:
+                run.again(neighbour)
+                ready.append(neighbour)
