@@ -1,4 +1,3 @@
-import time
 from typing import Any
 
 import streamlit as st
@@ -6,17 +5,15 @@ import streamlit as st
 from cpue_core.recipe.model import Term
 from pages.panels.model.builder import built_steps
 from pages.panels.model.index_controls import index_controls
-from pages.panels.model.index_view import index_notes, index_view
+from pages.panels.model.index_view import index_view
 from pages.panels.model.late_notes import LateNotes
 from pages.panels.model.model_controls import covariate_controls
 from pages.panels.model.model_tabs import model_tabs
-from pages.panels.model.neighbours import fit_neighbours, is_ready
+from pages.panels.model.neighbours import fit_neighbours
 from pages.panels.model.term_controls import term_controls
 from pages.shared.frame import page
 from pages.shared.widgets import guarded, tabs
 from pages.shared.workspace import Workspace
-
-PAINTING_SECONDS = 0.25
 
 
 def controls(space: Workspace, slots: dict[Term, Any]) -> None:
@@ -32,22 +29,13 @@ with page("Model", "This page fits the model, and redraws the index as you switc
     space.settle()
     slots: dict[Term, Any] = {}
     left, right = st.columns([3, 7], gap="medium")
-    # An index that is ready goes first and alone. One that is not must not keep the controls waiting.
-    is_first = is_ready(space) and space.kept.get("drawn recipe", space.recipe) != space.recipe
-    space.kept["drawn recipe"] = space.recipe
-    if not is_first:
-        with left:
-            controls(space, slots)
+    with left:
+        controls(space, slots)
     notes = None
     with right, guarded("index"):
-        run, bar = index_view(space)
-        time.sleep(PAINTING_SECONDS if is_first else 0)
-        index_notes(space, run, bar)
+        run = index_view(space)
         notes = LateNotes(space, run)
         built_steps(space)
-    if is_first:
-        with left:
-            controls(space, slots)
     # The index is on screen by now. Everything that takes further fits follows.
     if notes is not None:
         with right, guarded("checks"):

@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from cpue_core import Logbook, analyse, starting_recipe
+from cpue_core import Logbook, Recipe, analyse, starting_recipe
 from cpue_core.simulate.papers import EXAMPLES
 from tests.browser.driver import User, dashboard
 from tests.helpers import SIMULATED, assert_same_index, need, shared
@@ -213,3 +214,29 @@ def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user
     index = pd.read_csv(io.BytesIO(user.download("Index CSV")))
     (tmp_path / "recipe.toml").write_bytes(user.download("Recipe"))
     pd.testing.assert_frame_equal(index, analyse(sets, tmp_path / "recipe.toml", grid).index, check_dtype=False)
+
+
+def test_a_box_dragged_on_the_map_becomes_a_region_and_a_filter(user, sets):
+    def drag():
+        box = user.page.locator(".js-plotly-plot .nsewdrag").bounding_box()
+        user.page.mouse.move(box["x"] + 2, box["y"] + 2)
+        user.page.mouse.down()
+        user.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=5)
+        user.page.mouse.up()
+        user.sees("You have")
+        user.settle()
+
+    user.upload("Upload your logbook", SIMULATED)
+    user.go("Filters")
+    user.tab("Pick on the map")
+    drag()
+    user.type("Name of the region", "North-west")
+    user.sees("divides the grounds into North-west")
+    drag()
+    user.press("Keep only these cells")
+    saved = json.loads(user.download("Save"))
+    chosen = Recipe.from_toml(saved["recipe"])
+    assert chosen.derived[0].cells["North-west"] == chosen.filters[0].cells
+    lon, lat = np.array(chosen.filters[0].cells).T
+    inside = (sets["lon"] < lon.max() + 0.5) & (sets["lat"] > lat.min() - 0.5)
+    assert 0 < sum(saved["result"]["index"]["n"]) == inside.sum() < len(sets) / 2

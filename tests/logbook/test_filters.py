@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpue_core import InputError
+from cpue_core import InputError, Recipe
 from cpue_core.geo.land import sea_area
 from cpue_core.logbook.summaries import by_cell, by_year
 from tests.helpers import prepared
@@ -115,3 +115,18 @@ def test_sea_area_shrinks_with_latitude_and_land():
     assert far_south / equator == pytest.approx(np.cos(np.radians(59.5)), rel=1e-3)
     assert sahara == 0
     assert 0.1 < cape / equator < 0.5
+
+
+def test_chosen_cells_filter_and_make_regions_across_the_date_line():
+    frame = pd.DataFrame({"lon": [177.0, 180, -176, -175, 177, None], "lat": [-5.0, -1, -0.1, -1, 0, -1]})
+    frame = frame.assign(year=2020, hooks=1000, SWO_kg=range(6))
+    cells = {"size": 5, "cells": [[177.5, -2.5], [182.5, -2.5]]}
+    for kind, kept in (("inside", [0, 1, 2]), ("outside", [3, 4])):
+        selection = prepared(frame, filters=[{"kind": kind, **cells}]).selection
+        assert selection.records["SWO_kg"].tolist() == kept
+    assert selection.steps[-1].description == "outside 2 chosen 5° cells within 5°S to 0° and 175°E to 175°W"
+    regions = {"kind": "regions", "name": "stock", "size": 5, "cells": {"at": cells["cells"], "East": [[-177.5, -2.5]]}}
+    data = prepared(frame, derived=[regions])
+    assert data.selection.records["stock"].tolist()[:5] == ["at", "East", "East", "Elsewhere", "Elsewhere"]
+    assert data.selection.records["stock"].isna().tolist()[5]
+    assert Recipe.from_toml(data.recipe.to_toml()) == data.recipe

@@ -71,6 +71,9 @@ def test_every_tab_draws_for_every_example(example):
         for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
             rerun(app, page, tab)
             assert not app.error, (page, tab, app.error[0].value)
+            for view in labelled(app.segmented_control, "Show").options if tab == "More" else ():
+                app.session_state["model more"] = view
+                assert not rerun(app, page, tab).error, view
 
 
 def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
@@ -209,7 +212,7 @@ def poke(app, chance):
         c
         for kind in kinds
         for c in getattr(app, kind)
-        if not c.disabled and not c.label.startswith(("Prepare", "Swordfish", "Blue", "Two"))
+        if not c.disabled and not c.label.startswith(("Prepare", "Fit all", "Swordfish", "Blue", "Two"))
     ]
     if not controls:
         return
@@ -255,6 +258,7 @@ def choose(control, chance):
 def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch):
     if seed != 1:  # trying every unused term after every move takes most of the time, so only one walk does
         monkeypatch.setattr("pages.panels.model.late_notes.LateNotes.shifts", lambda self, slots: None)
+    monkeypatch.setattr("pages.panels.model.neighbours.MOST_NEIGHBOURS", 1)
     chance = random.Random(seed)
     (app, space), page, tab, recipes = start(as_file(swaps()[0])), "data", None, set()
     for _ in range(90):

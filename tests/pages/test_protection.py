@@ -33,8 +33,7 @@ def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
     space.use(planted_recipe())
     for page in PAGES:
         for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
-            if tab not in ("Tweedie power", "Families", "Selection"):
-                found += leaks(f"{page}: {tab}", on_screen(rerun(app, page, tab)))
+            found += leaks(f"{page}: {tab}", on_screen(rerun(app, page, tab)))
     assert found == []
     labelled(show(app, "filters").toggle, "Protect confidentiality").set_value(False)
     assert leaks("filters", on_screen(rerun(app, "filters")))

@@ -1,10 +1,13 @@
 """Undo, the saved analysis, and the Compare page's long jobs, without a browser."""
 
+import numpy as np
 import pandas as pd
+import pytest
 
 from cpue_core.export.saved import read_settings
+from cpue_core.support.progress import giving_way
 from pages.shared.saving import open_analysis, saved_analysis
-from tests.helpers import SPATIAL, YEAR, recipe, term
+from tests.helpers import SPATIAL, YEAR, recipe, run, term
 from tests.pages.test_pages import as_file, labelled, rerun, show, start
 
 
@@ -57,3 +60,21 @@ def test_the_envelope_and_several_indices_are_made_on_request(sets):
     labelled(rerun(app, "compare", "Several indices").selectbox, "Fleets or regions").set_value("flag")
     labelled(rerun(app, "compare", "Several indices").button, "Fit each index").click()
     assert rerun(app, "compare", "Several indices").table[0].value["Series"].tolist() == sorted(sets["flag"].unique())
+
+
+def test_a_switch_finds_its_model_fitted_and_a_fit_gives_way(sets, monkeypatch):
+    app, space = start(as_file(sets))
+    space.use(recipe(YEAR, term("factor", "tactic")))
+    show(app, "model")
+    ready = space.kept["ready"][space.recipe.with_value(("model", "terms"), [YEAR])]
+    labelled(app.toggle, "tactic").set_value(False)
+    rerun(app, "model")
+    rates = (1000 * sets["SWO_kg"] / sets["hooks"]).groupby(sets["year"]).mean()
+    assert space.shown is ready.result.table
+    np.testing.assert_allclose(space.shown["index"], rates, rtol=1e-5)
+
+    def moved_on():
+        raise KeyboardInterrupt
+
+    with giving_way(moved_on), pytest.raises(KeyboardInterrupt):
+        run(sets)

@@ -1,9 +1,10 @@
 """The index chart, with what changed, its downloads and its warnings."""
 
+import time
 from contextlib import suppress
-from typing import Any
 
 import streamlit as st
+from streamlit.errors import StreamlitAPIException
 
 from cpue_core.figures.index import index_chart
 from cpue_core.pipeline.run import Run
@@ -11,16 +12,39 @@ from cpue_core.studies.comparison import largest_change, time_label
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.panels.model.field_controls import field_progress
+from pages.panels.model.neighbours import ready_run
 from pages.shared import display
 from pages.shared.doubts import ask_doubts, suspect_buttons
 from pages.shared.downloads import main_downloads
 from pages.shared.frame import next_step
-from pages.shared.widgets import view_choice
+from pages.shared.widgets import guarded, view_choice
 from pages.shared.workspace import Workspace
 
+PAINTING_SECONDS = 0.3
+_CHART = "index chart"
 
-def index_view(space: Workspace) -> tuple[Run, Any]:
-    """The chart alone. Returns its run, and the bar above it."""
+
+def redraw_chart_first(space: Workspace) -> None:
+    """For a switch's callback. An index that is ready goes to the browser alone, and the rest of the page follows."""
+    if ready_run(space):
+        with suppress(StreamlitAPIException):  # there is no chart on the page
+            st.rerun(_CHART)
+
+
+@st.fragment(key=_CHART)
+def _chart(space: Workspace, waiting: list[Run]) -> None:
+    """`waiting` has the page's run. It is empty when the fragment is run again by itself."""
+    is_alone = not waiting
+    with guarded("chart"):
+        run = waiting.pop() if waiting else ready_run(space) or space.run()
+        space.show(run)
+        display.figure(index_chart(run, st.session_state["index scale"], space.previous), "index", 400, titled=False)
+    if is_alone:
+        time.sleep(PAINTING_SECONDS)
+        st.rerun()
+
+
+def index_view(space: Workspace) -> Run:
     bar = st.container(horizontal=True, vertical_alignment="center")
     with bar:
         scaled = view_choice(
@@ -33,16 +57,10 @@ def index_view(space: Workspace) -> tuple[Run, Any]:
         waiting = st.container(width="stretch")
     with field_progress(space), waiting, st.spinner("Fitting…", show_time=True):
         run = space.run()
-    space.show(run)
-    chart = index_chart(run, scaled, space.previous)
-    display.figure(chart, "index", 400, titled=False)
-    return run, bar
-
-
-def index_notes(space: Workspace, run: Run, bar: Any) -> None:
+    _chart(space, [run])
     display.notes(run.result.statement, run.result.error_statement)
     with bar:
-        display.image_downloads(index_chart(run, st.session_state["index scale"]), "index")
+        display.image_downloads(index_chart(run, scaled), "index")
         main_downloads(space)
     with st.container(horizontal=True, vertical_alignment="center"):
         display.notes(_fit_line(run), _change_line(space, run))
@@ -52,6 +70,7 @@ def index_notes(space: Workspace, run: Run, bar: Any) -> None:
     display.warnings(warning for warning in run.warnings if warning not in asked)
     suspect_buttons(space, run.data)
     ask_doubts(space)
+    return run
 
 
 def _fit_line(run: Run) -> str:

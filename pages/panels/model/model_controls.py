@@ -15,6 +15,7 @@ from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 from pages.panels.model.builder import build_button
 from pages.panels.model.field_controls import field_switch
+from pages.panels.model.index_view import redraw_chart_first
 from pages.shared.species_box import species_box, suited
 from pages.shared.widgets import bound, choice, plain
 from pages.shared.workspace import Workspace
@@ -87,6 +88,11 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
     build_button(space)
 
 
+def _toggle(space: Workspace, term: Term, on: bool) -> None:
+    space.toggle(term, on)
+    redraw_chart_first(space)
+
+
 def _switch(space: Workspace, term: Term, slots: dict[Term, Any]) -> None:
     model = space.recipe.model
     needed = [own for own in model.terms if own.covariates == (model.time_step,)] == [term]
@@ -96,7 +102,7 @@ def _switch(space: Workspace, term: Term, slots: dict[Term, Any]) -> None:
             plain(term.title + (f", {term.only} only" if term.only else "")),
             f"switch {term.formula} {term.only} {term.range} {term.predict}",
             term in model.terms,
-            partial(space.toggle, term),
+            partial(_toggle, space, term),
             disabled=needed,
             help="The index is the trend of this term, so it cannot be switched off." if needed else None,
         )

@@ -13,15 +13,16 @@ MOST_RECORDS = 500_000
 MOST_NEIGHBOURS = 16
 
 
-def is_ready(space: Workspace) -> bool:
-    """Whether the recipe in force was fitted beforehand."""
-    return space.recipe in space.kept.get("ready", ())
+def ready_run(space: Workspace) -> Run | None:
+    """The run of the recipe in force, if it was fitted beforehand."""
+    run = space.kept.get("ready", {}).get(space.recipe)
+    return run if run and run.grid_source is space.grid else None
 
 
 def fit_neighbours(space: Workspace, run: Run) -> None:
     """Any click stops this at the fit's next step. Large fits, and a shared server's cores, are left alone."""
     recipe = run.data.given
-    ready = space.kept["ready"] = [*space.kept.get("ready", [])[-2 * MOST_NEIGHBOURS :], recipe]
+    ready = space.kept["ready"] = {recipe: run}
     if recipe.model.field or len(run.sample.catches.catch) > MOST_RECORDS or capacity.SHARED.jobs:
         return
     switches = space.switchboard()
@@ -31,5 +32,4 @@ def fit_neighbours(space: Workspace, run: Run) -> None:
             toggled = switches.toggled(term, term not in switches.active, recipe.model.traits.delta)
             neighbour = recipe.with_value(("model", "terms"), toggled.active)
             if not neighbour.model.field:
-                run.again(neighbour)
-                ready.append(neighbour)
+                ready[neighbour] = run.again(neighbour)
