@@ -76,7 +76,7 @@ def validation(space: Workspace) -> None:
     display.warnings(f"{name}: {reason}" for name, reason in failures.items())
     note = (
         "Lower is better. The log score and the CRPS judge the whole predicted distribution, and RMSE only its mean. "
-        "Gaps are from the first row, and a gap under two standard errors is no evidence."
+        "Differences are from the first row. One of less than two standard errors may be due to chance."
     )
     display.table("Scores on the records that were left out", "cross_validation", scores, _SCORES, note=note)
 

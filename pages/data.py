@@ -36,7 +36,7 @@ with page("Data", "") as space:
                 )
         recipe_uploader(space)
         if space.chosen and space.logbook is None:
-            st.caption("A recipe is in force, and will be applied to the logbook that you upload.")
+            st.caption("A recipe has been loaded, and will be applied to the logbook that you upload.")
     with left if space.logbook else right:
         st.caption("Simulated examples, each to the design of a working-party paper")
         for example in EXAMPLES:

@@ -18,7 +18,7 @@ from pages.shared.workspace import workspace
 
 def checks(run: Run) -> None:
     found = run_checks(run).sort_values("status", key=lambda status: status != STATUS[True], kind="stable")
-    note = "No check, and no sum of them, passes an index. They say where to look."
+    note = "These checks cannot prove that an index is right. They show where to look for problems."
     remedy_buttons(workspace(), run, failed_checks(run))
     display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=STATUS[True])
 
@@ -30,7 +30,7 @@ def residual_plots(run: Run) -> None:
         "residual kind",
         kinds,
         buttons=True,
-        help="Quantile residuals are standard normal if the model is right, zeros and all.",
+        help="Quantile residuals are standard normal if the model is right, even with zero catches.",
     )
     parts = list(residuals(run).parts)
     if kind == "quantile" and len(parts) > 1:
@@ -100,8 +100,9 @@ def influences(run: Run) -> None:
     with left:
         display.figure(model.influence_chart(run, part), "influence", 320)
         note = (
-            "Overall is how far the term moves a typical year. Trend is the drift a year that it puts into the "
-            "nominal CPUE."
+            "Overall is how far the term moves a typical year. Trend is the change per year that it adds to the "
+            "nominal CPUE"
+            "."
         )
         display.table("Influence of each term", "influence", influence(run)[1], note=note)
 

@@ -62,7 +62,7 @@ def maps(data: Preparation) -> None:
         display.figure(
             explore.one_year(shown, year) if when == "one" else shown,
             "CONFIDENTIAL_sets" if quantity == "sets" else "map",
-            480,
+            440,
             1000,
         )
 

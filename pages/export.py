@@ -187,7 +187,7 @@ def assessment(space: Workspace) -> None:
             display.notes(*handover.notes)
 
 
-with page("Export", "This page hands over the report, tables, figures and assessment files.") as space:
+with page("Export", "This page provides the report, tables, figures and assessment files.") as space:
     with st.spinner("Fitting…", show_time=True):
         space.run()
     left, right = st.columns(2, gap="large")
@@ -219,5 +219,5 @@ with page("Export", "This page hands over the report, tables, figures and assess
         display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(exact())))
     with checked, guarded("checks"), st.spinner("Checking the model…"):
         if failed := [check.name for check in failed_checks(space.run())]:
-            display.warnings([f"These checks call for a closer look before you use this index: {listing(failed, 12)}."])
+            display.warnings([f"These checks need attention before you use this index: {listing(failed, 12)}."])
             next_step("diagnostics", "See the checks")

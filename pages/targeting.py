@@ -49,7 +49,8 @@ def opening(space: Workspace) -> None:
     display.figure(reworded(chart, SpeciesNames.of(data)), "catch_composition", 340)
     st.markdown(
         "When a fleet turns from one species to another, its CPUE changes although the stock does not. If these "
-        "shares change over the years, group the records into fishing tactics, and add the tactic to the model."
+        "shares change over the years, group the records into fishing tactics, and add the tactic to the model. "
+        "Choose a method:"
     )
     method_offer(space)
 

@@ -75,7 +75,7 @@ class Gate:
             note = NO_VESSELS
         elif guarded:
             hidden = self._hidden_rows(frame, keys)
-            rows, note = rows[~hidden], self._note(hidden, "rows") if hidden.any() else ""
+            rows, note = rows[~hidden], self._note(hidden, "rows")
         for column in (column for column in reversed(list(keys)) if self.book.codes(names[column])):
             values = frame[column].iloc[rows].astype(str)
             codes = values.where(values.isin(self.book.real(names[column]).keys()), "")
@@ -120,7 +120,7 @@ class Gate:
         each = pd.Series(records.numbers(name)).groupby(records["vessel"], observed=True)
         lows, highs = np.sort(each.min().dropna()), np.sort(each.max().dropna())[::-1]
         if len(lows) <= place or lows[place] >= highs[place]:
-            raise InputError(f"The effect of {name} is not shown, since it would give away single vessels' values.")
+            raise InputError(f"The effect of {name} is not shown, since it would reveal the values of single vessels.")
         unit = 10 ** np.floor(np.log10((highs[place] - lows[place]) / 3))
         return np.ceil(max(low, lows[place]) / unit) * unit, np.floor(min(high, highs[place]) / unit) * unit
 
@@ -183,9 +183,12 @@ class Gate:
         return np.array([key not in shown for key in _labelled([frame[column] for column in keys])], bool)
 
     def _note(self, hidden: Mask, what: str) -> str:
+        if not hidden.any():
+            return ""
         return (
-            f"{hidden.sum():,} of {len(hidden):,} {what} are hidden: those {self.rule}, and any that would give them "
-            "away by subtraction."
+            f"{hidden.sum():,} of {len(hidden):,} {what} are hidden: those {self.rule}, and any that would allow "
+            "them to be calculated by subtraction"
+            "."
         )
 
 

@@ -1,4 +1,4 @@
-"""When a figure rests on too few vessels, and what else must be hidden so that it cannot be worked out."""
+"""When a figure rests on too few vessels, and what else must be hidden so that it cannot be calculated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -48,9 +48,7 @@ def _convergence(run: Run) -> Finding:
         family = run.fitter.parts[fitted.name].distribution
         for name, value, (low, high) in zip(family.names, fitted.fit.theta, family.bounds, strict=True):
             if name in fitted.fit.estimated and not low + 0.01 * (high - low) < value < high - 0.01 * (high - low):
-                pressed.append(
-                    f"the {name.replace('_', ' ')} ended at the edge of its range ({fitted.fit.parameters[name]:.3g})"
-                )
+                pressed.append(f"the {name.replace('_', ' ')} ended at its bound ({fitted.fit.parameters[name]:.3g})")
     rounds = max(fitted.fit.rounds for fitted in run.fits)
     if pressed or rounds > 50:
         return True, f"The search converged, but {listing(pressed) or f'it needed {rounds} rounds'}."
@@ -88,7 +86,10 @@ def _zeros(run: Run) -> Finding:
     chance, observed = whole["chance_of_zero"], float(np.average(whole["observed"] == 0, weights=weights))
     expected = float(np.average(chance, weights=weights))
     if run.fitter.family.adds_constant:
-        return observed > 0.1, f"{observed:.1%} of the catches are zero; adding a constant is sound up to about 10%."
+        return (
+            observed > 0.1,
+            f"{observed:.1%} of the catches are zero; adding a constant is acceptable up to about 10%.",
+        )
     noise = np.sqrt((chance * (1 - chance)).sum() / _efficiency(run)) / len(chance)
     finding = f"{observed:.1%} of the catches are zero, and the model expects {expected:.1%}."
     return abs(observed - expected) > max(0.02, 3 * noise), finding
@@ -129,7 +130,7 @@ def _pattern(records: Records, names: tuple[str, ...], quantile: np.ndarray, k: 
 def _trip_correlation(run: Run) -> Finding:
     found = correlations(run)
     if not found:
-        return None, "It needs trips or vessels, with several records each."
+        return None, "This check needs trips or vessels, with several records each."
     if ignored := [one for one in found if one.is_ignored]:
         within = listing(f"{one.correlation:.2f} within a {one.group}" for one in ignored)
         factor = np.sqrt(max(one.design_effect for one in ignored))
@@ -196,13 +197,13 @@ def _few_records(run: Run) -> Finding:
         )
     if len(few_records(run)) > 3:
         found.append(f"There are {len(few_records(run))} such time steps.")
-    return bool(found), " ".join(found) or "No time step is raised by a fifth by a few outlying records."
+    return bool(found), " ".join(found) or "In no time step do a few outlying records raise the index by 20% or more."
 
 
 def _fitted_means(run: Run) -> Finding:
     table = observed_over_fitted(run)
     if len(table) < 2:
-        return None, "It needs two years with a catch."
+        return None, "This check needs two years with a catch."
     spread, p_value = drift(table)
     low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
     return spread > 1.1 and p_value < 0.001, (
@@ -215,13 +216,12 @@ CHECKS = (
     Check(
         "Convergence",
         _convergence,
-        "A parameter at its edge means that a simpler or another family fits as well. Compare families.",
+        "A parameter at its bound suggests that another family fits equally well. Compare families.",
     ),
     Check(
         "Dispersion",
         _dispersion,
-        "The intervals may be the wrong width. Try the negative binomial, Tweedie or a delta family, and "
-        "look for outlying catches.",
+        "The intervals may be too narrow or too wide. Compare with other families, and look for outlying catches.",
     ),
     Check("Zeros", _zeros, "Try a delta family, or for counts the negative binomial with or without zero inflation."),
     Check("Basis size", _basis, "Double k for that term, and see whether the index moves."),
@@ -229,17 +229,19 @@ CHECKS = (
     Check(
         "Fleet turnover",
         fishery.turnover,
-        "The trend across that point mixes stock and fleet. Split the index there, or add vessel traits "
-        "such as length.",
+        "The trend across that point confounds changes in the stock with changes in the fleet. Split the index "
+        "there, or add vessel characteristics such as length"
+        ".",
     ),
     Check(
         "Footprint",
         fishery.footprint,
-        "The index rests on an assumption about the abandoned cells. A space-time field, weighted by area, carries "
-        "their uncertainty into its errors.",
+        "The index depends on an assumption about the cells that are no longer fished. A space-time field, "
+        "weighted by area, includes their uncertainty in the errors"
+        ".",
         _add_field,
     ),
-    Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity that leaves out each main vessel."),
+    Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity analysis that leaves out each main vessel."),
     Check(
         "Few records",
         _few_records,

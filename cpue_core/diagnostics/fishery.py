@@ -24,8 +24,8 @@ def thin_years(run: Run) -> Finding:
         for v, n, c in zip(catches.records.levels(time), counts, caught, strict=True)
     ]
     if thin.any():
-        return True, f"Few data in {listing(np.array(names)[thin], 4)}."
-    return False, f"The thinnest is {names[counts.argmin()]}."
+        return True, f"There are few data in {listing(np.array(names)[thin], 4)}."
+    return False, f"The time step with the fewest records is {names[counts.argmin()]}."
 
 
 def _vessel_years(run: Run) -> pd.DataFrame | None:
@@ -43,14 +43,15 @@ def turnover(run: Run) -> Finding:
     """Only vessels that fish on both sides of a year's end can tell a change of stock from a change of fleet."""
     table = _vessel_years(run)
     if table is None or len(table) < 2:
-        return None, "It needs vessels, and two years."
+        return None, "This check needs vessels and at least two years."
     counts = table.to_numpy()
     earlier = np.cumsum(counts, axis=0)[:-1]
     bridging = (earlier > 0) & (earlier < counts.sum(axis=0))
     shares = np.minimum(*((side * bridging).sum(axis=1) / side.sum(axis=1) for side in (counts[:-1], counts[1:])))
     weakest = int(shares.argmin())
     return bool(shares[weakest] < 0.2), (
-        f"The weakest link is from {table.index[weakest]} to {table.index[weakest + 1]}, where {shares[weakest]:.0%} "
+        f"The overlap of vessels is smallest from {table.index[weakest]} to {table.index[weakest + 1]}, where "
+        f"{shares[weakest]:.0%} "
         "of the records come from vessels that fished both before and after."
     )
 
@@ -58,7 +59,7 @@ def turnover(run: Run) -> Finding:
 def footprint(run: Run) -> Finding:
     records = run.sample.catches.records
     if not has_positions(records) or len(records.levels("year")) < 3:
-        return None, "It needs positions, and three years."
+        return None, "This check needs positions and at least three years."
     records, size = run.sample.catches.located().records, natural_cell_size(records)
     cells = distinct_per_group(
         records.codes("year"), cell_codes(records.numbers("lon"), records.numbers("lat"), size)[0]
@@ -68,7 +69,7 @@ def footprint(run: Run) -> Finding:
     return (
         bool(last < 0.7 * most),
         f"The fleet fished {last:.0f} cells of {size:g}° a year in the last third of the series, against "
-        f"{most:.0f} at its widest.",
+        f"{most:.0f} at most.",
     )
 
 

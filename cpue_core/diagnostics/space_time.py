@@ -23,7 +23,7 @@ def space_time_pattern(run: Run) -> Finding:
     """
     whole = run.sample.catches.records
     if not has_positions(whole) or len(whole.levels("year")) < 3:
-        return None, "It needs positions, and three years."
+        return None, "This check needs positions and at least three years."
     records = whole.take(residuals(run).positions)
     known = records.located()
     # A trip keeps to one place and time, so its random effect would take up the very pattern that is sought.

@@ -55,7 +55,7 @@ def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list
 def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     zero = values[values["value"] <= 0]
     names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
-    notes = [f"{listing(names)} left out: the index is zero, and must be positive."] if names else []
+    notes = [f"The index must be positive, so {listing(names)} had to be left out."] if names else []
     if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
     if one.cellwise and not settings.scaled:
@@ -79,7 +79,7 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
         rows.append((year, own["value"].mean(), se))
     notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
     if partial:
-        notes.append(f"{listing(partial)} left out, for lack of one of those quarters.")
+        notes.append(f"One of those quarters is missing in {listing(partial)}, which had to be left out.")
     return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
 
 
@@ -105,7 +105,7 @@ def jabba(run: Run, several: Sequence[Series] = ()) -> Handover:
         values, own = _annual(one, settings, values) if "quarter" in values else (values, [])
         values, more = _for_export(one, settings, values)
         if len(outside := values["year"][~values["year"].between(first, last)]):
-            more.append(f"{listing(outside)} left out, being outside the catch series.")
+            more.append(f"The catch series does not reach {listing(outside)}, which had to be left out.")
         tables.append(values.set_index("year").reindex(range(first, last + 1)).rename_axis("Year"))
         notes.append(own + more)
     if all(table["value"].isna().all() for table in tables):

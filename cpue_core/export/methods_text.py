@@ -116,7 +116,8 @@ def model_text(run: Run) -> str:
         sentences.append("The response was the catch, with the log of effort as an offset.")
     if constant := run.fitter.parts[last.name].constant:
         sentences.append(
-            f"A constant of {constant:.4g} (10% of the mean rate) was added to every rate, and taken off the index."
+            f"A constant of {constant:.4g} (10% of the mean rate) was added to every rate, and subtracted from "
+            "the index."
         )
     for name, value in last.shape.items():
         sentences.append(

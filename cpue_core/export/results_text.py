@@ -30,7 +30,7 @@ def _span(values: pd.Series, form: str) -> str:
 
 def coverage(run: Run) -> str:
     records, years = run.sample.catches.records, by_year(run.sample.catches)
-    sentences = [f"The index rests on {count_of(len(records))} ({_span(years['records'], ',')} a year)."]
+    sentences = [f"The index is based on {count_of(len(records))} ({_span(years['records'], ',')} a year)."]
     if "effort" in years:
         sentences.append(f"Their effort is {number(years['effort'].sum())} {effort_name(run.data)}.")
     if "vessels" in years:
@@ -152,7 +152,7 @@ def checks(run: Run) -> str:
     made, fired = (table["status"] != STATUS[None]).sum(), table["check"][table["status"] == STATUS[True]].str.lower()
     if fired.empty:
         return f"None of the {made} checks that apply found a fault."
-    return f"Of the {made} checks that apply, these call for a closer look: {'; '.join(fired)}."
+    return f"Of the {made} checks that apply, these need attention: {'; '.join(fired)}."
 
 
 def _model(run: Run) -> str:

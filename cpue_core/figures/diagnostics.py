@@ -78,7 +78,7 @@ def distribution_chart(run: Run) -> Chart:
 
 
 def level_residual_chart(run: Run, name: str) -> Chart:
-    table, note = residuals_by(run, name), "Bars show the 95% range of chance. "
+    table, note = residuals_by(run, name), "The bars show the range that is expected by chance in 95% of cases. "
     if name in TIME_STEPS:
         x, axis = table["level"].to_numpy(), YEARS
     else:
@@ -120,7 +120,9 @@ def implied_chart(run: Run, area: str | None) -> Chart:
             Points(own["time"], own["implied"], "Implied by the area's residuals", OBSERVED, size),
         ]
         panels.append(Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), str(name)))
-    note = f"Larger circles have more records. Areas that drift from the line do not share one trend. {hidden}".strip()
+    note = (
+        f"Larger circles have more records. An area that departs from the line has a different trend. {hidden}".strip()
+    )
     return Chart("Implied trends by area", panels, 2 if len(panels) in (2, 4) else min(3, len(panels)), note)
 
 
@@ -153,6 +155,7 @@ def fitted_means_chart(run: Run) -> Chart:
         [Points(table["year"], table["ratio"], lower=lower, upper=upper)], YEARS, Axis("Observed / fitted", rule=1)
     )
     note = (
-        f"Bars show the 95% range of chance. A ratio that drifts is a trend that the index lacks. {_sample_note(run)}"
+        "The bars show the range that is expected by chance in 95% of cases. A trend in this ratio is a trend in "
+        f"the data that is not in the index. {_sample_note(run)}"
     )
     return Chart("Mean observed over mean fitted CPUE, by year", [panel], note=note.strip())

@@ -106,9 +106,11 @@ def density_map(run: Run) -> Map:
 
 
 def anomaly_map(run: Run) -> Map:
-    figure = _predicted_map(run, "anomaly", "Anomaly by cell and year", "Share over the usual")
+    figure = _predicted_map(run, "anomaly", "Anomaly by cell and year", "Share relative to its mean")
     return replace(
-        figure, scale="ratio", note="Each cell's share of the year's stock, over its mean share in all years."
+        figure,
+        scale="ratio",
+        note="The value is each cell's share of the year's stock, divided by its mean share in all years.",
     )
 
 
@@ -120,8 +122,9 @@ def area_chart(run: Run, centre: pd.DataFrame) -> Chart:
     unit = "the grid's unit" if run.grid and not run.grid.is_outline else "km²"
     layers = with_interval(time_of(centre), centre["area"], centre["area_lower"], centre["area_upper"], "", MODEL)
     note = (
-        "The area that would hold the stock at the mean density that its fish experience. It falls as they gather. "
-        "Patches smaller than the spacing of the knots are not seen, so trust its trend more than its level."
+        "This is the total abundance divided by the abundance-weighted mean density. It falls as the stock "
+        "concentrates. "
+        "Patches smaller than the spacing of the knots are not seen, so its trend is more reliable than its level."
     )
     return Chart(
         "Effective area occupied, with 95% intervals",

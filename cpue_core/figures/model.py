@@ -17,7 +17,7 @@ from cpue_core.studies.influence import cdi, influence
 
 MOST_LEVELS = 400
 _ALIASED = (
-    "Other terms share this one's information, so it is shown at their first levels and depends on the terms' order."
+    "This term is confounded with other terms, so it is shown at their first levels and depends on the terms' order."
 )
 
 
@@ -59,7 +59,7 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
     else:
         order = np.argsort(found.value) if term.traits.random or "vessel" in term.names else np.arange(len(found.value))
         if len(order) > MOST_LEVELS:
-            note += f" An even {MOST_LEVELS} of the {len(order):,} levels are drawn."
+            note += f" An evenly spaced {MOST_LEVELS} of the {len(order):,} levels are drawn."
             order = order[np.linspace(0, len(order) - 1, MOST_LEVELS).astype(int)]
         names = [
             " × ".join(c) for c in zip(*(level_names(run, n, found.at[n].iloc[order]) for n in term.names), strict=True)
@@ -136,7 +136,7 @@ def influence_chart(run: Run, part: str) -> Chart:
         titles[term]: (own["time"], own["influence"])
         for term, own in annual[annual["part"] == part].groupby("term", sort=False)
     }
-    note = "Above 1, that term made the year's nominal CPUE look better than the stock was."
+    note = "Above 1, that term raised the year's nominal CPUE above the standardized index."
     return Chart(
         titled("Annual influence of each term", part),
         [Panel(lines(series, lead=False), YEARS, Axis("Influence", rule=1))],
@@ -156,7 +156,8 @@ def cdi_chart(run: Run, part: str, term: Term) -> Chart:
         Panel([Line(values, time, markers=True)], Axis("Influence", rule=1), years),
     ]
     note = (
-        "Top: the effect at each level. Below: each level's share of a year's records, and the influence that follows."
+        "The top panel has the effect of each level. The lower panels have each level's share of the year's "
+        "records, and the resulting influence."
     )
     return Chart(
         titled(f"Coefficient, distribution and influence of {term.title}", part), panels, 2, note, (3, 1), (1, 2.4)

@@ -45,7 +45,7 @@ _HEADINGS = {
     "upper": "Upper 95%",
     "lon_se": "SE of lon",
     "lat_se": "SE of lat",
-    "trend": "Trend a year",
+    "trend": "Trend per year",
     "total_trend": "Trend over the series",
     "median_cv": "Median CV",
     "range_km": "Range (km)",

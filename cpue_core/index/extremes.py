@@ -120,7 +120,7 @@ def extreme_warnings(extremes: Sequence[Extreme], records: Records) -> list[str]
             rest = (
                 ", with no error."
                 if extreme.is_time
-                else ". Those records cannot inform the other terms, and marginal means leave such levels out."
+                else ". Those records give no information on the other terms, and marginal means leave such levels out."
             )
             warnings.append(found + rest)
     return warnings

@@ -66,7 +66,8 @@ def field_warnings(fit: FieldFit, part: str) -> list[str]:
     sd = max(found["lasting_sd"], found.get("changing_sd", 0))
     if sd < 0.05:
         return [
-            f"The field{where} has almost no variance, so its range means nothing. A model without it fits as well."
+            f"The field{where} has almost no variance, so its range cannot be estimated. A model without it fits "
+            "as well."
         ]
     if sd > 3 and part != "presence":
         warnings.append(
@@ -122,8 +123,8 @@ def judge_correction(factors: Floats, labels: np.ndarray, model: Model) -> list[
         f"{labels[np.nanargmax(factors)]}, because the field is poorly known in some cells."
     )
     if high > LARGEST_CORRECTION:
-        raise InputError(f"{found} That is too much for the data to support. You can {', or '.join(remedies)}.")
-    return [f"{found} That part rests on the model's assumptions. To test it, {', or '.join(remedies)}."]
+        raise InputError(f"{found} The data cannot support such a large correction. You can {', or '.join(remedies)}.")
+    return [f"{found} That part depends on the model's assumptions. To test it, {', or '.join(remedies)}."]
 
 
 @dataclass(frozen=True)

@@ -202,7 +202,7 @@ class Fitter:
             raise InputError(
                 f"The {_title(name)} has too many coefficients: it must have fewer than its {count_of(len(part.y))}, "
                 f"and at most {MOST_DENSE_COLUMNS:,} besides its largest random effect and those that it is nested in. "
-                "Loosen the filters"
+                "Relax the filters"
                 + (f", or simplify {widest[0].title}, which has {len(widest[1].penalized):,}." if widest else ".")
             ) from None
         except (NotConverged, np.linalg.LinAlgError):

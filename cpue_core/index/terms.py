@@ -109,12 +109,12 @@ def _smooth_warnings(term: Term, basis: Smooth) -> tuple[str, ...]:
     wanted, warnings = term.k or 0, []
     if basis.k < wanted:
         warnings.append(
-            f"k for {term.title} was cut from {wanted} to {basis.k}: the data have too few distinct values."
+            f"k for {term.title} was reduced from {wanted} to {basis.k}: the data have too few distinct values."
         )
     if basis.pooled_width:
         warnings.append(
             f"{term.title} has so many distinct values that they were pooled on a lattice {basis.pooled_width:.2g} "
-            "wide, far finer than the smooth can bend."
+            "wide, which is much finer than the resolution of the smooth."
         )
     return tuple(warnings)
 

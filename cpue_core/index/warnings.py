@@ -28,8 +28,9 @@ def index_warnings(
         )
     if (vague := (table["se_log"] > 2).to_numpy()).any():
         warnings.append(
-            f"The index is barely determined for {time} = {listing(labels[vague])}: its interval is over "
-            "50-fold each way. Look for few records, or few catches, at that time."
+            f"The index is very uncertain for {time} = {listing(labels[vague])}: its interval reaches more than "
+            "50 times above and below it"
+            ". Look for few records, or few catches, at that time."
         )
     if (ratio := (table["se_log"] / table["own_se_log"].where(table["own_se_log"] > 0)).median()) > 1.5:
         warnings.append(
@@ -43,7 +44,7 @@ def index_warnings(
         and (few := (clusters < FEWEST_CLUSTERS) & ~zero).any()
     ):
         warnings.append(
-            f"The robust error rests on fewer than {FEWEST_CLUSTERS} effective clusters in {time} = "
+            f"The robust error is based on fewer than {FEWEST_CLUSTERS} effective clusters in {time} = "
             f"{listing(labels[few])}, so it is itself uncertain. "
             "Add random trips and vessel-years."
         )
@@ -58,7 +59,7 @@ def _about_places(fitter: Fitter, index: Index, reference: Reference) -> list[st
     if held := [name for name in local if name not in places.covariates and name not in index.at]:
         return [
             f"The trend differs between places, and {listing(held)} belongs to the place but is held at one value. "
-            "Places then do not count by their abundance. List it in index.by_cell."
+            "Places are then not weighted by their abundance. List it in index.by_cell."
         ]
     return []
 
@@ -90,7 +91,7 @@ def _about_strata(fitter: Fitter, index: Index, table: pd.DataFrame, labels: np.
             name in local or (name in fitter.factors and is_place(records, name, index.cell_size)) for name in crossed
         ):
             warnings.append(
-                "This model has one trend for all places, so it cannot tell the regions apart: their indices differ "
+                "This model has one trend for all places, so the regions' indices differ "
                 f"only in level. To give each region its own trend, add the interaction of {model.time_step} and "
                 f"{index.regions}, or a spatial smooth for each year."
             )

@@ -66,7 +66,7 @@ class Selection:
         if step.is_filter:
             raise InputError(
                 f"No records are left after the filter “{step.description}”, which removed the last "
-                f"{step.removed:,}. Loosen or remove that filter."
+                f"{step.removed:,}. Relax or remove that filter."
             )
         raise InputError(
             f"No records are left: the last {step.removed:,} were set aside for {step.description}. "

@@ -40,7 +40,7 @@ def _about_data(data: Preparation, sample: Sample) -> list[str]:
         warnings.append(f"Records were set aside: {'; '.join(aside)}.")
     if "effort" not in records and data.recipe.columns.effort is None and not selection.is_rate(model.species):
         warnings.append(
-            "No effort column was recognised, so the catch is taken to be a rate already. "
+            "No effort column was recognised, so the catch is treated as a rate. "
             'If it is not, set columns.effort; if it is, set that to "".'
         )
     if model.traits.adds_constant and (zeros := (sample.catches.catch == 0).mean()) > 0.1:
@@ -84,11 +84,11 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
         where = "" if fitted.name == "main" else f" in the {fitted.name} model"
         warnings.append(
             f"Earlier terms already determine some or all of {listing(term.title for term in fitted.aliased)}{where}, "
-            "so those aliased columns were dropped. The index does not depend on which."
+            "so those aliased columns were dropped. The index does not depend on which were dropped."
         )
     if model.traits.delta and len(fits) == 1:
         warnings.append(
-            "No zero catches are left for a presence model, so the index rests on the positive model alone."
+            "No zero catches are left for a presence model, so the index comes from the positive model alone."
         )
     power = last.fit.parameters.get("power")
     if power in POWER_BOUNDS and "power" in last.fit.estimated:
@@ -96,7 +96,8 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
         warnings.append(f"The Tweedie power ended at its bound of {label(power)}. The {other} family may suit better.")
     if "targeting" in model.covariates and own_species(recipe):
         warnings.append(
-            f"Targeting is built partly from {model.species} itself, so it can absorb some of that species' trend. "
+            f"Targeting is built partly from {model.species} itself, so it can remove part of that species' real "
+            "trend from the index. "
             "Compare with that species left out of the targeting."
         )
     if (
@@ -106,11 +107,12 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
     ):
         warnings.append(
             "With less effort a catch is less likely, but a positive catch is a higher rate. The offset removes only "
-            "the first effect, so differences in effort can bend this index. Compare with the logit link, or with "
+            "the first effect, so differences in effort can bias this index. Compare with the logit link, or with "
             "the Tweedie family."
         )
     if model.time_step == "year_quarter" and "month" in model.covariates:
         warnings.append(
-            "Month and year-quarter both describe the season, so the quarterly pattern rests on the month term's shape."
+            "Month and year-quarter both describe the season, so the quarterly pattern depends on the shape of "
+            "the month term."
         )
     return warnings

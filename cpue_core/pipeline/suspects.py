@@ -63,7 +63,8 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
             remedies[f"Read every {_AXES[axis]} as {side}"] = setting_key(f"{axis}_side", letter)
             advice += f', or set reading.{axis}_side to "{letter}"'
         yield Suspect(
-            f"The {_AXES[axis]} has probably lost its sign on {_counted(dataset, records, found)}: they lie far from "
+            f"The {_AXES[axis]} probably lacks its minus sign on {_counted(dataset, records, found)}: they lie "
+            "far from "
             f"the fleet, and among it with the other sign. {_effect(left_out[found])} "
             f"{advice}.",
             remedies | real,
@@ -90,7 +91,7 @@ def _codes(data: Preparation) -> Iterator[Suspect]:
     for code in dataset.table.codes:
         start = f"{quoted(code.column)} is {label(code.value)} on {count_of(code.count, 'row')} ({code.where})"
         if code.value < 0:
-            yield Suspect(f"{start}. That is taken to mean unknown, so the set is left out for that species.")
+            yield Suspect(f"{start}. That is read as unknown, so the set is left out for that species.")
         else:
             codes = (*dataset.reading.missing_values, label(code.value))
             yield Suspect(
@@ -143,7 +144,10 @@ def _unknown_vessel(data: Preparation) -> Iterator[Suspect]:
     if unknown.any():
         shares = np.bincount(records.codes("year"), unknown) / np.bincount(records.codes("year"))
         years = listing(records.levels("year")[shares > 0.5].tolist(), 12)
-        effect = f" They are most or all of {years}, where a change in the fleet cannot be told from one in the stock."
+        effect = (
+            f" They are most or all of {years}, where a change in the fleet cannot be distinguished from a change "
+            "in the stock."
+        )
         yield Suspect(
             f"No vessel is named on {count_of(int(unknown.sum()))}, which count as one unknown "
             f"vessel.{effect if years else ''}"

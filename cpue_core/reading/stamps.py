@@ -71,7 +71,7 @@ def hours_between(table: Table, start: tuple[str, ...], end: tuple[str, ...], or
     (first_day, first_hour), (last_day, last_hour) = (_stamp(table, headers, order) for headers in (start, end))
     if (first_hour is None) != (last_hour is None) or (first_hour is None and (first_day is None or last_day is None)):
         raise InputError(
-            f"The time from {listing(map(quoted, start))} to {listing(map(quoted, end))} cannot be worked out. "
+            f"The time from {listing(map(quoted, start))} to {listing(map(quoted, end))} cannot be calculated. "
             "Give columns.effort_start and columns.effort_end both a time of day, or both a date."
         )
     hours = last_hour - first_hour if first_hour is not None and last_hour is not None else np.zeros(len(table.frame))

@@ -151,11 +151,15 @@ EXAMPLES = (
 )
 
 
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """The same table always gives the same bytes."""
+    packing = {"method": "gzip", "mtime": 0} if path.suffix == ".gz" else None
+    table.to_csv(path, index=False, lineterminator="\n", compression=packing)
+
+
 def write_examples() -> None:
     for example in EXAMPLES:
-        example.make().to_csv(
-            example.logbook, index=False, lineterminator="\n", compression={"method": "gzip", "mtime": 0}
-        )
+        write_table(example.make(), example.logbook)
 
 
 if __name__ == "__main__":

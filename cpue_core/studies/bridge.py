@@ -170,7 +170,7 @@ def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> R
         grid = run.grid_source
         if grid and grid.sha256 != earlier.grid_sha256:
             warnings.append(
-                "The previous prediction grid differs from the current one, and is not at hand. The effect of the new "
+                "The previous prediction grid differs from the current one, and was not given. The effect of the new "
                 "grid is therefore part of the first step. A saved analysis holds its grid."
             )
     try:

@@ -76,7 +76,7 @@ SENSITIVITIES = {
     "Drop each term": _each_term,
     "Each family": _each_family,
     "Leave out each main vessel": _each_vessel,
-    "Peel off the last years": _each_peel,
+    "Remove the last years (retrospective)": _each_peel,
 }
 
 

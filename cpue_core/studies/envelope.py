@@ -24,7 +24,8 @@ from cpue_core.support.text import count_of
 
 T = TypeVar("T")
 CAUTION = (
-    "The envelope is the lowest and highest value of any of the models, good or bad. It is not a confidence interval."
+    "The envelope is the lowest and highest value of any of the models, whether or not they fit well. It is not "
+    "a confidence interval."
 )
 
 

@@ -141,7 +141,7 @@ def change_log(history: History, logbook: Logbook, protected: bool) -> pd.DataFr
         elif before.recipe != entry.recipe:
             sentences.append(changes(shown[before.recipe], recipe))
         if now is None:
-            sentences.append("This gives no index." if entry.failed else "The index was not worked out.")
+            sentences.append("This gives no index." if entry.failed else "The index was not calculated.")
         row: dict[str, object] = {
             "step": step,
             "time": f"{entry.time:%Y-%m-%d %H:%M:%S}",

@@ -145,7 +145,7 @@ def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
     if run.gate.rule and by and sum(one.is_whole for one in found.series) < len(species) * len(levels):
         found.series = [replace(one, table=one.table.drop(columns=_TOTALS, errors="ignore")) for one in found.series]
         found.notes.append(
-            "The numbers of records and the nominal CPUE are withheld, since they would give the rest away."
+            "The numbers of records and the nominal CPUE are withheld, since they would reveal the hidden values."
         )
     return found
 
@@ -190,13 +190,14 @@ def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> 
         warnings = [*run.warnings, *(warning_of(run, check) for check in failed)]
         return replace(one, warnings=tuple(map(run.gate.text, warnings)))
     warnings = [
-        f"{(~shown).sum():,} of {len(shown):,} time steps are left out: any {run.gate.rule}, and any that would give "
-        "them away. Its other warnings are withheld. Switch protection off for the whole series."
+        f"{(~shown).sum():,} of {len(shown):,} time steps are left out: any {run.gate.rule}, and any that would "
+        "reveal them."
+        " Its other warnings are withheld. Switch protection off for the whole series."
         if run.gate.rule
         else f"{(~shown).sum():,} of {len(shown):,} time steps cannot be estimated, and are left out."
     ]
     if failed:
-        warnings.append(f"These checks call for a closer look: {listing((check.name for check in failed), 12)}.")
+        warnings.append(f"These checks need attention: {listing((check.name for check in failed), 12)}.")
     return replace(one.only(shown), warnings=tuple(warnings))
 
 

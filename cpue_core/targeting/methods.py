@@ -98,7 +98,7 @@ def ward(shares: Floats, records: Records, clusters: int | None, components: Com
     pools = combine([records["vessel"], records["year"], records["month"], alone])[0]
     pooled = np.column_stack([group_mean(pools, column) for column in shares.T])
     if len(pooled) < 3:
-        raise InputError("Ward's method needs at least three vessel-months. Loosen the filters, or use k-means.")
+        raise InputError("Ward's method needs at least three vessel-months. Relax the filters, or use k-means.")
     spread = pooled.std(axis=0, ddof=1)
     pooled = (pooled - pooled.mean(axis=0)) / np.where(spread > 0, spread, 1)
     linked = pooled[seeded_subset(len(pooled), MOST_LINKED)]

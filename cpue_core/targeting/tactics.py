@@ -62,7 +62,7 @@ def cluster(selection: Selection, settings: Targeting) -> Clusters:
     if len(shares) < 3 or not np.ptp(shares, axis=0).any():
         raise InputError(
             f"The proportions of {listing(map(quoted, settings.species))} do not vary among the records, so there "
-            "are no tactics to find. Choose other species, or loosen the filters."
+            "are no tactics to find. Choose other species, or relax the filters."
         )
     components = Components.of(shares)
     grouping = METHODS[settings.method](shares, selection.records.take(known), settings.clusters, components)

@@ -9,9 +9,7 @@ from pages.shared.workspace import Workspace
 def main_downloads(space: Workspace) -> None:
     exact, data = space.exact_run(), space.data()
     recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
-    names = (
-        " It has real names in it, so keep it to yourself." if shared_recipe(data.recipe, data.gate).redacted else ""
-    )
+    names = " It has real names in it, so do not share it." if shared_recipe(data.recipe, data.gate).redacted else ""
     display.download(
         "Index CSV",
         "index.csv",

@@ -41,7 +41,7 @@ def uploader(label: str, name: str, receive: Callable[[Files], None], several: b
 def logbook_uploader(space: Workspace) -> None:
     if space.logbook is None and space.files:
         st.info(
-            plain(f"Your settings were kept. Upload {listing(space.files)} again to carry on."),
+            plain(f"Your settings were kept. Upload {listing(space.files)} again to continue."),
             icon=":material/restore:",
         )
     uploader(

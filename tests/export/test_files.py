@@ -42,7 +42,7 @@ def test_jabba_has_a_row_for_every_year_of_the_catch_series(gappy):
         read = table(handover.files[name])
         assert (list(read), read["Year"].tolist()) == (["Year", "LL"], list(range(2009, 2018)))
         assert read.dropna().to_numpy().tolist() == index[["year", column]].to_numpy().tolist()
-    assert "2012 left out" in handover.notes[0]
+    assert "2012 had to be left out" in handover.notes[0]
 
 
 def test_stock_synthesis_and_spict(gappy):

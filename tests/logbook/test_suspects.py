@@ -30,7 +30,7 @@ def remedied(frame, given, label):
 def test_a_lost_sign_is_named_and_can_be_mended_or_filtered():
     frame = SETS.copy()
     frame.loc[[84, 90, 101], "lon"] *= -1
-    assert "longitude has probably lost its sign on 3 records (rows 86, 92 and 103)" in Tried(frame).warnings
+    assert "longitude probably lacks its minus sign on 3 records (rows 86, 92 and 103)" in Tried(frame).warnings
     mended = remedied(frame, model(SPATIAL), "Read every longitude as west")
     np.testing.assert_allclose(mended.result.table["index"], analyse(SETS, model(SPATIAL)).index["index"])
     assert len(remedied(frame, model(SPATIAL), "Filter out doubtful positions").sample.catches.catch) == 147
@@ -38,7 +38,7 @@ def test_a_lost_sign_is_named_and_can_be_mended_or_filtered():
 
 def test_a_whole_year_or_a_whole_column_without_its_sign():
     one_year = SETS.assign(lat=SETS["lat"].where(SETS["year"] != 2022, -SETS["lat"]))
-    assert "latitude has probably lost its sign on 50 records" in Tried(one_year).warnings
+    assert "latitude probably lacks its minus sign on 50 records" in Tried(one_year).warnings
     unsigned = SETS.assign(lon=-SETS["lon"] - 15, lat=SETS["lat"] + 14)
     assert "would be at sea if the longitudes were west" in Tried(unsigned).warnings
 

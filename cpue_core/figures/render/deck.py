@@ -61,8 +61,16 @@ def to_deck(figure: Map, width: int, height: int) -> pydeck.Deck:
     grid += [{"p": [[-reach, lat], [reach, lat]]} for lat in parallels]
     bottom = float(np.degrees(np.arctan(np.sinh(np.radians((low + high) / 2 - (height / 2 - 12) / pixels_per_degree)))))
     left = max(-178, -(width / 2 - 30) / pixels_per_degree)
-    words = [{"p": [lon - middle, bottom], "t": lon_text(lon)} for lon in meridians]
-    words += [{"p": [left, lat], "t": lat_text(lat)} for lat in parallels if (lat - bottom) * pixels_per_degree > 18]
+    words = [
+        {"p": [lon - middle, bottom], "t": lon_text(lon)}
+        for lon in meridians
+        if abs(lon - middle) * pixels_per_degree < width / 2 - 22
+    ]
+    words += [
+        {"p": [left, lat], "t": lat_text(lat)}
+        for lat in parallels
+        if 18 < (_mercator(lat) - _mercator(bottom)) * pixels_per_degree < height - 22
+    ]
     layers = [
         pydeck.Layer("PathLayer", grid, id="grid", get_path="p", get_color=_rgb(GRID), width_min_pixels=1),
         pydeck.Layer(

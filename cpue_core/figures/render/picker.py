@@ -35,10 +35,10 @@ def to_picker(figure: Map, size: float, width: int, height: int) -> go.Figure:
     for position, tint in enumerate(key.colours):
         squares = places[key.classes == position, None] + (figure.size or 0) * _SQUARE
         traces.append(_shapes(list(squares), tint, tint) | {"opacity": 0.6})
-    edge = {"color": GRID, "width": 1}
+    edge = {"color": GRID, "width": 0.5}
     traces.append({
         "type": "scatter", "mode": "markers", "x": centres[:, 0].tolist(), "y": centres[:, 1].tolist(),
-        "marker": {"symbol": "square", "size": max(4, size * scale - 2), "color": "rgba(0,0,0,0)", "line": edge},
+        "marker": {"symbol": "square", "size": max(4, size * scale - 0.5), "color": "rgba(0,0,0,0)", "line": edge},
         "selected": {"marker": {"color": OBSERVED, "opacity": 0.7}}, "unselected": {"marker": {"opacity": 1}},
         "hoverinfo": "text", "hovertext": [f"{lat_text(y)} {lon_text(x)}" for x, y in centres.tolist()],
     })  # fmt: skip

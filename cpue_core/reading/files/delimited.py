@@ -73,7 +73,7 @@ def read_delimited(name: str, content: bytes, reading: Reading, first_row: int =
     if header:
         sheet.notes.insert(0, titles_note(header))
     if guessed:
-        sheet.notes.append(f"The encoding {encoding} is a best guess. If names look wrong, set reading.encoding.")
+        sheet.notes.append(f"The encoding {encoding} is uncertain. If names look wrong, set reading.encoding.")
     return sheet
 
 

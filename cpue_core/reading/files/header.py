@@ -62,4 +62,4 @@ def column_names(cells: Sequence[object]) -> list[str]:
 
 
 def titles_note(header: int) -> str:
-    return f"The header is on row {header + 1}; the rows above it were taken as titles."
+    return f"The header is on row {header + 1}; the rows above it were read as titles."

@@ -30,7 +30,7 @@ def tidy_sheet(
         columns[key] = cells[key] = signed
         if unit:
             units[key] = unit
-            notes.append(f"The unit “{unit}” was taken off the numbers in {quoted(key)}.")
+            notes.append(f"The unit “{unit}” was removed from the numbers in {quoted(key)}.")
     blanks = {key: column.blank(reading) for key, column in cells.items()}
     numeric = {
         key

@@ -47,7 +47,8 @@ def read_worksheet(name: str, worksheet: Any, content: bytes, reading: Reading) 
         sheet.notes.insert(0, titles_note(header))
     if failed is None:
         sheet.warnings.append(
-            f"In {name}, a formula that failed cannot be told from a blank cell. If it has formulas, save it as xlsx."
+            f"In {name}, a formula that failed cannot be distinguished from a blank cell. If it has formulas, "
+            "save it as xlsx."
         )
     return sheet
 

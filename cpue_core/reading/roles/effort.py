@@ -61,7 +61,7 @@ def _doubt_absence(casting: Casting, caught: Yield) -> None:
 
     rivals = column_answers(casting.frame, sorted(positive, key=merit, reverse=True)[:MOST_RIVALS])
     if rivals:
-        reason = "With no effort, the catch of each record is taken to be a rate already."
+        reason = "With no effort, the catch of each record is treated as a rate."
         answers = Answer("", "no column"), *rivals
         casting.doubts.append(Doubt("Which column gives the effort?", ("columns", "effort"), answers, reason))
 
@@ -82,7 +82,9 @@ def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield)
     if _is_numbered(header) and said.kind.name != "hooks":
         return replace(found, score=found.score - 2, weakness="Its header may be that of a serial number.")
     if casting.is_serial(header) and np.nanmin(values) <= 1:
-        return replace(found, score=found.score - 3, weakness="It counts up like a serial number.")
+        return replace(
+            found, score=found.score - 3, weakness="It increases by one from row to row, like a serial number."
+        )
     slopes = caught.slopes(values)
     if slopes and all(slope < 0.4 and slope + 4 * error < 1 for slope, error in slopes):
         return replace(found, weakness="The catch does not grow with it, as it would with an effort.")

@@ -22,7 +22,7 @@ _MAIN_ROLES = {
     "date": ("Date", "Gives the year and month, unless they have columns of their own."),
     "year": ("Year", "The index has a value for each year."),
     "month": ("Month", "As a number or a name."),
-    "effort": ("Effort", "Hooks, pots, hours, boats or area. With none, the catch is taken to be a rate already."),
+    "effort": ("Effort", "Hooks, pots, hours, boats or area. With none, the catch is treated as a rate."),
     "vessel": ("Vessel", "A name or a code."),
     "flag": ("Flag", "The flag or fleet."),
     "lat": ("Latitude", "Decimal degrees, or written as 34°30'S."),

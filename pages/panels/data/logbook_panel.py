@@ -59,9 +59,12 @@ def _verdict(space: Workspace) -> None:
     except InputError as error:
         st.error(plain(str(error)), icon=":material/error:")
         if space.chosen and _can_read(space):
-            st.write("The recipe in force does not suit this logbook. Correct it here or on its page, or put it aside.")
+            st.write(
+                "The current recipe does not suit this logbook. Correct it here or on its page, or start again "
+                "with a new recipe."
+            )
             with st.container(horizontal=True):
-                action("Start afresh with this logbook", space.start_afresh, type="primary")
+                action("Start again with this logbook", space.start_afresh, type="primary")
                 display.download("Save the recipe first", "CONFIDENTIAL_recipe.toml", space.recipe.to_toml().encode())
         return
     what = "Simulated data: " if space.example else ""
@@ -74,7 +77,9 @@ def _verdict(space: Workspace) -> None:
         next_step("filters", "Filter them")
         next_step("model", "See the index")
     aside = [
-        f"{step.removed:,} set aside for {step.description}." for step in sample.selection.steps if not step.is_filter
+        f"{count_of(step.removed)} had to be set aside for {step.description}."
+        for step in sample.selection.steps
+        if not step.is_filter
     ]
     passed_over = space.start.warnings if space.start else ()
     doubtful = [suspect.text for suspect in suspects(data)]

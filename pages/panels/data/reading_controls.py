@@ -12,7 +12,7 @@ from pages.shared.workspace import Workspace
 
 
 def reading_controls(space: Workspace) -> None:
-    st.caption("These are worked out from the file. Set one only if it was read wrongly; each is saved in the recipe.")
+    st.caption("These are detected from the file. Set one only if it was read wrongly; each is saved in the recipe.")
     auto, reading = {None: "Automatic"}, space.recipe.reading
     first, second, third = st.columns(3)
     with first:

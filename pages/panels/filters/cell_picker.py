@@ -35,7 +35,7 @@ def cell_picker(space: Workspace, place: Any) -> None:
     sizes.sort(key=lambda size: size < usual)
     size = view_choice("Cell size", "picked size", {size: f"{size:g}°" for size in sizes}, help="Of the cells to pick.")
     with place:
-        st.markdown("**Drag over the cells, or click one. Hold Shift to add more.**")
+        st.markdown("**Drag over the cells to pick them. Hold Shift to add more.**")
         chart = to_picker(shown, size, 740, 500)
         picked = st.plotly_chart(
             chart, width="content", key=f"picker {size} {hash(space.recipe)}", on_select="rerun", config=_TOOLS,

@@ -15,7 +15,7 @@ from cpue_core.logbook.derived import derive
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
-from cpue_core.recipe.filters import FILTERS, Convention, FilterRule, Levels, Range
+from cpue_core.recipe.filters import BOUNDARY, FILTERS, Convention, FilterRule, Levels, Range
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label
 from cpue_core.support.values import is_numeric, matching_levels
@@ -48,11 +48,17 @@ def column_titles(data: Preparation, records: Records, numeric: bool) -> dict[st
     }
 
 
+@step("dataset", keep=1)
+def _is_near_boundary(data: Preparation) -> bool:
+    records = data.dataset.records
+    return "lon" in records and bool((np.abs(records.numbers("lon") - BOUNDARY) < 40).any())
+
+
 def filter_panel(space: Workspace) -> None:
     data = space.data()
     records, rules = all_records(data), space.recipe.filters
-    if "lon" in records:
-        side = next((rule.area for rule in rules if isinstance(rule, Convention)), "Both")
+    side = next((rule.area for rule in rules if isinstance(rule, Convention)), "Both")
+    if side != "Both" or _is_near_boundary(data):
 
         def split(area: str) -> None:
             others = [rule for rule in space.recipe.filters if not isinstance(rule, Convention)]

@@ -45,7 +45,7 @@ def index_controls(space: Workspace) -> None:
             recipe.model.time_step,
             steps,
             lambda step: space.switch(space.switchboard().with_time_step(space.recipe.model.time_step, step)),
-            help="Year-quarter carries the season itself, so it switches month off.",
+            help="Year-quarter already describes the season, so it switches month off.",
         )
     _errors(space, records)
     with st.expander("Reference values", expanded=True):

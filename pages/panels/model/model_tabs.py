@@ -134,7 +134,7 @@ def _selection(space: Workspace, run: Run) -> None:
     )
     if term_tests.is_dependent(run):
         st.caption(
-            "So do the random effects and any field. Here AIC and BIC allow for trips, and so differ from the "
+            "The random effects and any field also stay. Here AIC and BIC allow for trips, and so differ from the "
             "deviance table."
         )
     with st.container(horizontal=True, vertical_alignment="bottom"):

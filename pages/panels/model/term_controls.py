@@ -46,7 +46,7 @@ def term_controls(space: Workspace) -> None:
     records = space.data().selection.records
     if "lon" in records and "lat" in records:
         with st.expander("Let the trend differ between places"):
-            st.caption("Simpler choices than the space-time field. Either also weights the index by area.")
+            st.caption("These are simpler than the space-time field. Each also weights the index by area.")
             action("Add a random time × 5° cell effect", _space_time, space, False, width="stretch")
             action("Add a spatial smooth for each year", _space_time, space, True, width="stretch")
 
@@ -104,7 +104,7 @@ def _tune(space: Workspace, position: int) -> None:
                 step=10 if term.traits.field else 1,
                 help="The number of knots."
                 if term.traits.field
-                else "The basis size, as in mgcv: a ceiling on how much the smooth can bend.",
+                else "The basis size, as in mgcv: the upper limit on the flexibility of the smooth.",
             )
     if term.traits.field:
         with right:
@@ -125,7 +125,7 @@ def _tune(space: Workspace, position: int) -> None:
                 term.by,
                 steps,
                 lambda by: change(by=by),
-                help="Each year is four times as quick.",
+                help="A field for each year is fitted about four times as fast.",
             )
     if term.cycle:
         start, end = map(float, term.cycle)
@@ -160,7 +160,8 @@ def _tune(space: Workspace, position: int) -> None:
             term.is_predicted,
             lambda on: change(predict=on),
             help=(
-                "On for effects that are abundance, such as year × cell. Off for fishing power, such as vessel × year."
+                "Switch it on for effects of abundance, such as year × cell. Switch it off for fishing power, "
+                "such as vessel × year."
             ),
         )
     if model.traits.delta:

@@ -46,7 +46,7 @@ def method_offer(space: Workspace) -> None:
     for column, (method, title) in zip(st.columns(len(METHOD_TITLES)), METHOD_TITLES.items(), strict=True):
         with column:
             look = "primary" if method == "pca-clara" else "secondary"
-            action(f"Use {title}", _set_method, space, method, type=look, width="stretch")
+            action(title, _set_method, space, method, type=look, width="stretch")
             st.caption(_OFFERS[method])
 
 
@@ -114,7 +114,10 @@ def targeting_controls(space: Workspace) -> None:
     )
     if own := own_species(space.recipe):
         st.warning(
-            plain(f"These tactics are built partly from {space.recipe.model.species}, so they can absorb its trend.")
+            plain(
+                f"These tactics are built partly from {space.recipe.model.species}, so they can remove part of "
+                "its real trend."
+            )
         )
         others = [name for name in settings.species if name not in own]
         if len(others) >= 2:
