@@ -1,14 +1,19 @@
 import re
+import shutil
 
+import pandas as pd
 import pytest
 
 from cpue_core import Recipe, analyse
 from cpue_core.recipe import data, filters, model
 from cpue_core.recipe.section import Section
 from cpue_core.simulate.papers import EXAMPLES
-from tests.helpers import ROOT
+from cpue_core.studies.comparison import trend
+from tests.helpers import ROOT, cpue
 
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
 TEXT = "\n".join(PAGES.values())
 
 
@@ -43,3 +48,45 @@ def test_every_recipe_key_is_documented():
 def test_every_link_leads_somewhere():
     links = [path.parent / link for path, text in PAGES.items() for link in re.findall(r"\]\(([^)#]+)", text)]
     assert [link for link in links if not link.exists()] == []
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Runs a guide's commands as they are written, and gives what they said."""
+    shutil.copytree(ROOT / "data" / "guides", tmp_path / "data" / "guides")
+    monkeypatch.chdir(tmp_path)
+
+    def run(name):
+        text, said = PAGES[ROOT / "docs" / "guides" / f"{name}.md"], []
+        for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
+            done = cpue(*line.removeprefix("cpue ").split())
+            assert done.exit_code == 0, done.stderr
+            said.append(done.stderr)
+        named = re.findall(r"`([\w-]+/[\w/.-]+)`", text)
+        assert named
+        assert [path for path in named if not (tmp_path / path).exists()] == []
+        return said
+
+    return run
+
+
+@pytest.mark.slow
+def test_the_guide_to_a_first_index(follow):
+    assert "so its CPUE is" in follow("first-index")[0]
+
+
+@pytest.mark.slow
+def test_the_guide_to_a_moving_stock(follow):
+    said = follow("moving-stock")
+    assert all(check in said[1] for check in ("Space-time pattern", "Footprint"))
+    truth = pd.read_csv("data/guides/moving-truth-simulated.csv").rename(columns={"SWO_kg": "index"})
+    trends = [trend(table) for table in (truth, pd.read_csv("usual/index.csv"), pd.read_csv("field/index.csv"))]
+    assert trends == pytest.approx([0, -0.3, 0], abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_guide_to_an_update(follow):
+    follow("update")
+    assert pd.read_csv("2019/bridge_revised.csv")["time"].tolist() == [2016]
+    assert pd.read_csv("2019/bridge_new.csv")["new"].tolist() == ["vessel"]
+    assert pd.read_csv("2019/bridge_steps.csv")["largest_change"][1:].tolist() == pytest.approx([0.14, 0, 0], abs=0.005)

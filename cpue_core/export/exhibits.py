@@ -16,6 +16,7 @@ from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
 from cpue_core.figures.gated import gated
 from cpue_core.figures.wording import titled
+from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import index_unit, rate_unit
@@ -170,7 +171,9 @@ def _model(run: Run) -> Found:
         )
         yield Exhibit("power_profile", partial(model.power_chart, run))
     for name, part, term in _each_term(run):
-        yield Exhibit(f"effect_{name}", partial(model.effect_figure, run, part, term))
+        yield Exhibit(
+            f"effect_{name}", partial(model.effect_figure, run, part, term), reported=not is_dependence_term(term)
+        )
         if not term.traits.surface:
             yield Exhibit(
                 f"effect_{name}",
@@ -196,7 +199,9 @@ def _influence(run: Run) -> Found:
         yield Exhibit(f"influence_{part}".removesuffix("_main"), partial(model.influence_chart, run, part))
     for name, part, term in _each_term(run):
         if term in influential_terms(run, run.part(part)):
-            yield Exhibit(f"cdi_{name}", partial(model.cdi_chart, run, part, term))
+            yield Exhibit(
+                f"cdi_{name}", partial(model.cdi_chart, run, part, term), reported=not is_dependence_term(term)
+            )
 
 
 def _diagnostics(run: Run) -> Found:

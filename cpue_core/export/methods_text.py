@@ -61,7 +61,7 @@ def data_text(run: Run) -> str:
         )
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
-        f"That left {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
+        f"The analysis used {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
         f"{zeros:.1%} of them with no catch of {recipe.model.species}. CPUE is in {rate_unit(run.data)}."
     )
     if recipe.targeting and "targeting" in recipe.model.covariates:

@@ -94,7 +94,7 @@ def _methods(writer: _Writer) -> None:
         writer.paragraph(text)
         if heading == "Model":
             writer.paragraph(
-                "In the notation of the R package mgcv, the model was:"
+                "As a formula in the style of the R package mgcv, the model was:"
             ).paragraph_format.keep_with_next = True
             for formula in writer.paper.formulas:
                 writer.paragraph(formula, "Formula")

@@ -44,8 +44,16 @@ def _is_often_blank(records: Records, name: str) -> bool:
 
 def lacking_terms(data: Preparation, terms: Sequence[Term]) -> list[Term]:
     """The dependence terms that a model has in no form. Fixed vessels serve as well as random ones."""
-    present = [set(term.covariates) for term in terms if not term.only]
-    return [term for term in dependence_terms(data) if set(term.names) not in present]
+    present, records = [term for term in terms if not term.only], data.selection.records
+
+    def is_same(term: Term, other: Term) -> bool:
+        """A random effect of the file's own trip numbers can have the same groups under another name."""
+        if set(term.names) == set(other.covariates):
+            return True
+        groupings = (term.names, other.names, (*term.names, *other.names))
+        return other.traits.random and len({group_count(records, names) for names in groupings}) == 1
+
+    return [term for term in dependence_terms(data) if not any(is_same(term, other) for other in present)]
 
 
 def allows_for_dependence(recipe: Recipe) -> bool:

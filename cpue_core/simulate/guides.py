@@ -8,7 +8,7 @@ from cpue_core.support.resources import DATA
 
 FOLDER = DATA / "guides"
 MOVING = MovingStock(records=6_000, cell_size=1)
-MOVING_SEED = 3  # chosen because the nominal CPUE falls while the stock rises
+MOVING_SEED = 7  # chosen because the stock has no trend, and the usual model shows a clear one
 
 
 def swordfish_extracts() -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -10,6 +10,7 @@ from cpue_core import analyse
 from cpue_core.cli import app
 from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.diagnostics.dependence import correlations, missing_cv, split_fleet
+from cpue_core.export.manuscript import manuscript
 from cpue_core.export.report import report
 from tests.fisheries import caught, grounds, in_trips
 from tests.helpers import VESSEL, YEAR, recipe, run, shared
@@ -83,7 +84,8 @@ def test_a_failed_check_follows_the_index(tmp_path):
         app, ["run", str(tmp_path / "r.toml"), str(tmp_path / "sets.csv"), "--out", str(tmp_path)]
     )
     summary = json.loads((tmp_path / "summary.json").read_text())
-    html = report(run(frame, species="SWO_n", family="poisson"), []).decode()
+    result = run(frame, species="SWO_n", family="poisson")
+    html = report(result, manuscript(result, [], {}, [])).decode()
     for place in (done.stderr, summary["warnings"][0], analyse(frame, model).warnings[0], html):
         assert "Check “Dispersion”" in place
     assert summary["index_statement"] in html

@@ -110,7 +110,7 @@ def test_tactics_that_change_places_are_shown(fishery):
     terms, old = (YEAR, term("factor", "targeting")), new[new["year"] < 2016]
     found = bridged(old, new, *terms, family="gamma", index={"at": {"targeting": 1}}, **settings)
     assert found.tactics[["tactic", "previous_tactic"]].to_numpy().tolist() == [[1, 2], [2, 1]]
-    assert all(text in found.warnings[0] for text in ("tactic 1 was tactic 2", "reference value"))
+    assert all(text in found.warnings[-1] for text in ("tactic 1 was tactic 2", "reference value"))
     changed = old.assign(YFT_kg=old["YFT_kg"].where(old["gear"] == "deep", old["SWO_kg"]))
     found = bridged(old, changed, *terms, family="gamma", **settings)
     assert found.tactics["meaning"].tolist() == ["same", "changed"]

@@ -106,7 +106,7 @@ def test_an_earlier_index_is_rescaled_over_the_common_years():
 
 def test_recipes_differ_only_where_they_do():
     table = differences({"a": recipe(YEAR, TACTIC), "b": recipe(YEAR, family="gamma")})
-    assert sorted(table.to_numpy().tolist()) == [["model: family", "tweedie", "gamma"], ["term: tactic", "tactic", "–"]]
+    assert sorted(table.to_numpy().tolist()) == [["model: family", "tweedie", "gamma"], ["term: tactic", "yes", "–"]]
 
 
 @pytest.mark.parametrize("blocking", ["vessel", "cell"])

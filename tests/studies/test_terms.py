@@ -157,3 +157,9 @@ def test_init_warns_of_the_fleets_gear_and_builds_it_in():
 def test_the_survey_is_told_of_depth():
     logbook = Logbook(shared("data/nwfsc/hauls.csv"))
     assert "depth (smooth) by" in omission_warning(Run(logbook, starting_recipe(logbook)))
+
+
+def test_the_files_own_trip_numbers_are_not_tested_against_a_copy_of_themselves():
+    frame = in_trips(1).assign(trip=lambda f: f.index // 6)
+    table = deviance_table(run(frame, YEAR, term("random", "trip")))
+    assert table["p_value"].iloc[-1] < 1e-6
