@@ -81,6 +81,7 @@ function stretches(...columns) {
 function drawChart() {
   const svg = byId("chart");
   const { width, height } = svg.getBoundingClientRect();
+  if (width < 150) return;
   const isScaled = byId("scaled").checked;
   const prefix = isScaled ? "scaled_" : "";
   const model = models[chosen].table ? models[chosen] : null;
@@ -164,7 +165,7 @@ function drawTrends() {
   const { width, height } = svg.getBoundingClientRect();
   const known = fitted.filter((model) => model.trend !== null).sort((a, b) => a.trend - b.trend);
   svg.replaceChildren();
-  if (!known.length) return;
+  if (!known.length || width < 50) return;
   const [low, high] = [Math.min(known[0].trend, 0) - 0.03, Math.max(known.at(-1).trend, 0) + 0.03];
   const x = (trend) => 20 + ((width - 40) * (trend - low)) / (high - low);
   const below = height - 24;

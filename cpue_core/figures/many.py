@@ -23,12 +23,14 @@ def bridge_chart(found: bridge.Bridge) -> Chart:
     panels, still = [], []
     for before, after, change in zip(names, names[1:], steps["largest_change"][1:], strict=False):
         if change or table[before].count() != table[after].count():
-            panels.append(panel(before, after, f"{names.index(after)}. {after}: {change:+z.1%} at most"))
+            name = after.replace(" settings:", "")
+            panels.append(panel(before, after, f"{names.index(after)}. {name} ({change:+z.1%})"))
         else:
             still.append(f"“{after.lower()}”")
     if len(panels) != 1:
         panels.insert(0, panel(names[0], names[-1], "All steps together"))
-    note = f"{bridge.NOTE} Nothing changes with {listing(still)}." if still else bridge.NOTE
+    note = f"A title gives the step's largest change. {bridge.NOTE}"
+    note += f" Nothing changes with {listing(still)}." if still else ""
     return Chart("From the previous index to the current one, step by step", panels, min(2, len(panels)), note)
 
 

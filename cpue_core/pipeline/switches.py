@@ -26,7 +26,9 @@ class Switches:
         """Brought up to date with the recipe, and with the columns that the logbook has."""
         active, terms = data.given.model.terms, list(self.terms)
         if tuple(term for term in terms if term in active) != active:
-            terms = [*active, *(term for term in terms if not _has_columns_of(active, term))]
+            off, terms = [term for term in terms if not _has_columns_of(active, term)], list(active)
+            for term in off:
+                terms.insert(_place(terms, term), term)
         with suppress(InputError):  # the page that the fault concerns shows it
             known, spare = set(data.selection.records.names), list(spare_terms(data))
             if data.given.targeting:

@@ -30,10 +30,8 @@ _STYLE = """<style>
 .st-key-storage { display: none; }
 .st-key-top > div:first-child { flex: 1 1 0; min-width: 0; }
 [data-testid="stLayoutWrapper"]:has(> .st-key-top) {
-  position: sticky; top: 3.75rem; z-index: 99;
+  position: sticky; top: 3.75rem; z-index: 99; background: light-dark(#fff, #171614);
 }
-/* So that the bar has the page's own colour, in any theme. */
-.stApp div:has(.st-key-top), .stApp section:has(.st-key-top) { background-color: inherit; }
 .js-plotly-plot text { fill-opacity: 1 !important; }
 /* Streamlit can leave the first chart of a session hidden, though it is drawn. */
 .js-plotly-plot { visibility: visible !important; }
