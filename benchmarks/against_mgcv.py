@@ -2,6 +2,7 @@
 
 import json
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -33,6 +34,7 @@ def time_ours(path: str, repeats: int, power: float | None) -> None:
 
 def main(quick: bool) -> None:
     print_machine()
+    subprocess.run(["Rscript", "-e", "cat(sessionInfo()$BLAS, '\\n\\n')"], check=True)
     print_table(
         [
             "Sets, vessels",
@@ -50,9 +52,11 @@ def main(quick: bool) -> None:
         for records, vessels, power, target in CASES[: 2 if quick else None]:
             path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] if power else []
             repeats = "5" if records < 10_000 else "1"
+            # mgcv's own threads and OpenBLAS's hinder each other, so each is tried alone.
+            script = ["Rscript", Path(__file__).with_name("bam.R"), path]
             runs = {
-                n: measured(["Rscript", Path(__file__).with_name("bam.R"), path, str(n), repeats, *fixed])
-                for n in (1, 2)
+                name: measured(["env", f"OPENBLAS_NUM_THREADS={blas}", *script, own, repeats, *fixed])
+                for name, own, blas in (("one", "1", 1), ("two of mgcv's", "2", 1), ("two of the BLAS's", "1", 2))
             }
             threads = min(runs, key=lambda n: runs[n]["seconds"])
             r, ours = runs[threads], measured([sys.executable, "-m", __spec__.name, path, max(repeats, "3"), *fixed])

@@ -1,5 +1,6 @@
 """The `cpue` command and its options. It imports the rest late, so that its help appears at once."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -97,7 +98,8 @@ def run(
 ) -> None:
     """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
     with _plain_errors():
-        from cpue_core.commands.run import run_recipe
+        with _importing():
+            from cpue_core.commands.run import run_recipe
 
         wanted = {"bundle": bundle, "meeting": meeting, "model_table": model_table, "key": key, "save": save}
         run_recipe(recipe, files, out, grid=grid, previous=previous, **wanted)
@@ -118,9 +120,21 @@ def init(
 ) -> None:
     """Print a starting recipe, with the columns as they were recognised."""
     with _plain_errors():
-        from cpue_core.commands.init import print_recipe
+        with _importing():
+            from cpue_core.commands.init import print_recipe
 
         print_recipe(files, recipe, build, out)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """What imports make lives to the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

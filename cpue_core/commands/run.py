@@ -1,6 +1,5 @@
 """`cpue run`."""
 
-import gc
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -31,8 +30,6 @@ def run_recipe(
     key: bool,
     save: bool,
 ) -> None:
-    # Nearly all that the imports made lives to the end, and the collector need not look at it again.
-    gc.freeze()
     analysis, logbook = load_settings(recipe), Logbook(*file_names(files))
     earlier = load_previous(previous) if previous else None
     if earlier is None and not logbook_difference(analysis.inputs, logbook):

@@ -15,7 +15,7 @@ _WHOLE = ("year", "quarter", "n")
 
 
 class Stored(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
 def _read_recipe(value: Any) -> Recipe:
@@ -81,6 +81,8 @@ def _write_file(source: Source) -> dict[str, str]:
 
 
 StoredPin = Annotated[
-    Any, PlainValidator(_read_pin), PlainSerializer(lambda pin: _Pin(**vars(pin)).model_dump(mode="json"))
+    Any,
+    PlainValidator(_read_pin),
+    PlainSerializer(lambda pin: _Pin(**vars(pin)).model_dump(mode="json", exclude_defaults=True)),
 ]
 StoredFile = Annotated[Any, PlainValidator(_read_file), PlainSerializer(_write_file)]

@@ -9,12 +9,12 @@ import hashlib
 import json
 import zlib
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import streamlit as st
 
 from cpue_core.reading.logbook import Logbook, sources
-from cpue_core.studies.history import History
 from cpue_core.support.text import count_of
 from pages.shared.widgets import action
 from pages.shared.workspace import Workspace
@@ -32,7 +32,10 @@ def keep_in_browser(space: Workspace) -> None:
             space.restore(_unpacked(text))
 
     def offered() -> None:
-        space.kept.setdefault("copies", dict(st.session_state["storage"]["copies"]["found"]))
+        copies = space.kept["copies"] = {}
+        for slot, packed in st.session_state["storage"]["copies"]["found"]:
+            with suppress(ValueError, LookupError, TypeError):
+                copies[slot] = _described(_unpacked(packed))
         # This rerun may overtake the one that told the widgets their values.
         space.drawn = []
 
@@ -55,23 +58,26 @@ def offer_copies(space: Workspace) -> None:
     """Earlier work is never applied unasked, since a forgotten filter would give a plausible wrong index."""
     if space.page != "Data" and len(space.history.entries) > 1:
         return
-    for slot, packed in space.kept.get("copies", {}).items():
-        with suppress(ValueError, LookupError, TypeError):
-            work = json.loads(_unpacked(packed))
-            entries = History.model_validate(work["history"]).entries
-            text = (
-                f"This browser has your work on this logbook from {entries[-1].time:%Y-%m-%d %H:%M}, with "
-                f"{count_of(len(entries) - 1, 'change')} and {count_of(len(work['pins']), 'pinned run')}."
-            )
-            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-                st.info(text, icon=":material/restore:")
-                action("Continue that work", _continue, space, packed, key=f"continue {slot}", type="primary")
-                action("Delete it", _delete, space, slot, key=f"delete {slot}")
+    for slot, (work, description) in space.kept.get("copies", {}).items():
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.info(description, icon=":material/restore:")
+            action("Continue that work", _continue, space, work, key=f"continue {slot}", type="primary")
+            action("Delete it", _delete, space, slot, key=f"delete {slot}")
 
 
-def _continue(space: Workspace, packed: str) -> None:
+def _described(work: str) -> tuple[str, str]:
+    found = json.loads(work)
+    entries = found["history"]["entries"]
+    return work, (
+        "This browser has your work on this logbook from "
+        f"{datetime.fromisoformat(entries[-1]['time']):%Y-%m-%d %H:%M}, "
+        f"with {count_of(len(entries) - 1, 'change')} and {count_of(len(found['pins']), 'pinned run')}."
+    )
+
+
+def _continue(space: Workspace, work: str) -> None:
     files, example, protected = space.files, space.example, space.protected
-    space.restore(_unpacked(packed), with_example=False)
+    space.restore(work, with_example=False)
     # The room that is watching may be another one, so protection is never switched off.
     space.files, space.example, space.protected = files, example, protected or space.protected
     space.kept["copies"], space.start, space.doubts = {}, None, ()
