@@ -53,7 +53,7 @@ def main(quick: bool) -> None:
             path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] if power else []
             repeats = "5" if records < 10_000 else "1"
             # mgcv's own threads and OpenBLAS's hinder each other, so each is tried alone.
-            script = ["Rscript", Path(__file__).with_name("bam.R"), path]
+            script = ["Rscript", str(Path(__file__).with_name("bam.R")), str(path)]
             runs = {
                 name: measured(["env", f"OPENBLAS_NUM_THREADS={blas}", *script, own, repeats, *fixed])
                 for name, own, blas in (("one", "1", 1), ("two of mgcv's", "2", 1), ("two of the BLAS's", "1", 2))

@@ -12,7 +12,7 @@ from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
 from cpue_core.index.uncertainty import cluster_columns
 from cpue_core.logbook.records import Records
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.run import Run, remembered, remembered_numbers
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, distinct_per_group, group_mean
 from cpue_core.support.errors import InputError
 
@@ -119,7 +119,7 @@ def _halves(records: Records, split: int) -> tuple[Mask, Mask]:
     return first[codes] & (codes >= 0), ~first[codes] & (codes >= 0)
 
 
-@remembered
+@remembered_numbers
 def one_split(run: Run, split: int) -> pd.DataFrame | None:
     """Both halves' scaled indices and errors, and z. None if a half gives no index.
 

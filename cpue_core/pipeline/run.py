@@ -28,6 +28,12 @@ def remembered(function: Callable[..., T]) -> Step[T]:
     )
 
 
+def remembered_numbers(function: Callable[..., T]) -> Step[T]:
+    """The same, for a result that has no label in it, and so serves both with and without protection."""
+    settings = (f"data.own_recipe.{section}" for section in ("targeting", "model", "index"))
+    return Step(function, ("data.named_selection", *settings, "warm", "grid_source"), keep=512, shared="results")
+
+
 class Run:
     """`warm` starts each fit from the last one, which is quicker and agrees to about six figures."""
 
@@ -62,7 +68,7 @@ class Run:
         if found.has_prior:
             self.fitter = self.fitter.with_prior()
 
-    @remembered
+    @remembered_numbers
     def deviance(self) -> pd.DataFrame:
         return sequential_table(self.fitter, self.fits)
 

@@ -16,7 +16,7 @@ from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import MOST_SWITCHES, Term
 from cpue_core.studies.choice import time_terms
 from cpue_core.studies.comparison import trend
-from cpue_core.studies.omitted import unused_terms
+from cpue_core.studies.omitted import shift_of, unused_terms
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
@@ -36,9 +36,14 @@ def candidate_terms(run: Run) -> list[Term]:
 
 
 def switched_terms(run: Run) -> list[Term]:
-    """Those of the recipe's export.switches, each as the model has it if it does, or else the first candidates."""
+    """Those of the recipe's export.switches, each as the model has it if it does, or else the candidates.
+
+    Where there are too many, the unused ones that move the index most are taken.
+    """
     chosen, candidates = run.recipe.export.switches, candidate_terms(run)
     if chosen is None:
+        if len(candidates) > MOST_SWITCHES:
+            candidates.sort(key=lambda term: -np.inf if term in run.recipe.model.terms else -_reach(run, term))
         return candidates[:MOST_SWITCHES]
     terms: list[Term] = []
     for term in chosen:
@@ -49,6 +54,11 @@ def switched_terms(run: Run) -> list[Term]:
             )
         terms += [term] if term in same else same or [term]
     return list(dict.fromkeys(terms))[:MOST_SWITCHES]
+
+
+def _reach(run: Run, term: Term) -> float:
+    shift = shift_of(run, term)
+    return abs(shift.change) if shift else -1.0
 
 
 @dataclass(frozen=True)

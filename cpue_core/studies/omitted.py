@@ -10,7 +10,7 @@ from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.cautions import own_species
 from cpue_core.pipeline.resolve import with_own_names
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.run import Run, remembered_numbers
 from cpue_core.pipeline.switches import Switches
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
@@ -60,7 +60,7 @@ def unused_terms(run: Run) -> list[Term]:
     return [term for term in switches.terms if not set(term.covariates) <= used]
 
 
-@remembered
+@remembered_numbers
 def shift_of(run: Run, term: Term) -> Shift | None:
     """None if the model with this term gives no index."""
     try:
@@ -71,7 +71,7 @@ def shift_of(run: Run, term: Term) -> Shift | None:
     return Shift(term, change, time, table)
 
 
-@remembered
+@remembered_numbers
 def evidence_for(run: Run, term: Term) -> tuple[float, float]:
     """The p-value of a term beside all the others, and its test statistic, in the part where it is strongest."""
     results = [(1.0, 0.0)]

@@ -25,7 +25,7 @@ from cpue_core.index.parts import subset
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.index.uncertainty import cluster_columns, concentration
 from cpue_core.pipeline.dependence import lacking_terms
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.run import Run, remembered, remembered_numbers
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import combine, seeded_subset
 from cpue_core.support.errors import InputError
@@ -173,7 +173,7 @@ def _retested(table: pd.DataFrame, results: Sequence[Result | None]) -> pd.DataF
     return table
 
 
-@remembered
+@remembered_numbers
 def deviance_table(run: Run, random_too: bool = True) -> pd.DataFrame:
     """The sequential table, with tests that allow for any dependence. That of a random effect takes one more fit."""
     table = run.deviance

@@ -48,6 +48,7 @@ def test_at_most_eight_switches_and_never_time_or_trips(sets):
     more = {f"gear {letter}": np.random.default_rng(i).choice(["a", "b"], len(sets)) for i, letter in enumerate("abcd")}
     terms = switched_terms(run(sets.assign(**more), YEAR, term("random", "vessel"), term("random", "vessel", "year")))
     assert (len(terms), terms[0].names) == (8, ("vessel",))
+    assert ("tactic",) in [one.names for one in terms[:4]]
     assert not any("year" in one.names for one in terms)
 
 
