@@ -14,9 +14,8 @@ from cpue_core.support.values import is_numeric, is_text
 NEVER_CODED = word_set("year quarter year_quarter month day date lat lon effort effort_type targeting")
 MOST_UNUSED_LEVELS = 5_000
 _PLACE_WORDS = word_set(
-    "area areas region zone zona stratum strata cell celda grid square rectangle rect block ground grounds "
-    "station site "
-    "port puerto porto position location locality latlon latlong"
+    "area areas region zone zona stratum strata cell celda grid square rectangle rect block ground grounds station "
+    "site port puerto porto position location locality latlon latlong"
 )
 
 

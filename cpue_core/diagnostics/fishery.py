@@ -51,8 +51,7 @@ def turnover(run: Run) -> Finding:
     weakest = int(shares.argmin())
     return bool(shares[weakest] < 0.2), (
         f"The overlap of vessels is smallest from {table.index[weakest]} to {table.index[weakest + 1]}, where "
-        f"{shares[weakest]:.0%} "
-        "of the records come from vessels that fished both before and after."
+        f"{shares[weakest]:.0%} of the records come from vessels that fished both before and after."
     )
 
 

@@ -121,8 +121,8 @@ def model_text(run: Run) -> str:
         )
     for name, value in last.shape.items():
         sentences.append(
-            f"The {name.replace('_', ' ')} was "
-            f"{'estimated as' if name in last.fit.estimated else 'fixed at'} {value:.3f}."
+            f"The {name.replace('_', ' ')} was {'estimated as' if name in last.fit.estimated else 'fixed at'} "
+            f"{value:.3f}."
         )
     if model.weights == "effort":
         sentences.append("Each rate was weighted by its effort, so that its variance is inversely proportional to it.")

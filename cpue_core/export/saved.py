@@ -44,7 +44,8 @@ class SavedAnalysis(Stored):
 
     def with_run(self, run: Run) -> "SavedAnalysis":
         result = EarlierRun.of(run)
-        found = {"recipe": result.recipe, "result": result, "grid": run.grid_source}
+        recipe = run.data.given.with_value(("index", "grid"), result.recipe.index.grid)
+        found = {"recipe": recipe, "result": result, "grid": run.grid_source}
         return self.model_copy(update=found | {"inputs": input_files(run.logbook)})
 
     def to_json(self) -> bytes:

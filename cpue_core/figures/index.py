@@ -123,8 +123,8 @@ def area_chart(run: Run, centre: pd.DataFrame) -> Chart:
     layers = with_interval(time_of(centre), centre["area"], centre["area_lower"], centre["area_upper"], "", MODEL)
     note = (
         "This is the total abundance divided by the abundance-weighted mean density. It falls as the stock "
-        "concentrates. "
-        "Patches smaller than the spacing of the knots are not seen, so its trend is more reliable than its level."
+        "concentrates. Patches smaller than the spacing of the knots are not seen, so its trend is more reliable "
+        "than its level."
     )
     return Chart(
         "Effective area occupied, with 95% intervals",

@@ -7,7 +7,7 @@ import numpy as np
 from cpue_core.confidentiality.gate import require_rows
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Band, Chart, Figure, Layer, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, bubbles, lines, with_gaps, with_interval
-from cpue_core.figures.wording import PART_TITLES, titled
+from cpue_core.figures.wording import PART_TITLES, titled, with_titles
 from cpue_core.index.terms import is_dependence_term, number_in
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
@@ -107,6 +107,7 @@ def _surface(found: Effect, term: Term) -> Panel:
 def coefficient_chart(run: Run) -> Chart:
     panels = []
     table, hidden = shown_coefficients(run)
+    table = with_titles(table, run.recipe.model.terms)
     for part, own in table.groupby("part", sort=False):
         own = own.iloc[:MOST_LEVELS].reset_index()
         layers = [

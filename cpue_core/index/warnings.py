@@ -45,8 +45,7 @@ def index_warnings(
     ):
         warnings.append(
             f"The robust error is based on fewer than {FEWEST_CLUSTERS} effective clusters in {time} = "
-            f"{listing(labels[few])}, so it is itself uncertain. "
-            "Add random trips and vessel-years."
+            f"{listing(labels[few])}, so it is itself uncertain. Add random trips and vessel-years."
         )
     return warnings + _about_strata(fitter, index, table, labels) + _about_places(fitter, index, reference)
 

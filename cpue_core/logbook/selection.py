@@ -163,8 +163,7 @@ def _without_overlap(selection: Selection) -> Selection:
         raise Question(
             f"The extracts overlap: {count_of(int(repeated.sum()))} come again in a later file, such as row "
             f"{table.rows[first]} of {table.sheets[table.files[first]]} in "
-            f"{table.sheets[table.files[key == key[first]].max()]}. "
-            "What should be done?",
+            f"{table.sheets[table.files[key == key[first]].max()]}. What should be done?",
             ("reading", "overlap"),
             OVERLAP_ANSWERS,
         )

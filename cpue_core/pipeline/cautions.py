@@ -96,9 +96,8 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
         warnings.append(f"The Tweedie power ended at its bound of {label(power)}. The {other} family may suit better.")
     if "targeting" in model.covariates and own_species(recipe):
         warnings.append(
-            f"Targeting is built partly from {model.species} itself, so it can remove part of that species' real "
-            "trend from the index. "
-            "Compare with that species left out of the targeting."
+            f"Targeting is built partly from {model.species} itself, so it can absorb part of that species' real "
+            "trend and hide it. Compare with that species left out of the targeting."
         )
     if (
         model.presence_link == "cloglog"

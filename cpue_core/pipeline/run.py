@@ -54,9 +54,8 @@ class Run:
             )
         if recipe.index.grid and grid is None:
             raise InputError(
-                f"The recipe was run with the prediction grid {recipe.index.grid}, and none is given now. Give "
-                "that grid "
-                "(under Index settings, or with --grid), or remove index.grid to average over the fished cells."
+                f"The recipe was run with the prediction grid {recipe.index.grid}, and none is given now. Give that "
+                "grid (under Index settings, or with --grid), or remove index.grid to average over the fished cells."
             )
         if grid is not None:
             self.recipe = self.recipe.with_value(("index", "grid"), data.gate.text(grid.name))

@@ -63,10 +63,8 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[Suspect]:
             remedies[f"Read every {_AXES[axis]} as {side}"] = setting_key(f"{axis}_side", letter)
             advice += f', or set reading.{axis}_side to "{letter}"'
         yield Suspect(
-            f"The {_AXES[axis]} probably lacks its minus sign on {_counted(dataset, records, found)}: they lie "
-            "far from "
-            f"the fleet, and among it with the other sign. {_effect(left_out[found])} "
-            f"{advice}.",
+            f"The {_AXES[axis]} probably lacks its minus sign on {_counted(dataset, records, found)}: they lie far "
+            f"from the fleet, and among it with the other sign. {_effect(left_out[found])} {advice}.",
             remedies | real,
         )
     inland = records.own(strays.inland)
@@ -109,9 +107,8 @@ def _codes(data: Preparation) -> Iterator[Suspect]:
         if is_number and (found := sentinel_records(records.numbers(name))).any():
             values_found = np.unique(records.numbers(name)[found]).tolist()
             yield Suspect(
-                f"{quoted(name)} is {listing(values_found)} on {_counted(dataset, records, found)}, which was "
-                "used as a "
-                "real value. If it means unknown, list it in reading.missing_values, or filter it out.",
+                f"{quoted(name)} is {listing(values_found)} on {_counted(dataset, records, found)}, which was used as "
+                "a real value. If it means unknown, list it in reading.missing_values, or filter it out.",
                 {
                     f"Filter out {name} = {listing(values_found)}": adding_filter(
                         kind="drop", column=name, values=values_found

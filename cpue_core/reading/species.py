@@ -96,12 +96,11 @@ _OF_COD = word_set(
 _COVARIATE = word_set(
     "id set sets trip haul lance vessel boat crew bait light lights lightsticks hook hooks float floats basket "
     "baskets hbf hpb sst sss ssh chl soi nao iod mld loa grt trb gt hp imo lat lon long depth length temp "
-    "temperature wind moon lunar soak time hour hours min minutes speed area zone gear fleet flag code grid day "
-    "days month year size line lines leg pass season quarter effort fuel tonnage licence license permit row "
-    "record page quad "
-    "station stn site stratum sample string transect pot pots trap traps net nets mesh age sex salinity oxygen width "
-    "height distance duration profundidad profundidade profondeur temperatura talla julian doy "
-    "lngt ice bare empty baited broken missing lost"
+    "temperature wind moon lunar soak time hour hours min minutes speed area zone gear fleet flag code grid day days "
+    "month year size line lines leg pass season quarter effort fuel tonnage licence license permit row record page "
+    "quad station stn site stratum sample string transect pot pots trap traps net nets mesh age sex salinity oxygen "
+    "width height distance duration profundidad profundidade profondeur temperatura talla julian doy lngt ice bare "
+    "empty baited broken missing lost"
 )
 
 

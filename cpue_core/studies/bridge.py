@@ -106,7 +106,7 @@ def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bri
     """The earlier records are not needed: the earlier recipe is run on the same years of the current logbook."""
     years = earlier.index["year"]
     found = Bridge([Span(PREVIOUS, f"As it was given, for {years.min()} to {years.max()}.", earlier.index)])
-    rescaled({"earlier": earlier.index, "current": run.result.table})
+    rescaled({"earlier": earlier.index, "current": run.result.table})  # which refuses them if they share no year
     if len({species_of(recipe.model.species).code for recipe in (earlier.recipe, run.recipe)}) > 1:
         found.warnings.append(
             f"The previous index is of {earlier.recipe.model.species}, and this one is of {run.recipe.model.species}. "
@@ -152,8 +152,7 @@ def _level_warning(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Before scaling, the index is {float(f'{ratio:.3g}'):,g} times the previous one. Check the units and the "
-        "reference values, "
-        "and replace the whole series in the assessment."
+        "reference values, and replace the whole series in the assessment."
     ]
 
 

@@ -70,8 +70,8 @@ def _described(work: str) -> tuple[str, str]:
     entries = found["history"]["entries"]
     return work, (
         "This browser has your work on this logbook from "
-        f"{datetime.fromisoformat(entries[-1]['time']):%Y-%m-%d %H:%M}, "
-        f"with {count_of(len(entries) - 1, 'change')} and {count_of(len(found['pins']), 'pinned run')}."
+        f"{datetime.fromisoformat(entries[-1]['time']):%Y-%m-%d %H:%M}, with {count_of(len(entries) - 1, 'change')} "
+        f"and {count_of(len(found['pins']), 'pinned run')}."
     )
 
 

@@ -148,7 +148,7 @@ def test_the_bundle_has_the_fields_maps_and_hides_thin_cells():
     assert {
         f"figures/{name}.png" for name in ("map_density", "map_anomaly", "map_uncertainty", "area_occupied")
     } <= files.keys()
-    assert "The field had a range of" in files["report.html"].decode()
+    assert "The field (Thorson 2019) had a range of" in files["report.html"].decode()
     sets = moving_sets().head(1200)
     vessels = sets.groupby([sets["lon"] // 1 + 0.5, sets["lat"] // 1 + 0.5])["vessel"].nunique()
     shown = set(shown_density(hidden)[0][["lon", "lat"]].itertuples(index=False, name=None))
@@ -242,7 +242,7 @@ def test_a_random_walk_in_abandoned_grounds_is_warned_of_or_refused():
 
     assert 'set time = "ar1"' in " ".join(fitted(withdrawn(2011), YEAR, field("rw")).warnings)
     assert "bias correction" not in " ".join(fitted(withdrawn(2006), YEAR, field("rw")).warnings)
-    with pytest.raises(InputError, match="too much for the data"):
+    with pytest.raises(InputError, match="cannot support such a large correction"):
         fitted(withdrawn(2040), YEAR, field("rw")).result  # noqa: B018
 
 

@@ -177,7 +177,7 @@ def test_unfished_random_cells_count_at_their_mean(family):
 
 def test_regions_that_share_one_trend_say_so_and_otherwise_get_their_own():
     frame, index = one_area_falls(), {"method": "area", "regions": "area"}
-    assert warned(run(frame, YEAR, SPATIAL, index=index), "cannot tell the regions apart")
+    assert warned(run(frame, YEAR, SPATIAL, index=index), "differ only in level")
     result = run(frame, *crossed("area"), index=index)
     regions = result.result.regions.set_index("region")["index"]
     np.testing.assert_allclose([regions["west"], regions["middle"]], [10 * FALL, np.full(8, 10)], rtol=0.14)
@@ -226,7 +226,7 @@ def test_presence_with_an_offset_ignores_a_rise_in_effort():
         table = run(frame, family="binomial", model=settings).result.table
         np.testing.assert_allclose(table["index"], -np.expm1(-frame["hooks"].median() / 3000), rtol=0.1)
     np.testing.assert_allclose(table["nominal"], (frame["SWO_kg"] > 0).groupby(t).mean())
-    assert warned(run(frame, family="delta-gamma", model=settings), "differences in effort can bend")
+    assert warned(run(frame, family="delta-gamma", model=settings), "differences in effort can bias")
 
 
 @pytest.mark.parametrize("k", [5, 6, 8, 10])

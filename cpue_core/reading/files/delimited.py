@@ -46,8 +46,8 @@ def read_delimited(name: str, content: bytes, reading: Reading, first_row: int =
     content = content.rstrip(b"\x1a") if content.endswith(b"\x1a") else content
     if b"\0" in content or content.lstrip()[:1] in (b"<", b"{"):
         raise InputError(
-            f"{name} is not a table that can be read, or it is damaged. "
-            "Export it again as CSV, xlsx, xls, ods, Parquet, rds or rda."
+            f"{name} is not a table that can be read, or it is damaged. Export it again as CSV, xlsx, xls, ods, "
+            "Parquet, rds or rda."
         )
     separator = reading.separator or _separator(_head(content))
     how = f"{encoding} text separated by {SEPARATORS.get(separator, separator)}"

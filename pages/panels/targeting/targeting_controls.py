@@ -115,7 +115,7 @@ def targeting_controls(space: Workspace) -> None:
     if own := own_species(space.recipe):
         st.warning(
             plain(
-                f"These tactics are built partly from {space.recipe.model.species}, so they can remove part of "
+                f"These tactics are built partly from {space.recipe.model.species}, so they can absorb part of "
                 "its real trend."
             )
         )
