@@ -70,12 +70,10 @@ def follow(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.slow
 def test_the_guide_to_a_first_index(follow):
     assert "so its CPUE is" in follow("first-index")[0]
 
 
-@pytest.mark.slow
 def test_the_guide_to_a_moving_stock(follow):
     said = follow("moving-stock")
     assert all(check in said[1] for check in ("Space-time pattern", "Footprint"))
@@ -84,7 +82,6 @@ def test_the_guide_to_a_moving_stock(follow):
     assert trends == pytest.approx([0, -0.3, 0], abs=0.05)
 
 
-@pytest.mark.slow
 def test_the_guide_to_an_update(follow):
     follow("update")
     assert pd.read_csv("2019/bridge_revised.csv")["time"].tolist() == [2016]

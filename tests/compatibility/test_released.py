@@ -57,7 +57,6 @@ def test_each_correction_is_explained_to_users():
     assert [heading for found in CORRECTED.values() for heading in found if f"## {heading}\n" not in page] == []
 
 
-@pytest.mark.slow
 def test_the_command_writes_the_released_files_and_columns(tmp_path):
     arguments = ["run", RELEASED / "everything.toml", SETS, "--out", tmp_path, "--bundle", "--model-table"]
     subprocess.run([sys.executable, "-m", "cpue_core", *arguments], check=True, cwd=ROOT)
@@ -66,7 +65,6 @@ def test_the_command_writes_the_released_files_and_columns(tmp_path):
         assert written[name][: len(columns)] == columns, name
 
 
-@pytest.mark.slow
 def test_a_program_written_for_the_release_still_runs(tmp_path):
     program = Path(__file__).with_name("program.py").read_text(encoding="utf-8")
     done = subprocess.run([sys.executable, "-c", program, SETS, tmp_path], capture_output=True, text=True, cwd=ROOT)

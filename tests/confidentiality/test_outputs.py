@@ -21,7 +21,7 @@ from tests.confidentiality.planted import FILE, LONE, NAMES, leaks, planted, pla
 from tests.fields.stocks import SMALL
 from tests.helpers import YEAR, recipe, term
 
-pytestmark = [pytest.mark.xdist_group("planted"), pytest.mark.slow]
+pytestmark = pytest.mark.xdist_group("planted")
 
 
 @pytest.fixture(scope="module")

@@ -140,7 +140,6 @@ def test_the_studies_handle_a_field():
     assert scores[0] < scores[1]
 
 
-@pytest.mark.slow
 def test_the_bundle_has_the_fields_maps_and_hides_thin_cells():
     run = fitted(moving_sets().head(1200), grid=SMALL.grid())
     hidden = type(run)(run.logbook, run.data.given, True, grid=run.grid_source)
