@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import spatial
 
 from cpue_core.confidentiality.codebook import Codebook
-from cpue_core.confidentiality.labels import NEVER_CODED, is_attribute
+from cpue_core.confidentiality.labels import NEVER_CODED, is_telling_column
 from cpue_core.confidentiality.rule import Rule, Shares
 from cpue_core.logbook.summaries import Catches
 from cpue_core.support.arrays import Ints, Mask, combine
@@ -107,10 +107,9 @@ class Gate:
         return shown, self._note(~shown, "cell-years")
 
     def is_telling(self, name: str) -> bool:
-        """Whether a number's extremes would give a vessel away, as those of a position or a vessel's length do."""
         if self.rule is None or "vessel" not in self.basis().records:
             return False
-        return name in ("lon", "lat") or is_attribute(self.basis().records, name)
+        return is_telling_column(self.basis().records, name)
 
     def span(self, name: str, low: float, high: float) -> tuple[float, float]:
         """The range to draw a number over: for a telling one, round values that enough vessels lie beyond."""
@@ -187,8 +186,7 @@ class Gate:
             return ""
         return (
             f"{hidden.sum():,} of {len(hidden):,} {what} are hidden: those {self.rule}, and any that would allow "
-            "them to be calculated by subtraction"
-            "."
+            "them to be calculated by subtraction."
         )
 
 

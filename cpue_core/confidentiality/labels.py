@@ -46,6 +46,11 @@ def is_attribute(records: Records, name: str) -> bool:
     return bool((counts[counts > 0] == 1).mean() >= 0.8)
 
 
+def is_telling_column(records: Records, name: str) -> bool:
+    """Whether a number's extremes would reveal a vessel, as those of a position or of a vessel's length do."""
+    return name in ("lon", "lat") or is_attribute(records, name)
+
+
 def named_in_filters(recipe: Recipe, records: Records) -> list[str]:
     """The columns of which a filter names single values."""
     ranges = [rule for rule in recipe.filters if isinstance(rule, Range)]

@@ -8,11 +8,12 @@ import pandas as pd
 
 from cpue_core.export.tables import to_csv
 from cpue_core.index.standardize import time_of
+from cpue_core.index.surface import centring_of
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.model import Export
 from cpue_core.studies.comparison import in_complete_years
-from cpue_core.studies.several import Series
+from cpue_core.studies.several import Series, owners_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 
@@ -68,7 +69,7 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
     """The mean of each year's quarters. A year that lacks one would be biased by the season, so it has none."""
     complete, covariance = values[in_complete_years(values)], np.nan_to_num(one.covariance)
     if settings.scaled:
-        centring = np.eye(len(values)) - (values["value"] / values["value"].sum()).to_numpy()
+        centring = centring_of(values["value"].to_numpy())
         covariance = centring @ covariance @ centring.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     rows, usual = [], complete["quarter"].unique()
@@ -85,10 +86,7 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
 
 def _gathered(series: Sequence[Series], notes: Sequence[list[str]]) -> list[str]:
     """A note that is not true of every series starts with the names of those that it is about."""
-    owners: dict[str, list[str]] = {}
-    for one, own in zip(series, notes, strict=True):
-        for note in own:
-            owners.setdefault(note, []).append(one.name)
+    owners = owners_of(series, notes)
     found = [note if len(names) == len(series) else f"{listing(names)}: {note}" for note, names in owners.items()]
     if len({species_of(one.species).code for one in series}) > 1:
         found.append("The series are of different species. Keep those of one stock for each assessment.")
@@ -170,3 +168,10 @@ def spict(run: Run, several: Sequence[Series] = ()) -> Handover:
 
 
 FORMATS: dict[str, Callable[..., Handover]] = {"JABBA": jabba, "Stock Synthesis": stock_synthesis, "SPiCT": spict}
+
+
+def every_format(run: Run, several: Sequence[Series] = ()) -> Handover:
+    """The files of all the formats. Each note starts with the name of its format."""
+    made = {title: write(run, several) for title, write in FORMATS.items()}
+    files = {name: content for one in made.values() for name, content in one.files.items()}
+    return Handover(files, [f"{title}: {note}" for title, one in made.items() for note in one.notes])

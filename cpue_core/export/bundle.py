@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from cpue_core.export.assessment import FORMATS
+from cpue_core.export.assessment import every_format
 from cpue_core.export.disclosure import disclosure
 from cpue_core.export.exhibits import SECTIONS, Exhibit
 from cpue_core.export.manuscript import Item, manuscript, naming_warning
@@ -97,11 +97,9 @@ def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[
             found.add(section, exhibit)
         found.draw(within(progress, 0.45, 0.9))
     progress(0.9, "the paper")
-    notes = [*disclosure(run), *found.notes]
-    for title, write in FORMATS.items():
-        handover = write(run)
-        files |= {f"assessment/{name}": content for name, content in handover.files.items()}
-        notes += [f"{title}: {note}" for note in handover.notes]
+    handover = every_format(run)
+    files |= {f"assessment/{name}": content for name, content in handover.files.items()}
+    notes = [*disclosure(run), *found.notes, *handover.notes]
     for one in supplements:
         files |= {f"assessment/{one.name}/{name}": content for name, content in one.assessment.items()}
         notes += [f"{one.name}: {note}" for note in (one.text, *one.warnings, *one.assessment_notes)]

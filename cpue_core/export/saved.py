@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Logbook, sources
-from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.document import Recipe, recipe_bytes
 from cpue_core.recipe.model import Term
 from cpue_core.studies.earlier_run import EarlierRun
 from cpue_core.studies.history import History
@@ -37,6 +37,7 @@ class SavedAnalysis(Stored):
     result: EarlierRun | None = None
     pins: dict[str, StoredPin] = Field(default_factory=dict)
     earlier_index: dict[str, StoredIndex] = Field(default_factory=dict)
+    earlier_column: str = ""
     previous: EarlierRun | None = None
     switches: tuple[Term, ...] = ()
     seasonal: tuple[Term, ...] = ()
@@ -98,10 +99,7 @@ def read_settings(content: bytes) -> SavedAnalysis:
 
 
 def load_settings(path: Path) -> SavedAnalysis:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None
+    content = recipe_bytes(path)
     return SavedAnalysis.from_json(content) if path.suffix == ".json" else read_settings(content)
 
 

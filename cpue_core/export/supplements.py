@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from cpue_core.export.assessment import FORMATS
+from cpue_core.export.assessment import every_format
 from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.tables import to_csv
 from cpue_core.figures import many
@@ -73,11 +73,6 @@ def series_supplement(run: Run, found: SeriesSet) -> Supplement:
         Exhibit("indices", found.table, "Every series", reported=False, keys={}),
         Exhibit("indices_units", lambda: legend, "Each series with its fleet number and unit", keys={}),
     ]
-    files: dict[str, bytes] = {}
-    notes = []
-    for title, write in FORMATS.items():
-        handover = write(run, found.series)
-        files |= handover.files
-        notes += [f"{title}: {note}" for note in handover.notes]
+    handover = every_format(run, found.series)
     text = " ".join([f"The same recipe gave an index for {names}.", *found.notes])
-    return Supplement("indices", "Several indices", text, exhibits, found.warnings(), files, notes)
+    return Supplement("indices", "Several indices", text, exhibits, found.warnings(), handover.files, handover.notes)

@@ -17,7 +17,7 @@ from cpue_core.index.prediction import Prediction, joint_shares, marginal_means,
 from cpue_core.index.reference import Reference, make_reference
 from cpue_core.index.statement import error_statement, index_statement
 from cpue_core.index.strata import empty_strata
-from cpue_core.index.surface import Estimates, Surface
+from cpue_core.index.surface import Estimates, Surface, rescaled_over
 from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.warnings import index_warnings
 from cpue_core.logbook.records import level_label
@@ -182,7 +182,9 @@ def _by_region(
         name = level_label("", region)
         found[name] = surface.average(weights, cellwise)
         table = pd.concat([when, found[name].table], axis=1)
-        table.loc[(table["index"] < 0) | (table["se_log"] > LARGEST_SE), table.columns[len(when.columns) :]] = np.nan
+        if (unsound := ((table["index"] < 0) | (table["se_log"] > LARGEST_SE)).to_numpy()).any():
+            table = rescaled_over(table, found[name].covariance, ~unsound)
+            table.loc[unsound, table.columns[len(when.columns) :]] = np.nan
         table.insert(0, "region", name)
         share, filled = weights.sum() / places.weights.sum(), ~places.fished @ weights / weights.sum()
         tables.append(table.assign(area_share=share, filled_share=filled))

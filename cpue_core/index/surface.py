@@ -16,13 +16,38 @@ from scipy import special
 from cpue_core.gam.design import Design
 from cpue_core.index.prediction import MeanRows, Prediction
 from cpue_core.index.uncertainty import Uncertainty
-from cpue_core.support.arrays import Floats
+from cpue_core.support.arrays import Floats, Mask
 
 Z = 1.96
 
 
 def interval(value: Floats, se_log: Floats, quantile: Floats | float = Z) -> tuple[Floats, Floats]:
     return value * np.exp(-quantile * se_log), value * np.exp(quantile * se_log)
+
+
+def centring_of(value: Floats) -> Floats:
+    """P, the derivative of the log scaled index by the log index."""
+    return np.eye(len(value)) - value / (value.sum() if value.sum() > 0 else np.nan)
+
+
+def scaled_columns(value: Floats, covariance: Floats, quantile: Floats | float) -> dict[str, Floats]:
+    """The index over its mean, with its error and interval. A zero has no error on the log scale."""
+    centring, scaled = centring_of(value), value / (value.mean() if value.sum() > 0 else np.nan)
+    variance = np.diag(centring @ np.nan_to_num(covariance) @ centring.T)
+    se_log = np.where(value > 0, np.sqrt(np.maximum(variance, 0)), np.nan)
+    with np.errstate(over="ignore"):
+        lower, upper = interval(scaled, se_log, quantile)
+    return {"scaled": scaled, "scaled_se_log": se_log, "scaled_lower": lower, "scaled_upper": upper}
+
+
+def rescaled_over(table: pd.DataFrame, covariance: Floats, steps: Mask) -> pd.DataFrame:
+    """An index table that is scaled by the mean of some of its rows. The others have no scaled index."""
+    own = table[steps]
+    quantile = (np.log(own["scaled_upper"] / own["scaled"]) / own["scaled_se_log"]).to_numpy()
+    scaled = pd.DataFrame(
+        scaled_columns(own["index"].to_numpy(), covariance[np.ix_(steps, steps)], quantile), own.index
+    )
+    return table.assign(**scaled.reindex(table.index))
 
 
 @dataclass(frozen=True)
@@ -82,19 +107,15 @@ class Surface:
         value = np.where(raw > 0, raw - self.constant, 0)
         sound = np.where(value > 0, value, np.nan)
         defined = np.where(value > 0, 1.0, np.nan)  # a zero has no error on the log scale
-        level = value.mean() if value.sum() > 0 else np.nan
-        centring = np.eye(len(value)) - value / (level * len(value))
         pull = np.nan_to_num(self.mean * shares / sound[:, None])
-        covariance = self.covariance(pull, np.nan_to_num(centring))
+        covariance = self.covariance(pull, np.nan_to_num(centring_of(value)))
         se_log = own_se_log = np.sqrt(np.maximum(np.diag(covariance), 0)) * defined
         if cellwise:
             se_log = self._cell_errors(shares, pull) * raw / sound
-        scaled_se_log = np.sqrt(np.maximum(np.diag(centring @ covariance @ centring.T), 0)) * defined
         with np.errstate(over="ignore"):
             table = {"index": value, "se_log": se_log, "cv": np.sqrt(np.expm1(se_log**2))}
             table["lower"], table["upper"] = self._interval(value, se_log)
-            table |= {"scaled": value / level, "scaled_se_log": scaled_se_log}
-            table["scaled_lower"], table["scaled_upper"] = interval(value / level, scaled_se_log, self.quantile)
+        table |= scaled_columns(value, covariance, self.quantile)
         return Estimates(pd.DataFrame(table), own_se_log, covariance * np.outer(defined, defined))
 
     def _interval(self, value: Floats, se_log: Floats) -> tuple[Floats, Floats]:

@@ -117,3 +117,7 @@ def _read(given: tuple[Source, ...], reading: Reading) -> Stacks:
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]
     return replace(stacks, titles=tuple(dict.fromkeys(title for sheet in sheets for title in sheet.titles)))
+
+
+def logbook_checksum(logbook: Logbook) -> str:
+    return hashlib.sha256("".join(sorted(source.sha256 for source in sources(logbook))).encode()).hexdigest()[:16]

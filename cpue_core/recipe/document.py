@@ -56,10 +56,7 @@ class Recipe(Section):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        try:
-            return cls.from_toml(Path(path).read_bytes())
-        except OSError as error:
-            raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None
+        return cls.from_toml(recipe_bytes(path))
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as in the TOML file. Those that define the model are written even at their defaults."""
@@ -149,3 +146,10 @@ def _value(value: Any, tall: bool = False) -> str:
         items = [_value(item) for item in value]
         return "[\n" + "".join(f"  {item},\n" for item in items) + "]" if tall else f"[{', '.join(items)}]"
     return tomli_w.dumps({"": value}).removeprefix('"" = ').removesuffix("\n")
+
+
+def recipe_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None

@@ -12,7 +12,7 @@ from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.reading.logbook import Input, Logbook
+from cpue_core.reading.logbook import Input, Logbook, logbook_checksum
 from cpue_core.recipe.data import Reading
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.families import FAMILIES
@@ -90,6 +90,7 @@ class Snapshot:
     bic: float
     basis: str
     note: str = ""
+    logbook: str = ""  # its checksum
 
 
 def snapshot(run: Run) -> Snapshot:
@@ -99,6 +100,7 @@ def snapshot(run: Run) -> Snapshot:
         sum(fitted.aic for fitted in run.fits),
         sum(fitted.bic for fitted in run.fits),
         _basis(run),
+        logbook=logbook_checksum(run.logbook),
     )
 
 

@@ -1,6 +1,5 @@
 """Every change of an analysis, for undo and redo and for the rapporteur's log."""
 
-import hashlib
 from contextlib import suppress
 from datetime import datetime
 from typing import Literal, Self
@@ -10,7 +9,7 @@ import pandas as pd
 from pydantic import AwareDatetime, Field, model_validator
 
 from cpue_core.pipeline.run import Run
-from cpue_core.reading.logbook import Logbook, Source, sources
+from cpue_core.reading.logbook import Logbook, Source, logbook_checksum
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.comparison import TREND, largest_shift, trend
 from cpue_core.studies.differences import changes, shown_recipe
@@ -105,13 +104,16 @@ class History(Stored):
             except InputError:
                 entry.failed = True
 
+    def since_last_logbook(self) -> "History":
+        """The steps that were taken on the logbook in force, which are all that undo can reach."""
+        first = self.trail[0] if self.trail else 0
+        entries = self.entries[first:]
+        entries[:1] = [entry.model_copy(update={"action": "start"}) for entry in entries[:1]]
+        return self.model_copy(update={"entries": entries, "trail": [position - first for position in self.trail]})
+
     def _add(self, action: Action, recipe: str, logbook: str) -> None:
         now = datetime.now().astimezone().replace(microsecond=0)
         self.entries.append(Entry(time=now, action=action, recipe=recipe, logbook=logbook))
-
-
-def logbook_checksum(logbook: Logbook) -> str:
-    return hashlib.sha256("".join(sorted(source.sha256 for source in sources(logbook))).encode()).hexdigest()[:16]
 
 
 def _text(recipe: Recipe) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.summaries import CellTable
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.support.errors import InputError
@@ -32,7 +33,14 @@ def shown_regions(run: Run) -> tuple[pd.DataFrame, str]:
     keys: dict[str, str | np.ndarray] = {"region": np.array([*places.regions, None], object)[places.of_record]}
     if has_local_trends(run):
         keys |= {name: name for name in ("year", "quarter") if name in regions}
-    return run.gate.table(regions, keys)
+    rows, note = run.gate.rows(regions, keys)
+    shown, tables = np.isin(np.arange(len(regions)), rows), []
+    for name, estimates in run.result.by_region.items():
+        own = (regions["region"] == name).to_numpy()
+        table, steps = regions[own], shown[own] & regions["index"][own].notna().to_numpy()
+        # The mean of all the time steps would reveal the hidden ones.
+        tables.append(table if shown[own].all() else rescaled_over(table, estimates.covariance, steps))
+    return run.gate.table(pd.concat(tables).iloc[rows], {})[0], note
 
 
 def shown_density(run: Run) -> tuple[pd.DataFrame, str]:

@@ -1,5 +1,6 @@
 """One recipe over several species, fleets or regions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from cpue_core.confidentiality.gate import NO_VESSELS, Keys
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.diagnostics.checks import failed_checks, warning_of
-from cpue_core.index.surface import interval
+from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
@@ -63,18 +64,11 @@ class Series:
         )
 
     def only(self, steps: Mask) -> "Series":
-        """Scaled anew, as in `index/surface.py`, since the old mean would give the other time steps away."""
-        table, covariance = self.table[steps].reset_index(drop=True), self.covariance[np.ix_(steps, steps)]
-        value = table["index"].to_numpy()
-        if not value.sum() > 0:
+        """Scaled again, since the old mean would reveal the other time steps."""
+        if not self.table["index"][steps].sum() > 0:
             raise InputError("It has no time step with a catch that may be shown.")
-        centring = np.eye(len(value)) - value / value.sum()
-        variance = np.diag(centring @ np.nan_to_num(covariance) @ centring.T)
-        se = np.where(value > 0, np.sqrt(np.maximum(variance, 0)), np.nan)
-        quantile = np.log(table["scaled_upper"] / table["scaled"]) / table["scaled_se_log"]
-        lower, upper = interval(value / value.mean(), se, quantile.to_numpy())
-        table = table.assign(scaled=value / value.mean(), scaled_se_log=se, scaled_lower=lower, scaled_upper=upper)
-        return replace(self, table=table, covariance=covariance, is_whole=False)
+        table = rescaled_over(self.table, self.covariance, steps)[steps].reset_index(drop=True)
+        return replace(self, table=table, covariance=self.covariance[np.ix_(steps, steps)], is_whole=False)
 
 
 @dataclass
@@ -92,11 +86,17 @@ class SeriesSet:
 
     def warnings(self) -> list[str]:
         """One that several series share is given once."""
-        owners: dict[str, list[str]] = {}
-        for one in self.series:
-            for warning in one.warnings:
-                owners.setdefault(warning, []).append(one.name)
+        owners = owners_of(self.series, [one.warnings for one in self.series])
         return [f"{listing(names, MOST_SERIES)}: {warning}" for warning, names in owners.items()]
+
+
+def owners_of(series: Sequence[Series], notes: Sequence[Sequence[str]]) -> dict[str, list[str]]:
+    """Each distinct note, with the names of the series that have it."""
+    owners: dict[str, list[str]] = {}
+    for one, own in zip(series, notes, strict=True):
+        for note in own:
+            owners.setdefault(note, []).append(one.name)
+    return owners
 
 
 def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
@@ -191,8 +191,7 @@ def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> 
         return replace(one, warnings=tuple(map(run.gate.text, warnings)))
     warnings = [
         f"{(~shown).sum():,} of {len(shown):,} time steps are left out: any {run.gate.rule}, and any that would "
-        "reveal them."
-        " Its other warnings are withheld. Switch protection off for the whole series."
+        "reveal them. Its other warnings are withheld. Switch protection off for the whole series."
         if run.gate.rule
         else f"{(~shown).sum():,} of {len(shown):,} time steps cannot be estimated, and are left out."
     ]

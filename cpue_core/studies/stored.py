@@ -47,6 +47,7 @@ class _Pin(Stored):
     bic: float | None
     basis: str
     note: str = ""
+    logbook: str = ""
 
 
 def _read_pin(value: Any) -> Snapshot:
@@ -56,7 +57,7 @@ def _read_pin(value: Any) -> Snapshot:
     if "n" not in pin.index:
         raise ValueError("a pinned run needs its numbers of records")
     aic, bic = (float("nan") if own is None else own for own in (pin.aic, pin.bic))
-    return Snapshot(pin.recipe, pin.index, aic, bic, pin.basis, pin.note)
+    return Snapshot(pin.recipe, pin.index, aic, bic, pin.basis, pin.note, pin.logbook)
 
 
 class _File(Stored):

@@ -1,6 +1,7 @@
 """Tables and figures on a page, each through the gate and with its download."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -58,7 +59,7 @@ def table(
     frame, hidden = workspace().find_gate().table(frame, keys)
     note = f"{note} {hidden}".strip()
     with _heading(title):
-        download("CSV", f"{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
+        download("CSV", f"{secrecy_mark()}{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
     shown = frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS)
     text = readable(with_titles(shown, workspace().recipe.model.terms))
     if wrap:
@@ -118,7 +119,11 @@ def image_downloads(shown: Figure, name: str) -> None:
 
 def _image_downloads(shown: Figure, name: str) -> None:
     for form in ("png", "svg"):
-        download(form.upper(), f"{name}.{form}", lambda form=form: to_images(shown, [form])[form], type="tertiary")  # type: ignore[misc]
+        download(form.upper(), f"{secrecy_mark()}{name}.{form}", partial(_image, shown, form), type="tertiary")
+
+
+def _image(shown: Figure, form: str) -> bytes:
+    return to_images(shown, [form])[form]
 
 
 def _heading(title: str) -> Any:

@@ -54,13 +54,11 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
     start_sweeping()
     top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
     # A fault here is shown by the part of the page that it concerns.
-    with messages, suppress(Exception), st.spinner("Reading the logbook…", show_time=True):
+    with messages, st.spinner("Reading the logbook…", show_time=True):
         space.gate = Gate()
-        try:
-            space.settle()
-        finally:
-            space.record()
-            space.find_gate()
+        for step in (space.settle, space.record, space.find_gate):
+            with suppress(Exception):
+                step()
     with top:
         st.html(_in_force(space))
         if space.logbook is not None:

@@ -36,6 +36,7 @@ def saved_analysis(space: Workspace) -> SavedAnalysis:
         grid=space.grid,
         pins=dict(space.pins),
         earlier_index=space.earlier_index,
+        earlier_column=space.earlier_column,
         previous=previous_run(space),
         switches=space.switches,
         seasonal=space.seasonal,
@@ -58,7 +59,8 @@ def open_analysis(space: Workspace, saved: SavedAnalysis) -> None:
     space.kept.pop("difference seen", None)
     space.pins = space.pins | saved.pins
     space.history, space.slot, space.earlier_run = saved.log, "", None
-    space.switches, space.seasonal, space.earlier_index = saved.switches, saved.seasonal, saved.earlier_index
+    space.switches, space.seasonal = saved.switches, saved.seasonal
+    space.earlier_index, space.earlier_column = saved.earlier_index, saved.earlier_column
     space.grid = saved.grid
     space.grids |= {saved.grid.name: saved.grid} if saved.grid else {}
     if space.logbook is None:

@@ -19,7 +19,7 @@ async function keepLastingCopy(data, setStateValue) {
   for (const slot of data.delete) localStorage.removeItem(prefix + slot);
   if (data.slot) {
     const iv = crypto.getRandomValues(new Uint8Array(12));
-    const sealed = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, key, toBytes(data.save));
+    const sealed = await crypto.subtle.encrypt({ name: "AES-GCM", iv }, key, toBytes(data.lasting || data.save));
     for (const old of copies(`${NAME} `).slice(MOST_COPIES)) localStorage.removeItem(old.name);
     localStorage.setItem(prefix + data.slot, JSON.stringify({ time: Date.now(), iv: toText(iv), sealed: toText(sealed) }));
   }

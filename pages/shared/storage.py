@@ -1,7 +1,8 @@
 """Keeps the settings in the browser, so that neither a reload nor a closed tab loses them.
 
 The tab's session storage serves a reload. A second copy outlasts the tab. It is on the browser's disk, and so is
-encrypted with a key that only the logbook itself gives.
+encrypted with a key that only the logbook itself gives. That key may be public, so the copy has nothing of
+any other logbook.
 """
 
 import base64
@@ -42,12 +43,14 @@ def keep_in_browser(space: Workspace) -> None:
     space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
     if space.logbook is not None and "key" not in space.kept:
         space.kept["key"] = _key(space.logbook)
-    has_work = len(space.history.entries) > 1 or bool(space.pins)
+    own = space if space.logbook is None else space.of_this_logbook()
+    is_all = len(own.pins) == len(space.pins) and len(own.history.entries) == len(space.history.entries)
     data = {
         "save": _packed(space.saved()) if space.restored else "",
+        "lasting": "" if is_all else _packed(own.saved()),
         "key": space.kept.get("key"),
-        "slot": space.slot if has_work else "",
-        "ask": "copies" not in space.kept and not has_work and not space.own_recipe,
+        "slot": space.slot if _has_work(own) else "",
+        "ask": "copies" not in space.kept and not _has_work(space) and not space.own_recipe,
         "delete": space.kept.get("deleted", []),
     }
     component = st.components.v2.component("cpue_storage", js=_SCRIPT)
@@ -63,6 +66,10 @@ def offer_copies(space: Workspace) -> None:
             st.info(description, icon=":material/restore:")
             action("Continue that work", _continue, space, work, key=f"continue {slot}", type="primary")
             action("Delete it", _delete, space, slot, key=f"delete {slot}")
+
+
+def _has_work(space: Workspace) -> bool:
+    return len(space.history.entries) > 1 or bool(space.pins)
 
 
 def _described(work: str) -> tuple[str, str]:

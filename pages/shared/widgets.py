@@ -154,16 +154,27 @@ def progress_bar() -> Iterator[Progress]:
 
 def on_request(label: str, name: str, settings: object, make: Callable[[Progress], T], **options: Any) -> T | None:
     """The result of a long job, which a button starts. It is kept until its `settings` change."""
-    kept = workspace().kept
-    if name not in kept or kept[name][0] != settings:
+    if not _is_kept(name, settings):
         button = st.empty()
         if not button.button(label, key=f"start {name}", **options):
             return None
         button.empty()
+    return kept_job(name, settings, make)
+
+
+def kept_job(name: str, settings: object, make: Callable[[Progress], T]) -> T:
+    """The result of a long job, which is done again only when its `settings` change."""
+    kept = workspace().kept
+    if not _is_kept(name, settings):
         with progress_bar() as progress:
             progress(0, "the model")
             kept[name] = settings, make(progress)
     return kept[name][1]
+
+
+def _is_kept(name: str, settings: object) -> bool:
+    kept = workspace().kept
+    return name in kept and kept[name][0] == settings
 
 
 @contextmanager

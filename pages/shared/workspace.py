@@ -4,7 +4,7 @@ import json
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -21,7 +21,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.starter import SPECIES_KEY, Start, start_of
 from cpue_core.pipeline.switches import Switches
 from cpue_core.reading.doubts import Doubt
-from cpue_core.reading.logbook import Logbook, Source, source_of, sources
+from cpue_core.reading.logbook import Logbook, Source, logbook_checksum, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.simulate.papers import EXAMPLES, Example
@@ -79,6 +79,7 @@ class Workspace:
     # These were uploaded, so the browser keeps no copy. `grids` has each grid that undo may need again.
     grids: dict[str, Source] = field(default_factory=dict)
     earlier_index: dict[str, pd.DataFrame] = field(default_factory=dict)
+    earlier_column: str = ""
     earlier_run: EarlierRun | None = None
     opened: SavedAnalysis | None = None
     # The one switch for the screen and every download. The recipe's export.confidential follows it.
@@ -101,6 +102,14 @@ class Workspace:
     def saved(self) -> str:
         """The stored fields as JSON. They hold no records."""
         return json.dumps({name: kind.dump_python(getattr(self, name), mode="json") for name, kind in _STORED.items()})
+
+    def of_this_logbook(self) -> "Workspace":
+        """Without the pinned runs and the steps of the log that came from another logbook."""
+        checksum = logbook_checksum(self.data().logbook)
+        pins = {name: pin for name, pin in self.pins.items() if pin.logbook == checksum}
+        entries = self.history.entries
+        history = self.history.since_last_logbook() if entries and entries[-1].logbook == checksum else History()
+        return replace(self, pins=pins, history=history)
 
     def restore(self, text: str, with_example: bool = True) -> None:
         """All of the stored fields, or none. One that an earlier release did not store keeps its default."""

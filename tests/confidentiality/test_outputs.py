@@ -158,6 +158,8 @@ def test_a_region_with_its_own_trend_is_hidden_in_a_year_of_one_vessel():
     shown = shown_tables(protected(recipe(*terms, index={"regions": "zone"}), sets), "Index")
     assert 6 < len(shown("regions")) < 18
     assert shown("regions").query("region == '2' and year == 2011").empty
+    # With the mean of all years, the hidden year would follow from the others.
+    np.testing.assert_allclose(shown("regions").groupby("region")["scaled"].mean(), 1)
     assert shown("density").query("lon > 62 and year == 2011").empty
 
 

@@ -175,6 +175,16 @@ def test_unfished_random_cells_count_at_their_mean(family):
     assert abs((table["index"] / truth)[2:].mean() - 1) < 0.12  # counting them at the median would lose 22%
 
 
+def test_a_year_that_a_region_cannot_estimate_is_no_part_of_its_scaling(monkeypatch):
+    monkeypatch.setattr("cpue_core.index.standardize.LARGEST_SE", 0.1)
+    frame = one_area_falls()
+    frame.loc[(frame["area"] == "west") & (frame["year"] == 2012), "SWO_kg"] = 0
+    index = {"method": "area", "regions": "area"}
+    west = run(frame, *crossed("area"), index=index, family="lognormal").result.regions.query("region == 'west'")
+    assert west.loc[west["scaled"].isna(), "year"].tolist() == [2012]
+    np.testing.assert_allclose(west["scaled"], west["index"] / west["index"].mean())
+
+
 def test_regions_that_share_one_trend_say_so_and_otherwise_get_their_own():
     frame, index = one_area_falls(), {"method": "area", "regions": "area"}
     assert warned(run(frame, YEAR, SPATIAL, index=index), "differ only in level")

@@ -7,6 +7,7 @@ import pytest
 from cpue_core.export.saved import read_settings
 from cpue_core.support.progress import giving_way
 from pages.shared.saving import open_analysis, saved_analysis
+from pages.shared.workspace import Workspace
 from tests.helpers import SPATIAL, YEAR, recipe, run, term
 from tests.pages.test_pages import as_file, labelled, rerun, show, start
 
@@ -26,6 +27,25 @@ def test_undo_and_redo_bring_back_the_grid_and_never_switch_protection_off(sets)
     assert space.run().grid.name == "cells.csv"
 
 
+def test_the_browsers_lasting_copy_has_nothing_of_an_earlier_logbook(sets):
+    app, space = start(as_file(sets.assign(vessel=sets["vessel"].mask(sets.index < 30, "Secret Star"))))
+    space.use(recipe(YEAR, filters=[{"kind": "drop", "column": "vessel", "values": ["Secret Star"]}]))
+    labelled(show(app, "compare").button, "Pin this run").click()
+    rerun(app, "compare")
+    space.use(recipe(YEAR))
+    space.open_files([as_file(sets)])
+    labelled(rerun(app, "compare").button, "Pin this run").click()
+    assert sum("Another logbook" in text.value for text in rerun(app, "compare").markdown) == 1
+    space.use(recipe(YEAR, SPATIAL))
+    rerun(app, "compare")
+    assert "Secret Star" in space.saved()
+    lasting, later = space.of_this_logbook().saved(), Workspace()
+    assert "Secret Star" not in lasting
+    later.restore(lasting)
+    later.undo()
+    assert (list(later.pins), later.recipe.model.terms) == (["Run 2"], recipe(YEAR).model.terms)
+
+
 def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge(sets):
     last_year = as_file(sets[sets["year"] < 2016])
     app, space = start(last_year)
@@ -33,7 +53,9 @@ def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge
     labelled(show(app, "compare").button, "Pin this run").click()
     labelled(rerun(app, "compare").text_input, "Note on run 1").set_value("Base case")
     rerun(app, "compare")
-    space.earlier_index = {"cpue": pd.DataFrame({"year": [2011, 2012], "index": [1.0, 2.0]})}
+    space.earlier_index = dict.fromkeys(("raw", "cpue"), pd.DataFrame({"year": [2011, 2012], "index": [1.0, 2.0]}))
+    labelled(rerun(app, "compare", "Earlier index").selectbox, "Its index column").set_value("cpue")
+    rerun(app, "compare", "Earlier index")
     content = saved_analysis(space).to_json()
 
     app, other = start()
@@ -41,7 +63,8 @@ def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge
     assert "Upload sets.csv again" in rerun(app, "data").info[0].value
     other.open_files([last_year])
     assert "The analysis is restored" in rerun(app, "data").success[0].value
-    assert (other.pins["Run 1"].note, list(other.earlier_index)) == ("Base case", ["cpue"])
+    assert (other.pins["Run 1"].note, other.earlier_column) == ("Base case", "cpue")
+    assert list(other.earlier_index) == ["raw", "cpue"]
     assert (other.recipe.model, other.history.can_undo) == (space.recipe.model, True)
     other.open_files([as_file(sets)])
     assert "sets.csv has other contents" in show(app, "compare", "Earlier index").warning[0].value

@@ -1,5 +1,7 @@
 """An earlier index beside this one, or the bridge from an earlier run."""
 
+from functools import partial
+
 import streamlit as st
 
 from cpue_core.export.bundle import to_zip
@@ -13,7 +15,7 @@ from cpue_core.studies.earlier_run import EarlierRun
 from pages.shared import display
 from pages.shared.saving import previous_run
 from pages.shared.uploads import uploader
-from pages.shared.widgets import action, guarded, plain, progress_bar, view_choice
+from pages.shared.widgets import action, choice, guarded, kept_job, plain
 from pages.shared.workspace import Workspace
 
 
@@ -38,8 +40,10 @@ def earlier(space: Workspace) -> None:
             max_upload_size=20,
         )
         titles = {name: name for name in space.earlier_index}
-        hint = "The column that holds the index."
-        column = view_choice("Its index column", "earlier column", titles, help=hint) if titles else None
+        column = space.earlier_column if space.earlier_column in titles else next(iter(titles), None)
+        if column:
+            choose, hint = partial(setattr, space, "earlier_column"), "This column holds the earlier index."
+            choice("Its index column", "earlier column", column, titles, choose, help=hint)
     with right:
         if previous:
             with st.container(), guarded("bridge"):
@@ -60,11 +64,8 @@ def _forget(space: Workspace) -> None:
 
 
 def _bridge(space: Workspace, previous: EarlierRun) -> None:
-    settings, run = (space.recipe, space.grid, previous.model_dump_json()), space.exact_run()()
-    if space.kept.get("bridge", [None])[0] != settings:
-        with progress_bar() as progress:
-            space.kept["bridge"] = settings, bridge_supplement(run, bridge(run, previous, progress))
-    found = space.kept["bridge"][1]
+    settings, run = (space.recipe, space.grid, previous.checksum), space.exact_run()()
+    found = kept_job("bridge", settings, lambda progress: bridge_supplement(run, bridge(run, previous, progress)))
     st.markdown(plain(found.text))
     display.warnings(found.warnings)
     display.exhibits(found.exhibits)

@@ -5,6 +5,7 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.reading.logbook import logbook_checksum
 from cpue_core.studies import comparison, history
 from cpue_core.studies.comparison import BASE
 from cpue_core.studies.differences import differences, shown_recipe
@@ -42,7 +43,8 @@ def pinned(space: Workspace) -> None:
             submit("Pin this run", partial(pin, space, name.strip()), type="primary", icon=":material/push_pin:")
         for position, (name, run) in enumerate(space.pins.items()):
             with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-                st.markdown(plain(name), width="stretch")
+                is_other = run.logbook not in ("", logbook_checksum(space.data().logbook))
+                st.markdown(plain(name) + (" :gray-badge[Another logbook]" if is_other else ""), width="stretch")
                 action(
                     "Go back",
                     space.return_to,
