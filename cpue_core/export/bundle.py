@@ -48,6 +48,7 @@ class _Exhibits:
     run: Run
     bundle: Bundle
     painter: Painter
+    drawn: dict[str, Images]
     images: dict[str, Images] = field(default_factory=dict)
     items: list[Item] = field(default_factory=list)
     tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
@@ -69,7 +70,7 @@ class _Exhibits:
             )
         else:
             made = reworded(made, SpeciesNames.of(self.run.data))
-            self.painter.add(exhibit.name, made)
+            self.painter.add(exhibit.name, made, self.drawn.get(exhibit.name))
             item = Item(section, made.title, self.images.setdefault(exhibit.name, {}), made.note)
             line = f"figures/{exhibit.name}: {item.caption}"
             self.bundle.warnings.append(font_warning(made))
@@ -86,18 +87,22 @@ class _Exhibits:
 
 
 def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[Supplement] = ()) -> Bundle:
-    progress(0, "the checks")
+    bundle, drawn = Bundle({}), {name: images for one in supplements for name, images in one.drawn.items()}
     with Painter() as painter:
-        bundle = Bundle(result_files(run))
-        found, files = _Exhibits(run, bundle, painter), bundle.files
-        exhibits = [(section, exhibit) for section, find in SECTIONS.items() for exhibit in find(run)]
-        exhibits += [(one.section, exhibit) for one in supplements for exhibit in one.exhibits]
-        for position, (section, exhibit) in enumerate(exhibits):
-            progress(0.15 + 0.3 * position / len(exhibits), f"the section “{section}”")
-            found.add(section, exhibit)
+        found, files = _Exhibits(run, bundle, painter, drawn), bundle.files
+        for position, (section, find) in enumerate(SECTIONS.items()):
+            for exhibit in find(run):
+                progress(0.45 * position / len(SECTIONS), f"the section “{section}”")
+                found.add(section, exhibit)
+        for one in supplements:
+            for exhibit in one.exhibits:
+                found.add(one.section, exhibit)
+        # Whatever needs no picture is made while the helpers draw.
+        files |= result_files(run) | {"tables.xlsx": to_workbook(found.tables)}
+        files["refit.R"] = _WITHHELD_SCRIPT if held_attributes(run.result, run.gate) else r_script(run)
+        handover = every_format(run)
         found.draw(within(progress, 0.45, 0.9))
     progress(0.9, "the paper")
-    handover = every_format(run)
     files |= {f"assessment/{name}": content for name, content in handover.files.items()}
     notes = [*disclosure(run), *found.notes, *handover.notes]
     for one in supplements:
@@ -113,8 +118,6 @@ def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[
     files |= {
         "report.html": report(run, paper),
         "paper.docx": word_paper(paper),
-        "tables.xlsx": to_workbook(found.tables),
-        "refit.R": _WITHHELD_SCRIPT if held_attributes(run.result, run.gate) else r_script(run),
         "notes.txt": "\n".join([*notes, *omissions, *bundle.warnings, ""]).encode(),
     }
     return bundle

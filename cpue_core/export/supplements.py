@@ -12,7 +12,7 @@ from cpue_core.export.tables import to_csv
 from cpue_core.figures import many
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
-from cpue_core.figures.render.paper import to_images
+from cpue_core.figures.render.painter import Images, paint
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.studies import tactic_changes
@@ -33,6 +33,8 @@ class Supplement:
     warnings: Sequence[str]
     assessment: dict[str, bytes] = field(default_factory=dict)
     assessment_notes: Sequence[str] = ()
+    # The figures that `files` has drawn, which the bundle takes as they are.
+    drawn: dict[str, Images] = field(default_factory=dict)
 
     def files(self, run: Run) -> dict[str, bytes]:
         files, notes = dict(self.assessment), [self.text, *self.warnings, *self.assessment_notes]
@@ -43,7 +45,8 @@ class Supplement:
                 notes.append(f"{exhibit.name}.csv: {exhibit.title}. {note}".strip())
             else:
                 made = reworded(made, SpeciesNames.of(run.data))
-                files |= {f"{exhibit.name}.{form}": image for form, image in to_images(made).items()}
+                images = self.drawn[exhibit.name] = paint(made)
+                files |= {f"{exhibit.name}.{form}": images[form] for form in ("png", "svg")}
                 notes.append(f"{exhibit.name}.png: {made.title}. {note} {font_warning(made)}".strip())
         return files | {f"{self.name}_notes.txt": "\n".join([*notes, ""]).encode()}
 

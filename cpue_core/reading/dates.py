@@ -26,6 +26,7 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _TIME = r"(?:[T ,:]+\d{1,2}[:h]\d\d.*| \d\d\.\d\d\.\d\d.*)$"
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 _EARLIEST_SHORT_YEAR = 1950
 
@@ -46,6 +47,9 @@ def _day(year: str, month: int, day: int) -> float:
 
 def _readings(text: str) -> tuple[float, float, float]:
     """The date under each of `ORDERS`. A form that leaves no doubt gives the same under all three."""
+    if iso := _ISO.fullmatch(text):  # the usual form, and so the first to be tried
+        day = _day(iso[1], int(iso[2]), int(iso[3]))
+        return day, day, day
     if re.fullmatch(r"\d{5}(\.\d+)?", text):
         serial = int(float(text))
         day = (_EXCEL_EPOCH + timedelta(serial) - _EPOCH).days if 18_000 < serial < 60_000 else np.nan

@@ -21,7 +21,7 @@ MOST_HELPERS = 3
 Images = dict[str, bytes]
 
 
-def _draw(figure: Figure) -> Images:
+def paint(figure: Figure) -> Images:
     from cpue_core.figures.render.paper import to_images
 
     return to_images(figure, ("png", "svg", "preview"))
@@ -48,18 +48,21 @@ class Painter:
             self._next()
         self._dismiss()
 
-    def add(self, name: str, figure: Figure) -> None:
+    def add(self, name: str, figure: Figure, drawn: Images | None = None) -> None:
         self._figures[name] = replace(figure, basis=None) if isinstance(figure, Map) else figure
-        self._waiting.put(name)
+        if drawn:
+            self._drawn[name] = drawn
+        else:
+            self._waiting.put(name)
 
     def finish(self, progress: Progress) -> dict[str, Images]:
         while name := self._next():
             progress(len(self._drawn) / len(self._figures), "the figures")
-            self._drawn[name] = _draw(self._figures[name])
+            self._drawn[name] = paint(self._figures[name])
         self._dismiss()
         for helper in self._helpers:
             helper.join()
-        return {name: self._drawn.get(name) or _draw(figure) for name, figure in self._figures.items()}
+        return {name: self._drawn.get(name) or paint(figure) for name, figure in self._figures.items()}
 
     def _next(self) -> str | None:
         with suppress(Empty):
@@ -95,7 +98,7 @@ def _serve() -> None:
     while True:
         pickle.dump(images, sys.stdout.buffer)
         sys.stdout.buffer.flush()
-        images = _draw(pickle.load(sys.stdin.buffer))
+        images = paint(pickle.load(sys.stdin.buffer))
 
 
 if __name__ == "__main__":

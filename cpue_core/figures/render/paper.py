@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import collections, rc_context, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from PIL import Image
@@ -40,9 +41,9 @@ def to_images(figure: Figure, formats: Sequence[str] = ("png", "svg"), dpi: int 
     with _drawing, rc_context(style), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about missing characters, of which `font_warning` tells
         canvas = _map(figure) if isinstance(figure, Map) else _chart(figure)
+        canvas.set_dpi(dpi)
         images = {}
         if {"png", "preview"} & set(formats):
-            canvas.set_dpi(dpi)
             pixels = FigureCanvasAgg(canvas)
             pixels.draw()
             canvas.set_layout_engine("none")
@@ -51,7 +52,8 @@ def to_images(figure: Figure, formats: Sequence[str] = ("png", "svg"), dpi: int 
         if "preview" in formats:
             images["preview"] = _png(image.reduce(2).quantize(256, Image.Quantize.FASTOCTREE))
         if "svg" in formats:
-            canvas.savefig(out := io.BytesIO(), format="svg", dpi=dpi, metadata={"Date": None})
+            # `savefig` would draw the figure twice, the first time only to lay it out.
+            FigureCanvasSVG(canvas).print_svg(out := io.BytesIO(), metadata={"Date": None})
             images["svg"] = out.getvalue()
         return images
 

@@ -72,7 +72,12 @@ def wanted_levels(column: pd.Series, wanted: Collection[str]) -> list[str]:
     """The species that a recipe names, plainly or with a unit as in Ling_kg."""
     keys = {species_key(form) for name in wanted for form in (name, name.rpartition("_")[0]) if form}
     levels = as_text(column).cat.categories
-    return [level for level in levels if species_key(level) in keys] if keys and len(levels) <= 5_000 else []
+    if not keys or len(levels) > 5_000:
+        return []
+    # A column of dates has thousands of levels, and none can be a species whose name has letters.
+    if all(re.search(r"[^\W\d_]", key) for key in keys):
+        levels = levels[levels.str.contains(r"[^-/.:0-9 ]")]
+    return [level for level in levels if species_key(level) in keys]
 
 
 def holds(column: pd.Series, wanted: Collection[str]) -> bool:
