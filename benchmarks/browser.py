@@ -18,6 +18,7 @@ from cpue_core.pipeline.preparation import Preparation
 from tests.browser.driver import LINE, User, chromium, dashboard
 
 SWITCHES = ("tactic", "vessel (random)", "position (spatial)", "month (cyclic)")
+PAUSE = 5  # seconds, to look at a chart
 # By our own launcher, so that the floor has the same server settings.
 _SERVE_BARE_PAGE = (
     "from pathlib import Path; from cpue_core import cli; from cpue_core.serving import launch; "
@@ -43,11 +44,14 @@ def _with_model(user: User, folder: Path, logbook: Path, trips: bool = False) ->
     user.page.get_by_role("link", name="See the index").click()
 
 
-def _timed(user: User, labels: Sequence[str], wait: bool = True) -> list[float]:
+def _timed(user: User, labels: Sequence[str], pause: float | None = None) -> list[float]:
+    """Each click comes `pause` seconds after the last chart, or else when the page has finished its work."""
     seconds = []
     for label in labels:
-        if wait:
+        if pause is None:
             user.settle()
+        else:
+            time.sleep(pause)
         seconds.append(user.switch(label).evaluate(TIME_TOGGLE) / 1000)
     return seconds
 
@@ -62,7 +66,7 @@ def _floor(folder: Path) -> float:
 def toggles(folder: Path, quick: bool) -> None:
     floor = _floor(folder)
     print(f"The floor is {floor:.2f} s.\n")
-    print_table(["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", "In a hurry"])
+    print_table(["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", f"After {PAUSE} s", "At once"])
     cases = list(product(((5_000, 17), (100_000, 120)), (False, True)))
     with dashboard(folder) as (address, _), chromium() as browser:
         for (records, vessels), trips in cases[-1:] if quick else cases:
@@ -70,10 +74,12 @@ def toggles(folder: Path, quick: bool) -> None:
             _with_model(user, folder, logbook_file(folder, records, vessels), trips)
             user.line()
             seconds = _timed(user, [label for label in SWITCHES for _ in ("off", "on")])
-            # Each of these but the first comes before its model could be fitted beforehand.
-            hurried = _timed(user, SWITCHES, wait=False)[1:]
+            # These are new settings too. Each but the first follows a chart closely.
+            hurried = _timed(user, SWITCHES, 0)[1:]
+            user.settle()
+            paced = _timed(user, SWITCHES, PAUSE)[1:]
             new, seen = statistics.median(seconds[::2]), statistics.median(seconds[1::2])
-            others = (f"{own:.2f} s" for own in (max(seconds[::2]), seen, statistics.median(hurried)))
+            others = (f"{own:.2f} s" for own in (max(seconds[::2]), seen, *map(statistics.median, (paced, hurried))))
             print_row(
                 [
                     f"{records:,}",

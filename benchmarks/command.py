@@ -10,6 +10,8 @@ from pathlib import Path
 from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
 
 REPEATS = 5
+# `import scipy` loads none of its parts, so those that any fit needs are named.
+FLOOR = "import pandas, scipy.linalg, scipy.sparse, scipy.special"
 
 
 def main(folder: Path) -> None:
@@ -17,7 +19,8 @@ def main(folder: Path) -> None:
     cpue = [sys.executable, "-m", "cpue_core"]
     run = [*cpue, "run", str(folder / "gamm.toml"), str(logbook_file(folder, 5_000, 17)), "--out", str(folder / "out")]
     commands = {
-        "The floor: `import pandas, scipy`": ([sys.executable, "-c", "import pandas, scipy"], ""),
+        f"The floor: `{FLOOR}`": ([sys.executable, "-c", FLOOR], ""),
+        "`import pandas, scipy` alone": ([sys.executable, "-c", "import pandas, scipy"], ""),
         "`cpue --help`": ([*cpue, "--help"], "0.6×"),
         "`cpue run`": (run, "2.2×"),
         "`cpue run --bundle`": ([*run, "--bundle"], "14×"),

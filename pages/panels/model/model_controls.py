@@ -90,6 +90,7 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
 
 def _toggle(space: Workspace, term: Term, on: bool) -> None:
     space.toggle(term, on)
+    space.kept["switched"] = True
     redraw_chart_first(space)
 
 
