@@ -66,7 +66,9 @@ def _floor(folder: Path) -> float:
 def toggles(folder: Path, quick: bool) -> None:
     floor = _floor(folder)
     print(f"The floor is {floor:.2f} s.\n")
-    print_table(["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", f"After {PAUSE} s", "At once"])
+    print_table(
+        ["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", f"After {PAUSE} s", "At once"]
+    )
     cases = list(product(((5_000, 17), (100_000, 120)), (False, True)))
     with dashboard(folder) as (address, _), chromium() as browser:
         for (records, vessels), trips in cases[-1:] if quick else cases:

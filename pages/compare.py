@@ -30,10 +30,13 @@ _SCORES = (
 
 def sensitivities(space: Workspace) -> None:
     kind = st.segmented_control(
-        "Sensitivity", list(comparison.SENSITIVITIES), key="sensitivity", help="Each refits the model several times."
+        "Sensitivity",
+        list(comparison.SENSITIVITIES),
+        key="sensitivity",
+        help="Each sensitivity analysis refits the model several times.",
     )
     if kind is None:
-        st.info("Choose one to see how far the index moves.")
+        st.info("Choose a sensitivity analysis to see how much the index changes.")
         return
     run = space.run()
     compare_variants(run, kind, "sensitivity", comparison.sensitivity(run, kind))
@@ -56,14 +59,14 @@ def validation(space: Workspace) -> None:
         list(families),
         usual,
         lambda name: families[name],
-        help="Each is fitted five times, leaving out a fifth of the vessels or cells.",
+        help="Each family is fitted five times. Each fit leaves out a fifth of the vessels or cells.",
     )
     blocking = st.segmented_control(
         "Leave out",
         [name for name, column in (("vessel", "vessel"), ("cell", "lon")) if column in records],
         format_func=lambda name: f"Whole {name}s",
         key="blocking",
-        help="Whole blocks are left out, since records within one are alike.",
+        help="Whole vessels or cells are left out, since the records of one vessel or cell are correlated.",
     )
     if blocking is None:
         st.info(
@@ -75,8 +78,9 @@ def validation(space: Workspace) -> None:
         scores, failures = cross_validate(run, chosen, blocking, progress)  # type: ignore[arg-type]
     display.warnings(f"{name}: {reason}" for name, reason in failures.items())
     note = (
-        "Lower is better. The log score and the CRPS judge the whole predicted distribution, and RMSE only its mean. "
-        "Differences are from the first row. One of less than two standard errors may be due to chance."
+        "Lower scores are better. The log score and the CRPS judge the whole predicted distribution, and the "
+        "RMSE judges only its mean. Differences are from the first row. A difference of less than two standard "
+        "errors may be due to chance."
     )
     display.table("Scores on the records that were left out", "cross_validation", scores, _SCORES, note=note)
 

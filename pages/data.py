@@ -22,7 +22,7 @@ with page("Data", "") as space:
                 "extract",
                 lambda files: space.open_files(files, adding=True),
                 several=True,
-                help="Another year or fleet, to be stacked with the files already here.",
+                help="Add the file of another year or fleet. Its records are joined to those that are already here.",
             )
             for position, name in enumerate(space.files):
                 action(
@@ -32,7 +32,7 @@ with page("Data", "") as space:
                     key=f"close {position}",
                     icon=":material/close:",
                     type="tertiary",
-                    help="Remove this file from memory",
+                    help="Remove this file from memory.",
                 )
         recipe_uploader(space)
         if space.chosen and space.logbook is None:

@@ -5,7 +5,7 @@ import streamlit as st
 from cpue_core.diagnostics.checks import CHECKS, STATUS, failed_checks, finding_of, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
-from cpue_core.figures.wording import file_name, titled
+from cpue_core.figures.wording import NEEDS_ATTENTION, file_name, titled
 from cpue_core.logbook.summaries import area_columns, has_positions
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.influence import influence, influential_terms
@@ -20,7 +20,7 @@ def checks(run: Run) -> None:
     found = run_checks(run).sort_values("status", key=lambda status: status != STATUS[True], kind="stable")
     note = "These checks cannot prove that an index is right. They show where to look for problems."
     remedy_buttons(workspace(), run, failed_checks(run))
-    display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=STATUS[True])
+    display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=NEEDS_ATTENTION)
 
 
 def residual_plots(run: Run) -> None:
@@ -86,28 +86,30 @@ def trends(run: Run) -> None:
 def influences(run: Run) -> None:
     terms = {f"{f.name} {t.formula}": (f.name, t) for f in run.fits for t in influential_terms(run, f)}
     if not terms:
-        st.info("The model has no covariates, so nothing moves the index from the nominal. Switch some on.")
+        st.info("The model has no covariates, so the index follows the nominal CPUE. Add covariates on the Model page.")
         return
     left, right = st.columns(2, gap="medium")
     with right:
         titles = {key: titled(term.title, part) for key, (part, term) in terms.items()}
         part, term = terms[
             view_choice(
-                "Term", "cdi term", titles, help="The term whose coefficient-distribution-influence plot is drawn."
+                "Term",
+                "cdi term",
+                titles,
+                help="Choose the term for the coefficient-distribution-influence (CDI) plot.",
             )
         ]
         display.figure(model.cdi_chart(run, part, term), file_name("cdi", *term.covariates), 520)
     with left:
         display.figure(model.influence_chart(run, part), "influence", 320)
         note = (
-            "Overall is how far the term moves a typical year. Trend is the change per year that it adds to the "
-            "nominal CPUE"
-            "."
+            "The overall influence is the change that the term makes in a typical year. The trend is the change "
+            "per year that the term adds to the nominal CPUE."
         )
         display.table("Influence of each term", "influence", influence(run)[1], note=note)
 
 
-with page("Diagnostics", "This page checks the model, and shows why the index differs from the nominal.") as space:
+with page("Diagnostics", "This page checks the model, and shows why the index differs from the nominal CPUE.") as space:
     with st.spinner("Fitting…", show_time=True):
         run = space.run()
     sections = {

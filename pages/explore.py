@@ -43,13 +43,13 @@ def maps(data: Preparation) -> None:
             "map size",
             sizes,
             disabled=quantity == "sets",
-            help="Cells grow if there are too many to draw.",
+            help="Larger cells are used if there are too many to draw.",
         )
         when = view_choice(
             "Years",
             "map years",
             {"all": "All together", "one": "One at a time", "panel": "A panel of all"},
-            help="Colours mean the same in every year.",
+            help="The colour scale is the same in every year.",
         )
         years = records.levels("year").astype(int).tolist()
         year = st.select_slider("Year", years, years[-1]) if when == "one" and len(years) > 1 else years[-1]

@@ -29,7 +29,8 @@ from pages.shared.workspace import Workspace
 def submission(space: Workspace) -> None:
     st.markdown("**For the working party**")
     st.caption(
-        "A draft paper in Word, every table and figure, the assessment files and the R script. No record is in it."
+        "The bundle has a draft paper in Word, all tables and figures, the assessment files and the R script. It "
+        "has no records."
     )
     protection(space)
     title_page(space)
@@ -75,20 +76,28 @@ def title_page(space: Workspace) -> None:
         line("Title", ("export", "title"), settings.title, placeholder=usual_title(run))
         line("Authors", ("export", "authors"), settings.authors)
         line("Affiliation", ("export", "affiliation"), settings.affiliation)
-        line("Document number", ("export", "document"), settings.document, help="As the secretariat gave it.")
+        line(
+            "Document number",
+            ("export", "document"),
+            settings.document,
+            help="Enter the number that the secretariat gave to the paper.",
+        )
         species = run.recipe.model.species
         line(
             "Species",
             ("export", "species_names", species),
             settings.species_names.get(species),
             placeholder=SpeciesNames.of(run.data).full(species),
-            help="The common name, and the scientific name in brackets.",
+            help="Enter the common name, and then the scientific name in brackets.",
         )
 
 
 def for_the_meeting(space: Workspace) -> None:
     st.markdown("**For the meeting**")
-    st.caption("One offline page whose switches change the index at once. Anyone can open it in a browser.")
+    st.caption(
+        "The meeting page is one file with switches that change the index. It opens in any browser, and needs no "
+        "connection."
+    )
     if (count := switch_choice(space, space.run())) > 1:
         meeting_download(space, count)
 
@@ -111,7 +120,7 @@ def protection(space: Workspace) -> None:
                 partial(space.set, ("export", "min_vessels")),
                 min_value=2,
                 max_value=100,
-                help="A label or a place with fewer is coded or hidden.",
+                help="A label with fewer vessels is replaced by a code, and a place with fewer vessels is hidden.",
             )
         with share:
             setting(
@@ -122,7 +131,7 @@ def protection(space: Workspace) -> None:
                 max_value=0.99,
                 step=0.05,
                 placeholder="No limit",
-                help="Of a place's effort or catch, such as 0.85.",
+                help="A place is hidden if one vessel has more than this share of its effort or catch, such as 0.85.",
             )
         display.download("The key to the codes (confidential)", KEY_FILE, lambda: to_csv(run.gate.book.key()))
 
@@ -138,7 +147,7 @@ def assessment(space: Workspace) -> None:
             "series name",
             settings.name,
             partial(space.set, ("export", "name")),
-            help="The heading in JABBA's files.",
+            help="This name is the heading of the series in the JABBA files.",
         )
     with fleet:
         bound(
@@ -148,7 +157,7 @@ def assessment(space: Workspace) -> None:
             settings.fleet,
             partial(space.set, ("export", "fleet")),
             min_value=1,
-            help="Its number in Stock Synthesis.",
+            help="This is the number of the fleet in Stock Synthesis.",
         )
     for column, title, key in ((first, "Catches from", "first_year"), (last, "Catches to", "last_year")):
         with column:
@@ -166,10 +175,15 @@ def assessment(space: Workspace) -> None:
         st.toggle,
         "Scaled to a mean of one",
         ("export", "scaled"),
-        help="Its errors leave out what all years share, which an assessment's catchability absorbs.",
+        help="The errors of the scaled index exclude the error that is common to all years. In an assessment, "
+        "catchability absorbs that error.",
     )
     extras = (
-        ("Added CV", "added_cv", "Added to every error, for changes in catchability that no model of these data sees."),
+        (
+            "Added CV",
+            "added_cv",
+            "This CV is added to every error. It allows for changes in catchability that these data cannot show.",
+        ),
         ("Minimum CV", "min_cv", "No error in the assessment files is smaller than this."),
     )
     for column, (title, key, hint) in zip(st.columns(2), extras, strict=True):
@@ -200,7 +214,7 @@ with page("Export", "This page provides the report, tables, figures and assessme
                 "Covariance",
                 "covariance.csv",
                 lambda: to_csv(Analysis(exact()).covariance.reset_index()),
-                help="Of the log index, between time steps.",
+                help="This is the covariance of the log index between time steps.",
             )
         checked = st.container()
         st.divider()
@@ -215,7 +229,7 @@ with page("Export", "This page provides the report, tables, figures and assessme
         st.divider()
         st.markdown("**For a reviewer** :red-badge[Confidential]")
         program = "sdmTMB, for a rough comparison" if space.recipe.model.field else "mgcv and prints the same index"
-        st.caption(f"Every fitted record, with an R script that refits the model in {program}.")
+        st.caption(f"This has every fitted record, and an R script that refits the model in {program}.")
         display.download("Model table and R script", "CONFIDENTIAL_refit.zip", lambda: to_zip(refit_files(exact())))
     with checked, guarded("checks"), st.spinner("Checking the model…"):
         if failed := [check.name for check in failed_checks(space.run())]:

@@ -6,6 +6,7 @@ import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import packages_distributions
 
 import numpy as np
 import pytest
@@ -149,3 +150,13 @@ def test_help_and_a_plain_run_import_only_what_they_need(tmp_path):
     found = loaded("run", tmp_path / "recipe.toml", SIMULATED, "--out", tmp_path)
     assert "pandas" in found
     assert not found & {"scipy.stats", "sklearn", "statsmodels", "matplotlib", "streamlit", "docx"}
+
+
+def test_the_product_imports_only_what_an_ordinary_install_has():
+    required = {re.split("[<>=]", line)[0] for line in (ROOT / "requirements.txt").read_text().split()}
+    # Streamlit brings its own server.
+    required |= {"starlette"}
+    names = {name.split(".")[0] for path in source_files() for name in imports(path)}
+    homes = packages_distributions()
+    for name in names - sys.stdlib_module_names - {"cpue_core", "pages"}:
+        assert required & {home.lower().replace("_", "-") for home in homes[name]}, name

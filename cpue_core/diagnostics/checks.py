@@ -197,7 +197,9 @@ def _few_records(run: Run) -> Finding:
         )
     if len(few_records(run)) > 3:
         found.append(f"There are {len(few_records(run))} such time steps.")
-    return bool(found), " ".join(found) or "In no time step do a few outlying records raise the index by 20% or more."
+    return bool(found), " ".join(
+        found
+    ) or "No time step has a few outlying records that raise its index by 20% or more."
 
 
 def _fitted_means(run: Run) -> Finding:
@@ -206,9 +208,11 @@ def _fitted_means(run: Run) -> Finding:
         return None, "This check needs two years with a catch."
     spread, p_value = drift(table)
     low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
-    return spread > 1.1 and p_value < 0.001, (
+    fires = spread > 1.1 and p_value < 0.001
+    return fires, (
         f"The mean observed CPUE runs from {low['ratio']:.2f} times the fitted mean in {low['year']:.0f} to "
         f"{high['ratio']:.2f} times in {high['year']:.0f}."
+        + (" Chance can explain these differences." if spread > 1.1 and not fires else "")
     )
 
 
@@ -224,7 +228,7 @@ CHECKS = (
         "The intervals may be too narrow or too wide. Compare with other families, and look for outlying catches.",
     ),
     Check("Zeros", _zeros, "Try a delta family, or for counts the negative binomial with or without zero inflation."),
-    Check("Basis size", _basis, "Double k for that term, and see whether the index moves."),
+    Check("Basis size", _basis, "Double k for that term, and see whether the index changes."),
     Check("Thin years", fishery.thin_years, "Treat those values with care, or filter those years out of the index."),
     Check(
         "Fleet turnover",

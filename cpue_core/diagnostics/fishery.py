@@ -75,7 +75,7 @@ def footprint(run: Run) -> Finding:
 def dominant_vessel(run: Run) -> Finding:
     table = _vessel_years(run)
     if table is None:
-        return None, "It needs vessels."
+        return None, "This check needs vessels."
     overall, yearly = table.sum() / table.to_numpy().sum(), table.div(table.sum(axis=1), axis=0)
     year = yearly.max(axis=1).idxmax()
     if overall.max() <= 0.4 and yearly.loc[year].max() <= 0.7:

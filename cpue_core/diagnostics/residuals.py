@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from cpue_core.confidentiality.gate import Keys
+from cpue_core.diagnostics.lowess import lowess
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
@@ -22,6 +23,7 @@ from cpue_core.support.errors import InputError
 
 MOST_RECORDS = 100_000
 MOST_PLOTTED = 2_500
+LOG_RANGE = 50  # fitted values that span more than this factor are drawn on a log scale
 WHOLE = "whole"
 
 
@@ -96,22 +98,18 @@ class ResidualShape:
     qq_line: Floats
     histogram: pd.DataFrame
     count: int
+    is_log: bool
 
 
 @remembered
 def residual_shape(run: Run, part: str, kind: str) -> ResidualShape:
-    from statsmodels.nonparametric.smoothers_lowess import lowess
-
     table = residuals(run).whole if part == WHOLE else residuals(run).parts[part]
     values, count = table[kind].to_numpy(), len(table)
     points = table.iloc[seeded_subset(count, MOST_PLOTTED)][["fitted", kind]].set_axis(["fitted", "residual"], axis=1)
-    spread = float(np.ptp(points["fitted"]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        trend = (
-            lowess(points["residual"], points["fitted"], frac=0.5, it=0, delta=spread / 50)
-            if spread
-            else np.zeros((0, 2))
-        )
+    fitted = points["fitted"].to_numpy()
+    is_log = part != "presence" and fitted.max() > LOG_RANGE * fitted.min() > 0
+    at, smoothed = lowess(np.log(fitted) if is_log else fitted, points["residual"].to_numpy())
+    trend = np.column_stack([np.exp(at) if is_log else at, smoothed])
     # Ranks evenly spaced on the normal scale keep every point of the tails.
     ranks = np.unique(np.clip(special.ndtr(np.linspace(-5, 5, 600)) * count, 0, count - 1).astype(int))
     qq = pd.DataFrame({"normal": special.ndtri((ranks + 0.5) / count), "residual": np.sort(values)[ranks]})
@@ -121,7 +119,7 @@ def residual_shape(run: Run, part: str, kind: str) -> ResidualShape:
     # Quantile residuals should be standard normal; deviance residuals only normal, so their line joins the quartiles.
     low, high = np.quantile(values, [0.25, 0.75])
     line = qq["normal"] if kind == "quantile" else (low + high) / 2 + qq["normal"] * (high - low) / 1.349
-    return ResidualShape(points, trend[:: len(trend) // 100 + 1], qq, line.to_numpy(), histogram, count)
+    return ResidualShape(points, trend, qq, line.to_numpy(), histogram, count, is_log)
 
 
 @remembered

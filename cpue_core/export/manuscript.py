@@ -74,7 +74,10 @@ def naming_warning(run: Run) -> str:
     if names.scientific(species):
         return ""
     lacking = "name" if names.common(species) == UNNAMED else "scientific name"
-    return f"The {lacking} of the species is not known. Give it on the Export page, or in export.species_names."
+    return (
+        f"The {lacking} of the species is not known. Enter it under Species on the Export page, or in "
+        "export.species_names."
+    )
 
 
 def manuscript(run: Run, items: Sequence[Item], more: Mapping[str, str], cautions: Sequence[str]) -> Manuscript:

@@ -23,8 +23,8 @@ _TARGETING = {
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
 }
 _FIELD_PARAMETERS = {
-    "lasting_sd": "a lasting SD",
-    "changing_sd": "a changing SD",
+    "lasting_sd": "a spatial SD",
+    "changing_sd": "a spatio-temporal SD",
     "correlation": "a correlation between time steps",
 }
 

@@ -107,7 +107,7 @@ class Panel:
                 if len(values) >= 4:
                     break
             values = (
-                values[:: len(values) // 8 + 1]
+                values[:: len(values) // min(8, room + 1) + 1]
                 if len(values) >= 3
                 else [round(v, 3) for v in (low, (low * high) ** 0.5, high)]
             )

@@ -31,7 +31,7 @@ KINDS = {"quantile": "Quantile residual", "deviance": "Deviance residual"}
 
 def _sample_note(run: Run) -> str:
     used, count = len(residuals(run).positions), len(run.sample.catches.catch)
-    return f"From a random {used:,} of the {count:,} records." if used < count else ""
+    return f"This uses a random sample of {used:,} of the {count:,} records." if used < count else ""
 
 
 def residual_chart(run: Run, part: str, kind: str) -> Chart:
@@ -43,11 +43,12 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
     ]
     width = 0.9 * float(bars["residual"].diff().iloc[1])
     normal = [Line(bars["residual"], bars["normal"], colour=OBSERVED)] if kind == "quantile" else []
+    fitted = "Fitted chance of a catch" if part == "presence" else f"Fitted {index_unit(run.data)}"
     straight = Line(qq["normal"], shape.qq_line, colour=OBSERVED, width=1.5)
     panels = [
         Panel(
             scatter,
-            Axis("Fitted chance of a catch" if part == "presence" else f"Fitted {index_unit(run.data)}"),
+            Axis(fitted, "log") if shape.is_log else Axis(fitted),
             Axis(title, rule=0),
         ),
         Panel([Points(qq["normal"], qq["residual"], size=4), straight], Axis("Normal quantile"), Axis(title)),
@@ -78,7 +79,7 @@ def distribution_chart(run: Run) -> Chart:
 
 
 def level_residual_chart(run: Run, name: str) -> Chart:
-    table, note = residuals_by(run, name), "The bars show the range that is expected by chance in 95% of cases. "
+    table, note = residuals_by(run, name), "The bars are 95% intervals. "
     if name in TIME_STEPS:
         x, axis = table["level"].to_numpy(), YEARS
     else:
@@ -155,7 +156,7 @@ def fitted_means_chart(run: Run) -> Chart:
         [Points(table["year"], table["ratio"], lower=lower, upper=upper)], YEARS, Axis("Observed / fitted", rule=1)
     )
     note = (
-        "The bars show the range that is expected by chance in 95% of cases. A trend in this ratio is a trend in "
+        "The bars are 95% intervals. A trend in this ratio is a trend in "
         f"the data that is not in the index. {_sample_note(run)}"
     )
     return Chart("Mean observed over mean fitted CPUE, by year", [panel], note=note.strip())

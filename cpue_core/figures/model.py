@@ -137,7 +137,7 @@ def influence_chart(run: Run, part: str) -> Chart:
         titles[term]: (own["time"], own["influence"])
         for term, own in annual[annual["part"] == part].groupby("term", sort=False)
     }
-    note = "Above 1, that term raised the year's nominal CPUE above the standardized index."
+    note = "An influence above 1 means that the term raised that year's nominal CPUE above the standardized index."
     return Chart(
         titled("Annual influence of each term", part),
         [Panel(lines(series, lead=False), YEARS, Axis("Influence", rule=1))],
@@ -150,10 +150,11 @@ def cdi_chart(run: Run, part: str, term: Term) -> Chart:
     levels = np.arange(len(found.levels))
     years = Axis("Year", "whole", span=(found.times.min() - 0.7, found.times.max() + 0.7))
     time, values = with_gaps(found.times, found.influence)
+    largest = float(np.clip(340 / len(found.times), 7, 17))  # so that the circles of a long series stay apart
     panels = [
         Panel([Points(levels, found.coefficients)], Axis(labels=[""] * len(levels)), Axis("Multiplier", rule=1)),
         None,
-        Panel([bubbles(found.shares, levels, found.times, 17)], Axis(term.title, labels=found.levels), years),
+        Panel([bubbles(found.shares, levels, found.times, largest)], Axis(term.title, labels=found.levels), years),
         Panel([Line(values, time, markers=True)], Axis("Influence", rule=1), years),
     ]
     note = (

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cpue_core.diagnostics.checks import STATUS
 from cpue_core.support.text import label, words
 
 if TYPE_CHECKING:
     from cpue_core.recipe.model import Term
 
 PART_TITLES = {"main": "", "presence": "Presence", "positive": "Positive catches", "whole": "Both parts"}
+NEEDS_ATTENTION = "Needs attention"  # the files keep the released status
 _HEADINGS = {
     "n": "Records",
     "se_log": "SE (log)",
@@ -49,8 +51,8 @@ _HEADINGS = {
     "total_trend": "Trend over the series",
     "median_cv": "Median CV",
     "range_km": "Range (km)",
-    "lasting_sd": "Lasting SD",
-    "changing_sd": "Changing SD",
+    "lasting_sd": "Spatial SD",
+    "changing_sd": "Spatio-temporal SD",
     "knot_spacing_km": "Knot spacing (km)",
     "filled_share": "Share filled by model",
     "residual_deviance": "Residual deviance",
@@ -124,6 +126,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def _cells(name: str, column: pd.Series) -> list[str]:
     if pd.api.types.is_bool_dtype(column):
         return ["yes" if value else "" for value in column]
+    if name == "status":
+        column = column.replace(STATUS[True], NEEDS_ATTENTION)
     if not pd.api.types.is_numeric_dtype(column) or name in _PLAIN:
         return ["" if pd.isna(value) else label(value) for value in column]
     values = column.to_numpy(float)

@@ -37,6 +37,7 @@ _EVENTS = word_set("set haul tow trawl shot lance calee operation event")
 _NUMBERING = word_set("no nr num number numero seq sequence order code")
 _IDENTIFYING = word_set("id key uid uuid serial ref imo mmsi ircs callsign cfr reg registration matricula")
 _GEAR = word_set("hook hooks basket baskets float floats light lights sticks sst temp temperature")
+_DATES = word_set("date datetime timestamp fecha")
 _YIELD = word_set("revenue income earnings bycatch discard discards ingreso receita recette")
 _POSITIONS = word_set(
     "lat lon long lng latitude longitude latitud longitud latc lonc easting northing utm grid igrid square cell cwp"
@@ -124,6 +125,8 @@ def _is_copy(records: Records, name: str) -> bool:
     if effort_kind(name) == "hundred hooks":
         return True
     if _follows_year(records, name) or ("month" in records and _is_renamed(records, name, [records["month"]])):
+        return True
+    if parts & _DATES and not parts & _MEASURES:
         return True
     if parts & {"year", "yr", "ano", "annee"} and not parts & {"built", "build"}:
         return True

@@ -26,7 +26,9 @@ _BOUNDS = {
     "max": ("≤", operator.le),
     "below": ("<", operator.lt),
 }
-_MinRecords = Annotated[int, Field(ge=1, title="At least this many records", description="Over all years.")]
+_MinRecords = Annotated[
+    int, Field(ge=1, title="At least this many records", description="The records are counted over all years.")
+]
 
 
 class Candidates(Protocol):
@@ -163,7 +165,10 @@ class CoreVessels(FilterRule):
 
     kind: Literal["vessels"]
     min_years: Annotated[
-        int, Field(ge=1, title="At least this many years", description="Years in which the vessel has a record.")
+        int,
+        Field(
+            ge=1, title="At least this many years", description="A year counts if the vessel has a record in that year."
+        ),
     ] = 1
     min_records: _MinRecords = 1
 
@@ -182,7 +187,9 @@ class CoreCells(FilterRule):
     menu, needs, suggested = "Core cells", "lon", {"min_records": 10}
 
     kind: Literal["cells"]
-    size: Annotated[CellSize, Field(title="Cell size (degrees)", description="The side of a square cell.")] = 1
+    size: Annotated[
+        CellSize, Field(title="Cell size (degrees)", description="This is the length of the side of a square cell.")
+    ] = 1
     min_records: _MinRecords
 
     def describe(self) -> str:

@@ -131,7 +131,7 @@ class Model(Section):
         step = TIME_STEPS[any(TIME_STEPS[1] in term.covariates for term in terms)]
         parts = [term.only for term in terms if term.traits.field]
         if len(parts) > 1 and sorted(map(str, parts)) != ["positive", "presence"]:
-            raise ValueError("a model takes one field, which has both the lasting and the changing part")
+            raise ValueError("a model takes one field, which has both the spatial and the spatio-temporal part")
         return tuple(term.changed(by=term.by or step) if term.traits.field else term for term in terms)
 
     @model_validator(mode="after")

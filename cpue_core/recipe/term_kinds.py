@@ -199,11 +199,11 @@ class RandomField(TermKind):
         return "space-time field" if term.by else "spatial field"
 
     def wording(self, term: "Term", k: int | None) -> str:
-        lasting = f"a lasting Matérn field on {k} knots"
+        spatial = f"a spatial Matérn field on {k} knots"
         if not term.by:
-            return lasting
+            return spatial
         return (
-            f"{lasting} with a changing field for each {term.by.replace('_', '-')} "
+            f"{spatial} with a spatio-temporal field for each {term.by.replace('_', '-')} "
             f"({DYNAMICS[str(term.time)].lower()} over time)"
         )
 

@@ -24,7 +24,10 @@ def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> 
         note=f"The largest change is from the first run's scaled index. {note}",
     )
     display.download(
-        "These indices as CSV", f"{name}.csv", lambda: to_csv(rescaled(indices).reset_index()), type="tertiary"
+        "These indices as CSV",
+        f"{display.secrecy_mark()}{name}.csv",
+        lambda: to_csv(rescaled(indices).reset_index()),
+        type="tertiary",
     )
 
 

@@ -15,11 +15,11 @@ def main_downloads(space: Workspace) -> None:
         "index.csv",
         lambda: to_csv(exact().result.table),
         type="primary",
-        help="At full precision, exactly as `cpue run` writes it.",
+        help="The file has full precision, and is the same as the one that `cpue run` writes.",
     )
     display.download(
         "Recipe",
         "CONFIDENTIAL_recipe.toml" if names else "recipe.toml",
         lambda: recipe.to_toml().encode(),
-        help=f"Every setting. Upload it next year, or give it to `cpue run`.{names}",
+        help=f"The recipe has every setting. Upload it next year, or give it to `cpue run`.{names}",
     )

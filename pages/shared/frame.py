@@ -65,8 +65,8 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
             history_buttons(space)
         bound(
             st.toggle, "Protect confidentiality", "protected", space.protected, partial(setattr, space, "protected"),
-            help="For the screen and every download: codes the vessels, and hides places that few of them fished. "
-            "The rule is on the Export page.",
+            help="Vessels are replaced by codes, and places that few vessels fished are hidden. This applies to "
+            "the screen and to every download. The rule is on the Export page.",
         )  # fmt: skip
         keep_in_browser(space)
     with messages:

@@ -24,7 +24,7 @@ def switch_choice(space: Workspace, run: Run) -> int:
         options=list(terms),
         wrap=True,
         max_selections=MOST_SWITCHES,
-        help="Each one doubles the number of models. The model's other terms are always in.",
+        help="Each term doubles the number of models. The other terms of the model are always included.",
     )
     return 2 ** len(chosen)
 
@@ -36,7 +36,7 @@ def meeting_download(space: Workspace, count: int) -> None:
         (space.recipe, space.grid),
         lambda progress: meeting.meeting_page(space.exact_run()(), progress),
         icon=":material/co_present:",
-        help=f"One offline file with all {count:,} models and no records. Any click here stops the work.",
+        help=f"The file has all {count:,} models and no records. Any other click on this page stops the work.",
     )
     if page:
         display.download("Meeting page", f"{display.secrecy_mark()}{meeting.FILE}", page, type="primary")

@@ -24,8 +24,8 @@ def history_buttons(space: Workspace) -> None:
         lambda: saved_analysis(space).to_json(),
         icon=":material/save:",
         type="tertiary",
-        help="The whole analysis without the records: recipe, pinned runs, earlier index, grid and log. It can name "
-        "vessels, so keep it with the logbook.",
+        help="Save the recipe, pinned runs, earlier index, grid and log in one file. It has no records, but it "
+        "can name vessels, so keep it with the logbook.",
     )
 
 

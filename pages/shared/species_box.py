@@ -37,6 +37,6 @@ def species_box(space: Workspace, label: str = "Species", is_answer: bool = Fals
         space.recipe.model.species,
         titles,
         choose,
-        help="The catch column to standardize.",
+        help="Choose the catch column to standardize.",
         **options,
     )

@@ -49,8 +49,8 @@ def logbook_uploader(space: Workspace) -> None:
         "logbook",
         space.open_files,
         several=True,
-        help="One file, several annual extracts, or sets and catches as two tables. "
-        "CSV and other text, Excel, ods, Parquet, rds or rda, zipped or not.",
+        help="Upload one file, several annual extracts, or sets and catches as two tables. The files can be CSV "
+        "or other text, Excel, ods, Parquet, rds or rda, and can be zipped.",
     )
 
 
@@ -59,6 +59,6 @@ def recipe_uploader(space: Workspace) -> None:
         "Upload a recipe or a saved analysis",
         "recipe",
         lambda files: open_analysis(space, read_settings(files[0][1])),
-        help="A recipe.toml, or the file that Save gave you. It replaces every setting.",
+        help="Upload a recipe.toml, or the file that the Save button gave you. It replaces every setting.",
         max_upload_size=100,
     )

@@ -194,6 +194,9 @@ def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_
         person.sees("Effort by 1° cell")
         person.go("Model")
         assert (len(person.line()), person.outside) == (16, [])
+        person.go("Diagnostics")
+        person.tab("Residuals")
+        person.sees("Normal quantile")
 
 
 def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user, tmp_path):

@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.nonparametric.smoothers_lowess import lowess as their_lowess
 
 from cpue_core.diagnostics.checks import STATUS, run_checks
+from cpue_core.diagnostics.lowess import lowess
 from cpue_core.diagnostics.residuals import implied_trends, residuals
 from cpue_core.simulate.fishery import Fishery, simulate
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, run, term
@@ -131,3 +133,17 @@ def test_basis_size_fires_until_k_is_raised(sets):
 def test_checks_on_the_fishery(sets, check, spoil, named):
     assert check not in fired(run(sets))
     assert named in fired(run(spoil(sets)))[check]
+
+
+@pytest.mark.parametrize("rounding", [9, 0])
+def test_the_residuals_trend_line_is_the_lowess_of_statsmodels(rounding):
+    random = np.random.default_rng(3)
+    x = random.gamma(4, 3, 501).round(rounding)
+    y = np.sin(x / 5) + random.normal(size=501)
+    at, smoothed = lowess(x, y)
+    np.testing.assert_allclose(smoothed, their_lowess(y, x, frac=0.5, it=0, xvals=at), atol=1e-9)
+
+
+def test_the_trend_line_of_two_fitted_values_joins_their_means():
+    at, smoothed = lowess(np.array([1.0, 1, 1, 1, 5, 5]), np.array([0.0, 1, 2, 3, 7, 9]))
+    assert (at.tolist(), smoothed.tolist()) == ([1, 5], [1.5, 8])

@@ -96,6 +96,7 @@ def test_only_covariates_are_offered(sets):
         "fork_len": np.where(sets["SWO_kg"] > 0, random.normal(150, 20, count), np.nan),
         "good_set": sets["SWO_kg"] > sets["SWO_kg"].quantile(0.9),
         "revenue": sets["SWO_kg"] * random.lognormal(0, 1, count),
+        "closed_date_whid": random.choice([0, 0, 0, 9498, 14644], count),
         "permit_no": vessel + 7,
         "era": np.where(sets["year"] < 2013, "early", "late"),
         "X_km": 80 * sets["lon"] + 60 * sets["lat"],

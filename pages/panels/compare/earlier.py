@@ -27,7 +27,8 @@ def earlier(space: Workspace) -> None:
             "previous",
             lambda files: setattr(space, "earlier_run", read_previous(files)),
             several=True,
-            help="Its saved analysis; or its index.csv, recipe.toml and summary.json; or a zip that has them.",
+            help="Upload its saved analysis, or its index.csv, recipe.toml and summary.json. They can be in a "
+            "zip file.",
             max_upload_size=100,
         )
         if previous := previous_run(space):
@@ -36,7 +37,8 @@ def earlier(space: Workspace) -> None:
             "Upload an earlier index",
             "earlier",
             lambda files: setattr(space, "earlier_index", comparison.read_index(files[0])),
-            help="Any table with a year column and an index. It is drawn beside this one.",
+            help="Upload any table with a year column and an index column. That index is drawn beside the "
+            "current index.",
             max_upload_size=20,
         )
         titles = {name: name for name in space.earlier_index}

@@ -15,14 +15,12 @@ from pages.shared.workspace import Workspace
 
 def every_model(space: Workspace) -> None:
     run = space.run()
+    count = switch_choice(space, run)
     left, right = st.columns([1, 3], gap="large")
-    with left:
-        count = switch_choice(space, run)
-        starting = st.container()
     if count == 1:
         right.info("The logbook has no covariate to switch on or off, so there is only one model.")
         return
-    with starting:
+    with left:
         found = on_request(
             f"Fit all {count:,} models",
             "envelope",
@@ -34,7 +32,7 @@ def every_model(space: Workspace) -> None:
         )
     with right:
         if found is None:
-            st.info("Fit every combination of these terms, to see whether the trend survives each choice.")
+            st.info("Fit every combination of these terms, to see whether the trend depends on the choice of terms.")
         else:
             st.markdown(plain(found.verdict()))
             display.figure(envelope_chart(found), "envelope", 380)
@@ -47,7 +45,10 @@ def every_model(space: Workspace) -> None:
                     ("Each model", "envelope_models", found.model_table),
                 ):
                     display.download(
-                        f"{label} as CSV", f"{name}.csv", to_csv(run.gate.table(make(), {})[0]), type="tertiary"
+                        f"{label} as CSV",
+                        f"{display.secrecy_mark()}{name}.csv",
+                        to_csv(run.gate.table(make(), {})[0]),
+                        type="tertiary",
                     )
     with left:
         meeting_download(space, count)

@@ -50,9 +50,11 @@ def pinned(space: Workspace) -> None:
                     space.return_to,
                     run.recipe,
                     key=f"back {position}",
-                    help="Make this run's recipe the current one",
+                    help="Make this run's recipe the current recipe.",
                 )
-                action(":material/close:", space.pins.pop, name, key=f"unpin {position}", help="Unpin this run")
+                action(
+                    ":material/close:", space.pins.pop, name, key=f"unpin {position}", help="Remove this pinned run."
+                )
             bound(
                 st.text_input, f"Note on run {position + 1}", f"note {position}", space.gate.text(run.note),
                 partial(_annotate, space, name), placeholder="Add a note", max_chars=500, label_visibility="collapsed",
@@ -62,7 +64,7 @@ def pinned(space: Workspace) -> None:
         with st.container(), guarded("current"):
             snapshots = {BASE: comparison.snapshot(space.run())} | snapshots
         if not space.pins:
-            st.info("Pin this run, change the model, and come back to see both.")
+            st.info("Pin this run, change the model, and then return to this page to compare the two indices.")
         if snapshots:
             show_snapshots("Pinned runs", "pinned_runs", snapshots)
         if len(snapshots) > 1:

@@ -42,7 +42,7 @@ def several(space: Workspace) -> None:
             format_func=species_title,
             wrap=True,
             placeholder="The model's own",
-            help="Each is fitted with the current filters, family and terms.",
+            help="Each species is fitted with the current filters, family and terms.",
         )
         choice(
             "Fleets or regions",
@@ -66,7 +66,7 @@ def several(space: Workspace) -> None:
                 f"{display.secrecy_mark()}indices.zip",
                 lambda: to_zip(found.files(exact())),
                 type="primary",
-                help="The indices, their figure, and one set of JABBA, Stock Synthesis and SPiCT files.",
+                help="The zip file has the indices, their figure, and the files for JABBA, Stock Synthesis and SPiCT.",
             )
     with right:
         if not found:

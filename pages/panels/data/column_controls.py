@@ -19,23 +19,29 @@ from pages.shared.widgets import action, bound, choice, plain, submit
 from pages.shared.workspace import Workspace
 
 _MAIN_ROLES = {
-    "date": ("Date", "Gives the year and month, unless they have columns of their own."),
+    "date": ("Date", "The date gives the year and month, unless they have their own columns."),
     "year": ("Year", "The index has a value for each year."),
-    "month": ("Month", "As a number or a name."),
-    "effort": ("Effort", "Hooks, pots, hours, boats or area. With none, the catch is treated as a rate."),
+    "month": ("Month", "The month can be a number or a name."),
+    "effort": (
+        "Effort",
+        "Effort can be hooks, pots, hours, boats or area. Without an effort column, the catch is treated as a rate.",
+    ),
     "vessel": ("Vessel", "A name or a code."),
     "flag": ("Flag", "The flag or fleet."),
-    "lat": ("Latitude", "Decimal degrees, or written as 34°30'S."),
-    "lon": ("Longitude", "From -180 to 180, from 0 to 360, or written as 175W."),
+    "lat": ("Latitude", "Latitude can be in decimal degrees, or in the form 34°30'S."),
+    "lon": ("Longitude", "Longitude can be from -180 to 180, from 0 to 360, or in the form 175W."),
 }
 _OTHER_ROLES = {
-    "trip": ("Trip number", "With none, trips are derived from each vessel's dates or months."),
-    "day": ("Day of the month", "With year and month, it makes a date."),
-    "quarter": ("Quarter", "Needed only if there is no month."),
-    "effort_type": ("Unit of effort", "For files that mix units, such as hooks and days."),
-    "effort_multiplier": ("Multiply the effort by", "Such as the hooks per basket, or the soak time."),
-    "lat_minutes": ("Latitude minutes", "If degrees and minutes are in two columns."),
-    "lon_minutes": ("Longitude minutes", "If degrees and minutes are in two columns."),
+    "trip": ("Trip number", "Without a trip column, trips are derived from each vessel's dates or months."),
+    "day": ("Day of the month", "The day is combined with the year and month to make a date."),
+    "quarter": ("Quarter", "The quarter is needed only if there is no month."),
+    "effort_type": ("Unit of effort", "Choose this column if the file mixes units of effort, such as hooks and days."),
+    "effort_multiplier": (
+        "Multiply the effort by",
+        "The effort is multiplied by this column, such as the hooks per basket or the soak time.",
+    ),
+    "lat_minutes": ("Latitude minutes", "Choose this column if degrees and minutes are in two columns."),
+    "lon_minutes": ("Longitude minutes", "Choose this column if degrees and minutes are in two columns."),
     "lat_hemisphere": ("North or south", "If latitudes have no sign."),
     "lon_hemisphere": ("East or west", "If longitudes have no sign."),
 }
@@ -79,7 +85,10 @@ def _duration(space: Workspace, found: Recognition) -> None:
     """A form, since the two stamps are valid only together."""
     headers = list(space.data().table.frame.columns)
     start, end = found.stamps or ((), ())
-    hint = "A column with the date and time, or with the time alone; or a date column and then a time column."
+    hint = (
+        "Choose one column with the time, with or without the date. You can also choose a date column and then a "
+        "time column."
+    )
     with st.form(f"duration {start} {end}", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
         start = tuple(
             st.multiselect("Multiply the effort by the hours from", headers, start, max_selections=2, help=hint)
@@ -90,7 +99,7 @@ def _duration(space: Workspace, found: Recognition) -> None:
 
 
 def column_controls(space: Workspace) -> None:
-    st.caption("The columns as they were recognised. Correct any that are wrong.")
+    st.caption("These columns were recognised automatically. Correct any that are wrong.")
     _role_boxes(space, _MAIN_ROLES)
     found, frame = _resolved(space), space.data().table.frame
     numeric = [header for header in frame.columns if header not in found.roles.values() and is_numeric(frame[header])]
@@ -107,7 +116,7 @@ def column_controls(space: Workspace) -> None:
             **options,
         )
 
-    hint = "The species that can be modelled or clustered. Other columns can be covariates."
+    hint = "These are the species that can be modelled or clustered. Other columns can be covariates."
     several("Catch columns", "catch", list(found.catch), format_func=species_title, help=hint)
     if space.start and space.start.notes:
         with st.expander("Columns that were passed over, and why"):
@@ -116,7 +125,9 @@ def column_controls(space: Workspace) -> None:
     with st.expander("Less usual columns", expanded=bool(is_unusual)):
         _role_boxes(space, _OTHER_ROLES)
         _duration(space, found)
-        several("Columns that are rates already", "rates", found.rates, help="These are never divided by the effort.")
+        several(
+            "Columns that are rates already", "rates", found.rates, help="These columns are not divided by the effort."
+        )
     action(
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"
     )

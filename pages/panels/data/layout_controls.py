@@ -24,7 +24,10 @@ _REPEATS = {
 
 
 def layout_controls(space: Workspace) -> None:
-    st.caption("How the rows make sets. A change here makes other catch columns, so the model is suggested again.")
+    st.caption(
+        "These settings say how rows are combined into sets. A change gives other catch columns, so a new "
+        "starting model is suggested."
+    )
     data, reading = space.data(), space.recipe.reading
     stacks = data.stacks
     in_force: dict[str, Any] = reading.model_dump(exclude_none=True)
@@ -45,13 +48,23 @@ def layout_controls(space: Workspace) -> None:
     left, right = st.columns(2)
     with left:
         if stacks.titles:
-            several("Tables to read", "sheet", stacks.titles, None, help="The sheets or data frames of the file.")
+            several(
+                "Tables to read",
+                "sheet",
+                stacks.titles,
+                None,
+                help="Choose the sheets or data frames of the file that have the records.",
+            )
         if len(stacks.sets.described) > 1:
             one("The tables are", "files", "stack", _FILES, "A set with no row among the catches counts as a zero.")
         one("A row is", "layout", "wide", _LAYOUTS, "Where a set has several rows, its effort counts once.")
         is_long = in_force.get("layout") == "long"
         if is_long or stacks.catches:
-            hint = "The date, vessel, trip and position always tell sets apart too." if is_long else "In both tables."
+            hint = (
+                "Rows with a different date, vessel, trip or position are always different sets."
+                if is_long
+                else "These columns must be in both tables."
+            )
             several("Columns that identify a set", "set_key", list(stacks.sets.frame.columns), None, help=hint)
     if not is_long:
         return
@@ -59,7 +72,7 @@ def layout_controls(space: Workspace) -> None:
         titles = {"": "None: there is one species"} | {header: header for header in frame.columns}
         one("Species column", "species_column", "", titles, "A species with no row in a set has zero catch there.")
         numeric = [header for header in frame.columns if is_numeric(frame[header])]
-        hint = "The number, weight or rate of the row's species."
+        hint = "This column has the number, weight or rate of the species in each row."
         several("Amount caught", "amount_column", numeric, "", placeholder="None: each row is one fish", help=hint)
-        hint = "For example, the rows of a length sample."
+        hint = "A species can have several rows in one set, as in a length sample."
         setting_choice("Rows of one species in a set are", ("reading", "repeated_species"), _REPEATS, help=hint)

@@ -12,7 +12,10 @@ from pages.shared.workspace import Workspace
 
 
 def reading_controls(space: Workspace) -> None:
-    st.caption("These are detected from the file. Set one only if it was read wrongly; each is saved in the recipe.")
+    st.caption(
+        "These settings are detected from the file. Change one only if the file was read wrongly. Your choices "
+        "are saved in the recipe."
+    )
     auto, reading = {None: "Automatic"}, space.recipe.reading
     first, second, third = st.columns(3)
     with first:
@@ -20,7 +23,7 @@ def reading_controls(space: Workspace) -> None:
             "Separator",
             ("reading", "separator"),
             auto | {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Pipe", " ": "Spaces"},
-            help="What stands between the fields of a text file.",
+            help="This character separates the fields of a text file.",
         )
         setting(
             st.number_input,
@@ -30,14 +33,14 @@ def reading_controls(space: Workspace) -> None:
             max_value=200,
             step=1,
             placeholder="Automatic",
-            help="The row that holds the column names.",
+            help="This row has the column names.",
         )
     with second:
         setting_choice(
             "Decimal mark",
             ("reading", "decimal"),
             auto | {".": "Point", ",": "Comma"},
-            help="Decides values such as 1,046.",
+            help="The decimal mark decides how a value such as 1,046 is read.",
         )
         blanks = {"zero": "Nothing was caught", "missing": "It was not recorded"}
         setting_choice(
@@ -60,9 +63,14 @@ def reading_controls(space: Workspace) -> None:
             "Encoding",
             ("reading", "encoding"),
             auto | pages,
-            help="For text that is not Unicode. Change it if names look wrong.",
+            help="The encoding applies to text that is not Unicode. Change it if names have wrong characters.",
         )
-        setting(st.toggle, "Letter case matters", ("reading", "keep_case"), help="Otherwise zaf and ZAF are one level.")
+        setting(
+            st.toggle,
+            "Letter case matters",
+            ("reading", "keep_case"),
+            help="If this is off, zaf and ZAF are the same level.",
+        )
     with st.expander("Positions, vessels and time zones"):
         _repairs()
     for key, title, usual, hint in (
@@ -70,13 +78,13 @@ def reading_controls(space: Workspace) -> None:
             "missing_values",
             "Also means unknown",
             ["-999", "-9999", "-99", "9999"],
-            "Codes to read as missing, in every column.",
+            "These codes are read as missing in every column.",
         ),
         (
             "literal_values",
             "Is a real code",
             ["NA", "-"],
-            "Such as NA for Namibia, which would otherwise be read as missing.",
+            "These values are not read as missing. An example is NA for Namibia.",
         ),
     ):
         chosen = list(getattr(reading, key))
@@ -100,7 +108,10 @@ def reading_controls(space: Workspace) -> None:
 
 
 def _repairs() -> None:
-    written, hint = {None: "As written"}, "For a fishery on one side, where some or all of the signs were lost."
+    written, hint = (
+        {None: "As written"},
+        "Use this if the whole fishery is in one hemisphere, and some or all of the minus signs were lost.",
+    )
     first, second, third = st.columns(3)
     with first:
         setting_choice("Latitudes", ("reading", "lat_side"), written | {"N": "All north", "S": "All south"}, help=hint)

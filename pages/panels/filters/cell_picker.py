@@ -33,7 +33,12 @@ def cell_picker(space: Workspace, place: Any) -> None:
     assert not isinstance(shown, Chart)
     sizes = [size for size in CELL_SIZES if size >= usual / 4 and len(cell_centres(shown, size)) <= MOST_CELLS]
     sizes.sort(key=lambda size: size < usual)
-    size = view_choice("Cell size", "picked size", {size: f"{size:g}°" for size in sizes}, help="Of the cells to pick.")
+    size = view_choice(
+        "Cell size",
+        "picked size",
+        {size: f"{size:g}°" for size in sizes},
+        help="This is the size of the cells that you can pick on the map.",
+    )
     with place:
         st.markdown("**Drag over the cells to pick them. Hold Shift to add more.**")
         chart = to_picker(shown, size, 740, 500)

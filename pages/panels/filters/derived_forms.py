@@ -20,7 +20,9 @@ _KINDS = {
     "bins": "A number cut into bins",
 }
 _NAMES = {"sum": "total catch", "areas": "region", "cells": "cell", "bins": "class"}
-_BREAKS = "Numbers with spaces between them, such as -33 -25.5. A value on a break goes to the band above it."
+_BREAKS = (
+    "Enter numbers with spaces between them, such as -33 -25.5. A value that equals a break is in the higher band."
+)
 
 
 def derived_panel(space: Workspace) -> None:
@@ -34,7 +36,7 @@ def derived_panel(space: Workspace) -> None:
                 ":material/close:",
                 partial(space.change, derived=others),
                 key=f"underive {position}",
-                help="Remove this column",
+                help="Remove this column.",
             )
     with st.container(border=True):
         kinds = {kind: title for kind, title in _KINDS.items() if kind in ("sum", "bins") or "lon" in records}
@@ -42,28 +44,40 @@ def derived_panel(space: Workspace) -> None:
             "Add a column",
             "new column",
             kinds,
-            help="A sum can be modelled as a species. The others become switches on the Model page.",
+            help="A sum can be modelled as a species. Other new columns become switches on the Model page.",
         )
         with st.form(f"derive {kind} {len(rules)}", border=False):
             fields: dict[str, Any] = {
                 "kind": kind,
-                "name": st.text_input("Name", _NAMES[kind], help="What the new column is called.").strip(),
+                "name": st.text_input("Name", _NAMES[kind], help="This is the name of the new column.").strip(),
             }
             if kind == "sum":
                 fields["columns"] = st.multiselect(
-                    "Catches to add", data.species, format_func=species_title, help="Such as retained plus discarded."
+                    "Catches to add",
+                    data.species,
+                    format_func=species_title,
+                    help="For example, add the retained and the discarded catch.",
                 )
             elif kind == "areas":
                 fields["lat_breaks"] = st.text_input("Latitude breaks", placeholder="-33", help=_BREAKS)
                 fields["lon_breaks"] = st.text_input("Longitude breaks", placeholder="6 14", help=_BREAKS)
             elif kind == "cells":
                 fields["size"] = st.number_input(
-                    "Cell size (degrees)", 0.01, 90.0, 5.0, 1.0, "%g", help="The side of a square cell."
+                    "Cell size (degrees)",
+                    0.01,
+                    90.0,
+                    5.0,
+                    1.0,
+                    "%g",
+                    help="This is the length of the side of a square cell.",
                 )
             else:
                 titles = column_titles(data, records, numeric=True)
                 fields["column"] = st.selectbox(
-                    "Column to cut", list(titles), format_func=lambda name: titles[name], help="Any numeric column."
+                    "Column to cut",
+                    list(titles),
+                    format_func=lambda name: titles[name],
+                    help="You can divide any numeric column into bands.",
                 )
                 fields["breaks"] = st.text_input("Breaks", placeholder="1000 2000", help=_BREAKS)
             submit("Add column", partial(_add, space, fields), type="primary")

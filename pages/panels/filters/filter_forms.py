@@ -84,7 +84,7 @@ def filter_panel(space: Workspace) -> None:
         with st.container(horizontal=True, vertical_alignment="top", gap="small", wrap=False):
             with st.expander(plain(f"{position + 1}. {shown.describe()}")):
                 if not rule.menu or getattr(rule, "column", "year") not in records:
-                    st.caption("This filter has nothing to set here.")
+                    st.caption("This filter has no settings.")
                 else:
                     settings = rule.model_dump(exclude_none=True)
                     _form(data, records, key, type(rule), settings, "Apply", partial(put, position))
@@ -94,9 +94,9 @@ def filter_panel(space: Workspace) -> None:
                 partial(space.change, filters=earlier),
                 key=f"up {key}",
                 disabled=not position,
-                help="Apply this filter earlier",
+                help="Apply this filter earlier.",
             )
-            action(":material/close:", put, position, key=f"remove {key}", help="Remove this filter")
+            action(":material/close:", put, position, key=f"remove {key}", help="Remove this filter.")
     with st.container(border=True):
         kinds = {kind.first_kind(): kind for kind in FILTERS if kind.menu and kind.needs in records}
         left, right = st.columns(2)
@@ -108,7 +108,7 @@ def filter_panel(space: Workspace) -> None:
         if "column" in kind.model_fields:
             with right:
                 titles = column_titles(data, records, numeric=kind is Range)
-                hint = "Any column of the file, or one made under New columns."
+                hint = "Choose any column of the file, or a column that you made under New columns."
                 start["column"] = view_choice("Column", f"new {name} column", titles, help=hint)
         _form(
             data,

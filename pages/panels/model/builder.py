@@ -25,7 +25,7 @@ def built_steps(space: Workspace) -> None:
     if built is None or built.recipe.model != space.recipe.model:
         return
     added = built.steps["term"][built.steps["decision"] == "added"].tolist()
-    outcome = f"It added {listing(added, 20)}." if added else "It found no term to add."
+    outcome = f"It added {listing(added, 20)}." if added else "No term was added."
     with st.expander(plain(f"How this model was built. {outcome}"), expanded=True):
         display.notes(RULE)
         if len(built.steps):

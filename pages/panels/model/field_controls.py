@@ -33,9 +33,9 @@ def field_switch(space: Workspace) -> None:
     with suppress(InputError):  # the index shows a fault in the data
         if on or has_positions(space.data().selection.records):
             hint = (
-                "For a stock or a fleet that moves. A lasting and a changing Gaussian field, as in sdmTMB and "
-                "VAST, take "
-                "the place of the spatial smooth, and the index is weighted by area. A fit takes a few seconds."
+                "Use this for a stock or a fleet that moves. A spatial and a spatio-temporal Gaussian field, as "
+                "in sdmTMB and VAST, replace the spatial smooth, and the index is weighted by area. A fit takes "
+                "a few seconds."
             )
             bound(st.toggle, "Space-time field", "field", on, lambda new: _switch(space, new), help=hint)
 
@@ -51,7 +51,14 @@ def field_progress(space: Workspace) -> Iterator[None]:
         if bar is None:
             with place.container(horizontal=True, vertical_alignment="center"):
                 bar = st.container(width="stretch").empty()
-                action("Cancel", _switch, space, False, icon=":material/close:", help="Switches the field off.")
+                action(
+                    "Cancel",
+                    _switch,
+                    space,
+                    False,
+                    icon=":material/close:",
+                    help="Stop the fit and switch the field off.",
+                )
         text = (
             f"Fitting the field: round {rounds + 1} of about {max(_USUAL_ROUNDS, rounds + 1)}, "
             f"{time.monotonic() - started:.0f} s"
@@ -71,8 +78,9 @@ def grid_controls(space: Workspace) -> None:
         action(plain(f"Remove the grid {name}"), space.open_grid, None, icon=":material/close:", type="tertiary")
     if space.grid is None:
         hint = (
-            "A table with lon, lat, an optional area and year, and any covariates that belong to a place. Or a GeoJSON "
-            "outline of the stock area. The index is then averaged over it, and not over the fished cells."
+            "Upload a table with lon and lat, or a GeoJSON outline of the stock area. The table can also have "
+            "area, year and covariates that belong to a place. The index is then averaged over this grid, and "
+            "not over the fished cells."
         )
         uploader(
             "Upload a prediction grid", "grid", lambda files: space.open_grid(files[0]), help=hint, max_upload_size=200

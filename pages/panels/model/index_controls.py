@@ -35,7 +35,8 @@ def index_controls(space: Workspace) -> None:
         "Method",
         ("index", "method"),
         methods,
-        help="The first two hold other covariates at one value; least-squares means give every level equal weight.",
+        help="The first two methods fix the other covariates at reference values. Least-squares means give "
+        "every level equal weight.",
     )
     if "year_quarter" in records:
         steps = {"year": "Year", "year_quarter": "Year-quarter"}
@@ -45,7 +46,7 @@ def index_controls(space: Workspace) -> None:
             recipe.model.time_step,
             steps,
             lambda step: space.switch(space.switchboard().with_time_step(space.recipe.model.time_step, step)),
-            help="Year-quarter already describes the season, so it switches month off.",
+            help="Year-quarter already describes the season, so month is switched off.",
         )
     _errors(space, records)
     with st.expander("Reference values", expanded=True):
@@ -56,7 +57,7 @@ def index_controls(space: Workspace) -> None:
                 "Response",
                 ("model", "response"),
                 {"rate": "Catch rate", "catch": "Catch, with an effort offset"},
-                help="Count families need the catch itself.",
+                help="A family for counts needs the catch as the response, and not the rate.",
             )
         if recipe.model.traits.has_presence and "effort" in records:
             links = {None: "Logit", "cloglog": "Complementary log-log, with an effort offset"}
@@ -82,7 +83,7 @@ def index_controls(space: Workspace) -> None:
             lambda unit: space.set(("model", "effort_unit"), tidy_number(unit)),
             step=1.0,
             format="%g",
-            help="1000 gives catch per 1,000 hooks.",
+            help="For example, 1000 gives the catch per 1,000 hooks.",
         )
         _weights(space, records)
     with st.expander("Cells, regions and prediction grid", expanded=bool(recipe.index.grid)):
@@ -97,7 +98,7 @@ def index_controls(space: Workspace) -> None:
                 partial(space.set, ("index", "cell_size")),
                 step=1.0,
                 format="%g",
-                help="The cells that the index averages over.",
+                help="The index is averaged over cells of this size.",
             )
             bound(
                 st.number_input,
@@ -115,7 +116,7 @@ def index_controls(space: Workspace) -> None:
             "An index for each",
             ("index", "regions"),
             {None: "No regions"} | {name: name for name in areas},
-            help="A column of areas. Make one on the Filters page.",
+            help="Choose a column of areas. You can make one on the Filters page.",
         )
         own = [name for name in recipe.model.covariates if name not in (*TIME_STEPS, "lon", "lat", "vessel")]
         chosen = list(recipe.index.by_cell)
@@ -126,7 +127,7 @@ def index_controls(space: Workspace) -> None:
             chosen,
             partial(space.set, ("index", "by_cell")),
             options=list(dict.fromkeys(own + chosen)),
-            help="For covariates that belong to a place, such as an area or bottom depth.",
+            help="Choose the covariates that belong to a place, such as an area or the bottom depth.",
         )
 
 
@@ -143,7 +144,8 @@ def _weights(space: Workspace, records: Records) -> None:
         model.weights,
         choices,
         lambda weights: space.change(model=space.recipe.model.changed(weights=weights, weight_cell_size=None)),
-        help="By cell, so that heavily fished 5° cells do not decide the trend. By effort, for aggregated records.",
+        help="Weights by cell prevent heavily fished 5° cells from dominating the trend. Weights by effort are "
+        "for aggregated records.",
     )
 
 
@@ -168,7 +170,8 @@ def _errors(space: Workspace, records: Records) -> None:
             lambda chosen: space.set(("index", "cluster"), chosen[0] if len(chosen) == 1 else chosen or None),
             options=list(dict.fromkeys([*names, *index.cluster_columns])),
             placeholder="vessel" if "vessel" in records else "Each record",
-            help="Records may be alike within a cluster. With several columns, each combination is a cluster.",
+            help="Records may be correlated within a cluster. With several columns, each combination of their "
+            "values is a cluster.",
         )
 
 
@@ -185,8 +188,8 @@ def _level_weights(space: Workspace, name: str, records: Records) -> None:
         "given" if isinstance(given, dict) else given,
         titles,
         partial(space.set, ("index", "level_weights", name)),
-        help="Its levels have trends of their own, and the index is their mean. Automatic: by area for places, and "
-        "otherwise equal.",
+        help="Each level has its own trend, and the index is their weighted mean. The automatic weights are by "
+        "area for places, and are equal for other levels.",
     )
 
 
@@ -223,7 +226,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
                     step=1.0,
                     format="%g",
                     placeholder="Automatic",
-                    help="Empty: the median, or the mean for least-squares means.",
+                    help="If this is empty, the median is used. Least-squares means use the mean.",
                 )
                 continue
             titles: dict = dict(data.tactics.names) if name == "targeting" else _levels(space, name)
@@ -234,8 +237,8 @@ def _reference_values(space: Workspace, records: Records) -> None:
                 value,
                 {None: "Automatic"} | titles,
                 edit,
-                help="Automatic: the commonest level or the best tactic. If it is crossed with time, or for "
-                "least-squares means, the mean of all levels.",
+                help="The automatic value is the most common level, or the tactic with the highest CPUE. For an "
+                "interaction with time, and for least-squares means, all levels are averaged.",
             )
             if name in crossed_with_time(terms) and value is None:
                 _level_weights(space, name, records)

@@ -20,6 +20,7 @@ from pages.shared.species_box import species_box, suited
 from pages.shared.widgets import bound, choice, plain
 from pages.shared.workspace import Workspace
 
+MOST_IN_SIGHT = 12
 # Each group's name is written beside it by the style, since every element that a page sends makes it slower.
 _STYLE = """<style>
 [class*="st-key-theme-"] { position: relative; padding: 0.2rem 0 0.2rem 5.8rem; border-top: 1px solid #8884; }
@@ -44,8 +45,8 @@ def _dependence_switch(space: Workspace) -> None:
     with suppress(InputError):  # the index shows a fault in the data
         if on or any(map(is_dependence_term, dependence_terms(space.data()))):
             hint = (
-                "Sets of one trip are alike, and a vessel has good and bad years. This adds random effects for both, "
-                "and makes the errors robust by vessel. Without it, errors are often half their true size."
+                "Sets are correlated within a trip and within a vessel's year. This switch adds random effects "
+                "for both, and makes the errors robust by vessel. Without it, errors are often half their true size."
             )
             bound(st.toggle, "Allow for trips and vessel-years", "dependence", on, allow, help=hint)
 
@@ -65,7 +66,7 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
         model.family,
         {name: family.title for name, family in FAMILIES.items()},
         choose,
-        help="The distribution of the catch. Diagnostics shows how well it fits.",
+        help="The family is the distribution of the catch. The Diagnostics page shows how well it fits.",
     )
     family, reason = suited(space, model.species)
     if family == model.family:
@@ -76,7 +77,10 @@ def covariate_controls(space: Workspace, slots: dict[Term, Any]) -> None:
         groups = by_theme(switches, places_of(data.own_recipe, data.named_records))
     extras = {"Place": field_switch, "Fleet": _dependence_switch}
     st.html(_STYLE)
-    with st.container(height=420 if len(switches) > 12 else "content", border=False, key="switches", gap=None):
+    is_long = len(switches) > MOST_IN_SIGHT
+    if is_long:
+        st.caption(f"There are {len(switches)} covariates. Scroll the list to see them all.")
+    with st.container(height=420 if is_long else "content", border=is_long, key="switches", gap=None):
         for theme, terms in (groups or by_theme(switches, ())).items():
             with st.container(key=f"theme-{theme}", gap=None):
                 for term in terms:

@@ -149,7 +149,7 @@ def _selection(space: Workspace, run: Run) -> None:
                 1.0,
                 0.5,
                 width=280,
-                help="A term enters while it explains this much.",
+                help="A term is added only if it explains at least this share of the null deviance.",
             )
             if criterion == "deviance"
             else 1.0
@@ -175,7 +175,7 @@ def _families(run: Run) -> None:
         if FAMILIES[name].title in variants
     ]
     chosen = st.multiselect(
-        "Families to overlay", list(variants), usual, help="Each is fitted with the same terms and records."
+        "Families to overlay", list(variants), usual, help="Each family is fitted with the same terms and records."
     )
     compare_variants(run, "The index under several families", "families", {name: variants[name] for name in chosen})
 

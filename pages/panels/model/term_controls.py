@@ -40,7 +40,7 @@ def term_controls(space: Workspace) -> None:
         columns = st.multiselect(
             "Columns",
             [*names, "targeting"] if space.recipe.targeting else names,
-            help="One column, or two for an interaction.",
+            help="Choose one column, or two columns for an interaction.",
         )
         submit("Add term", partial(_add, space, kind, columns), type="primary")
     records = space.data().selection.records
@@ -89,7 +89,8 @@ def _tune(space: Workspace, position: int) -> None:
                 term.kind,
                 kinds,
                 set_kind,
-                help="A factor has a coefficient for each level; a random effect shrinks them.",
+                help="A factor has a free coefficient for each level. A random effect shrinks the coefficients "
+                "towards zero.",
             )
     if term.k:
         with right if term.column else left:
@@ -102,13 +103,16 @@ def _tune(space: Workspace, position: int) -> None:
                 min_value=term.traits.smallest_k,
                 max_value=term.traits.largest_k,
                 step=10 if term.traits.field else 1,
-                help="The number of knots."
+                help="This is the number of knots."
                 if term.traits.field
-                else "The basis size, as in mgcv: the upper limit on the flexibility of the smooth.",
+                else "This is the basis size, as in mgcv. It is the upper limit on the flexibility of the smooth.",
             )
     if term.traits.field:
         with right:
-            hint = "How one time step's changing field depends on the last. With none, only the lasting field is left."
+            hint = (
+                "This says how the spatio-temporal field depends on that of the previous time step. Without it, "
+                "the model has only the spatial field."
+            )
             choice(
                 "Change over time",
                 "term time",

@@ -58,7 +58,7 @@ def targeting_controls(space: Workspace) -> None:
         settings and settings.method,
         {None: "No targeting"} | METHOD_TITLES,
         partial(_set_method, space),
-        help="How records are grouped by their catch.",
+        help="The method groups the records by their catch composition.",
     )
     if settings is None:
         return
@@ -91,7 +91,7 @@ def targeting_controls(space: Workspace) -> None:
             partial(_set_species, space),
             options=list(titles),
             wrap=True,
-            help="All in numbers, or all in weight.",
+            help="The catches must be all in numbers or all in weight.",
         )
     setting(
         st.number_input,
@@ -110,7 +110,7 @@ def targeting_controls(space: Workspace) -> None:
         "use targeting",
         term in space.recipe.model.terms,
         partial(space.toggle, term),
-        help="The same switch as on the Model page.",
+        help="The Model page has the same switch.",
     )
     if own := own_species(space.recipe):
         st.warning(
