@@ -208,12 +208,13 @@ def _fitted_means(run: Run) -> Finding:
         return None, "This check needs two years with a catch."
     spread, p_value = drift(table)
     low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
-    fires = spread > 1.1 and p_value < 0.001
-    return fires, (
+    finding = (
         f"The mean observed CPUE runs from {low['ratio']:.2f} times the fitted mean in {low['year']:.0f} to "
         f"{high['ratio']:.2f} times in {high['year']:.0f}."
-        + (" Chance can explain these differences." if spread > 1.1 and not fires else "")
     )
+    if spread > 1.1 and p_value >= 0.001:
+        finding += f" The differences have p = {min(p_value, 1):.2g}, and this check warns below 0.001."
+    return spread > 1.1 and p_value < 0.001, finding
 
 
 CHECKS = (
