@@ -235,15 +235,13 @@ CHECKS = (
         "Fleet turnover",
         fishery.turnover,
         "The trend across that point confounds changes in the stock with changes in the fleet. Split the index "
-        "there, or add vessel characteristics such as length"
-        ".",
+        "there, or add vessel characteristics such as length.",
     ),
     Check(
         "Footprint",
         fishery.footprint,
-        "The index depends on an assumption about the cells that are no longer fished. A space-time field, "
-        "weighted by area, includes their uncertainty in the errors"
-        ".",
+        "The index depends on an assumption about the cells that are no longer fished. Only with a space-time "
+        "field, weighted by area, do the errors include the uncertainty of those cells.",
         _add_field,
     ),
     Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity analysis that leaves out each main vessel."),

@@ -96,6 +96,7 @@ def _predicted_map(run: Run, column: str, title: str, legend: str) -> Map:
         legend,
         table.size,
         details=details,
+        note=table.note,
         basis=run.sample.catches,
         is_predicted=not has_local_trends(run),
     )
@@ -107,10 +108,11 @@ def density_map(run: Run) -> Map:
 
 def anomaly_map(run: Run) -> Map:
     figure = _predicted_map(run, "anomaly", "Anomaly by cell and year", "Share relative to its mean")
+    meaning = "The value is each cell's share of the year's stock, divided by its mean share in all years."
     return replace(
         figure,
         scale="ratio",
-        note="The value is each cell's share of the year's stock, divided by its mean share in all years.",
+        note=f"{meaning} {figure.note}".strip(),
     )
 
 

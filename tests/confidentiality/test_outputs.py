@@ -54,7 +54,8 @@ def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
     files, said = written
     flags = table(files["bundle/tables/effect_2_factor.csv"])["flag"].tolist()
     assert (flags[:2], flags[2].startswith("Code ")) == (["Japan", "Spain"], True)
-    assert set(table(files["bundle/tables/regions.csv"])["region"]) == {"W of 62°E", "62°E to 68°E", "68°E to 76°E"}
+    # One vessel fished east of 76°E, and the smallest other region would give that one by subtraction.
+    assert set(table(files["bundle/tables/regions.csv"])["region"]) == {"W of 62°E", "62°E to 68°E"}
     assert all(text in said for text in ("“flag” (1 of 3 levels)", "“licence” (10 of 10 levels)", "cannot be run"))
     assert "tables/effect_8_random: " in files["bundle/notes.txt"].decode()
 
@@ -151,16 +152,45 @@ def shown_tables(run, section):
     return lambda name: made[name].shown(run.gate)[0]
 
 
-def test_a_region_with_its_own_trend_is_hidden_in_a_year_of_one_vessel():
+def thin_zone():
     sets = planted().assign(zone=lambda sets: np.digitize(sets["lon"], [58, 62]).astype(str))
-    sets = sets[(sets["zone"] != "2") | (sets["date"].dt.year != 2011) | (sets["vessel"] == NAMES[4])]
-    terms = YEAR, term("factor", "zone"), term("interaction", "year", "zone")
-    shown = shown_tables(protected(recipe(*terms, index={"regions": "zone"}), sets), "Index")
-    assert 6 < len(shown("regions")) < 18
+    return sets[(sets["zone"] != "2") | (sets["date"].dt.year != 2011) | (sets["vessel"] == NAMES[4])]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (term("factor", "zone"), term("interaction", "year", "zone")),
+        (term("factor", "zone"), term("random", "year", "zone")),
+        (term("field", "lon", "lat", time="iid", k=20),),
+    ],
+)
+def test_a_region_with_its_own_trend_is_hidden_in_a_year_of_one_vessel(terms):
+    sets = thin_zone().query("zone != '0' or date.dt.year != 2013")
+    result = protected(recipe(YEAR, *terms, index={"regions": "zone", "method": "area", "by_cell": ["zone"]}), sets)
+    shown = shown_tables(result, "Index")
+    assert 6 <= len(shown("regions")) < 18
     assert shown("regions").query("region == '2' and year == 2011").empty
     # With the mean of all years, the hidden year would follow from the others.
     np.testing.assert_allclose(shown("regions").groupby("region")["scaled"].mean(), 1)
-    assert shown("density").query("lon > 62 and year == 2011").empty
+    # So it would from the index and the other regions' cells.
+    for name in ("density", "centre_of_gravity"):
+        assert set(sets["date"].dt.year) - set(shown(name)["year"]) == {2011}
+    if result.recipe.model.field:
+        assert len(shown("regions").query("region == '0' and year == 2013")) == 1
+
+
+def test_a_thin_area_of_an_interaction_does_not_follow_from_the_coefficients():
+    terms = YEAR, term("factor", "zone"), term("interaction", "year", "zone"), term("factor", "quarter")
+    result = protected(recipe(*terms), thin_zone())
+    shown = shown_tables(result, "Model")
+    assert set(shown("coefficients")["term"]) == {result.recipe.model.terms[-1].formula}
+    for name in ("effect_1_factor", "effect_2_factor", "effect_3_interaction"):
+        with pytest.raises(InputError, match="would reveal the index of an area with fewer than 3 vessels"):
+            shown(name)
+    assert (
+        len(shown_tables(protected(recipe(*terms), thin_zone().query("zone != '2'")), "Model")("effect_1_factor")) == 6
+    )
 
 
 def test_a_vessels_own_numbers_and_extremes_are_not_shown():

@@ -15,12 +15,12 @@ from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.comparison import sensitivity
-from cpue_core.studies.effects import coefficients
+from cpue_core.studies.effects import coefficients, shown_coefficients
 from cpue_core.studies.in_space import shown_regions
 from cpue_core.support.text import listing
 from pages.shared import display
 from pages.shared.comparisons import compare_variants
-from pages.shared.widgets import action, guarded, tabs, view_choice
+from pages.shared.widgets import action, guarded, plain, tabs, view_choice
 from pages.shared.workspace import Workspace
 
 _DEVIANCE = (
@@ -118,7 +118,7 @@ def _effects(run: Run) -> None:
 
 def _coefficients(run: Run) -> None:
     if coefficients(run).empty:
-        st.info("The model has no factor or straight line with a coefficient to show.")
+        st.info(plain(shown_coefficients(run)[1] or "The model has no factor or straight line with a coefficient."))
         return
     display.figure(model.coefficient_chart(run), "coefficients")
     display.table("Coefficients on the link scale", "coefficients", coefficients(run))
@@ -203,7 +203,8 @@ def _space(run: Run) -> None:
             else "density"
         )
         when = view_choice("Years", "density years", {"one": "One at a time", "panel": "A panel of all"}, buttons=True)
-    shown, years = maps[name](run), result.table["year"].unique().tolist()
+    shown = maps[name](run)
+    years = sorted(shown.marks["year"].unique().tolist())
     year = st.select_slider("Year", years, years[-1]) if when == "one" and len(years) > 1 else years[-1]
     display.figure(one_year(shown, year) if when == "one" else shown, name, 420, 1200)
     if "filled_share" in result.table:
