@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
 
-REPEATS = 5
+REPEATS = 11
 # `import scipy` loads none of its parts, so those that any fit needs are named.
 FLOOR = "import pandas, scipy.linalg, scipy.sparse, scipy.special"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import typer
 
 from cpue_core.commands.console import ProgressLines, file_names, say
-from cpue_core.commands.run_folder import RunFolder
+from cpue_core.commands.run_folder import HEADINGS, RunFolder
 from cpue_core.export.folder import write_folder
 from cpue_core.export.previous import load_previous
 from cpue_core.export.saved import load_settings, logbook_difference
@@ -39,13 +39,15 @@ def run_recipe(
     inputs = [*map(Path, file_names(files)), *([grid] if grid else [])]
     inputs += [previous, previous / "index.csv"] if previous else []
     _refuse_to_overwrite(inputs, out, ["index.csv"])
-    folder.add_results()
+    count = len(folder.own.sample.catches.catch)
     folder.add_meeting_record()
     if earlier:
         folder.add_bridge(earlier)
     for wanted, add in (
         (analysis.recipe.several, folder.add_several),
         (bundle, folder.add_bundle),
+        # The bundle has made the slow checks by now, while its helpers were drawing.
+        (True, folder.add_results),
         (meeting, folder.add_meeting_page),
         (model_table, folder.add_model_table),
         (key, folder.add_key),
@@ -58,9 +60,8 @@ def run_recipe(
     found = [path for path in (out / "bundle").rglob("*") if path.is_file()] if bundle else []
     if stale := [path.name for path in found if path.relative_to(out).as_posix() not in folder.files]:
         folder.say("Warning", f"bundle/ also holds {listing(stale)}, from before. Remove them before you share it.")
-    for heading in sorted(folder.messages, key=lambda heading: heading == "Warning"):
-        say(heading, folder.messages[heading])
-    count = len(folder.own.sample.catches.catch)
+    for heading in HEADINGS:
+        say(heading, folder.messages.get(heading, []))
     typer.echo(f"Fitted {count:,} records and wrote {len(folder.files)} files to {out}")
 
 

@@ -24,6 +24,8 @@ from cpue_core.support.progress import Progress
 if TYPE_CHECKING:
     from cpue_core.export.supplements import Supplement
 
+HEADINGS = ("Read", "Note", "Bridge", "Indices", "Bundle", "Meeting page", "Warning")
+
 
 @dataclass
 class RunFolder:
