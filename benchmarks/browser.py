@@ -56,41 +56,37 @@ def _timed(user: User, labels: Sequence[str], pause: float | None = None) -> lis
     return seconds
 
 
-def _floor(folder: Path) -> float:
-    with dashboard(folder, [sys.executable, "-c", _SERVE_BARE_PAGE]) as (address, _), chromium() as browser:
-        user = User(browser, address)
-        user.line()
-        return statistics.median(_timed(user, ["tactic"] * 13)[1:])
+def _toggle_times(user: User, bare: User) -> list[str]:
+    """The bare page is timed beside each click, since the machine's speed changes from minute to minute."""
+    floors, seconds = [], []
+    for label in [label for label in SWITCHES for _ in ("off", "on")]:
+        user.settle()
+        floors += _timed(bare, ["tactic"] * 2)
+        seconds += _timed(user, [label])
+    # These are new settings too. Each but the first follows a chart closely.
+    hurried = _timed(user, SWITCHES, 0)[1:]
+    user.settle()
+    paced = _timed(user, SWITCHES, PAUSE)[1:]
+    floor, new, *others = map(statistics.median, (floors, seconds[::2], seconds[1::2], paced, hurried))
+    return [f"{floor:.2f} s", f"{new:.2f} s", f"{new / floor:.1f}×", *(f"{own:.2f} s" for own in others)]
 
 
 def toggles(folder: Path, quick: bool) -> None:
-    floor = _floor(folder)
-    print(f"The floor is {floor:.2f} s.\n")
-    print_table(
-        ["Sets", "Model", "New setting", "Over the floor", "Slowest", "Seen before", f"After {PAUSE} s", "At once"]
-    )
     cases = list(product(((5_000, 17), (100_000, 120)), (False, True)))
-    with dashboard(folder) as (address, _), chromium() as browser:
+    with (
+        dashboard(folder, [sys.executable, "-c", _SERVE_BARE_PAGE]) as (bare_address, _),
+        dashboard(folder) as (address, _),
+        chromium() as browser,
+    ):
+        bare = User(browser, bare_address)
+        bare.line()
+        times = ["Floor", "New setting", "Over the floor", "Seen before", f"After {PAUSE} s", "At once"]
+        print_table(["Sets", "Model", *times])
         for (records, vessels), trips in cases[-1:] if quick else cases:
             user = User(browser, address)
             _with_model(user, folder, logbook_file(folder, records, vessels), trips)
             user.line()
-            seconds = _timed(user, [label for label in SWITCHES for _ in ("off", "on")])
-            # These are new settings too. Each but the first follows a chart closely.
-            hurried = _timed(user, SWITCHES, 0)[1:]
-            user.settle()
-            paced = _timed(user, SWITCHES, PAUSE)[1:]
-            new, seen = statistics.median(seconds[::2]), statistics.median(seconds[1::2])
-            others = (f"{own:.2f} s" for own in (max(seconds[::2]), seen, *map(statistics.median, (paced, hurried))))
-            print_row(
-                [
-                    f"{records:,}",
-                    "Starting model" if trips else "Tweedie GAMM",
-                    f"{new:.2f} s",
-                    f"{new / floor:.2f}×",
-                    *others,
-                ]
-            )
+            print_row([f"{records:,}", "Starting model" if trips else "Tweedie GAMM", *_toggle_times(user, bare)])
             user.context.close()
 
 
