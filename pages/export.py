@@ -38,7 +38,7 @@ def submission(space: Workspace) -> None:
     bundle = on_request(
         "Prepare the report and bundle",
         "bundle",
-        (space.recipe, space.grid, previous and previous.checksum),
+        (space.recipe, space.grid, previous and previous.model_dump_json()),
         partial(_bundle, space),
         type="primary",
         icon=":material/inventory_2:",

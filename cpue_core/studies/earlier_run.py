@@ -1,6 +1,5 @@
 """What is kept of a run, so that a later one can be compared with it."""
 
-import hashlib
 from typing import Self
 
 import pandas as pd
@@ -39,10 +38,6 @@ class EarlierRun(Stored):
         ):
             raise ValueError("the index does not agree with its fingerprint")
         return self
-
-    @property
-    def checksum(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
 
     @classmethod
     def of(cls, run: Run) -> "EarlierRun":

@@ -43,7 +43,7 @@ def keep_in_browser(space: Workspace) -> None:
     space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
     if space.logbook is not None and "key" not in space.kept:
         space.kept["key"] = _key(space.logbook)
-    own = space if space.logbook is None else space.of_this_logbook()
+    own = space.of_this_logbook()
     is_all = len(own.pins) == len(space.pins) and len(own.history.entries) == len(space.history.entries)
     data = {
         "save": _packed(space.saved()) if space.restored else "",

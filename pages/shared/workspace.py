@@ -105,7 +105,9 @@ class Workspace:
 
     def of_this_logbook(self) -> "Workspace":
         """Without the pinned runs and the steps of the log that came from another logbook."""
-        checksum = logbook_checksum(self.data().logbook)
+        if self.logbook is None:
+            return self
+        checksum = logbook_checksum(self.logbook)
         pins = {name: pin for name, pin in self.pins.items() if pin.logbook == checksum}
         entries = self.history.entries
         history = self.history.since_last_logbook() if entries and entries[-1].logbook == checksum else History()

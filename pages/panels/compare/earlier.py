@@ -66,7 +66,7 @@ def _forget(space: Workspace) -> None:
 
 
 def _bridge(space: Workspace, previous: EarlierRun) -> None:
-    settings, run = (space.recipe, space.grid, previous.checksum), space.exact_run()()
+    settings, run = (space.recipe, space.grid, previous.model_dump_json()), space.exact_run()()
     found = kept_job("bridge", settings, lambda progress: bridge_supplement(run, bridge(run, previous, progress)))
     st.markdown(plain(found.text))
     display.warnings(found.warnings)
