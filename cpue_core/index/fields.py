@@ -80,7 +80,7 @@ def field_warnings(fit: FieldFit, part: str) -> list[str]:
         wanted = min(fit.field.k * (3 * knots.spacing / found["range_km"]) ** 2, 1_500)
         warnings.append(
             f"The knots of the field{where} are {knots.spacing:,.0f} km apart, which is coarse for its range of "
-            f"{found['range_km']:,.0f} km. Raise k towards {wanted // 10 * 10:.0f}, and see whether the index moves."
+            f"{found['range_km']:,.0f} km. Raise k towards {wanted // 10 * 10:.0f}, and see whether the index changes."
         )
     elif "range_km" in fit.at_bound:
         warnings.append(

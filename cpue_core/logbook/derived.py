@@ -117,10 +117,10 @@ def describe_derived(rule: Derived) -> str:
                 for axis, b in (("latitude", rule.lat_breaks), ("longitude", rule.lon_breaks))
                 if b
             ]
-            return f"{rule.name} divides the grounds at {' and '.join(cuts)}."
+            return f"{rule.name} divides the fishing grounds at {' and '.join(cuts)}."
         case Regions():
             regions = [f"{name} ({cells_text(rule.size, cells)})" for name, cells in rule.cells.items()]
-            return f"{rule.name} divides the grounds into {listing([*regions, ELSEWHERE], 50)}."
+            return f"{rule.name} divides the fishing grounds into {listing([*regions, ELSEWHERE], 50)}."
         case GridCells():
             return f"{rule.name} is the {rule.size:g}° grid cell."
         case Bins():

@@ -105,7 +105,9 @@ class Bridge:
 def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bridge:
     """The earlier records are not needed: the earlier recipe is run on the same years of the current logbook."""
     years = earlier.index["year"]
-    found = Bridge([Span(PREVIOUS, f"As it was given, for {years.min()} to {years.max()}.", earlier.index)])
+    found = Bridge(
+        [Span(PREVIOUS, f"This is the index as it was given, for {years.min()} to {years.max()}.", earlier.index)]
+    )
     rescaled({"earlier": earlier.index, "current": run.result.table})  # which refuses them if they share no year
     if len({species_of(recipe.model.species).code for recipe in (earlier.recipe, run.recipe)}) > 1:
         found.warnings.append(
@@ -221,7 +223,7 @@ def _revision(earlier: EarlierRun, before: Run, found: Bridge) -> Span:
             detail += f" {last['time']} has more records now, and may have been incomplete."
         return Span(REVISED, detail, table)
     if before.grid_source and before.grid_source.sha256 != earlier.grid_sha256:
-        return Span("Changed grid", "No record was revised, but the prediction grid is another.", table)
+        return Span("Changed grid", "No record was revised, but the prediction grid is different.", table)
     if not largest_shift(earlier.index, table)[0]:
         return Span(REVISED, "No record was revised.", table)
     versions = f"version {earlier.version or 'unknown'} then, and {__version__} now"

@@ -119,7 +119,7 @@ def cross_validate(
     if known.mean() < 0.5:
         raise InputError(
             f"Most records cannot be predicted once their {blocking} is left out, since a fixed factor has no other "
-            f"record of their level. Make that factor random, or block another way."
+            f"record of their level. Make that factor random, or leave out other groups."
         )
     scored = seeded_subset(len(blocks), MOST_SCORED)[known]
     observed, rows = run.sample.catches.rate[scored], []

@@ -55,7 +55,7 @@ def _warnings(run: Run, table: pd.DataFrame) -> list[str]:
         "changed": "tactic {0:.0f} has another composition",
         "same, with a new number": "tactic {0:.0f} was tactic {1:.0f}",
         "new": "tactic {0:.0f} is new",
-        "gone": "the previous tactic {1:.0f} has gone",
+        "gone": "the previous tactic {1:.0f} is no longer found",
     }
     found = [wording[r.meaning].format(r.tactic, r.previous_tactic) for r in table.itertuples() if r.meaning in wording]
     if not found:

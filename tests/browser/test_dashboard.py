@@ -234,7 +234,7 @@ def test_a_box_dragged_on_the_map_becomes_a_region_and_a_filter(user, sets):
     user.tab("Pick on the map")
     drag()
     user.type("Name of the region", "North-west")
-    user.sees("divides the grounds into North-west")
+    user.sees("divides the fishing grounds into North-west")
     drag()
     user.press("Keep only these cells")
     saved = json.loads(user.download("Save"))
