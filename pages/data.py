@@ -22,7 +22,7 @@ with page("Data", "") as space:
                 "extract",
                 lambda files: space.open_files(files, adding=True),
                 several=True,
-                help="Add the file of another year or fleet. Its records are joined to those that are already here.",
+                help="Add the file of another year or fleet. Its records are added to those that are already here.",
             )
             for position, name in enumerate(space.files):
                 action(

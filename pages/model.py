@@ -41,11 +41,12 @@ with page("Model", "This page fits the model, and redraws the index as you switc
         with right, guarded("checks"):
             notes.quick_checks()
         # One switch is usually followed by another, and the tabs are below the edge of the screen.
-        if space.kept.pop("switched", False):
+        if switched := space.kept.pop("switched", False):
             with right, guarded("neighbours"):
                 fit_neighbours(space, run)
         model_tabs(space, run)
         with right, guarded("late checks"):
-            fit_neighbours(space, run)
+            if not switched:
+                fit_neighbours(space, run)
             notes.shifts(slots)
             notes.slow_checks()

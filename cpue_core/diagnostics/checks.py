@@ -197,9 +197,9 @@ def _few_records(run: Run) -> Finding:
         )
     if len(few_records(run)) > 3:
         found.append(f"There are {len(few_records(run))} such time steps.")
-    return bool(found), " ".join(
-        found
-    ) or "No time step has a few outlying records that raise its index by 20% or more."
+    if not found:
+        return False, "No time step has a few outlying records that raise its index by 20% or more."
+    return True, " ".join(found)
 
 
 def _fitted_means(run: Run) -> Finding:

@@ -150,11 +150,10 @@ def cdi_chart(run: Run, part: str, term: Term) -> Chart:
     levels = np.arange(len(found.levels))
     years = Axis("Year", "whole", span=(found.times.min() - 0.7, found.times.max() + 0.7))
     time, values = with_gaps(found.times, found.influence)
-    largest = float(np.clip(340 / len(found.times), 7, 17))  # so that the circles of a long series stay apart
     panels = [
         Panel([Points(levels, found.coefficients)], Axis(labels=[""] * len(levels)), Axis("Multiplier", rule=1)),
         None,
-        Panel([bubbles(found.shares, levels, found.times, largest)], Axis(term.title, labels=found.levels), years),
+        Panel([bubbles(found.shares, levels, found.times, 17)], Axis(term.title, labels=found.levels), years),
         Panel([Line(values, time, markers=True)], Axis("Influence", rule=1), years),
     ]
     note = (

@@ -16,10 +16,9 @@ from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, natural_cell_size
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
-from cpue_core.studies.thin_areas import withheld_terms
+from cpue_core.studies.thin_areas import withheld_note, withheld_terms
 from cpue_core.support.arrays import Floats, combine, seeded_subset
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import listing
 
 CURVE_POINTS = 60
 
@@ -42,13 +41,6 @@ class Effect:
 def level_names(run: Run, name: str, values: np.ndarray | pd.Series | pd.Index) -> list[str]:
     tactics = run.data.tactics.names if name == "targeting" else {}
     return [tactics.get(value) or level_label(name, value) for value in values]
-
-
-def _withheld_note(run: Run, terms: list[Term]) -> str:
-    return (
-        f"Nothing is shown for {listing(term.title for term in terms)}, since it would reveal the index of an area "
-        f"{run.gate.rule}."
-    )
 
 
 def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, Floats, bool]:
@@ -77,7 +69,7 @@ def effect(run: Run, part: str, term: Term) -> Effect:
     fitted, records = run.part(part), run.fitter.parts[part].records
     number = term.names[0] if term.traits.numeric else number_in(term, run.fitter.factors)
     if term in withheld_terms(run):
-        raise InputError(_withheld_note(run, [term]))
+        raise InputError(withheld_note(run, [term.title]))
     if term.traits.surface and run.gate.rule:
         raise InputError(f"The effect of {term.title} is not shown, since it would be drawn at single records.")
     if term.traits.surface:
@@ -120,7 +112,7 @@ def coefficients(run: Run) -> pd.DataFrame:
 def shown_coefficients(run: Run) -> tuple[pd.DataFrame, str]:
     """With a note on those that the gate hides."""
     rows, withheld = [], withheld_terms(run)
-    notes = [_withheld_note(run, withheld)] if withheld else []
+    notes = [withheld_note(run, [term.title for term in withheld])] if withheld else []
     for fitted in run.fits:
         fit, records = fitted.fit, run.fitter.parts[fitted.name].records
         se = np.sqrt(np.maximum(fit.inflation * np.diag(fit.precision.dense_inverse), 0))

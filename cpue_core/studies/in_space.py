@@ -10,10 +10,9 @@ from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.studies.thin_areas import withheld_years
+from cpue_core.studies.thin_areas import withheld_note, withheld_years
 from cpue_core.support.arrays import Mask
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import listing
 
 
 def has_local_trends(run: Run) -> bool:
@@ -28,7 +27,7 @@ def shown_centre(run: Run) -> tuple[pd.DataFrame, str]:
     hidden = run.gate.failing(run.sample.catches.records.codes(run.recipe.model.time_step))
     note = f"The centre of gravity is not shown at time steps {run.gate.rule}." if hidden.any() else ""
     hidden |= run.result.table["year"].isin(years := withheld_years(run)).to_numpy()
-    note = f"{note} {_years_note(run, years)}".strip()
+    note = f"{note} {withheld_note(run, years)}".strip()
     require_rows(shown := run.result.centre[~hidden], note)
     return shown, note
 
@@ -76,13 +75,7 @@ def shown_density(run: Run) -> tuple[pd.DataFrame, str]:
 def predicted_cells(run: Run) -> CellTable:
     """The index's cells with their mean prediction in each year that may be shown."""
     years = withheld_years(run)
-    return replace(_predicted_cells(run, tuple(years)), note=_years_note(run, years))
-
-
-def _years_note(run: Run, years: list[int]) -> str:
-    if not years:
-        return ""
-    return f"Nothing is shown for {listing(years, 8)}, since it would reveal the index of an area {run.gate.rule}."
+    return replace(_predicted_cells(run, tuple(years)), note=withheld_note(run, years))
 
 
 @remembered
@@ -93,7 +86,7 @@ def _predicted_cells(run: Run, withheld: tuple[int, ...]) -> CellTable:
     steps = len(density) // len(places.weights)
     density = density.assign(cell=np.tile(np.arange(len(places.weights)), steps))
     density = density[~density["year"].isin(withheld)]
-    require_rows(density, _years_note(run, list(withheld)))
+    require_rows(density, withheld_note(run, withheld))
     columns = {name: "any" if name == "fished" else "mean" for name in ("value", "fished", "se_log") if name in density}
     cells = density.groupby(["year", "lon", "lat", "cell"], as_index=False).agg(columns)
     if "se_log" in cells:

@@ -4,11 +4,14 @@ The gate hides that value in its own table. But the index is a mean over the are
 others, which the maps, effects and coefficients also give. Those are withheld too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import combine
+from cpue_core.support.text import listing
 
 
 def withheld_terms(run: Run) -> list[Term]:
@@ -33,6 +36,13 @@ def withheld_years(run: Run) -> list[int]:
     for groups in groupings:
         is_thin |= run.gate.failing(groups)[groups] & (groups >= 0)
     return np.unique(records.numbers("year")[is_thin]).astype(int).tolist()
+
+
+def withheld_note(run: Run, withheld: Sequence[object]) -> str:
+    """For years, or for the titles of terms. It is empty if there are none."""
+    if not withheld:
+        return ""
+    return f"Nothing is shown for {listing(withheld, 8)}, since it would reveal the index of an area {run.gate.rule}."
 
 
 def _thin_interactions(run: Run) -> list[Term]:

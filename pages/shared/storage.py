@@ -1,8 +1,8 @@
 """Keeps the settings in the browser, so that neither a reload nor a closed tab loses them.
 
 The tab's session storage serves a reload. A second copy outlasts the tab. It is on the browser's disk, and so is
-encrypted with a key that only the logbook itself gives. That key may be public, so the copy has nothing of
-any other logbook.
+encrypted with a key that only the logbook itself gives. That key may be public, so the copy has no pinned
+run or log of another logbook.
 """
 
 import base64

@@ -169,7 +169,7 @@ def test_a_region_with_its_own_trend_is_hidden_in_a_year_of_one_vessel(terms):
     sets = thin_zone().query("zone != '0' or date.dt.year != 2013")
     result = protected(recipe(YEAR, *terms, index={"regions": "zone", "method": "area", "by_cell": ["zone"]}), sets)
     shown = shown_tables(result, "Index")
-    assert 6 <= len(shown("regions")) < 18
+    assert 6 < len(shown("regions")) < 18
     assert shown("regions").query("region == '2' and year == 2011").empty
     # With the mean of all years, the hidden year would follow from the others.
     np.testing.assert_allclose(shown("regions").groupby("region")["scaled"].mean(), 1)

@@ -26,8 +26,8 @@ _MAIN_ROLES = {
         "Effort",
         "Effort can be hooks, pots, hours, boats or area. Without an effort column, the catch is treated as a rate.",
     ),
-    "vessel": ("Vessel", "A name or a code."),
-    "flag": ("Flag", "The flag or fleet."),
+    "vessel": ("Vessel", "The vessel can be a name or a code."),
+    "flag": ("Flag", "This column has the flag or the fleet."),
     "lat": ("Latitude", "Latitude can be in decimal degrees, or in the form 34°30'S."),
     "lon": ("Longitude", "Longitude can be from -180 to 180, from 0 to 360, or in the form 175W."),
 }
@@ -42,8 +42,8 @@ _OTHER_ROLES = {
     ),
     "lat_minutes": ("Latitude minutes", "Choose this column if degrees and minutes are in two columns."),
     "lon_minutes": ("Longitude minutes", "Choose this column if degrees and minutes are in two columns."),
-    "lat_hemisphere": ("North or south", "If latitudes have no sign."),
-    "lon_hemisphere": ("East or west", "If longitudes have no sign."),
+    "lat_hemisphere": ("North or south", "Choose this column if latitudes have no sign."),
+    "lon_hemisphere": ("East or west", "Choose this column if longitudes have no sign."),
 }
 
 
