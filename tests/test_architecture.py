@@ -10,9 +10,11 @@ from importlib.metadata import packages_distributions
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import cpue_core
 from cpue_core import Logbook
+from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline import preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.support.cache import Cache
@@ -94,6 +96,22 @@ def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
         second = Run(Logbook(sets), recipe())
         finish.set()
         assert first.result().result.table.equals(second.result.table)
+
+
+def test_every_thread_can_limit_blas_and_the_last_to_finish_restores_it():
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    before, first, second = blas_threads(), one_thread(), one_thread()
+    with one_thread():
+        pass
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(first.__enter__).result()
+        assert blas_threads() == {1}
+        with second:
+            pool.submit(first.__exit__, None, None, None).result()
+            assert blas_threads() == {1}
+    assert blas_threads() == before
 
 
 def test_targeting_is_clustered_only_for_a_model_that_uses_it(sets, monkeypatch):

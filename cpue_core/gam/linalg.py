@@ -62,9 +62,21 @@ def one_thread() -> Iterator[None]:
     """
     with _limits_lock:
         _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        _release_control()
     try:
         yield
     finally:
         with _limits_lock:
             if (limit := _limits.pop()) is not None:
                 limit.restore_original_limits()
+                _release_control()
+
+
+def _release_control() -> None:
+    """Let other threads set the limit.
+
+    Recent threadpoolctl ignores every thread but the first that set a limit, until that thread leaves a `with` block.
+    A fit on another thread would then use several BLAS threads, and round differently.
+    """
+    with _controller().limit():
+        pass
