@@ -74,7 +74,8 @@ def data_text(run: Run) -> str:
 
 def model_class(run: Run) -> str:
     terms = run.recipe.model.terms
-    kind = "additive" if any(term.traits.default_k and not term.traits.field for term in terms) else "linear"
+    has_smooth = any(term.traits.tensor or (term.traits.default_k and not term.traits.field) for term in terms)
+    kind = "additive" if has_smooth else "linear"
     is_mixed = any(term.traits.random or term.traits.field for term in terms)
     return f"a generalized {kind} mixed model" if is_mixed else f"a generalized {kind} model"
 

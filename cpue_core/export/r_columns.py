@@ -70,7 +70,9 @@ class RColumns:
         return f"{self._plain[header]}_number" if as_number and header in self._both else self._plain[header]
 
     def in_term(self, term: Term, header: str) -> str:
-        return self.name(header, term.traits.numeric and header != term.by)
+        """The column in a formula. mgcv finds knots by this name, so a cyclic margin's differs from the column's."""
+        name = self.name(header, term.traits.numeric and header != term.by)
+        return f"I({name})" if term.traits.tensor and header in term.cycles else name
 
     def forms(self, header: str, values: pd.Series) -> dict[str, pd.Series]:
         """A column as the model table and the script both have it: levels as text, numbers as numbers."""

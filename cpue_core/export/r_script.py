@@ -7,12 +7,14 @@ import pandas as pd
 
 from cpue_core.export.r_columns import GRID_TABLE, MODEL_TABLE, RColumns, r_string, r_table, r_vector, render
 from cpue_core.export.sdmtmb import grid_table, sdmtmb_differences, sdmtmb_script
-from cpue_core.gam.bases import Smooth
+from cpue_core.gam.bases import Basis, Smooth
+from cpue_core.gam.tensor import Tensor
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import record_weights, usual_effort
 from cpue_core.index.strata import empty_fixed_strata
 from cpue_core.index.uncertainty import cluster_codes
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats
 
 
@@ -81,6 +83,20 @@ def _axis(columns: RColumns, axis: pd.DataFrame, weights: Floats) -> str:
     return f"{columns.literal(axis)}, {r_vector(weights[axis.index])}"
 
 
+def _knots(columns: RColumns, term: Term, basis: Basis) -> list[str]:
+    """The evenly spaced knots of each cyclic spline in a term."""
+    sizes = {}
+    if isinstance(basis, Smooth):
+        sizes = {term.names[0]: basis.k}
+    elif isinstance(basis, Tensor):
+        sizes = {own.columns[0]: own.margin.k for own in basis.margins}
+    return [
+        f"`{columns.in_term(term, name)}` = seq({start}, {end}, length.out = {sizes[name]})"
+        for name, (start, end) in term.cycles.items()
+        if name in sizes
+    ]
+
+
 def differences(run: Run) -> list[str]:
     """What the script cannot reproduce."""
     if run.recipe.model.field:
@@ -99,11 +115,7 @@ def r_script(run: Run) -> bytes:
     columns, reference, settings = RColumns(run), run.result.rows, run.recipe.index
     parts = [_part(run, columns, fitted) for fitted in run.fits]
     terms = {term: basis for fitted in run.fits for term, basis in zip(fitted.terms, fitted.fit.bases[1:], strict=True)}
-    knots = [
-        f"{columns.name(term.names[0], True)} = seq({term.cycle[0]}, {term.cycle[1]}, length.out = {basis.k})"
-        for term, basis in terms.items()
-        if term.cycle and isinstance(basis, Smooth)
-    ]
+    knots = [line for term, basis in terms.items() for line in _knots(columns, term, basis)]
     factors = columns.factor_names
     placed = (
         None

@@ -24,9 +24,14 @@ def _group(columns: RColumns, term: Term) -> str:
     return "_".join(["group", *map(columns.name, term.names)])
 
 
+def _is_fixed(term: Term) -> bool:
+    """Whether the term goes into the formula as mgcv writes it. sdmTMB has no `te` or `ti`."""
+    return not (term.traits.random or term.traits.field or term.traits.tensor)
+
+
 def _formula(columns: RColumns, fitted: PartFit) -> str:
     terms = [f"(1 | {_group(columns, t)})" for t in fitted.terms if t.traits.random and fitted.has_effect(t)]
-    terms[:0] = fitted.mgcv_terms(columns.in_term, lambda term: not (term.traits.random or term.traits.field))
+    terms[:0] = fitted.mgcv_terms(columns.in_term, _is_fixed)
     return f"response ~ {' + '.join(terms) or '1'}"
 
 
@@ -43,6 +48,8 @@ def sdmtmb_differences(run: Run) -> list[str]:
         found.append("A fixed power, or a presence model with an offset, a prior or no zeros, is not carried over.")
     if any(term.traits.random and term.is_predicted for term in model.terms):
         found.append("Every random intercept is left out of the index here.")
+    if any(term.traits.tensor for term in model.terms):
+        found.append("sdmTMB has no te() or ti(), so the tensor product is left out here.")
     if run.recipe.index.errors == "robust" or model.is_reweighted:
         found.append("The errors here are the model's own, and are not robust.")
     if run.recipe.index.method == "lsmeans":

@@ -11,9 +11,9 @@ from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.layout import Layout
 from cpue_core.gam.linalg import aliased_columns, one_thread
+from cpue_core.gam.penalties import Penalties, penalties_of
 from cpue_core.gam.precision import Precision
 from cpue_core.gam.reml import Search, Start
-from cpue_core.gam.smoothing import Penalties
 from cpue_core.support.arrays import Floats, Mask, chunks
 
 MOST_DENSE_COLUMNS = 5_000
@@ -35,7 +35,9 @@ class Fit:
     theta: Floats
     parameters: dict[str, float]
     estimated: tuple[str, ...]
+    # The λ of each penalized term, which for a tensor product is its last margin's, and the log of every λ.
     strengths: dict[int, float]
+    rho: Floats
     edf: Floats
     criterion: float
     log_likelihood: float
@@ -116,10 +118,8 @@ def fit(
         prior[1 : layout.split] = prior_sd**-2
     if active.sum() - sum(b.penalized.sum() for b in bases) >= design.count and len(family.free):
         raise TooManyCoefficients
-    smoothed = [i for i, basis in enumerate(bases) if basis.penalized.any()]
-    penalties = Penalties(
-        tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed), active, prior
-    )
+    penalties = Penalties(penalties_of(bases, layout), active, prior)
+    smoothed = [group.term for group in penalties.groups]
     if prior_sd is not None:
         penalties = replace(penalties, floor=np.array([prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed]))
     search = Search(design, family, penalties, offset)
@@ -147,6 +147,7 @@ def fit(
         parameters=parameters,
         estimated=tuple(family.names[i] for i in family.free),
         strengths=dict(zip(smoothed, np.exp(optimum.rho).tolist(), strict=True)),
+        rho=optimum.rho,
         edf=edf,
         criterion=optimum.criterion,
         log_likelihood=-family.evaluate(eta, theta)[0] - family.normalizer(theta),

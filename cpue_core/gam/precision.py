@@ -221,14 +221,15 @@ class Precision:
             return None
         return int(np.searchsorted(np.cumsum(self._nesting.sizes), columns[0] - self.split, side="right"))
 
-    def trace(self, columns: Ints) -> float:
-        """The sum of the inverse's diagonal over some dense columns, or over one whole eliminated effect."""
+    def trace(self, columns: Ints, weights: Floats | None = None) -> float:
+        """The sum of the inverse's diagonal over dense columns, which may have `weights`, or one eliminated effect."""
         if (depth := self._depth(columns)) is None:
-            return float(self.dense_inverse[columns, columns].sum())
+            diagonal = self.dense_inverse[columns, columns]
+            return float(diagonal.sum() if weights is None else weights @ diagonal)
         return float(self._variances[0][depth].sum() + np.sum(self.dense_inverse * self._squares[depth]))
 
-    def squared_norms(self, groups: Sequence[Ints]) -> Floats:
-        """The sum of squares of each block of the inverse, for groups of columns.
+    def squared_norms(self, groups: Sequence[Ints], weights: Sequence[Floats | None] = ()) -> Floats:
+        """The sum of squares of each block of the inverse, for groups of columns. Dense ones may have `weights`.
 
         For two eliminated effects the block is cov(e) + L M L'. The product of those two parts is taken on the
         diagonal alone. That is exact for a single effect, and otherwise affects only the length of a Newton step.
@@ -236,7 +237,7 @@ class Precision:
         inverse, member, depths = self.dense_inverse, np.zeros((len(groups), self.split)), {}
         for position, columns in enumerate(groups):
             if (depth := self._depth(columns)) is None:
-                member[position, columns] = 1
+                member[position, columns] = weights[position] if weights and weights[position] is not None else 1
             else:
                 depths[position] = depth
         norms = member @ inverse**2 @ member.T

@@ -14,8 +14,9 @@ import numpy as np
 from cpue_core.gam.design import Design
 from cpue_core.gam.family import Family
 from cpue_core.gam.linalg import descent_step
+from cpue_core.gam.penalties import Penalties
 from cpue_core.gam.precision import Bordered, Precision
-from cpue_core.gam.smoothing import MOST_SCANNED, LocalModel, Penalties, Proposal
+from cpue_core.gam.smoothing import MOST_SCANNED, LocalModel, Proposal
 from cpue_core.support.arrays import Floats
 from cpue_core.support.cache import lazy
 from cpue_core.support.progress import give_way
@@ -216,8 +217,8 @@ class Search:
         eta = self.eta(best.beta)
         if eta.min() > eta.max() - ABSENT or np.isfinite(self.penalties.floor).any():
             return best
-        for j, columns in enumerate(self.penalties.groups):
-            if len(columns) > MOST_SCANNED:
+        for j, group in enumerate(self.penalties.groups):
+            if len(group.columns) > MOST_SCANNED:
                 continue
             with suppress(NotConverged, np.linalg.LinAlgError):
                 point, rho = self._point(best.beta, best.theta), best.rho

@@ -10,50 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpue_core.gam.linalg import descent_step
+from cpue_core.gam.penalties import Penalties
 from cpue_core.gam.precision import Bordered, Precision
-from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.arrays import Floats
 
 RIVAL_GAIN = 0.01
 MOST_SCANNED = 200
-
-
-@dataclass(frozen=True)
-class Penalties:
-    """S is diagonal: exp(rho[j]) on the columns `groups[j]`, and the `fixed` precision of any prior on the others.
-
-    With such a prior, rho has a `floor`.
-    """
-
-    groups: tuple[Ints, ...]
-    active: Mask
-    fixed: Floats | None = None
-    floor: Floats | float = -np.inf
-
-    def ridge(self, rho: Floats) -> Floats:
-        ridge = np.zeros(len(self.active)) if self.fixed is None else self.fixed.copy()
-        for columns, value in zip(self.groups, np.exp(rho), strict=True):
-            ridge[columns] = value
-        return ridge
-
-    def log_determinant(self, rho: Floats) -> float:
-        return float(rho @ [len(columns) for columns in self.groups])
-
-    def rough_update(self, rho: Floats, beta: Floats, precision: Precision) -> Floats:
-        """λ = edf / b'b for each term (Wood and Fasiolo 2017). It may fall far, but rises only a little."""
-        edf = [len(c) - strength * precision.trace(c) for c, strength in zip(self.groups, np.exp(rho), strict=True)]
-        squares = [beta[columns] @ beta[columns] for columns in self.groups]
-        return np.clip(
-            np.log(np.maximum(edf, 1e-12) / np.maximum(squares, 1e-300)), np.maximum(rho - 8, self.floor), rho + 2
-        )
-
-    def neutral(self, gram: Bordered) -> Floats:
-        """The rho at which data and penalty have about equal weight."""
-        diagonal = np.abs(gram.whole_diagonal())
-        seen = [diagonal[columns][diagonal[columns] > 0] for columns in self.groups]
-        return np.log([np.median(values) if len(values) else 1.0 for values in seen])
-
-    def start(self, gram: Bordered, shift: float) -> Floats:
-        return np.maximum(self.neutral(gram) + shift, self.floor)
 
 
 @dataclass(frozen=True)
@@ -89,23 +51,26 @@ class LocalModel:
     def derivatives(self, point: Proposal) -> tuple[Floats, Floats]:
         """The gradient and Hessian by rho (as in Wood 2011, section 3). With H = G + S and term j's penalty Sj,
 
-            gradient[j] = (b'Sj b + tr(H⁻¹Sj) − columns[j] − tilt'H⁻¹Sj b) / 2
+            gradient[j] = (b'Sj b + tr(H⁻¹Sj) − d log|S| − tilt'H⁻¹Sj b) / 2
 
         and the Hessian follows from db/drho[j] = −H⁻¹Sj b and dH⁻¹/drho[j] = −H⁻¹Sj H⁻¹.
         """
         penalties, precision, strength = self.penalties, point.precision, np.exp(point.rho)
         pulls = np.zeros((len(strength), len(point.beta)))
-        for row, columns in enumerate(penalties.groups):
-            pulls[row, columns] = strength[row] * point.beta[columns]
+        for row, group in enumerate(penalties.groups):
+            pulls[row, group.columns] = strength[row] * group.weighted(point.beta)
         solved = precision.solve(np.vstack([pulls, self.tilt / 2]))
         moved = solved[:-1]
-        own = (pulls @ point.beta + strength * [precision.trace(columns) for columns in penalties.groups]) / 2
+        own = (pulls @ point.beta + strength * [group.trace(precision) for group in penalties.groups]) / 2
         tilted = moved @ self.tilt / 2
-        gradient = own - np.array([len(columns) for columns in penalties.groups]) / 2 - tilted
-        hessian = np.diag(own - tilted) - pulls @ moved.T
-        spread = solved[-1] * penalties.ridge(point.rho)
-        twist = np.array([moved[:, columns] @ spread[columns] for columns in penalties.groups])
-        hessian += twist + twist.T - np.outer(strength, strength) * precision.squared_norms(penalties.groups) / 2
+        ranks, rank_slopes = penalties.determinant_slopes(point.rho)
+        gradient = own - ranks / 2 - tilted
+        hessian = np.diag(own - tilted) - pulls @ moved.T - rank_slopes / 2
+        twist = strength[:, None] * [moved[:, group.columns] @ group.weighted(solved[-1]) for group in penalties.groups]
+        norms = precision.squared_norms(
+            [group.columns for group in penalties.groups], [group.weights for group in penalties.groups]
+        )
+        hessian += twist + twist.T - np.outer(strength, strength) * norms / 2
         return gradient, hessian
 
     def rival(self, point: Proposal) -> Proposal | None:
@@ -121,8 +86,9 @@ class LocalModel:
             return None
         precision, best, rho = point.precision, -RIVAL_GAIN, None
         tilted, neutral = precision.solve(self.tilt), self.penalties.neutral(self.gram)
-        for j, columns in enumerate(self.penalties.groups):
-            if columns[0] >= precision.split or len(columns) > MOST_SCANNED:
+        for j, group in enumerate(self.penalties.groups):
+            columns = group.columns
+            if columns[0] >= precision.split or len(columns) > MOST_SCANNED or group.weights is not None:
                 continue
             values, vectors = np.linalg.eigh(precision.dense_inverse[np.ix_(columns, columns)])
             beta, tilt = point.beta[columns] @ vectors, tilted[columns] @ vectors
@@ -148,7 +114,7 @@ class LocalModel:
         )
         lowest, highest = np.maximum(lowest, point.rho - radius), np.minimum(highest, point.rho + radius)
         first, chained = point.value, bool(self.gram.nesting.parents)
-        nested = np.array([chained and columns[0] >= point.precision.split for columns in self.penalties.groups])
+        nested = np.array([chained and own.columns[0] >= point.precision.split for own in self.penalties.groups])
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)

@@ -31,14 +31,8 @@ class ThinPlate:
 
     @classmethod
     def of(cls, points: Floats, k: int, order: int = 2) -> "ThinPlate":
-        knots = _even_subset(points, MOST_KNOTS)
-        kernel = _kernel(knots, knots, order)
-        if 4 * k < len(knots):
-            values, vectors = eigsh(kernel, k, which="LM", v0=np.cos(np.arange(len(knots)) ** 2.0), tol=1e-12)
-        else:
-            values, vectors = linalg.eigh(kernel)
-            largest = np.argsort(-np.abs(values))[:k]
-            values, vectors = values[largest], vectors[:, largest]
+        knots = even_subset(points, MOST_KNOTS)
+        values, vectors = leading_eigenvectors(radial_kernel(knots, knots, order), k)
         free = np.column_stack([np.ones(len(knots)), *([_standardized(knots, knots)] if order == 2 else [])])
         allowed = linalg.null_space(free.T @ vectors)
         return cls(knots, vectors @ allowed @ _whitening((allowed.T * values) @ allowed), order)
@@ -50,7 +44,7 @@ class ThinPlate:
     def __call__(self, points: Floats) -> Floats:
         wiggly = np.empty((len(points), self.penalized))
         for part in chunks(len(points), 32):
-            wiggly[part] = _kernel(points[part], self.knots, self.order) @ self.weights
+            wiggly[part] = radial_kernel(points[part], self.knots, self.order) @ self.weights
         return np.hstack([wiggly, _standardized(points, self.knots)]) if self.order == 2 else wiggly
 
 
@@ -68,13 +62,19 @@ class CyclicCubic:
     curvatures: Floats
 
     @classmethod
-    def of(cls, start: float, end: float, k: int) -> "CyclicCubic":
+    def by_heights(cls, start: float, end: float, k: int) -> tuple["CyclicCubic", Floats]:
+        """The spline whose coefficients are its heights at the knots, and its penalty."""
         spacing, eye = (end - start) / (k - 1), np.eye(k - 1)
         neighbours = np.roll(eye, 1, axis=0) + np.roll(eye, -1, axis=0)
         differences = (neighbours - 2 * eye) / spacing
         curvature = linalg.solve(spacing * (neighbours + 4 * eye) / 6, differences)
-        heights = _whitening(differences @ curvature)
-        return cls(start, spacing, heights, curvature @ heights)
+        return cls(start, spacing, eye, curvature), differences @ curvature
+
+    @classmethod
+    def of(cls, start: float, end: float, k: int) -> "CyclicCubic":
+        spline, penalty = cls.by_heights(start, end, k)
+        heights = _whitening(penalty)
+        return cls(start, spline.spacing, heights, spline.curvatures @ heights)
 
     @property
     def penalized(self) -> int:
@@ -88,12 +88,12 @@ class CyclicCubic:
         return before * self.heights[left] + after * self.heights[right] + bend * self.spacing**2 / 6
 
 
-def distinct_points(columns: list[Floats]) -> tuple[Ints, Floats, float]:
+def distinct_points(columns: list[Floats], most: int | None = None) -> tuple[Ints, Floats, float]:
     """Each record's code, the distinct points, and the width of the lattice they were pooled on (0 if none).
 
-    Past `MOST_POINTS`, records are pooled on the finest lattice that fits, each cell at its records' mean.
+    Past `most` points, records are pooled on the finest lattice that fits, each cell at its records' mean.
     """
-    most = MOST_POINTS[len(columns)]
+    most = most or MOST_POINTS[len(columns)]
     if len(combine([column[: 4 * most] for column in columns])[1]) <= most:
         codes, first = combine(columns)
         if len(first) <= most:
@@ -115,7 +115,16 @@ def distinct_points(columns: list[Floats]) -> tuple[Ints, Floats, float]:
     return codes, np.column_stack([group_mean(codes, column) for column in columns]), width * factor
 
 
-def _kernel(points: Floats, knots: Floats, order: int) -> Floats:
+def leading_eigenvectors(kernel: Floats, k: int) -> tuple[Floats, Floats]:
+    """The k eigenvalues that are largest in size, and their eigenvectors."""
+    if 4 * k < len(kernel):
+        return eigsh(kernel, k, which="LM", v0=np.cos(np.arange(len(kernel)) ** 2.0), tol=1e-12)
+    values, vectors = linalg.eigh(kernel)
+    largest = np.argsort(-np.abs(values))[:k]
+    return values[largest], vectors[:, largest]
+
+
+def radial_kernel(points: Floats, knots: Floats, order: int) -> Floats:
     if order == 1:
         return -cdist(points, knots)
     squared = cdist(points, knots, "sqeuclidean")
@@ -136,7 +145,7 @@ def _whitening(penalty: Floats) -> Floats:
     return vectors[:, kept] / np.sqrt(values[kept])
 
 
-def _even_subset(points: Floats, most: int) -> Floats:
+def even_subset(points: Floats, most: int) -> Floats:
     """Sorted, so that the order of the records cannot matter, then thinned by golden-ratio steps."""
     points = points[np.lexsort(points.T[::-1])]
     if len(points) <= most:

@@ -26,7 +26,7 @@ def values_at(records: Records, names: Sequence[str], positions: Ints) -> pd.Dat
 class Chooser:
     def __init__(self, fitter: Fitter, fits: Sequence[PartFit], terms: Sequence[Term], index: Index) -> None:
         self.records, self.index, self.catch = fitter.catches.records, index, fitter.catches.catch
-        self.levelled = fitter.factors | {term.names[0] for term in terms if term.traits.periodic}
+        self.levelled = fitter.factors | {name for term in terms for name in term.cycles}
         self.factors = fitter.factors
         self.fixed = fitter.factors & {
             name for term in terms if not term.traits.numeric and not term.traits.random for name in term.names
@@ -34,7 +34,7 @@ class Chooser:
         self.empty = [e for fitted in fits for e in fitted.extremes if e.limit == 0 and len(e.basis.factors) == 1]
         self.rows: list[tuple[str, str, str]] = []
         self.warnings: list[str] = []
-        self.crossed = crossed_with_time(terms) - set(index.at)
+        self.crossed = (crossed_with_time(terms) | set(index.average_over)) - set(index.at)
         self.weighted: set[str] = set()
         self.averaged: list[str] = []
         self.held: list[str] = []

@@ -57,7 +57,7 @@ def local_covariates(terms: Sequence[Term], index: Index, records: Records) -> l
 
 def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
     """The columns that take each cell's own value."""
-    spatial = [name for term in terms if term.traits.surface for name in term.names]
+    spatial = [name for term in terms for name in term.map_axes]
     crossed = [n for t in terms if t.traits.random and t.is_predicted for n in t.names if n not in ALWAYS_FACTORS]
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, records)
     if spatial or areas or index.method == "area":
@@ -79,7 +79,7 @@ def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: lis
     whole, time = fitter.catches.records, fitter.model.time_step
     if index.regions and index.regions not in whole:
         raise missing_column(index.regions, "index.regions", whole.names)
-    spatial = next((term.names for term in terms if term.traits.surface), None)
+    spatial = next((term.map_axes for term in terms if term.map_axes), None)
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, whole)
     by_area = index.method == "area" or (bool(areas) and not set(spatial or ()) & set(placed))
     axes = ("lon", "lat") if by_area or set(spatial or ()) == {"lon", "lat"} else spatial

@@ -10,11 +10,12 @@ import pandas as pd
 from cpue_core.gam.bases import Absent, Basis, Cells, Smooth
 from cpue_core.gam.block import Block
 from cpue_core.gam.linalg import one_thread
+from cpue_core.gam.tensor import Tensor
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import quoted
+from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
 
 MOST_FIXED_LEVELS = 3_000
@@ -37,7 +38,7 @@ def factor_columns(terms: Sequence[Term], records: Records) -> frozenset[str]:
     """
     factors = {name for term in terms if term.traits.levelled for name in term.names}
     factors |= {term.by for term in terms if term.by}
-    numbers = {name for t in terms if t.traits.numeric and not t.traits.periodic for name in t.names}
+    numbers = {name for t in terms if t.traits.numeric for name in t.names if name not in t.cycles}
     for name in {name for term in terms if term.traits.crosses for name in term.names} - numbers:
         if name in ALWAYS_FACTORS or _has_levels(records[name]):
             factors.add(name)
@@ -81,6 +82,9 @@ def build_term(term: Term, records: Records, number: str | None, total: int) -> 
         left_out = f"{quoted(', '.join(term.names))} has only one value here ({value}), so its term was left out."
         return BuiltTerm(Absent(), Absent().block(records), () if term.column in TIME_STEPS else (left_out,))
     basis, block = term.traits.build(term, records, number)
+    if isinstance(basis, Tensor) and basis.k != tuple(margin.k for margin in term.margins or ()):
+        reduced = f"k for {term.title} was reduced to {listing(basis.k)}: the data have too few distinct values."
+        return BuiltTerm(basis, block, (reduced,))
     return BuiltTerm(basis, block, _smooth_warnings(term, basis) if isinstance(basis, Smooth) else ())
 
 

@@ -18,6 +18,7 @@ from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded
 
 FORMAT = 1
+_COLUMN_KEYS = ("column", "columns", "species", "by", "by_cell", "regions", "cluster", "average_over")
 
 
 class Recipe(Section):
@@ -115,11 +116,7 @@ class Recipe(Section):
                 return {name: walk(inner, name) for name, inner in value.items()}
             if isinstance(value, tuple):
                 return [walk(inner, key) for inner in value]
-            return (
-                rename(value)
-                if value and key in ("column", "columns", "species", "by", "by_cell", "regions", "cluster")
-                else value
-            )
+            return rename(value) if value and key in _COLUMN_KEYS else value
 
         steps = self.model_dump(exclude={"reading", "columns"})
         return self.changed(**walk(steps, ""))

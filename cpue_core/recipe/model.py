@@ -1,17 +1,47 @@
 """The recipe's model, its index and its exports."""
 
+from itertools import islice
+from math import prod
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from cpue_core.gam.fields.basis import Dynamics
 from cpue_core.recipe.families import FAMILIES, CatchFamily
+from cpue_core.recipe.margin_kinds import MARGINS, MONTH_RANGE, MarginKind, usual_margins
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
 from cpue_core.recipe.term_kinds import KINDS, TermKind
 
 TIME_STEPS = ("year", "year_quarter")
 MOST_SWITCHES = 8  # on the meeting page
+LARGEST_TENSOR = 1_000
 Line = Annotated[str, Field(min_length=1, max_length=500)]
+
+
+class TermMargin(Section):
+    """A margin of a tensor product. A spatial one takes the next two of the term's columns, and any other one."""
+
+    kind: Annotated[str, one_of(MARGINS)] = "smooth"
+    k: Annotated[int, Field(le=100)] = 0
+    range: tuple[Number, Number] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_k(cls, settings: Any) -> Any:
+        kind = MARGINS.get(str(settings.get("kind", "smooth"))) if isinstance(settings, dict) else None
+        return {"k": kind.default_k, **settings} if kind else settings
+
+    @model_validator(mode="after")
+    def _keys_suit_kind(self) -> Self:
+        if self.k < self.traits.smallest_k:
+            raise ValueError(f"k must be at least {self.traits.smallest_k} for a {self.kind} margin")
+        if self.range and (not self.traits.periodic or self.range[0] >= self.range[1]):
+            raise ValueError("range is [low, high], and applies to a cyclic margin")
+        return self
+
+    @property
+    def traits(self) -> MarginKind:
+        return MARGINS[self.kind]
 
 
 class Term(Section):
@@ -24,6 +54,16 @@ class Term(Section):
     by: Name | None = None
     predict: bool | None = None
     only: Literal["presence", "positive"] | None = None
+    margins: Annotated[tuple[TermMargin, ...], Field(min_length=2, max_length=3)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_margins(cls, settings: Any) -> Any:
+        kind = KINDS.get(str(settings.get("kind"))) if isinstance(settings, dict) else None
+        if kind is None or not kind.tensor or settings.get("margins"):
+            return settings
+        columns = settings.get("columns")
+        return {**settings, "margins": usual_margins(columns)} if isinstance(columns, list | tuple) else settings
 
     @model_validator(mode="before")
     @classmethod
@@ -52,7 +92,7 @@ class Term(Section):
         if kind.most_columns and len(self.names) > kind.most_columns:
             raise ValueError(f"a {self.kind} term takes exactly {kind.most_columns} columns")
         allowed = (*kind.keys, "k") if kind.default_k else kind.keys
-        for key in ("k", "range", "by", "predict", "time"):
+        for key in ("k", "range", "by", "predict", "time", "margins"):
             if getattr(self, key) is not None and key not in allowed:
                 raise ValueError(f"{key} does not apply to a {self.kind} term")
         if self.k is not None and not kind.smallest_k <= self.k <= kind.largest_k:
@@ -63,6 +103,10 @@ class Term(Section):
             raise ValueError('a field changes with by = "year" or "year_quarter"')
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("range must be [low, high]")
+        if self.margins and sum(margin.traits.dimension for margin in self.margins) != len(self.names):
+            raise ValueError("the margins must use all the columns in order: two for a spatial one, one for any other")
+        if self.margins and prod(margin.k for margin in self.margins) > LARGEST_TENSOR:
+            raise ValueError(f"the product of the margins' k must be at most {LARGEST_TENSOR:,}")
         return self
 
     @property
@@ -77,6 +121,29 @@ class Term(Section):
     @property
     def covariates(self) -> tuple[str, ...]:
         return (*self.names, self.by) if self.by else self.names
+
+    @property
+    def margin_columns(self) -> list[tuple[TermMargin, tuple[str, ...]]]:
+        """Each margin of a tensor product, with its columns."""
+        names = iter(self.names)
+        return [(margin, tuple(islice(names, margin.traits.dimension))) for margin in self.margins or ()]
+
+    @property
+    def map_axes(self) -> tuple[str, ...]:
+        """The two columns over which the term is a surface, or none."""
+        if self.traits.surface:
+            return self.names
+        if self.traits.tensor and {"lon", "lat"} <= set(self.names):
+            return ("lon", "lat")
+        return ()
+
+    @property
+    def cycles(self) -> dict[str, tuple[float, float]]:
+        """The two ends of each of its columns that goes round a cycle."""
+        if self.cycle:
+            return {self.names[0]: self.cycle}
+        margins = self.margin_columns
+        return {names[0]: margin.range or MONTH_RANGE for margin, names in margins if margin.traits.periodic}
 
     @property
     def formula(self) -> str:
@@ -224,6 +291,8 @@ class Index(Section):
     regions: Name | None = None
     grid: Name | None = None
     level_weights: dict[str, LevelWeights] = Field(default_factory=dict)
+    average_over: tuple[Name, ...] = ()
+    trips: Literal["typical", "mean"] = "typical"
 
     @model_validator(mode="after")
     def _cluster_needs_robust_errors(self) -> Self:

@@ -1,18 +1,22 @@
 """The kinds of term. Each holds its own traits, basis, mgcv syntax and wording; other code never tests its name."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from cpue_core.gam.bases import Basis, Cells, Covariates, Smooth
 from cpue_core.gam.block import Block
+from cpue_core.gam.margins import cubic_margin, cyclic_margin, thin_plate_margin
 from cpue_core.gam.splines import CyclicCubic, ThinPlate
+from cpue_core.gam.tensor import MarginMaker, RotatedMargin, Tensor
+from cpue_core.recipe.margin_kinds import MONTH_RANGE
+from cpue_core.support.arrays import combine
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 
 if TYPE_CHECKING:
     from cpue_core.recipe.model import Term
 
-MONTH_RANGE = (0.5, 12.5)
 DYNAMICS = {"ar1": "Autoregressive", "iid": "Independent", "rw": "A random walk", "off": "None"}
 Rename = Callable[[str], str]
 
@@ -24,7 +28,7 @@ class TermKind:
     menu: str  # its name in a list of choices
     one_column = True  # whether it takes `column`
     most_columns: int | None = 1  # how many `columns` it takes, if more than one; None for any number
-    keys: tuple[str, ...] = ()  # which of range, by, predict and time it takes
+    keys: tuple[str, ...] = ()  # which of range, by, predict, time and margins it takes
     default_k = 0  # the size of its basis, if it takes `k`
     smallest_k, largest_k = 0, 500
     numeric = False  # its columns are numbers
@@ -33,6 +37,7 @@ class TermKind:
     surface = False  # its columns are the axes of a map
     random = False
     field = False  # it is a Gaussian field, whose range and variances are estimated
+    tensor = False  # it is a product of margins, each with a basis and a smoothing parameter
     crosses = False  # it is defined together with the main effects of its columns
     rank = 0  # its place in the papers' order of terms
 
@@ -102,6 +107,15 @@ class Spline(TermKind):
         return f"a thin-plate spline of {listing(term.names)} (k = {k})"
 
 
+def _check_cycle(table: Covariates, name: str, start: float, end: float) -> None:
+    values = table.numbers(name)
+    if values.min() < start or values.max() > end:
+        raise InputError(
+            f"{quoted(name)} runs from {values.min():g} to {values.max():g}, outside its cycle of "
+            f"{start:g} to {end:g}. Set the term's range to one whole cycle, such as [0, 24] for hours."
+        )
+
+
 class Cyclic(Spline):
     name, menu = "cyclic", "Cyclic smooth"
     keys, periodic = ("range",), True
@@ -109,12 +123,7 @@ class Cyclic(Spline):
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         start, end = self.cycle(term) or MONTH_RANGE
-        values = table.numbers(term.names[0])
-        if values.min() < start or values.max() > end:
-            raise InputError(
-                f"{quoted(term.column)} runs from {values.min():g} to {values.max():g}, outside its cycle of "
-                f"{start:g} to {end:g}. Set the term's range to one whole cycle, such as [0, 24] for hours."
-            )
+        _check_cycle(table, term.names[0], start, end)
         return Smooth.of(
             table, term.names, term.k or 0, lambda _, k: CyclicCubic.of(start, end, max(k, self.smallest_k))
         )
@@ -183,6 +192,61 @@ class Spatial(Spline):
         )
 
 
+class TensorProduct(TermKind):
+    """mgcv's `te`, which includes the main effects of its margins. Its `k` has the size of each margin."""
+
+    name, menu = "tensor", "Tensor product (te)"
+    one_column, most_columns, keys, rank = False, None, ("margins",), 1
+    numeric, levelled, tensor = True, False, True
+    function = "te"
+
+    def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
+        margins = []
+        for margin, names in term.margin_columns:
+            distinct = len(combine([table.numbers(name) for name in names])[1])
+            if distinct < margin.traits.smallest_k:
+                raise InputError(
+                    f"The term {term.title} needs at least {margin.traits.smallest_k} different values of "
+                    f"{listing(names)}, and the records have {distinct}. Remove the term, or relax the filters."
+                )
+            make: MarginMaker = thin_plate_margin if len(names) == 2 else cubic_margin
+            if margin.traits.periodic:
+                start, end = margin.range or MONTH_RANGE
+                _check_cycle(table, names[0], start, end)
+                make = partial(cyclic_margin, start, end)
+            margins.append(RotatedMargin.of(table, names, margin.k, make, centred=self.function == "ti"))
+        return Tensor.of(table, margins, interaction_only=self.function == "ti")
+
+    def mgcv(self, term: "Term", k: Any, rename: Rename = str) -> str:
+        margins = term.margins or ()
+        bases = ", ".join(f"'{margin.traits.mgcv}'" for margin in margins)
+        dimensions = ", ".join(str(margin.traits.dimension) for margin in margins)
+        sizes = ", ".join(map(str, k or [margin.k for margin in margins]))
+        return f"{self.function}({', '.join(map(rename, term.names))}, bs=c({bases}), d=c({dimensions}), k=c({sizes}))"
+
+    def label(self, term: "Term") -> str:
+        return f"{self.function}({', '.join(term.names)})"
+
+    def title(self, term: "Term") -> str:
+        margins = ("position" if set(names) == {"lon", "lat"} else ", ".join(names) for _, names in term.margin_columns)
+        return f"{' × '.join(margins)} ({self.function})"
+
+    def wording(self, term: "Term", k: Any) -> str:
+        sizes = k or [margin.k for margin in term.margins or ()]
+        margins = [
+            f"{margin.traits.wording} of {listing(names)} (k = {size})"
+            for (margin, names), size in zip(term.margin_columns, sizes, strict=True)
+        ]
+        return f"a {self.menu.lower().partition(' (')[0]} of {' with '.join(margins)}"
+
+
+class TensorInteraction(TensorProduct):
+    """mgcv's `ti`, which leaves the main effects to other terms."""
+
+    name, menu = "tensor-interaction", "Tensor-product interaction (ti)"
+    function = "ti"
+
+
 class RandomField(TermKind):
     """A lasting Matérn field and, unless its `time` is off, one that changes with each step of `by`."""
 
@@ -208,7 +272,5 @@ class RandomField(TermKind):
         )
 
 
-KINDS = {
-    kind.name: kind
-    for kind in (Factor(), Linear(), Spline(), Cyclic(), Random(), Interaction(), Spatial(), RandomField())
-}
+_KINDS = (Factor, Linear, Spline, Cyclic, Random, Interaction, Spatial, TensorProduct, TensorInteraction, RandomField)
+KINDS = {kind.name: kind() for kind in _KINDS}

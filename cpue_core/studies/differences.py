@@ -79,6 +79,7 @@ def _settings(recipe: Recipe, sections: Iterable[str]) -> Iterable[tuple[tuple[s
 
 def _term_text(term: Term) -> str:
     parts = [f"k = {term.k}"] if term.k else []
+    parts += [f"{margin.kind} margin with k = {margin.k}" for margin in term.margins or ()]
     if term.time:
         parts.append(f"time = {term.time}")
     if term.range:

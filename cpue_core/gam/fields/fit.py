@@ -16,7 +16,7 @@ from cpue_core.gam.fields.search import FieldSearch, Slopes
 from cpue_core.gam.fields.system import Plan
 from cpue_core.gam.fit import Fit, fit, layout_of, prior_floor
 from cpue_core.gam.linalg import one_thread
-from cpue_core.gam.smoothing import Penalties
+from cpue_core.gam.penalties import Penalties, penalties_of
 from cpue_core.support.arrays import Floats, Ints
 
 # The SD of a vague prior on the parameters' working scales, which bounds their effect where the data say nothing.
@@ -82,9 +82,8 @@ def fit_field(
             result[..., layout.spans[i]] = values[..., span]
         return result
 
-    smoothed = [others[i] for i in plain.strengths]
-    groups = tuple(layout.spans[i].start + np.flatnonzero(bases[i].penalized) for i in smoothed)
-    penalties = Penalties(groups, placed(plain.active, True), placed(plain.ridge))
+    penalties = Penalties(penalties_of(bases, layout), placed(plain.active, True), placed(plain.ridge))
+    smoothed = [group.term for group in penalties.groups]
     design, stages, priors, beta = (
         Design(blocks, layout),
         plan.stages(blocks, penalties.active),
@@ -92,7 +91,10 @@ def fit_field(
         placed(plain.beta),
     )
     weights = family.information(design.predict(beta) + (0 if offset is None else offset), plain.theta)
-    neutral = np.array([_neutral(bases[i], blocks[i], weights) for i in smoothed])
+    diagonal = np.zeros(layout.size)
+    for i in smoothed:
+        diagonal[layout.spans[i]] = _information(blocks[i], weights)
+    neutral = penalties.neutral_for(diagonal)
     lowest = [prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed] if prior_sd else neutral - 25
     bounds = np.vstack(
         [np.reshape(family.bounds, (-1, 2))[family.free], np.column_stack([lowest, neutral + 20]), priors.bounds]
@@ -100,7 +102,7 @@ def fit_field(
     if known is not None:
         bounds[len(family.free) :] = known[:, None]
     # A term that was shrunk to nothing starts where its gradient can still be felt.
-    rho = np.minimum(np.log(list(plain.strengths.values())), neutral + 4)
+    rho = np.minimum(plain.rho, neutral + 4)
     x = np.concatenate([plain.theta[family.free], rho, priors.start])
     search = FieldSearch(design, family, penalties, offset, plan, stages, priors, plain.theta, bounds)
     state, slopes, rounds = search.run(x, beta)
@@ -121,6 +123,7 @@ def fit_field(
         parameters=family.parameters(theta),
         estimated=plain.estimated,
         strengths=dict(zip(smoothed, np.exp(rho).tolist(), strict=True)),
+        rho=rho,
         edf=edf,
         criterion=slopes.criterion,
         log_likelihood=-family.evaluate(eta, theta)[0] - family.normalizer(theta),
@@ -138,11 +141,9 @@ def fit_field(
     return result, eta
 
 
-def _neutral(basis: Basis, block: Block, weights: Floats) -> float:
-    """The log λ at which a term's data and its penalty have about equal weight."""
-    totals = block.totals(block.scaled(weights))
-    diagonal = (totals @ (block.matrix * block.matrix))[basis.penalized]
-    return float(np.log(np.median(diagonal[diagonal > 0]))) if (diagonal > 0).any() else 0.0
+def _information(block: Block, weights: Floats) -> Floats:
+    """The diagonal of X'WX for one term."""
+    return block.totals(block.scaled(weights)) @ (block.matrix * block.matrix)
 
 
 def _spread(slopes: Slopes, is_inside: np.ndarray) -> Floats:

@@ -179,9 +179,6 @@ class FieldPrecision:
     def dense_inverse(self) -> Floats:
         return self.inverse.dense
 
-    def trace(self, columns: Ints) -> float:
-        return float(self.inverse.diagonal[columns].sum())
-
     def field_quadratic(self, block: Block, dense: Sequence[tuple[Block, Ints]]) -> Floats:
         """What the field adds to x'Σx on each row: its variance, and twice its covariance with the `dense` blocks."""
         total = np.zeros(len(block.codes))

@@ -23,8 +23,8 @@ from cpue_core.gam.fields.precision import FieldPrecision
 from cpue_core.gam.fields.prior import Prior, PriorFamily
 from cpue_core.gam.fields.system import Plan, Stage
 from cpue_core.gam.linalg import descent_step
+from cpue_core.gam.penalties import Penalties
 from cpue_core.gam.reml import NotConverged
-from cpue_core.gam.smoothing import Penalties
 from cpue_core.support import progress
 from cpue_core.support.arrays import Floats
 
@@ -162,10 +162,14 @@ class FieldSearch:
             pulls[i] = -design.project(score)
             gradient[i] = by_eta.gradient[i] + pulls[i] @ state.step + leverage @ weight / 2
         information[:free, :free] = by_eta.hessian
-        for i, (columns, strength) in enumerate(zip(groups, strengths, strict=True), free):
-            pulls[i, columns] = strength * beta[columns]
-            information[i, i] = pulls[i] @ beta / 2
-            gradient[i] = information[i, i] + (strength * precision.trace(columns) - len(columns)) / 2
+        rho = self.split(state.x)[1]
+        ranks = self.penalties.determinant_slopes(rho)[0]
+        for i, (group, strength, rank) in enumerate(zip(groups, strengths, ranks, strict=True), free):
+            pulls[i, group.columns] = strength * group.weighted(beta)
+            trace = group.weighted(precision.inverse.diagonal).sum()
+            gradient[i] = (pulls[i] @ beta + strength * trace - rank) / 2
+        smoothing, ridge = slice(free, own.start), self.penalties.ridge(rho)
+        information[smoothing, smoothing] = pulls[smoothing] / np.where(ridge > 0, ridge, 1) @ pulls[smoothing].T / 2
         pulls[own, span] = of_field = prior.pulls(beta[span])
         determinants = prior.determinant_slopes(precision.inverse.traces, precision.inverse.weighted)
         gradient[own] = (of_field @ beta[span] + determinants) / 2
