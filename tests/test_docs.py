@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from cpue_core import Recipe, analyse
+from cpue_core.index.change import trend
 from cpue_core.recipe import data, filters, model
 from cpue_core.recipe.section import Section
 from cpue_core.simulate.papers import EXAMPLES
-from cpue_core.studies.comparison import trend
 from tests.helpers import ROOT, cpue
 
 PAGES = {

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import typer
 
+from cpue_core.advice.recommended import recommend
+from cpue_core.advice.starter import Start, start_of, suited_family
 from cpue_core.commands.console import file_names, say
 from cpue_core.export.folder import write_folder
 from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.starter import Start, start_of, suited_family
 from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.logbook import Logbook
@@ -28,7 +29,9 @@ def print_recipe(files: list[str], recipe: Path | None, build: bool, out: Path |
     start = start_of(logbook, Recipe.load(recipe) if recipe else Recipe())
     _describe(Preparation(logbook, start.recipe), start)
     comments = {doubt.key: f"In doubt: {doubt.text()}" for doubt in start.doubts}
-    text = _reviewed(logbook, start.recipe, build).to_toml(comments).encode()
+    recommended = recommend(logbook, start.recipe)
+    say("Note", recommended.notes)
+    text = _reviewed(logbook, recommended.recipe, build).to_toml(comments).encode()
     if out:
         write_folder(out.parent, {out.name: text})
         typer.echo(f"Wrote the recipe to {out}")

@@ -11,7 +11,7 @@ from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric, is_text
 
 # Time is never coded, and nor is what the analysis makes or needs as a number.
-NEVER_CODED = word_set("year quarter year_quarter month day date lat lon effort effort_type targeting")
+NEVER_CODED = word_set("year quarter year_quarter month day date lat lon effort effort_type targeting targeting_effect")
 MOST_UNUSED_LEVELS = 5_000
 _PLACE_WORDS = word_set(
     "area areas region zone zona stratum strata cell celda grid square rectangle rect block ground grounds station "

@@ -16,13 +16,13 @@ from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure
 from cpue_core.figures.gated import gated
 from cpue_core.figures.wording import titled
+from cpue_core.index.change import rescaled
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import index_unit, rate_unit
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
-from cpue_core.studies.comparison import rescaled
 from cpue_core.studies.effects import coefficients, effect_keys, effect_table, shown_coefficients
 from cpue_core.studies.in_space import shown_centre, shown_density, shown_regions
 from cpue_core.studies.influence import influence, influential_terms

@@ -7,12 +7,12 @@ import pandas as pd
 
 from cpue_core.diagnostics.checks import STATUS, run_checks
 from cpue_core.figures.wording import PART_TITLES, number
+from cpue_core.index.change import trend
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import by_year, has_positions
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import effort_name, index_unit
-from cpue_core.studies.comparison import trend
 from cpue_core.studies.fingerprint import ground_size, grounds
 from cpue_core.studies.influence import influence
 from cpue_core.support.text import count_of, listing

@@ -8,12 +8,12 @@ import pandas as pd
 from cpue_core.confidentiality.gate import require_rows
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
 from cpue_core.figures.series import YEARS, lines, over_time, with_interval
+from cpue_core.index.change import rescaled
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import index_unit
 from cpue_core.studies.choice import index_steps
-from cpue_core.studies.comparison import rescaled
 from cpue_core.studies.in_space import has_local_trends, predicted_cells, shown_centre, shown_regions
 
 RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)

@@ -39,6 +39,10 @@ class Jackknife:
     alone: Any
     ridge: Floats
 
+    def moves(self, rows: Floats) -> Floats:
+        """How far each deletion moves `rows @ beta`. The rows may have entries for any random effect."""
+        return self.scores @ self.fit.precision.solve(rows)[:, : self.scores.shape[1]].T
+
     def apply(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """How far each deletion moves `rows @ beta`, then its model covariance from lone directions and from priors."""
         precision, width = self.fit.precision, len(self.ridge)

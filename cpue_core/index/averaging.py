@@ -8,6 +8,7 @@ from cpue_core.geo.grid import cell_codes, corner
 from cpue_core.geo.land import sea_area
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
+from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.model import TIME_STEPS, Index, Term
 from cpue_core.support.arrays import Floats, combine, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
@@ -15,7 +16,7 @@ from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import matching_levels
 
 QUANTILES = 20
-NEVER_PLACES = (*TIME_STEPS, "effort", "month", "quarter", "targeting", "vessel", "flag")
+NEVER_PLACES = (*TIME_STEPS, "effort", "month", "quarter", *TARGETING_COLUMNS, "vessel", "flag")
 WORDING = {
     "equal": "equal weight on each",
     "records": "weighted by their share of all records",

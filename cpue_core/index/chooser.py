@@ -10,6 +10,7 @@ from cpue_core.index.averaging import crossed_with_time, level_weights, spread_o
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.logbook.records import Records, level_label
+from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index, Term
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
@@ -77,6 +78,8 @@ class Chooser:
                     f"The index is predicted at {name} = {value:g}, outside the data's {values.min():g} to "
                     f"{values.max():g}."
                 )
+        elif name == TARGETING_EFFECT:
+            value, how = 0.0, "the fleet's average mix of tactics"
         elif self.index.method == "lsmeans":
             value, how = float(values.mean()), "the mean"
         else:

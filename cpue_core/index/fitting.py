@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cpue_core.gam.bases import Absent, Basis
 from cpue_core.gam.block import Block
@@ -85,8 +86,10 @@ class Fitter:
         warm: bool,
         column_keys: tuple[ColumnKey, ...] = (),
         grid: Grid | None = None,
+        targeting_error: pd.DataFrame | None = None,
     ) -> None:
-        self.grid = grid
+        """`targeting_error` is the covariance between years that the estimation of the targeting effect adds."""
+        self.grid, self.targeting_error = grid, targeting_error
         self.model, self.family, self.has_prior = model, model.traits, False
         self._given = self.catches = catches
         if self.family.presence_only:
@@ -106,7 +109,9 @@ class Fitter:
         self.parts = {part.name: part for part in parts}
 
     def with_model(self, model: Model) -> "Fitter":
-        other = Fitter(self._given, model, self._workshop, self._warm, self._column_keys, self.grid)
+        other = Fitter(
+            self._given, model, self._workshop, self._warm, self._column_keys, self.grid, self.targeting_error
+        )
         other.has_prior = self.has_prior
         return other
 

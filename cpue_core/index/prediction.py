@@ -72,8 +72,10 @@ def reference_rows(fitter: Fitter, reference: Reference) -> Records:
     return rows.with_columns(changing)
 
 
-def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Records, wanted: Mask) -> Prediction:
-    """`wanted` marks the rows that need a prediction; the others are zero."""
+def on_cells(
+    fitter: Fitter, fitted: PartFit, reference: Reference, rows: Records, wanted: Mask, time_shift: Floats
+) -> Prediction:
+    """`wanted` marks the rows that need a prediction; the others are zero. `time_shift` is added on the link scale."""
     fit, filled = fitted.fit, {}
     used: list[Block | None] = [fit.bases[0].block(rows)]
     for position, term in enumerate(fitted.terms, 1):
@@ -94,7 +96,8 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Record
         raise _confounded(fitter, fitted, row, np.unique(time[failing]), reference)
     shift, variance = random_spread(fitter, fitted, rows)
     field = None if fit.layout.field is None else used[fit.layout.field]
-    eta, ordinary, certain = design.predict(fit.beta), np.isnan(limits), np.bincount(time, limits == 1) > 0
+    eta = design.predict(fit.beta) + time_shift[time]
+    ordinary, certain = np.isnan(limits), np.bincount(time, limits == 1) > 0
     mean, slope = expected_mean(fitted, eta + shift, variance, reference.presence_offsets)
     extra: list[Filled | Curvature] = list(filled.values())
     at_mode = None
@@ -107,7 +110,9 @@ def on_cells(fitter: Fitter, fitted: PartFit, reference: Reference, rows: Record
     return Prediction(fitted, design, mean, ordinary * slope, certain, tuple(extra), at_mode)
 
 
-def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask) -> Prediction:
+def marginal_means(
+    fitter: Fitter, fitted: PartFit, reference: Reference, wanted: Mask, time_shift: Floats
+) -> Prediction:
     """Averages on the link scale, made term by term so that the full grid of levels is never built.
 
     These are the population marginal means of Searle, Speed and Milliken (1980): η[t] = mean(x) b, with the
@@ -142,7 +147,9 @@ def marginal_means(fitter: Fitter, fitted: PartFit, reference: Reference, wanted
     failing = ~fitted.fit.estimable(means) & ordinary
     if failing.any():
         raise _confounded(fitter, fitted, means[failing.argmax()], np.flatnonzero(failing), reference)
-    mean, slope = expected_mean(fitted, means @ fitted.fit.beta, np.zeros(count), reference.presence_offsets)
+    mean, slope = expected_mean(
+        fitted, means @ fitted.fit.beta + time_shift, np.zeros(count), reference.presence_offsets
+    )
     return Prediction(fitted, MeanRows(means, unknown), np.where(ordinary, mean, limits), ordinary * slope, limits == 1)
 
 

@@ -18,6 +18,7 @@ from cpue_core.index.reference import Reference, make_reference
 from cpue_core.index.statement import error_statement, index_statement
 from cpue_core.index.strata import empty_strata
 from cpue_core.index.surface import Estimates, Surface, rescaled_over
+from cpue_core.index.trip_mean import averages_trips, trip_mean
 from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.warnings import index_warnings
 from cpue_core.logbook.records import level_label
@@ -66,8 +67,10 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     totals = np.bincount(codes, catches.catch)
     caught = totals > 0
     places = None if index.method == "lsmeans" else reference.places
-    errors, constant = Uncertainty(fitter, fits, index), fitter.parts[fits[-1].name].constant
-    predictions, shares, filled = _predict(fitter, fits, reference, index, caught)
+    means = [trip_mean(fitter, fitted) if averages_trips(fitter.model, index) else None for fitted in fits]
+    shifts = [mean.shift if mean else np.zeros(len(caught)) for mean in means]
+    errors, constant = Uncertainty(fitter, fits, index, means), fitter.parts[fits[-1].name].constant
+    predictions, shares, filled = _predict(fitter, fits, reference, index, caught, shifts)
     surface = Surface(predictions, len(caught), shares, constant, errors)
     weights = np.ones(1) if places is None else places.weights
     has_field = any(fitted.field for fitted in fits)
@@ -114,17 +117,19 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
 
 
 def _predict(
-    fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index, caught: Mask
+    fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index, caught: Mask, shifts: Sequence[Floats]
 ) -> tuple[list[Prediction], Floats, Floats | None]:
     """Each part's predictions, the shares of a cell's rows, and the share of each time and cell without records."""
     crossed, places = any(term.crosses_time for term in fitter.model.terms), reference.places
     if index.method == "lsmeans":
-        predictions = [marginal_means(fitter, fitted, reference, caught) for fitted in fits]
+        predictions = [
+            marginal_means(fitter, fitted, reference, caught, shift) for fitted, shift in zip(fits, shifts, strict=True)
+        ]
         return predictions, np.ones(1), _empty_marginal_share(fitter, reference) if crossed else None
     rows, shares = reference_rows(fitter, reference), joint_shares(reference.weights)
     predictions, wanted = [], caught[rows.codes(fitter.model.time_step)]
-    for fitted in fits:
-        predictions.append(on_cells(fitter, fitted, reference, rows, wanted))
+    for fitted, shift in zip(fits, shifts, strict=True):
+        predictions.append(on_cells(fitter, fitted, reference, rows, wanted, shift))
         wanted = predictions[-1].mean > 0  # where nothing is ever caught, the positive mean is not needed
     if not crossed and index.method != "area" and fitter.grid is None:
         return predictions, shares, None

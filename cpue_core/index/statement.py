@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from cpue_core.index.averaging import WORDING
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.reference import Reference
+from cpue_core.index.terms import is_dependence_term
+from cpue_core.index.trip_mean import averages_trips
 from cpue_core.index.uncertainty import Uncertainty, cluster_columns
 from cpue_core.recipe.model import Index
 from cpue_core.support.text import count_of, listing
@@ -33,14 +37,24 @@ def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Referenc
     if reference.held:
         clauses.append(f"at {listing(reference.held, 50)}")
     zeroed = [term for term in model.terms if not term.is_predicted and any(term in fitted.terms for fitted in fits)]
-    if zeroed:
-        clauses.append(f"for a typical {listing(dict.fromkeys('-'.join(term.names) for term in zeroed), 50)}")
+    pooled = [term for term in zeroed if is_dependence_term(term) and averages_trips(model, index)]
+    if typical := dict.fromkeys("-".join(term.names) for term in zeroed if term not in pooled):
+        clauses.append(f"for a typical {listing(typical, 50)}")
+    if groups := dict.fromkeys(f"{'-'.join(term.names)}s" for term in pooled):
+        clauses.append(f"as the mean over {listing(groups, 50)}")
     if model.field and index.method != "lsmeans":
         clauses.append("with a bias correction for the uncertainty in the field")
     return ", ".join(clauses) + "."
 
 
 def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
+    statement = _source_of_errors(fitter, index, errors, cellwise)
+    if np.any(errors.of_targeting()) and not cellwise:
+        statement += " They include the uncertainty of the tactics."
+    return statement
+
+
+def _source_of_errors(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
     if errors.df is not None:
         unit = "-".join(cluster_columns(index, fitter.catches.records)) or "record"
         floor = ", but never below the model's own" if errors.floored else ""

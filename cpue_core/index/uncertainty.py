@@ -9,7 +9,9 @@ from cpue_core.gam.jackknife import Jackknife, jackknife
 from cpue_core.index.fitting import AtOptimum, Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.terms import is_dependence_term
+from cpue_core.index.trip_mean import TripMean
 from cpue_core.logbook.records import Records
+from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError
@@ -33,8 +35,10 @@ def cluster_codes(index: Index, records: Records) -> Ints:
 class Uncertainty:
     """`df` has the degrees of freedom of each time step's robust error, and `effective` its number of clusters."""
 
-    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], index: Index) -> None:
-        self._fitter, self._fits = fitter, fits
+    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], index: Index, means: Sequence[TripMean | None]) -> None:
+        """`means` has each part's shift to the mean over trips, if it has one."""
+        self._fitter, self._fits, self._means = fitter, fits, means
+        self._part_clusters: list[Ints] = []
         reweighted = [fitter.parts[fitted.name].reweighted for fitted in fits]
         states = [fitter.at_optimum(fitted) for fitted in fits] if any(reweighted) or index.errors == "robust" else []
         self._meats = [self._meat(fits[i], states[i]) if own else None for i, own in enumerate(reweighted)]
@@ -72,6 +76,7 @@ class Uncertainty:
                 own = own[part.within]
             if state.use is not None:
                 own, times = own[state.use], times[state.use]
+            self._part_clusters.append(own)
             shares, counts = concentration(own, times, weight, self.clusters, steps)
             effective = np.minimum(effective, counts)
             self._jackknives.append(jackknife(fitted.fit, state.blocks, state.score, weight, own, shares))
@@ -104,7 +109,7 @@ class Uncertainty:
     def covariance(self, gradients: Sequence[Floats], centring: Floats | None = None) -> Floats:
         """`centring` turns the quantities into their scaled form, which is what the floor applies to."""
         if not self._jackknives:
-            return self.from_model(gradients)
+            return self.from_model(gradients) + self._of_shifts(gradients)
         found = [one.apply(gradient) for one, gradient in zip(self._jackknives, gradients, strict=True)]
         # A cluster leaves both parts of a delta model at once, so their correlation is allowed for.
         moves, alone, prior = (np.sum(values, axis=0) for values in zip(*found, strict=True))
@@ -112,8 +117,36 @@ class Uncertainty:
         # What one cluster alone determines has the model's variance, enlarged as the rest of it is.
         expected = np.trace(model - alone - prior)
         ratio = max(np.trace(seen) / expected, 1.0) if expected > 1e-3 * np.trace(model) else 1.0
-        robust = seen + ratio * alone + prior
+        if any(self._means):
+            moves = moves + self._shift_moves(gradients)
+            seen = (self.clusters - 1) / self.clusters * moves.T @ moves
+        robust = seen + ratio * alone + prior + self._of_shifts(gradients)
         return _at_least(robust, model, centring) if self.floored else robust
+
+    def of_targeting(self) -> Floats | float:
+        """What the error of the targeting effect adds to the covariance of the log index."""
+        error, model = self._fitter.targeting_error, self._fitter.model
+        if error is None or TARGETING_EFFECT not in model.covariates:
+            return 0.0
+        years = np.floor(self._fitter.catches.records.levels(model.time_step).to_numpy(float))
+        return error.loc[years, years].to_numpy()
+
+    def _of_shifts(self, gradients: Sequence[Floats]) -> Floats | float:
+        """What the shifts to the mean over trips add. A shift acts as the intercept does, in its own time step."""
+        return sum(
+            np.outer(gradient[:, 0], gradient[:, 0]) * mean.covariance(with_noise=not self._jackknives)
+            for mean, gradient in zip(self._means, gradients, strict=True)
+            if mean
+        )
+
+    def _shift_moves(self, gradients: Sequence[Floats]) -> Floats | float:
+        """How far leaving out each cluster moves the quantities through those shifts."""
+        parts = zip(self._means, self._jackknives, self._part_clusters, gradients, strict=True)
+        return sum(
+            mean.deletions(deleted.moves(mean.mean_rows), clusters) * gradient[:, 0]
+            for mean, deleted, clusters, gradient in parts
+            if mean
+        )
 
 
 def concentration(clusters: Ints, times: Ints, weight: Floats, count: int, steps: int) -> tuple[Floats, Floats]:

@@ -14,14 +14,14 @@ from cpue_core.reading.roles.casting import Reach
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_key, species_of
 from cpue_core.reading.table import Table, missing_header
-from cpue_core.recipe.data import ROLES, Columns, Reading
+from cpue_core.recipe.data import ROLES, TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Columns, Reading
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted
 from cpue_core.support.values import as_numbers, is_numeric
 
 # A column of the file that is called trip keeps its name.
-RESERVED = (*(role for role in ROLES if role != TRIP), "year_quarter", "targeting")
+RESERVED = (*(role for role in ROLES if role != TRIP), "year_quarter", *TARGETING_COLUMNS)
 
 
 @dataclass
@@ -135,7 +135,12 @@ class Dataset:
 
 
 def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
-    if name == "targeting":
+    if name == TARGETING_EFFECT:
+        return InputError(
+            f'{needed_by} uses {TARGETING_EFFECT}, which only the targeting method "mixture" makes. Choose that '
+            "method, or remove that use of it."
+        )
+    if name == TACTIC:
         return InputError(
             f"{needed_by} uses targeting, but none is set up. Set up targeting, or remove that use of it."
         )

@@ -1,4 +1,4 @@
-"""Columns made from others: sums of catches, areas, grid cells and bins."""
+"""Columns made from others: sums of catches, areas, grid cells, bins and each vessel's mean year."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -11,7 +11,7 @@ from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
-from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum
+from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum, VesselMeanYear
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, listing, quoted
@@ -90,6 +90,12 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
             for position, cells in enumerate(rule.cells.values()):
                 codes[in_cells(lon, lat, rule.size, cells)] = position
             return relabelled(np.where(np.isnan(lon + lat), -1, codes), names, sort=False)
+        case VesselMeanYear():
+            if "vessel" not in records:
+                raise missing_column("vessel", needed_by, records.names)
+            years = pd.Series(numbers("year"))
+            # Records with no vessel get their own mean, so that this column sets none of them aside.
+            return years.groupby(records.codes("vessel")).transform("mean").round(6).to_numpy()
         case GridCells():
             codes, corners = pd.factorize(corner(numbers("lon"), rule.size) + 1j * corner(numbers("lat"), rule.size))
             centres = corners + rule.size / 2 * (1 + 1j)
@@ -123,5 +129,7 @@ def describe_derived(rule: Derived) -> str:
             return f"{rule.name} divides the fishing grounds into {listing([*regions, ELSEWHERE], 50)}."
         case GridCells():
             return f"{rule.name} is the {rule.size:g}° grid cell."
+        case VesselMeanYear():
+            return f"{rule.name} is the mean year of each vessel's records (Mundlak 1978)."
         case Bins():
             return f"{rule.name} is {rule.column} cut at {listing(rule.breaks, 50)}."

@@ -11,8 +11,8 @@ from cpue_core.logbook.quality import spelling_variants
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.sample import Sample
 from cpue_core.pipeline.suspects import suspects
-from cpue_core.reading.species import species_of
-from cpue_core.recipe.data import Sum
+from cpue_core.pipeline.targeting_species import own_species
+from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import label, listing, quoted
@@ -21,15 +21,6 @@ from cpue_core.support.text import label, listing, quoted
 def cautions(data: Preparation, sample: Sample, fits: Sequence[PartFit], result: Standardized) -> list[str]:
     warnings = [*_about_data(data, sample), *_about_model(data.recipe, sample, fits), *result.warnings]
     return list(dict.fromkeys(map(data.gate.text, warnings)))
-
-
-def own_species(recipe: Recipe) -> list[str]:
-    """The targeting columns that are the modelled species, in any unit, or a part of it."""
-    parts = [
-        name for r in recipe.derived if isinstance(r, Sum) and r.name == recipe.model.species for name in r.columns
-    ]
-    codes = {species_of(name).code for name in (recipe.model.species, *parts)}
-    return [name for name in (recipe.targeting.species if recipe.targeting else ()) if species_of(name).code in codes]
 
 
 def _about_data(data: Preparation, sample: Sample) -> list[str]:
@@ -95,9 +86,12 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
         other = "Poisson or negative binomial" if power == POWER_BOUNDS[0] else "gamma or delta-gamma"
         warnings.append(f"The Tweedie power ended at its bound of {label(power)}. The {other} family may suit better.")
     if "targeting" in model.covariates and own_species(recipe):
+        remedy = "Compare with that species left out of the targeting"
+        if TARGETING_EFFECT in recipe.targeting_columns:
+            remedy = f"Use {TARGETING_EFFECT} in its place"
         warnings.append(
             f"Targeting is built partly from {model.species} itself, so it can absorb part of that species' real "
-            "trend and hide it. Compare with that species left out of the targeting."
+            f"trend and hide it. {remedy}."
         )
     if (
         model.presence_link == "cloglog"

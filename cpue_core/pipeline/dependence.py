@@ -61,9 +61,9 @@ def allows_for_dependence(recipe: Recipe) -> bool:
 
 
 def with_dependence(data: Preparation, recipe: Recipe) -> Recipe:
-    """With random trips and vessel-years, and with errors that are robust to whole vessels if there are enough."""
+    """With random trips and vessel-years, the mean over them, and errors that are robust if vessels are many."""
     terms = (*recipe.model.terms, *lacking_terms(data, recipe.model.terms))
-    index = recipe.index
+    index = recipe.index.changed(trips="mean")
     if index.errors != "robust":
         robust = group_count(data.selection.records, ["vessel"]) >= FEWEST_VESSELS
         index = index.changed(errors="robust", cluster="vessel") if robust else index.changed(errors="delta")

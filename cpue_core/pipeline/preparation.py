@@ -10,24 +10,27 @@ from cpue_core.confidentiality.gate import Gate
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
 from cpue_core.confidentiality.rule import Rule
-from cpue_core.index.fitting import ColumnKey, Workshop
+from cpue_core.index.fitting import ColumnKey, Fitter, Workshop
 from cpue_core.index.reference import needed_columns
 from cpue_core.logbook.dataset import Dataset, identify, missing_column
+from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection, select
 from cpue_core.pipeline.protection import Protection, coded_selection, rule_of
 from cpue_core.pipeline.resolve import resolved
 from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
 from cpue_core.pipeline.steps import key_of, step
+from cpue_core.pipeline.targeting_species import mixture_species
 from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
 from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, sources, store
 from cpue_core.reading.roles.casting import Reach
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
-from cpue_core.recipe.data import Sum
+from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
+from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect, fit_mixture
 from cpue_core.targeting.tactics import Clusters, Tactics, cluster, number_tactics
 
 T = TypeVar("T")
@@ -107,11 +110,27 @@ class Preparation:
         """The records that have a catch of the species, whatever the model."""
         return usable_catches(self.selection, self.recipe.model)
 
-    @step("selection", "recipe.targeting")
+    @lazy
+    def mixture_species(self) -> tuple[str, ...]:
+        return mixture_species(self.own_recipe)
+
+    @step("named_selection", "own_recipe.targeting", "mixture_species")
+    def mixture(self) -> MixtureResult | None:
+        """It has no label in it, and so serves both with and without protection. None under any other method."""
+        settings = self.own_recipe.targeting
+        if settings is None or not settings.is_mixture:
+            return None
+        return fit_mixture(self.named_selection, self.mixture_species, settings.clusters)
+
+    @step("mixture", "own_recipe.model.species")
+    def targeting_effect(self) -> TargetingEffect | None:
+        return self.mixture.effect_on(self.own_recipe.model.species) if self.mixture else None
+
+    @step("selection", "recipe.targeting", "mixture_species")
     def clusters(self) -> Clusters:
         if self.recipe.targeting is None:
             raise missing_column("targeting", "The model", [])
-        return cluster(self.selection, self.recipe.targeting)
+        return cluster(self.selection, self.recipe.targeting, self.mixture)
 
     @step("clusters", "usable")
     def tactics(self) -> Tactics:
@@ -119,7 +138,10 @@ class Preparation:
 
     @step("tactics")
     def with_tactics(self) -> Sample:
-        return self.usable.with_column("targeting", self.tactics.column, self.selection)
+        sample = self.usable.with_column(TACTIC, self.tactics.column, self.selection)
+        if self.targeting_effect is None:
+            return sample
+        return sample.with_column(TARGETING_EFFECT, self.targeting_effect.values, self.selection)
 
     @step("usable", "gaps", "column_keys")
     def sample(self) -> Sample:
@@ -146,12 +168,20 @@ class Preparation:
 
     @property
     def uses_tactics(self) -> bool:
-        return "targeting" in needed_columns(self.recipe.model, self.recipe.index)
+        return not set(TARGETING_COLUMNS).isdisjoint(needed_columns(self.recipe.model, self.recipe.index))
 
     @property
     def column_keys(self) -> tuple[ColumnKey, ...]:
         """The columns that can change while the records stay the same, each with what it depends on."""
-        return (ColumnKey("targeting", key_of(self, "tactics")),) if self.uses_tactics else ()
+        if not self.uses_tactics:
+            return ()
+        return tuple(ColumnKey(name, key_of(self, "tactics")) for name in TARGETING_COLUMNS)
+
+    def fitter(self, warm: bool = False, grid: Grid | None = None) -> Fitter:
+        """For the recipe's model on its sample. Nothing is fitted yet."""
+        catches = self.sample.catches
+        error = self.targeting_effect.covariance if self.uses_tactics and self.targeting_effect else None
+        return Fitter(catches, self.recipe.model, self.workshop, warm, self.column_keys, grid, error)
 
     @lazy
     def species(self) -> tuple[str, ...]:

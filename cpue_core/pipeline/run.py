@@ -7,7 +7,6 @@ import pandas as pd
 
 from cpue_core.index.deviance import sequential_table
 from cpue_core.index.estimate import Estimate, estimate
-from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.pipeline.cautions import cautions
 from cpue_core.pipeline.grid import grid_of
@@ -60,7 +59,7 @@ class Run:
         if grid is not None:
             self.recipe = self.recipe.with_value(("index", "grid"), data.gate.text(grid.name))
         self.sample, self.grid = data.sample, grid_of(data, grid) if grid else None
-        self.fitter = Fitter(self.sample.catches, model, data.workshop, warm, data.column_keys, self.grid)
+        self.fitter = data.fitter(warm, self.grid)
         self.gate = data.gate.on(self.sample.catches)
         found = _estimate(self)
         self.fits, self.result = found.fits, shown_result(found.result, self.gate)

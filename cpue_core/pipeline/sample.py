@@ -10,6 +10,7 @@ from cpue_core.index.terms import check_term
 from cpue_core.logbook.dataset import RESERVED, missing_column
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches
+from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Model
 from cpue_core.support.arrays import Floats
@@ -83,8 +84,9 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
     numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
     gaps = []
     for name in sorted(needed):
-        if name == "targeting":
-            species = recipe.targeting.species if recipe.targeting else ()
+        if name in TARGETING_COLUMNS:
+            # The mixture does without a catch that is unknown.
+            species = recipe.targeting.species if recipe.targeting and not recipe.targeting.is_mixture else ()
             if not all((selection.catch(column, "targeting.species") >= 0).all() for column in species):
                 gaps.append(Gap(name, True, species))
         elif (name in numeric and is_text(records[name])) or records[name].hasnans:
@@ -95,7 +97,7 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
 def _check_columns(selection: Selection, recipe: Recipe, needed: list[str]) -> None:
     model, index, records = recipe.model, recipe.index, selection.records
     for name in needed:
-        if name not in records and not (name == "targeting" and recipe.targeting):
+        if name not in records and name not in recipe.targeting_columns:
             raise missing_column(name, "The model", records.names)
     for name in index.cluster_columns:
         if name not in records:
@@ -110,5 +112,5 @@ def _check_columns(selection: Selection, recipe: Recipe, needed: list[str]) -> N
             f"{model.species} is the catch being modelled, so it cannot also be a covariate. Remove that term."
         )
     for term in model.terms:
-        if "targeting" not in term.names:
+        if set(TARGETING_COLUMNS).isdisjoint(term.names):
             check_term(term, records)

@@ -15,7 +15,7 @@ from cpue_core.pipeline.steps import step
 from cpue_core.reading.roles.catch import is_catch
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.species import is_derived, is_rate, species_of
-from cpue_core.recipe.data import Bins, Sum
+from cpue_core.recipe.data import Bins, Sum, VesselMeanYear
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
 from cpue_core.support.text import word_set, words
@@ -63,7 +63,9 @@ def spare_terms(data: Preparation) -> list[Term]:
         if name not in (*made, "flag", "effort", "quarter") and _is_unsuitable(records, name, catches):
             continue
         is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
-        if is_numeric(column) and not is_code and distinct > MOST_LEVELS:
+        if any(isinstance(rule, VesselMeanYear) and rule.name == name for rule in data.recipe.derived):
+            terms.append(Term(kind="linear", column=name))
+        elif is_numeric(column) and not is_code and distinct > MOST_LEVELS:
             terms.append(Term(kind="smooth", column=name, k=6))
         elif distinct <= min(300, len(column) / 3):
             terms.append(Term(kind="factor", column=name))

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.spare_terms import spare_terms
+from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Targeting
+from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 
-TARGETING = Term(kind="factor", column="targeting")
+TARGETING = Term(kind="factor", column=TACTIC)
+MIXTURE_TARGETING = Term(kind="linear", column=TARGETING_EFFECT)
 _TARGETING_RANK = 2  # after position and before interactions, as in the papers
 
 
@@ -32,8 +35,8 @@ class Switches:
         with suppress(InputError):  # the page that the fault concerns shows it
             known, spare = set(data.selection.records.names), list(spare_terms(data))
             if data.given.targeting:
-                known.add("targeting")
-                spare.append(TARGETING)
+                known.update(data.given.targeting_columns)
+                spare.append(targeting_term(data.given.targeting))
             terms = [
                 term
                 for term in terms
@@ -84,6 +87,24 @@ class Switches:
         return Switches(tuple(dict.fromkeys(terms)), (), seasonal).with_active([*active, *returning])
 
 
+def targeting_term(settings: Targeting) -> Term:
+    """The term by which a method's tactics enter the model."""
+    return MIXTURE_TARGETING if settings.is_mixture else TARGETING
+
+
+def with_term(recipe: Recipe, term: Term) -> Recipe:
+    """With one more term, in the papers' order."""
+    terms = recipe.model.terms
+    return recipe.changed(model=recipe.model.changed(terms=Switches(terms, terms).added(term).active))
+
+
+def without_targeting(recipe: Recipe) -> Recipe:
+    """With no method of targeting, and nothing that needs one."""
+    terms = [term for term in recipe.model.terms if set(TARGETING_COLUMNS).isdisjoint(term.covariates)]
+    at = {name: value for name, value in recipe.index.at.items() if name not in TARGETING_COLUMNS}
+    return recipe.changed(targeting=None, model=recipe.model.changed(terms=terms), index=recipe.index.changed(at=at))
+
+
 def _has_columns_of(terms: Iterable[Term], term: Term) -> bool:
     return any(set(other.covariates) == set(term.covariates) for other in terms)
 
@@ -92,7 +113,7 @@ def _place(terms: Sequence[Term], term: Term) -> int:
     """The papers' order: time and other covariates, position, targeting, interactions, then random effects."""
 
     def rank(term: Term) -> int:
-        return term.traits.rank or (_TARGETING_RANK if term.column == "targeting" else 0)
+        return term.traits.rank or (_TARGETING_RANK if term.column in TARGETING_COLUMNS else 0)
 
     return next((position for position, other in enumerate(terms) if rank(other) > rank(term)), len(terms))
 

@@ -6,6 +6,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from cpue_core.recipe.section import Cells, CellSize, Name, Names, Number, Section
 
+# The columns that targeting makes: each record's tactic, and the mixture's log catchability for the modelled species.
+TACTIC, TARGETING_EFFECT = "targeting", "targeting_effect"
+TARGETING_COLUMNS = (TACTIC, TARGETING_EFFECT)
+MOST_TACTICS = 6
 BlankMeans = Literal["zero", "missing"]
 # One column with the date and the time, or with the time alone; or a date column and a time column.
 Stamp = str | Annotated[tuple[Name, ...], Field(max_length=2)]
@@ -41,6 +45,7 @@ class Reading(Section):
     blank_catch: BlankMeans | None = None
     absent_species: dict[str, BlankMeans] = Field(default_factory=dict)
     blank_vessel: Literal["missing", "unknown"] | None = None
+    sampling: Literal["fishery", "survey"] | None = None
     vessel_names: dict[str, str] = Field(default_factory=dict)
 
 
@@ -134,12 +139,19 @@ class Bins(Section):
     breaks: Annotated[tuple[Number, ...], Field(min_length=1), AfterValidator(_increasing)]
 
 
-Derived = Annotated[Sum | Areas | GridCells | Regions | Bins, Field(discriminator="kind")]
+class VesselMeanYear(Section):
+    """The mean year of each vessel's records. As a covariate, it lets later vessels be better (Mundlak 1978)."""
+
+    kind: Literal["vessel-mean-year"]
+    name: Name
+
+
+Derived = Annotated[Sum | Areas | GridCells | Regions | Bins | VesselMeanYear, Field(discriminator="kind")]
 MadeFromPosition = Areas | GridCells | Regions
 
 
 class Targeting(Section):
-    method: Literal["pca-clara", "kmeans", "ward", "ratio"]
+    method: Literal["pca-clara", "kmeans", "ward", "ratio", "mixture"]
     species: Annotated[tuple[Name, ...], Field(min_length=2)]
     clusters: Annotated[int, Field(ge=2, le=20)] | None = None
 
@@ -149,4 +161,10 @@ class Targeting(Section):
             raise ValueError("a species is listed twice")
         if self.method == "ratio" and len(self.species) != 2:
             raise ValueError("the ratio A / (A + B) takes exactly two species")
+        if self.is_mixture and (self.clusters or 0) > MOST_TACTICS:
+            raise ValueError(f"the mixture takes at most {MOST_TACTICS} tactics")
         return self
+
+    @property
+    def is_mixture(self) -> bool:
+        return self.method == "mixture"

@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 from pydantic import field_validator
 
-from cpue_core.recipe.data import Columns, Derived, Reading, Targeting
+from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, Columns, Derived, Reading, Targeting
 from cpue_core.recipe.filters import REDACTED, Filter
 from cpue_core.recipe.model import Export, Index, Model, Several
 from cpue_core.recipe.section import Section
@@ -81,6 +81,13 @@ class Recipe(Section):
             else:
                 lines += [*_comment(REDACTED if key == "redacted" else ""), *_assignments({key: value})]
         return "\n".join(lines) + "\n"
+
+    @property
+    def targeting_columns(self) -> tuple[str, ...]:
+        """The columns that its targeting makes."""
+        if self.targeting is None:
+            return ()
+        return TARGETING_COLUMNS if self.targeting.is_mixture else (TACTIC,)
 
     def require_unredacted(self) -> None:
         if self.redacted:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cpue_core.gam.fields.basis import Dynamics
+from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.families import FAMILIES, CatchFamily
 from cpue_core.recipe.margin_kinds import MARGINS, MONTH_RANGE, MarginKind, usual_margins
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
@@ -237,6 +238,10 @@ class Model(Section):
         return tuple(dict.fromkeys(name for term in self.terms for name in term.covariates))
 
     @property
+    def has_targeting(self) -> bool:
+        return not set(TARGETING_COLUMNS).isdisjoint(self.covariates)
+
+    @property
     def field(self) -> Term | None:
         return next((term for term in self.terms if term.traits.field), None)
 
@@ -336,6 +341,6 @@ class Several(Section):
             raise ValueError("give species, by or both")
         if len(set(self.species)) < len(self.species):
             raise ValueError("a species is listed twice")
-        if self.by in (*TIME_STEPS, "targeting"):
+        if self.by in (*TIME_STEPS, *TARGETING_COLUMNS):
             raise ValueError(f"the records cannot be split by {self.by}; choose a column of fleets or regions")
         return self

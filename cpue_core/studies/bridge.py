@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from cpue_core.index.change import rescaled, trend
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
@@ -14,7 +15,7 @@ from cpue_core.reading.logbook import Source
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels
-from cpue_core.studies.comparison import largest_shift, rescaled, trend
+from cpue_core.studies.comparison import largest_shift
 from cpue_core.studies.differences import changes, shown_recipe
 from cpue_core.studies.earlier_run import EarlierRun
 from cpue_core.studies.newcomers import REVISED_COLUMNS, newcomers, revised_steps

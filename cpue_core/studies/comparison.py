@@ -3,13 +3,11 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from cpue_core.index.standardize import time_of
-from cpue_core.logbook.records import level_label
+from cpue_core.index.change import largest_change, time_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.reading.logbook import Input, Logbook, logbook_checksum
@@ -168,40 +166,6 @@ def _change_or_nan(before: pd.DataFrame, after: pd.DataFrame) -> float:
         return np.nan
 
 
-def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, float]:
-    """The time at which two indices differ most once on one scale, and the relative change there."""
-    table = rescaled({"before": before, "after": after})
-    change = (table["after"] / table["before"].where(table["before"] > 0) - 1).dropna()
-    return float(change.abs().idxmax()), float(change[change.abs().idxmax()])
-
-
-def in_complete_years(table: pd.DataFrame) -> pd.Series:
-    """The rows of the usual quarters, in the years that have them all. Other years would be biased by the season."""
-    if "quarter" not in table:
-        return pd.Series(True, table.index)
-    counts = table["quarter"].value_counts()
-    usual = table["quarter"].isin(counts.index[counts >= min(table["year"].nunique() / 2, counts.max())])
-    return usual & (usual.groupby(table["year"]).transform("sum") == table["quarter"][usual].nunique())
-
-
-def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """A column for each index, divided by its mean over the time steps that all have.
-
-    If some are annual, quarterly ones are first averaged within each complete year.
-    """
-    quarterly = all("quarter" in table for table in indices.values())
-    if not quarterly:
-        indices = {name: table[in_complete_years(table)] for name, table in indices.items()}
-    series = {
-        name: table["index"].groupby(time_of(table) if quarterly else table["year"].to_numpy(float)).mean().dropna()
-        for name, table in indices.items()
-    }
-    common = reduce(pd.Index.intersection, (values.index for values in series.values()))
-    if not len(common) or not all(values[common].mean() > 0 for values in series.values()):
-        raise InputError("The indices have no year with a catch in common, so they cannot be put on one scale.")
-    return pd.DataFrame({name: v / v[common].mean() for name, v in series.items()}).sort_index().rename_axis("time")
-
-
 def read_index(file: Input, reading: Reading | None = None) -> dict[str, pd.DataFrame]:
     """An earlier index: a table for each numeric column that could be it, the likeliest first."""
     dataset = Preparation(Logbook(file), Recipe(reading=reading or Reading())).dataset
@@ -225,20 +189,6 @@ def read_index(file: Input, reading: Reading | None = None) -> dict[str, pd.Data
     likely = ("index", "standardized", "standardised", "stdcpue", "cpue", "scaled", "obs")
     headers.sort(key=lambda h: likely.index(fold(h)) if fold(h) in likely else len(likely) + h.startswith("column "))
     return {h: pd.DataFrame({**times, "index": records.numbers(dataset.names[h])}) for h in headers}
-
-
-def trend(table: pd.DataFrame) -> float:
-    """The relative change from the first time step to the last, along a straight line through the log index."""
-    caught = table[table["index"] > 0]
-    if len(caught) < 2:
-        return np.nan
-    time = time_of(caught)
-    return float(np.expm1(np.polyfit(time - time.mean(), np.log(caught["index"]), 1)[0] * np.ptp(time)))
-
-
-def time_label(time: float, *tables: pd.DataFrame) -> str:
-    """A time that `rescaled` gives for these indices."""
-    return level_label("year_quarter" if all("quarter" in table for table in tables) else "year", time)
 
 
 def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, str]:

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from cpue_core.index.change import trend
 from cpue_core.index.standardize import time_of
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.resolve import with_own_names
@@ -15,7 +16,6 @@ from cpue_core.pipeline.switches import Switches
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import MOST_SWITCHES, Term
 from cpue_core.studies.choice import time_terms
-from cpue_core.studies.comparison import trend
 from cpue_core.studies.omitted import shift_of, unused_terms
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError

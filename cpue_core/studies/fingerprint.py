@@ -13,6 +13,7 @@ from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.pipeline.run import Run, remembered
+from cpue_core.recipe.data import TARGETING_COLUMNS, VesselMeanYear
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.studies.stored import Stored
 from cpue_core.support.arrays import Floats, Ints
@@ -21,7 +22,7 @@ from cpue_core.support.values import is_text, level_key
 MOST_LEVELS = 2_000
 _ROLES = ("year", "month", "date", "lon", "lat", "vessel", "effort")
 # Trips and tactics are numbered anew for each logbook.
-_RENUMBERED = (TRIP, OTHER_TRIP, "targeting")
+_RENUMBERED = (TRIP, OTHER_TRIP, *TARGETING_COLUMNS)
 
 
 class Fingerprint(Stored):
@@ -55,7 +56,9 @@ def fingerprint(run: Run) -> Fingerprint:
     records, recipe = named_records(run), run.data.own_recipe
     species = [recipe.model.species, *(recipe.targeting.species if recipe.targeting and run.data.uses_tactics else ())]
     wanted = dict.fromkeys([*_ROLES, *recipe.model.covariates, *species])
-    columns = [name for name in wanted if name in records and name not in _RENUMBERED]
+    # A vessel's mean year changes with each year that is added, although no record does.
+    changing = {*_RENUMBERED, *(rule.name for rule in recipe.derived if isinstance(rule, VesselMeanYear))}
+    columns = [name for name in wanted if name in records and name not in changing]
     steps = step_checksums(run, columns)
     salt = hashlib.sha256("".join(steps.values()).encode()).hexdigest()[:16]
     size = ground_size(records)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import AwareDatetime, Field, model_validator
 
+from cpue_core.index.change import trend
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum
 from cpue_core.recipe.document import Recipe
-from cpue_core.studies.comparison import TREND, largest_shift, trend
+from cpue_core.studies.comparison import TREND, largest_shift
 from cpue_core.studies.differences import changes, shown_recipe
 from cpue_core.studies.stored import Stored, StoredIndex
 from cpue_core.support.errors import InputError

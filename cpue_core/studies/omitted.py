@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue_core.index.change import largest_change, trend
 from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
-from cpue_core.pipeline.cautions import own_species
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered_numbers
 from cpue_core.pipeline.switches import Switches
+from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
-from cpue_core.studies.comparison import largest_change, trend
 from cpue_core.studies.term_tests import is_dependent, tests_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing

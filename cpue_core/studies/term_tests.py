@@ -2,38 +2,23 @@
 
 A label that is constant within a trip looks significant whenever trips differ. So each term is tested in a model
 that has random trips, vessel-years and vessels at every step, whatever their place in the recipe.
-
-Derived trips are inexact, and then random effects alone are not enough. So each statistic is also divided by the
-term's design effect, if that is over one: its robust variance by vessel-year over its model variance, averaged
-over its coefficients (Rao and Scott 1984).
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from cpue_core.diagnostics.dependence import correlations
-from cpue_core.gam.fit import pearson_statistic
-from cpue_core.gam.jackknife import Jackknife, jackknife
-from cpue_core.gam.working import WorkingModel
-from cpue_core.index.deviance import single_term_table, variance_test
-from cpue_core.index.fitting import AtOptimum, Fitter
-from cpue_core.index.part_fit import PartFit
-from cpue_core.index.parts import subset
+from cpue_core.index.deviance import single_term_table
+from cpue_core.index.part_tests import UNTESTED, PartTests, Result
 from cpue_core.index.terms import is_dependence_term
-from cpue_core.index.uncertainty import cluster_columns, concentration
+from cpue_core.index.uncertainty import cluster_columns
 from cpue_core.pipeline.dependence import lacking_terms
 from cpue_core.pipeline.run import Run, remembered, remembered_numbers
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import combine, seeded_subset
 from cpue_core.support.errors import InputError
 
-FEWEST_CLUSTERS = 30
-MOST_COLUMNS = 60  # of a term, from which its design effect is estimated
-Result = dict[str, float | str]
-UNTESTED: Result = {"test": "not possible", "statistic": np.nan, "p_value": np.nan}
 NOTE = "Tests allow for trips and vessel-years, which are in the model at every step."
 
 
@@ -44,95 +29,6 @@ def is_dependent(run: Run) -> bool:
     if reweighted or model.field or run.recipe.index.errors == "robust" or any(map(is_dependence_term, model.terms)):
         return True
     return any(one.is_ignored for one in correlations(run))
-
-
-def _jackknife(fitter: Fitter, fitted: PartFit, state: AtOptimum) -> Jackknife | None:
-    """By vessel-year, or failing that by trip. None if the model has neither, or too few."""
-    records = fitter.parts[fitted.name].records
-    for term in sorted(filter(is_dependence_term, fitted.terms), key=lambda term: "vessel" not in term.names):
-        clusters = combine([subset(records.codes(name), state.use) for name in term.names])[0]
-        if clusters.max() + 1 >= FEWEST_CLUSTERS:
-            times = subset(records.codes(fitter.model.time_step), state.use)
-            shares = concentration(clusters, times, state.weight, clusters.max() + 1, times.max() + 1)[0]
-            return jackknife(fitted.fit, state.blocks, state.score, state.weight, clusters, shares)
-    return None
-
-
-class PartTests:
-    """One part's fixed terms, compared on the working model of its full fit. Its `kept` effects never leave."""
-
-    def __init__(self, fitter: Fitter, fitted: PartFit) -> None:
-        state = fitter.at_optimum(fitted)
-        self.fitter, self.fitted = fitter, fitted
-        self.kept = [term for term in fitted.terms if not term.is_predicted or term.traits.field]
-        self._working = WorkingModel(fitted.fit, state.blocks, state.score, state.weight)
-        self._measured: dict[frozenset[Term], tuple[float, np.ndarray]] = {}
-        self._effects: dict[Term, float] = {}
-        self._jackknife, self._dispersion = _jackknife(fitter, fitted, state), 1.0
-        if self._jackknife is None and not fitted.fit.parameters and not fitted.is_presence:
-            # A Poisson has no dispersion of its own.
-            pearson = pearson_statistic(state.family, state.eta, state.theta)
-            self._dispersion = max(pearson / max(fitted.count - fitted.edf, 1), 1.0)
-        if state.family.weights is not None and fitter.parts[fitted.name].reweighted:
-            self._dispersion = float(np.mean(state.family.weights**2))
-
-    def _design_effect(self, term: Term) -> float:
-        fit = self.fitted.fit
-        span = fit.layout.spans[self.fitted.terms.index(term) + 1]
-        columns = span.start + np.flatnonzero(fit.active[span])[:MOST_COLUMNS]
-        if self._jackknife is None or term.traits.random or not len(columns):
-            return self._dispersion
-        if term not in self._effects:
-            rows = np.zeros((len(columns), fit.layout.size))
-            rows[np.arange(len(columns)), columns] = 1
-            (moves, alone, prior), model = self._jackknife.apply(rows), fit.covariance(rows)
-            scale = np.diag(model) ** -0.5
-            inverse = np.outer(scale, scale) * np.linalg.pinv(model * np.outer(scale, scale), hermitian=True)
-            expected = np.sum(inverse * (model - alone - prior))
-            ratio = np.sum(inverse * (moves.T @ moves)) / expected if expected > 1e-3 else 1.0
-            self._effects[term] = max(float(ratio), 1.0)
-        return self._effects[term]
-
-    def _measure(self, terms: Collection[Term]) -> tuple[float, np.ndarray]:
-        key = frozenset(term for term in self.fitted.terms if term in terms or term in self.kept)
-        if key not in self._measured:
-            self._measured[key] = self._working.measure([self.fitted.terms.index(term) + 1 for term in key])
-        return self._measured[key]
-
-    def criterion(self, terms: Collection[Term], penalty: float) -> float:
-        """−2 log-likelihood, less the full model's, plus `penalty` for each degree of freedom outside `kept`."""
-        own = [i for i, term in enumerate(self.fitted.terms, 1) if term not in self.kept]
-        (squares, df), (least, most) = self._measure(terms), self._measure(self.fitted.terms)
-        absent = [term for term in self.fitted.terms if term not in terms and term not in self.kept]
-        effect = np.mean([self._design_effect(term) for term in absent]) if absent else 1.0
-        return float((squares - least) / effect) + penalty * float(df[own].sum() - most[own].sum())
-
-    def test(self, before: Collection[Term], term: Term) -> Result:
-        if term.traits.random or term.traits.field:
-            without = self.fitter.fit_part(self.fitted.name, [t for t in self.fitted.terms if t != term])
-            return variance_test(without, self.fitted) if without else UNTESTED
-        (smaller, _), (larger, df) = self._measure(before), self._measure([*before, term])
-        own = df[self.fitted.terms.index(term) + 1]
-        if own < 1e-3:
-            return UNTESTED
-        tested = max(own, 1.0)
-        statistic = max(smaller - larger, 0) / tested / self._design_effect(term)
-        return {
-            "test": "F",
-            "statistic": statistic,
-            "p_value": special.fdtrc(tested, self._residual_df(term, own), statistic),
-        }
-
-    def _residual_df(self, term: Term, df: float) -> float:
-        """A term that is constant within vessels has only as many observations as there are vessels, and so on."""
-        records, least = self.fitter.parts[self.fitted.name].records, self.fitted.count - self.fitted.edf
-        some = records.take(seeded_subset(len(records), 50_000))
-        for effect in self.kept:
-            groups = [some.codes(name) for name in effect.names]
-            count = len(combine(groups)[1])
-            if len(combine([*groups, *(some[name] for name in term.covariates)])[1]) == count:
-                least = min(least, count - df - 1)
-        return max(least, 1.0)
 
 
 @remembered

@@ -147,4 +147,10 @@ def _by_silhouette(label: Callable[[int], Ints], widths: dict[int, float], clust
 
 
 METHODS = {"pca-clara": pca_clara, "kmeans": kmeans, "ward": ward, "ratio": ratio}
-METHOD_TITLES = {"pca-clara": "PCA and CLARA", "kmeans": "k-means", "ward": "Ward", "ratio": "Catch ratio"}
+METHOD_TITLES = {
+    "mixture": "Mixture model",
+    "pca-clara": "PCA and CLARA",
+    "kmeans": "k-means",
+    "ward": "Ward",
+    "ratio": "Catch ratio",
+}

@@ -14,6 +14,7 @@ from cpue_core.support.arrays import Floats, Ints, Mask, seeded_subset
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 from cpue_core.targeting.methods import METHODS, Components, Grouping
+from cpue_core.targeting.mixture.result import MixtureResult
 
 MOST_PLOTTED = 3_000
 
@@ -51,10 +52,13 @@ def shares_by_year(catches: Catches) -> pd.DataFrame:
     return counts.div(counts.sum(axis=1), axis=0)
 
 
-def cluster(selection: Selection, settings: Targeting) -> Clusters:
+def cluster(selection: Selection, settings: Targeting, mixture: MixtureResult | None = None) -> Clusters:
+    """By the settings' method, or from the `mixture` that was fitted for them. That takes an unknown catch too."""
     selection.require_records()
     check_one_unit(settings.species, "their proportions would mean nothing")
     shares = np.column_stack([selection.catch(name, "targeting.species") for name in settings.species])
+    if mixture:
+        shares = np.fmax(shares, 0)
     known = shares.min(axis=1) >= 0
     shares = shares if known.all() else shares[known]
     total = shares.sum(axis=1, keepdims=True)
@@ -65,7 +69,10 @@ def cluster(selection: Selection, settings: Targeting) -> Clusters:
             "are no tactics to find. Choose other species, or relax the filters."
         )
     components = Components.of(shares)
-    grouping = METHODS[settings.method](shares, selection.records.take(known), settings.clusters, components)
+    if mixture:
+        grouping = Grouping(mixture.labels, mixture.rule)
+    else:
+        grouping = METHODS[settings.method](shares, selection.records.take(known), settings.clusters, components)
     sizes = np.maximum(np.bincount(grouping.labels), 1)
     means = np.column_stack([np.bincount(grouping.labels, column) / sizes for column in shares.T])
     plotted = seeded_subset(len(shares), MOST_PLOTTED)

@@ -4,8 +4,8 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.advice.starter import SPECIES_KEY
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.starter import SPECIES_KEY
 from cpue_core.pipeline.suspect import Edit
 from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.doubts import MOST_RIVALS, Doubt

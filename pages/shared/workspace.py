@@ -13,12 +13,12 @@ import pandas as pd
 import streamlit as st
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
+from cpue_core.advice.starter import SPECIES_KEY, Start, start_of
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.export.saved import SavedAnalysis
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.starter import SPECIES_KEY, Start, start_of
 from cpue_core.pipeline.switches import Switches
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum, source_of, sources

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cpue_core import Logbook, Recipe, analyse
+from cpue_core.advice.starter import start_of
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.starter import start_of
 
 
 def fishery(seed=0, count=150):

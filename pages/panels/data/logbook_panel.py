@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cpue_core.pipeline.starter import SPECIES_KEY
+from cpue_core.advice.starter import SPECIES_KEY
 from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.pipeline.suspects import suspects
 from cpue_core.support.errors import InputError, Question

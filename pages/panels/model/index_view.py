@@ -7,8 +7,8 @@ import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
 from cpue_core.figures.index import index_chart
+from cpue_core.index.change import largest_change, time_label
 from cpue_core.pipeline.run import Run
-from cpue_core.studies.comparison import largest_change, time_label
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.panels.model.field_controls import field_progress

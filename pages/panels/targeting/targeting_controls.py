@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.pipeline.cautions import own_species
-from cpue_core.pipeline.starter import usual_targeting
+from cpue_core.advice.targeting import usual_targeting
 from cpue_core.pipeline.switches import TARGETING
+from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.methods import METHOD_TITLES

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cpue_core.advice.recommended import recommend
+from cpue_core.advice.survey import SAMPLING_KEY, sampling_of
+from cpue_core.advice.targeting import usual_targeting
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.dependence import group_count, with_dependence
@@ -14,8 +17,7 @@ from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.logbook import Input, Logbook
 from cpue_core.reading.roles.catch import Standing
 from cpue_core.reading.roles.effort_headers import effort_header
-from cpue_core.reading.species import is_in_numbers, species_of
-from cpue_core.recipe.data import Sum, Targeting
+from cpue_core.reading.species import is_in_numbers
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Model, Term
 from cpue_core.recipe.term_kinds import Cyclic, Spatial
@@ -38,14 +40,16 @@ class Start:
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
-    """The columns as recognised, and a model that suits the data.
+    """The columns as recognised, and the model that the records call for.
 
     `base` gives what is already settled: how to read the files, columns, filters and the species.
     """
-    return start_of(logbook if isinstance(logbook, Logbook) else Logbook(logbook), base or Recipe()).recipe
+    logbook = logbook if isinstance(logbook, Logbook) else Logbook(logbook)
+    return recommend(logbook, start_of(logbook, base or Recipe()).recipe).recipe
 
 
 def start_of(logbook: Logbook, base: Recipe) -> Start:
+    """The reader's decisions and the usual model, which take no fit. `recommend` completes the model."""
     data = Preparation(logbook, base, starting=True)
     meant = data.dataset.species_named(base.model.species) if base.model.species else []
     if len(meant) > 1:
@@ -69,6 +73,8 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
         model=model.with_family(suited_family(data, model.species)[0]), index=recipe.index.changed(cell_size=size)
     )
     doubts = [*dataset.doubts, *([] if len(choices) == 1 and base.model.species else _species_doubt(data, choices))]
+    start, sampling_doubts = _with_sampling(Preparation(logbook, start), start)
+    doubts += sampling_doubts
     notes = [*data.layout.notes, *dataset.found.notes]
     return Start(with_dependence(data, start), tuple(doubts), tuple(notes), tuple(dataset.found.warnings))
 
@@ -83,6 +89,18 @@ def _without_guesses(data: Preparation) -> Recipe:
             columns["effort"] = ""
     reading = {doubt.key[1]: doubt.answers[0].value for doubt in dataset.table.doubts} | data.layout.settings()
     return recipe.changed(reading=recipe.reading.changed(**reading), columns=recipe.columns.changed(**columns))
+
+
+def _with_sampling(data: Preparation, recipe: Recipe) -> tuple[Recipe, list[Doubt]]:
+    """With a key that says if the records are a survey's, where that decides about targeting and is not plain."""
+    sampling, doubt = sampling_of(data)
+    if sampling != "survey" and doubt is None:
+        return recipe, []
+    try:
+        usual_targeting(data, "mixture")
+    except InputError:
+        return recipe, []
+    return recipe.with_value(SAMPLING_KEY, sampling), [doubt] if doubt else []
 
 
 def _would_lose_a_year(records: Records) -> bool:
@@ -134,24 +152,6 @@ def usual_terms(records: Records) -> tuple[Term, ...]:
     if 2 < distinct("vessel") <= len(records) / 2:
         terms.append(Term(kind="random", column="vessel"))
     return tuple(terms)
-
-
-def usual_targeting(data: Preparation, method: str) -> Targeting:
-    """Every species that is caught and has the modelled one's unit; for a ratio, the two largest."""
-    records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
-    sums = [rule for rule in data.recipe.derived if isinstance(rule, Sum)]
-    parts = {name for rule in sums for name in rule.columns}
-    totals = {n: np.nansum(records.numbers(n)) for n in data.species if n in records and n not in parts}
-    by_unit: dict[str | None, list[str]] = {species_of(data.recipe.model.species).unit: []}
-    for name in (name for name, total in totals.items() if total > 0):
-        by_unit.setdefault(species_of(name).unit, []).append(name)
-    species = next((names for names in by_unit.values() if len(names) >= 2), None)
-    if species is None:
-        raise InputError(
-            "Tactics need catches of two or more species in one unit. Check the catch columns on the Data page."
-        )
-    largest = sorted(species, key=lambda name: -totals[name])[:2]
-    return Targeting.from_dict({"method": method, "species": largest if method == "ratio" else species})
 
 
 def _likeliest_species(data: Preparation) -> list[str]:

@@ -1,0 +1,88 @@
+"""What a covariate stands for, which decides whether the index should be standardized for it.
+
+Catchability is to be taken out of the index. Density is what the index measures, and effort is its denominator.
+A term for either would take up part of the trend.
+"""
+
+from enum import Enum
+
+from cpue_core.confidentiality.labels import is_attribute
+from cpue_core.index.averaging import is_place
+from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.recipe.data import TARGETING_COLUMNS, Bins, MadeFromPosition, VesselMeanYear
+from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.support.text import word_set, words
+from cpue_core.support.values import is_numeric
+
+
+class Role(Enum):
+    CATCHABILITY = "catchability"
+    SEASON = "season"
+    PLACE = "place"
+    DENSITY = "density"
+    EFFORT = "effort"
+    OF_THE_CATCH = "of the catch"
+    UNKNOWN = "unknown"
+
+
+# A name takes the first role that has one of its words, so that "hook depth" is gear and "bottom depth" is not.
+_WORDS = {
+    Role.OF_THE_CATCH: word_set("sex sexo maturity fate condition fork"),
+    Role.CATCHABILITY: word_set(
+        "gear hook hooks hbf hpb hpf float floats floatline basket baskets light lights lightstick lightsticks "
+        "glowsticks bait line mainline branch branchline leader trace wire mesh net rig door doors pot trap speed "
+        "target targeting tactic metier permit fad school sonar radar sounder gps plotter technology technique method "
+        "arte aparejo petrecho anzuelo anzol cebo carnada isca engin appat moon lunar luna lune night daynight hour "
+        "vessel boat ship flag fleet country nation skipper captain crew experience observer loa grt gt trb tonnage "
+        "hp kw power engine horsepower buque barco navio navire bandera pavillon flota frota eslora potencia"
+    ),
+    Role.DENSITY: word_set(
+        "sst sss ssh ssha sla temp tmp btemp temperature temperatura salinity sal salinidad oxygen oxy chl chla "
+        "chlorophyll clorofila npp productivity plankton prey mld thermocline isotherm front fronts eddy eke upwelling "
+        "depth bottom bathymetry bathy slope rugosity profundidad profundidade profondeur habitat hab substrate "
+        "sediment seabed reef water watermass ocean climate regime soi nao iod dmi enso oni pdo amo nino nina ice"
+    ),
+    Role.SEASON: word_set("month quarter season monsoon week julian doy mes mois trimestre saison temporada semester"),
+    Role.PLACE: word_set(
+        "area subarea region subregion zone zona division subdivision stratum strata ground grounds cell grid square "
+        "rectangle block bank site station locality location local port puerto porto"
+    ),
+}
+_TEMPERATURES = word_set("temp temperature temperatura")
+_LENGTHS = word_set("length len comprimento longueur")
+
+
+def role_of(data: Preparation, name: str) -> Role:
+    """By the column's name. A column of labels whose name says nothing is a place, or else is taken for gear."""
+    records, parts = data.selection.records, set(words(name))
+    for rule in (rule for rule in data.recipe.derived if rule.name == name):
+        if isinstance(rule, Bins):
+            return role_of(data, rule.column)
+        if isinstance(rule, VesselMeanYear):
+            return Role.CATCHABILITY
+        if isinstance(rule, MadeFromPosition):
+            return Role.PLACE
+    if name in TIME_STEPS:
+        return Role.UNKNOWN
+    if name in ("lon", "lat"):
+        return Role.PLACE
+    if name in TARGETING_COLUMNS:
+        return Role.CATCHABILITY
+    if name == "effort" or (is_numeric(records[name]) and effort_header(name)):
+        return Role.EFFORT
+    if parts & _TEMPERATURES:
+        return Role.DENSITY  # even when it is measured at the gear
+    if role := next((role for role, own in _WORDS.items() if own & parts), None):
+        return role
+    if is_numeric(records[name]):
+        return Role.CATCHABILITY if parts & _LENGTHS and is_attribute(records, name) else Role.UNKNOWN
+    if has_positions(records) and is_place(records, name, natural_cell_size(records)):
+        return Role.PLACE
+    return Role.CATCHABILITY
+
+
+def is_advisable(data: Preparation, names: tuple[str, ...]) -> bool:
+    """Whether a term on these columns may be advised. The others can still be switched on, as sensitivities."""
+    return all(role_of(data, name) not in (Role.DENSITY, Role.EFFORT, Role.OF_THE_CATCH) for name in names)

@@ -1,0 +1,162 @@
+"""The recommended model: the papers' plain model, and each further term that the records call for.
+
+Each rule and threshold here was judged by the error of the trend in simulated fisheries (docs/validation.md).
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cpue_core.advice.candidates import catchability_terms, mean_year_rule, seasonal_term
+from cpue_core.advice.survey import sampling_of
+from cpue_core.advice.targeting import usual_targeting
+from cpue_core.advice.trials import Trial, Trials
+from cpue_core.gam.linalg import one_thread
+from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.switches import MIXTURE_TARGETING, with_term
+from cpue_core.reading.logbook import Logbook
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Term
+from cpue_core.support.arrays import combine
+from cpue_core.support.errors import InputError
+from cpue_core.support.progress import Progress, unwatched
+from cpue_core.support.text import count_of
+
+SIGNIFICANT = 0.01
+NOTICEABLE = 0.02  # a change in the scaled index
+SEASONAL_P = 0.001
+# Later vessels are seldom worse, so less evidence is asked for a gain in fishing power than for a loss.
+GAIN_P, LOSS_P = 0.1, 0.01
+MOST_AVERAGED_ROWS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """`notes` say what was added and why, and what was looked for and not found."""
+
+    recipe: Recipe
+    notes: tuple[str, ...] = ()
+
+
+@one_thread()
+def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) -> Recommendation:
+    """Add to a recipe what its records call for. A recipe that gives no index yet gets only the random effects."""
+    data = Preparation(logbook, recipe)
+    recipe = with_dependence(data, recipe)
+    try:
+        trials, rule = Trials(data), mean_year_rule(data)
+    except InputError:
+        return Recommendation(recipe)
+    if rule and rule not in recipe.derived:
+        recipe = recipe.changed(derived=(*recipe.derived, rule))
+    progress(0.0, "Fitting season, position, vessels and trips")
+    if (first := trials.of(recipe)) is None:
+        return Recommendation(recipe)
+    builder = _Builder(logbook, trials, recipe, first)
+    progress(0.15, "Trying the recorded gear")
+    builder.add_catchability()
+    progress(0.3, "Looking for fishing tactics")
+    builder.add_targeting()
+    progress(0.7, "Looking for a seasonal migration")
+    builder.add_migration()
+    if rule:
+        progress(0.9, "Comparing later vessels with earlier ones")
+        builder.add_turnover(Term(kind="linear", column=rule.name))
+    builder.widen_migration()
+    return Recommendation(builder.recipe, tuple(builder.notes))
+
+
+@dataclass
+class _Builder:
+    """The recipe so far, and its trial."""
+
+    logbook: Logbook
+    trials: Trials
+    recipe: Recipe
+    trial: Trial
+    notes: list[str] = field(default_factory=list)
+    # The term for a migration as it was tried, and as it is to be used.
+    migration: tuple[Term, Term] | None = None
+
+    @property
+    def data(self) -> Preparation:
+        return Preparation(self.logbook, self.recipe)
+
+    def _tried(self, term: Term) -> tuple[Trial, float] | None:
+        """The trial with one more term, and that term's p-value. None if it gives no index, or loses a time step."""
+        trial = self.trials.of(with_term(self.recipe, term))
+        if trial is None or len(trial.table) < len(self.trial.table):
+            return None
+        with suppress(InputError, np.linalg.LinAlgError):
+            return trial, trial.p_value(term)
+        return None
+
+    def _adopt(self, term: Term, trial: Trial, note: str) -> None:
+        self.recipe = with_term(self.recipe, term)
+        self.trial = trial
+        self.notes.append(note)
+
+    def add_catchability(self) -> None:
+        for term in catchability_terms(self.data, self.trial):
+            if tried := self._tried(term):
+                trial, p_value = tried
+                if p_value < SIGNIFICANT and trial.change_from(self.trial) >= NOTICEABLE:
+                    self._adopt(term, trial, f"The model has {term.title}, which affects catches and moves the index.")
+
+    def add_targeting(self) -> None:
+        if self.recipe.model.has_targeting:
+            return
+        try:
+            settings = usual_targeting(self.data, "mixture")
+        except InputError:
+            return
+        if sampling_of(self.data)[0] == "survey":
+            self.notes.append("The model has no targeting, because the records are taken for a research survey's.")
+            return
+        searched = self.recipe.changed(targeting=settings)
+        try:
+            mixture = Preparation(self.logbook, searched).mixture
+        except InputError as error:
+            self.notes.append(f"The model has no targeting. {error}")
+            return
+        assert mixture is not None
+        found = f"The catches of {len(settings.species)} species show {count_of(mixture.tactics, 'tactic')}"
+        if mixture.tactics == 1:
+            self.notes.append(f"{found}, so the model has no targeting.")
+            return
+        self.recipe = searched
+        tried = self._tried(MIXTURE_TARGETING)
+        if tried and tried[1] < SIGNIFICANT and tried[0].slope(MIXTURE_TARGETING) > 0:
+            self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them.")
+        else:
+            self.notes.append(f"{found}, but they add nothing to the model of {self.recipe.model.species}.")
+
+    def add_migration(self) -> None:
+        """The trials have a small basis, which is much quicker to fit than the one that is used."""
+        small, full = seasonal_term(self.data, small=True), seasonal_term(self.data)
+        if small and full and (tried := self._tried(small)) and tried[1] < SEASONAL_P:
+            self.migration = small, full
+            self._adopt(small, tried[0], f"The best grounds change with the season, so the model has {full.title}.")
+
+    def widen_migration(self) -> None:
+        """Give that term its full basis, and average the index over the seasons unless that takes too many rows."""
+        if self.migration is None:
+            return
+        small, full = self.migration
+        terms = [full if term == small else term for term in self.recipe.model.terms]
+        self.recipe = self.recipe.with_value(("model", "terms"), terms)
+        season, records = full.names[-1], self.data.sample.catches.records
+        cells = len(combine([records.numbers(name) // self.recipe.index.cell_size for name in ("lon", "lat")])[1])
+        if cells * len(self.trial.table) * len(records.levels(season)) <= MOST_AVERAGED_ROWS:
+            self.recipe = self.recipe.with_value(("index", "average_over"), (*self.recipe.index.average_over, season))
+
+    def add_turnover(self, term: Term) -> None:
+        if term.names[0] in self.recipe.model.covariates or not (tried := self._tried(term)):
+            return
+        trial, p_value = tried
+        is_gain = trial.slope(term) > 0
+        if p_value < (GAIN_P if is_gain else LOSS_P):
+            more = "more" if is_gain else "less"
+            self._adopt(term, trial, f"Later vessels catch {more} than earlier ones, so the model has {term.title}.")

@@ -1,0 +1,62 @@
+"""Whether a logbook is that of a research survey, which has no targeting. Its groups of species are habitat."""
+
+import numpy as np
+
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.reading.doubts import Answer, Doubt
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.support.arrays import distinct_per_group
+from cpue_core.support.text import quoted, word_set, words
+
+SAMPLING_KEY = ("reading", "sampling")
+FEW_VESSELS = 4  # in a year
+STEADY_EFFORT = 0.2  # the interquartile range over the median
+_DESIGN_WORDS = word_set(
+    "survey surveys campana campanha campagne cruise station stn estacion estacao stratum strata estrato strate "
+    "transect quadrat"
+)
+_ANSWERS = (Answer("survey", "a research survey"), Answer("fishery", "a fishery"))
+
+
+def sampling_of(data: Preparation) -> tuple[str, Doubt | None]:
+    """The value for reading.sampling, and the doubt about it if the signs of a survey are few."""
+    if given := data.recipe.reading.sampling:
+        return given, None
+    design = [header for header in data.table.frame.columns if _DESIGN_WORDS & set(words(header))]
+    is_swept, is_steady, has_few_vessels = _is_swept_area(data), _has_steady_effort(data), _has_few_vessels(data)
+    signs = {
+        "The effort is a swept area.": is_swept,
+        f"There is a column {quoted(design[0]) if design else ''}.": bool(design),
+        "The effort is nearly the same in every record.": is_steady,
+        f"At most {FEW_VESSELS} vessels work in a year.": has_few_vessels,
+    }
+    count = sum(signs.values())
+    if count >= 3 or (is_swept and count >= 2):
+        return "survey", None
+    if not (is_swept or design or count >= 2):
+        return "fishery", None
+    guess = "survey" if is_swept or count >= 2 else "fishery"
+    answers = sorted(_ANSWERS, key=lambda answer: answer.value != guess)
+    reasons = [*(sign for sign, is_shown in signs.items() if is_shown), "Only a fishery's index allows for targeting."]
+    question = "Are these the records of a research survey, or of a fishery?"
+    return guess, Doubt(question, SAMPLING_KEY, tuple(answers), " ".join(reasons))
+
+
+def _is_swept_area(data: Preparation) -> bool:
+    said = effort_header(data.dataset.roles.get("effort", ""))
+    return said is not None and said.kind.name in ("hectares", "area")
+
+
+def _has_steady_effort(data: Preparation) -> bool:
+    records = data.selection.records
+    if "effort" not in records:
+        return False
+    low, middle, high = np.quantile(records.numbers("effort"), [0.25, 0.5, 0.75])
+    return bool(high - low <= STEADY_EFFORT * middle)
+
+
+def _has_few_vessels(data: Preparation) -> bool:
+    records = data.selection.records
+    if "vessel" not in records:
+        return False
+    return bool(np.median(distinct_per_group(records.codes("year"), records.codes("vessel"))) <= FEW_VESSELS)

@@ -1,0 +1,27 @@
+"""The species that targeting is made from."""
+
+from cpue_core.reading.species import species_of
+from cpue_core.recipe.data import Sum
+from cpue_core.recipe.document import Recipe
+
+
+def own_species(recipe: Recipe) -> list[str]:
+    """The targeting columns that are the modelled species, in any unit, or a part of it."""
+    parts = [
+        name for r in recipe.derived if isinstance(r, Sum) and r.name == recipe.model.species for name in r.columns
+    ]
+    codes = {species_of(name).code for name in (recipe.model.species, *parts)}
+    return [name for name in (recipe.targeting.species if recipe.targeting else ()) if species_of(name).code in codes]
+
+
+def mixture_species(recipe: Recipe) -> tuple[str, ...]:
+    """The columns that the mixture is fitted to, or none if the recipe has another method.
+
+    The modelled column is always one of them. It replaces any other column of the same species, which would otherwise
+    carry its catch into the targeting effect.
+    """
+    if recipe.targeting is None or not recipe.targeting.is_mixture:
+        return ()
+    modelled = recipe.model.species
+    replaced = set(own_species(recipe)) - {modelled}
+    return tuple(dict.fromkeys(name for name in (*recipe.targeting.species, modelled) if name and name not in replaced))

@@ -1,0 +1,102 @@
+"""The mixture for a logbook's records, and what it gives the model of one species."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.logbook.selection import Selection
+from cpue_core.support.arrays import Floats, Ints, combine
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing, quoted
+from cpue_core.targeting.mixture.catch_table import catch_table
+from cpue_core.targeting.mixture.effect import expected_catchability, tactic_weights, yearly_covariance
+from cpue_core.targeting.mixture.search import FEWEST_UNITS, MOST_FITTED, Found, find_tactics
+
+
+@dataclass(frozen=True)
+class TargetingEffect:
+    """`values` has each record's log catchability, relative to the mean catchability of all the records.
+
+    `covariance` is the error between years that comes from estimating it. `catchability` has that of each tactic.
+    """
+
+    values: Floats
+    covariance: pd.DataFrame
+    catchability: Floats
+
+
+@dataclass(frozen=True)
+class MixtureResult:
+    """`units` has each record's unit, and `weights` each unit's expected weight on each tactic, a row for a tactic."""
+
+    species: tuple[str, ...]
+    years: pd.Index
+    found: Found
+    units: Ints
+    weights: Floats
+
+    @property
+    def tactics(self) -> int:
+        return len(self.weights)
+
+    @property
+    def labels(self) -> Ints:
+        """The tactic that has most weight in each record."""
+        return self.weights.argmax(axis=0)[self.units]
+
+    @property
+    def certainty(self) -> Floats:
+        """The weight of that tactic."""
+        return self.weights.max(axis=0)[self.units]
+
+    @property
+    def rule(self) -> str:
+        """How the number of tactics was chosen."""
+        if len(self.found.gains) == 1:
+            return f"fewer than {2 * FEWEST_UNITS} records cannot show two tactics"
+        count = "a second tactic" if self.tactics == 1 else "a further tactic"
+        if self.tactics == max(self.found.gains):
+            return "each further tactic improved the prediction of held-out catches, up to the most that are tried"
+        return f"{count} did not improve the prediction of held-out catches"
+
+    def effect_on(self, species: str) -> TargetingEffect:
+        mixture, table, position = self.found.mixture, self.found.table, self.species.index(species)
+        expected = expected_catchability(mixture, table, position)[self.units]
+        covariance = np.zeros((len(self.years), len(self.years)))
+        values = np.zeros(len(expected))
+        if self.tactics > 1:
+            covariance = yearly_covariance(mixture, table.at_most(MOST_FITTED), position)
+            values = np.log(expected / expected.mean())
+        catchability = np.exp(mixture.parameters.catchability[position]) / expected.mean()
+        years = self.years.astype(float)
+        return TargetingEffect(values, pd.DataFrame(covariance, years, years), catchability)
+
+
+def fit_mixture(selection: Selection, species: Sequence[str], tactics: int | None) -> MixtureResult:
+    """With no number of `tactics`, it is chosen from the catches, and may be one."""
+    selection.require_records()
+    records = selection.records
+    table, order = catch_table(selection, species)
+    if absent := [name for name, catch in zip(species, table.catch, strict=True) if not catch.any()]:
+        raise InputError(
+            f"No record has a catch of {listing(map(quoted, absent))}, so that cannot show a tactic. Remove it from "
+            "the targeting species, or relax the filters."
+        )
+    if len(species) < 2:
+        raise InputError("The mixture needs the catch of another species than the modelled one. Add one.")
+    if len(records) < FEWEST_UNITS * (tactics or 1):
+        raise InputError(
+            f"The mixture needs {FEWEST_UNITS} records for each tactic. Relax the filters, or use another method."
+        )
+    trips = None
+    if trip := selection.dataset.trip_column(records):
+        codes = records.codes(trip)[order]
+        # A record with no known trip is a trip of its own.
+        trips = combine([np.where(codes < 0, -1 - np.arange(len(codes)), codes)])[0]
+    found = find_tactics(table, trips, tactics)
+    units = np.empty(len(order), np.intp)
+    units[order] = found.units
+    weights = tactic_weights(found.mixture, found.table)
+    return MixtureResult(tuple(species), records.levels("year"), found, units, weights)
