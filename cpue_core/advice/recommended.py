@@ -5,6 +5,7 @@ Each rule and threshold here was judged by the error of the trend in simulated f
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 
@@ -29,6 +30,7 @@ NOTICEABLE = 0.02  # a change in the scaled index
 SEASONAL_P = 0.001
 # Later vessels are seldom worse, so less evidence is asked for a gain in fishing power than for a loss.
 GAIN_P, LOSS_P = 0.1, 0.01
+POOR_LEVEL = 0.3  # of the mean rate
 MOST_AVERAGED_ROWS = 2_000_000
 
 
@@ -104,6 +106,29 @@ class _Builder:
                 trial, p_value = tried
                 if p_value < SIGNIFICANT and trial.change_from(self.trial) >= NOTICEABLE:
                     self._adopt(term, trial, f"The model has {term.title}, which affects catches and moves the index.")
+                    self._average_if_unusual(term)
+
+    def _average_if_unusual(self, term: Term) -> None:
+        """Average over a factor whose commonest level hardly catches the species, and so would set a false level."""
+        catches, name = self.trial.fitter.catches, term.names[0]
+        if term.traits.numeric:
+            return
+        codes = catches.records.codes(name)
+        if catches.rate[codes == np.bincount(codes).argmax()].mean() < POOR_LEVEL * catches.rate.mean():
+            self._average_over(name, "records")
+
+    def _average_over(self, name: str, weights: str | None = None) -> None:
+        """Average the index over a column's levels, unless that would take too many predictions."""
+        index, records = self.recipe.index, self.data.sample.catches.records
+        rows = len(self.trial.table) * prod(len(records.levels(own)) for own in (*index.average_over, name))
+        if any(term.map_axes for term in self.recipe.model.terms):
+            rows *= len(combine([records.numbers(axis) // index.cell_size for axis in ("lon", "lat")])[1])
+        if rows <= MOST_AVERAGED_ROWS and name not in (*index.at, *index.average_over):
+            changes: dict[tuple[str, ...], object] = {
+                ("index", "average_over"): (*index.average_over, name),
+                ("index", "level_weights", name): weights,
+            }
+            self.recipe = self.recipe.with_values(changes)
 
     def add_targeting(self) -> None:
         if self.recipe.model.has_targeting:
@@ -141,16 +166,13 @@ class _Builder:
             self._adopt(small, tried[0], f"The best grounds change with the season, so the model has {full.title}.")
 
     def widen_migration(self) -> None:
-        """Give that term its full basis, and average the index over the seasons unless that takes too many rows."""
+        """Give that term its full basis, and average the index over the seasons."""
         if self.migration is None:
             return
         small, full = self.migration
         terms = [full if term == small else term for term in self.recipe.model.terms]
         self.recipe = self.recipe.with_value(("model", "terms"), terms)
-        season, records = full.names[-1], self.data.sample.catches.records
-        cells = len(combine([records.numbers(name) // self.recipe.index.cell_size for name in ("lon", "lat")])[1])
-        if cells * len(self.trial.table) * len(records.levels(season)) <= MOST_AVERAGED_ROWS:
-            self.recipe = self.recipe.with_value(("index", "average_over"), (*self.recipe.index.average_over, season))
+        self._average_over(full.names[-1])
 
     def add_turnover(self, term: Term) -> None:
         if term.names[0] in self.recipe.model.covariates or not (tried := self._tried(term)):

@@ -10,13 +10,17 @@ from cpue_core.index.estimate import estimate, quick
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.part_tests import PartTests
+from cpue_core.index.terms import is_dependence_term
+from cpue_core.pipeline.dependence import VESSEL_YEAR, group_count
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.recipe.document import Recipe
-from cpue_core.recipe.model import Term
+from cpue_core.recipe.model import Model, Term
 from cpue_core.support.arrays import Mask, combine
 from cpue_core.support.errors import InputError
 
 MOST_RECORDS = 15_000
+MOST_EXACT = 60  # clusters, in the design effect of a test
+FEWEST_VESSEL_YEARS = 100
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,9 @@ class Trial:
         found = [1.0]
         for fitted in self.fits:
             others = [own for own in fitted.terms if own != term]
-            found.append(float(PartTests(self.fitter, fitted).test(others, term)["p_value"]) * len(self.fits))
+            found.append(
+                float(PartTests(self.fitter, fitted, MOST_EXACT).test(others, term)["p_value"]) * len(self.fits)
+            )
         return float(np.nanmin(found))
 
     def slope(self, term: Term) -> float:
@@ -60,11 +66,22 @@ class Trials:
             key = data.gaps, data.column_keys, recipe.derived
             if key not in self._fitters:
                 self._fitters[key] = data.fitter().on(self._is_sampled[data.sample.catches.records.rows])
-            fitter = self._fitters[key].with_model(data.recipe.model)
+            fitter = self._fitters[key].with_model(_quicker(data))
             found = estimate(fitter, quick(data.recipe.index).changed(average_over=()))
         except InputError:
             return None
         return Trial(fitter.with_prior() if found.has_prior else fitter, found.fits, found.result.table)
+
+
+def _quicker(data: Preparation) -> Model:
+    """The model without its random trips, if it has many vessel-years. The tests are robust to those already."""
+    model = data.recipe.model
+    if (
+        VESSEL_YEAR not in model.terms
+        or group_count(data.sample.catches.records, VESSEL_YEAR.names) < FEWEST_VESSEL_YEARS
+    ):
+        return model
+    return model.changed(terms=[term for term in model.terms if term == VESSEL_YEAR or not is_dependence_term(term)])
 
 
 def _sampled_rows(data: Preparation) -> Mask:

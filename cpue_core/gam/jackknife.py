@@ -57,7 +57,13 @@ class Jackknife:
 
 
 def jackknife(
-    fit: Fit, blocks: Sequence[Block], score: Floats, weight: Floats, clusters: Ints, shares: Floats
+    fit: Fit,
+    blocks: Sequence[Block],
+    score: Floats,
+    weight: Floats,
+    clusters: Ints,
+    shares: Floats,
+    most_exact: int = MOST_EXACT,
 ) -> Jackknife:
     """`shares` has, for every cluster, its largest share of the information on any time step."""
     layout, count = fit.layout, len(shares)
@@ -71,8 +77,8 @@ def jackknife(
     widest = blocks[own[0]] if own else blocks[0]
     order = np.argsort(clusters * widest.width + widest.codes, kind="stable")
     starts = np.searchsorted(clusters[order], np.arange(count + 1))
-    exact = np.argsort(-shares, kind="stable")[: MOST_EXACT if layout.field is None else 0]
-    exact = exact[shares[exact] > (0 if count <= MOST_EXACT else SMALLEST_SHARE)]
+    exact = np.argsort(-shares, kind="stable")[: most_exact if layout.field is None else 0]
+    exact = exact[shares[exact] > (0 if count <= most_exact else SMALLEST_SHARE)]
     adjusted, alone = _Rows(), _Rows()
     factors = 1 / (1 - np.minimum(shares, 0.5))
     for cluster in exact:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from cpue_core.gam.fit import pearson_statistic
-from cpue_core.gam.jackknife import Jackknife, jackknife
+from cpue_core.gam.jackknife import MOST_EXACT, Jackknife, jackknife
 from cpue_core.gam.working import WorkingModel
 from cpue_core.index.deviance import variance_test
 from cpue_core.index.fitting import AtOptimum, Fitter
@@ -28,7 +28,7 @@ Result = dict[str, float | str]
 UNTESTED: Result = {"test": "not possible", "statistic": np.nan, "p_value": np.nan}
 
 
-def _jackknife(fitter: Fitter, fitted: PartFit, state: AtOptimum) -> Jackknife | None:
+def _jackknife(fitter: Fitter, fitted: PartFit, state: AtOptimum, most_exact: int) -> Jackknife | None:
     """By vessel-year, or failing that by trip. None if the model has neither, or too few."""
     records = fitter.parts[fitted.name].records
     for term in sorted(filter(is_dependence_term, fitted.terms), key=lambda term: "vessel" not in term.names):
@@ -36,21 +36,22 @@ def _jackknife(fitter: Fitter, fitted: PartFit, state: AtOptimum) -> Jackknife |
         if clusters.max() + 1 >= FEWEST_CLUSTERS:
             times = subset(records.codes(fitter.model.time_step), state.use)
             shares = concentration(clusters, times, state.weight, clusters.max() + 1, times.max() + 1)[0]
-            return jackknife(fitted.fit, state.blocks, state.score, state.weight, clusters, shares)
+            return jackknife(fitted.fit, state.blocks, state.score, state.weight, clusters, shares, most_exact)
     return None
 
 
 class PartTests:
     """One part's fixed terms, compared on the working model of its full fit. Its `kept` effects never leave."""
 
-    def __init__(self, fitter: Fitter, fitted: PartFit) -> None:
+    def __init__(self, fitter: Fitter, fitted: PartFit, most_exact: int = MOST_EXACT) -> None:
+        """`most_exact` is the number of clusters whose exact leverage goes into the design effects."""
         state = fitter.at_optimum(fitted)
         self.fitter, self.fitted = fitter, fitted
         self.kept = [term for term in fitted.terms if not term.is_predicted or term.traits.field]
         self._working = WorkingModel(fitted.fit, state.blocks, state.score, state.weight)
         self._measured: dict[frozenset[Term], tuple[float, np.ndarray]] = {}
         self._effects: dict[Term, float] = {}
-        self._jackknife, self._dispersion = _jackknife(fitter, fitted, state), 1.0
+        self._jackknife, self._dispersion = _jackknife(fitter, fitted, state, most_exact), 1.0
         if self._jackknife is None and not fitted.fit.parameters and not fitted.is_presence:
             # A Poisson has no dispersion of its own.
             pearson = pearson_statistic(state.family, state.eta, state.theta)

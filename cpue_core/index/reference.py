@@ -73,7 +73,7 @@ def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Ref
     if idle := [
         name
         for name in index.level_weights
-        if name not in chooser.weighted and name not in (places.rules if places else ())
+        if name not in (*chooser.weighted, *index.average_over) and name not in (places.rules if places else ())
     ]:
         chooser.warnings.append(
             f"index.level_weights has no effect on {listing(idle)}, since the index is not averaged over its levels."

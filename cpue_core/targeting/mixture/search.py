@@ -13,7 +13,7 @@ from cpue_core.targeting.mixture.catch_table import CatchTable, sum_within
 from cpue_core.targeting.mixture.fitting import MixtureFitter
 from cpue_core.targeting.mixture.likelihood import LUCK_LEVELS, Mixture, Parameters, Posterior, blends_of
 
-MOST_SEARCHED = 4_000  # units, on which the number of tactics is chosen
+MOST_SEARCHED = 3_000  # units, on which the number of tactics is chosen
 MOST_FITTED = 40_000
 FEWEST_UNITS = 100  # for each tactic
 HELD_OUT = 3  # one trip in so many judges the number of tactics
