@@ -3,24 +3,27 @@
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from cpue_core.diagnostics.checks import failed_checks, run_checks, warning_of
+from cpue_core.diagnostics.checks import failed_checks, outcome_of, run_checks, warning_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.fingerprint import fingerprint
-from cpue_core.studies.omitted import omission_warning
+from cpue_core.studies.omitted import missing_terms, omission_warning
 from cpue_core.studies.term_tests import deviance_table
 from cpue_core.version import __version__
 
 
 def all_warnings(run: Run) -> list[str]:
-    """Everything that goes with an index: what was assumed, the checks that fail, and the terms that are missing."""
-    found = [*run.warnings, *(warning_of(run, check) for check in failed_checks(run)), omission_warning(run)]
-    return [run.gate.text(warning) for warning in found if warning]
+    """Everything that goes with an index: what was assumed, then the failed checks and missing terms by effect."""
+    weights = {warning_of(run, check): outcome_of(run, check).weight for check in failed_checks(run)}
+    if missing := missing_terms(run):
+        weights[omission_warning(run)] = abs(missing[0].change)
+    return [run.gate.text(warning) for warning in (*run.warnings, *sorted(weights, key=lambda own: -weights[own]))]
 
 
 class Analysis:
@@ -94,7 +97,7 @@ class Analysis:
             ],
             "index_statement": run.result.statement,
             "error_statement": run.result.error_statement,
-            "checks": run_checks(run).to_dict("records"),
+            "checks": run_checks(run).astype(object).replace(np.nan, None).to_dict("records"),
             "field": {fitted.name: fitted.field for fitted in run.fits if fitted.field},
             "grid": run.grid
             and {"name": run.recipe.index.grid, "sha256": run.grid.sha256, "cells": len(run.grid.cells)},

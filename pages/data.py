@@ -6,7 +6,7 @@ from pages.shared.frame import page
 from pages.shared.uploads import logbook_uploader, recipe_uploader, uploader
 from pages.shared.widgets import action, plain
 
-with page("Data", "") as space:
+with page("Data", "", needs_model=False) as space:
     if space.logbook is None:
         st.subheader("Standardize a CPUE index", anchor=False)
         st.write(

@@ -2,7 +2,7 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.diagnostics.checks import CHECKS, STATUS, failed_checks, finding_of, run_checks
+from cpue_core.diagnostics.checks import CHECKS, failed_checks, finding_of, outcome_of, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
 from cpue_core.figures.wording import NEEDS_ATTENTION, file_name, titled
@@ -17,7 +17,9 @@ from pages.shared.workspace import workspace
 
 
 def checks(run: Run) -> None:
-    found = run_checks(run).sort_values("status", key=lambda status: status != STATUS[True], kind="stable")
+    first = [check.name for check in failed_checks(run)]
+    order = dict.fromkeys([*first, *(check.name for check in CHECKS)])
+    found = run_checks(run).set_index("check").loc[list(order)].reset_index().drop(columns="largest_change")
     note = "These checks cannot prove that an index is right. They show where to look for problems."
     remedy_buttons(workspace(), run, failed_checks(run))
     display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=NEEDS_ATTENTION)
@@ -57,7 +59,8 @@ def patterns(run: Run) -> None:
 
 def halves(run: Run) -> None:
     check = next(check for check in CHECKS if check.name == "Split fleet")
-    fires, finding = finding_of(run, check)
+    outcome = outcome_of(run, check)
+    fires, finding = outcome.fails, outcome.finding
     if fires is None:
         st.info(plain(finding))
         return

@@ -83,7 +83,7 @@ def flags(data: Preparation) -> None:
     )
 
 
-with page("Explore", "This page maps and tabulates effort, catch and CPUE.") as space:
+with page("Explore", "This page maps and tabulates effort, catch and CPUE.", needs_model=False) as space:
     space.settle()
     data = space.data()
     with st.container(horizontal=True, vertical_alignment="bottom"):

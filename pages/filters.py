@@ -11,7 +11,9 @@ from pages.shared.widgets import guarded, tabs
 
 PICKING = "Pick on the map"
 
-with page("Filters", "This page chooses the records, and makes areas, cells and sums of catches.") as space:
+with page(
+    "Filters", "This page chooses the records, and makes areas, cells and sums of catches.", needs_model=False
+) as space:
     space.settle()
     left, right = st.columns([2, 3], gap="large")
     with left:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from cpue_core.recipe.model import Term
 from pages.panels.model.builder import built_steps
+from pages.panels.model.choice_list import ChoiceList
 from pages.panels.model.index_controls import index_controls
 from pages.panels.model.index_view import index_view
 from pages.panels.model.late_notes import LateNotes
@@ -31,19 +32,22 @@ with page("Model", "This page fits the model, and redraws the index as you switc
     left, right = st.columns([3, 7], gap="medium")
     with left:
         controls(space, slots)
-    notes = None
+    notes = choices = None
     with right, guarded("index"):
         run = index_view(space)
+        choices = ChoiceList(space, run)
         notes = LateNotes(space, run)
         built_steps(space)
     # The index is on screen by now. Everything that takes further fits follows.
-    if notes is not None:
+    if notes is not None and choices is not None:
         with right, guarded("checks"):
             notes.quick_checks()
         # One switch is usually followed by another, and the tabs are below the edge of the screen.
         if switched := space.kept.pop("switched", False):
             with right, guarded("neighbours"):
                 fit_neighbours(space, run)
+        with right, guarded("choices"):
+            choices.fill()
         model_tabs(space, run)
         with right, guarded("late checks"):
             if not switched:

@@ -3,9 +3,12 @@ import streamlit as st
 from cpue_core.advice.targeting import usual_targeting
 from cpue_core.figures import targeting
 from cpue_core.figures.chart import reworded
+from cpue_core.figures.index import overlay_chart
+from cpue_core.index.change import trend
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.species_names import SpeciesNames
+from cpue_core.studies.targeting_summary import WITH, WITHOUT, mixture_finding, with_and_without
 from cpue_core.support.errors import InputError
 from pages.panels.targeting.targeting_controls import method_offer, targeting_controls
 from pages.shared import display
@@ -14,7 +17,30 @@ from pages.shared.widgets import guarded, plain
 from pages.shared.workspace import Workspace
 
 
-def results(data: Preparation) -> None:
+def effect_on_index(space: Workspace) -> None:
+    indices = with_and_without(space.run())
+    display.figure(overlay_chart("The index with and without targeting", indices), "tactics_index", 300)
+    display.notes(
+        f"The change over the series is {trend(indices[WITH]):+z.0%} with targeting, and "
+        f"{trend(indices[WITHOUT]):+z.0%} without it."
+    )
+
+
+def results(space: Workspace) -> None:
+    data = space.data()
+    if finding := mixture_finding(data):
+        st.info(plain(finding))
+    if len(data.tactics.composition) == 1:
+        display.figure(targeting.number_chart(data), "tactics_number", 320)
+        return
+    # The tactics are drawn first, since the index takes further fits.
+    above = st.container()
+    tactics_found(data)
+    with above, guarded("targeting and the index"):
+        effect_on_index(space)
+
+
+def tactics_found(data: Preparation) -> None:
     tactics, settings = data.tactics, data.tactics.clusters.settings
     rule = tactics.clusters.grouping.rule
     why = f"You asked for {settings.clusters}." if settings.clusters else f"{rule[0].upper()}{rule[1:]}."
@@ -45,6 +71,8 @@ def opening(space: Workspace) -> None:
     except InputError as error:
         st.info(plain(f"{error} The model does not need targeting, so you can go on to the index."))
         return
+    if space.recommendation and space.recommendation.not_added:
+        st.info(plain(" ".join(space.recommendation.not_added)))
     chart = targeting.composition_chart(data, species)
     display.figure(reworded(chart, SpeciesNames.of(data)), "catch_composition", 340)
     st.markdown(
@@ -63,8 +91,8 @@ with page("Targeting", "This page finds fishing tactics from the composition of 
     with left:
         targeting_controls(space)
         next_step("model", "See the index")
-    with right, guarded("tactics"), st.spinner("Clustering…", show_time=True):
+    with right, guarded("tactics"), st.spinner("Finding the tactics…", show_time=True):
         if space.recipe.targeting:
-            results(space.data())
+            results(space)
         else:
             opening(space)

@@ -41,13 +41,14 @@ _WORDS = {
     Role.DENSITY: word_set(
         "sst sss ssh ssha sla temp tmp btemp temperature temperatura salinity sal salinidad oxygen oxy chl chla "
         "chlorophyll clorofila npp productivity plankton prey mld thermocline isotherm front fronts eddy eke upwelling "
-        "depth bottom bathymetry bathy slope rugosity profundidad profundidade profondeur habitat hab substrate "
-        "sediment seabed reef water watermass ocean climate regime soi nao iod dmi enso oni pdo amo nino nina ice"
+        "habitat hab water watermass ocean climate regime soi nao iod dmi enso oni pdo amo nino nina ice"
     ),
     Role.SEASON: word_set("month quarter season monsoon week julian doy mes mois trimestre saison temporada semester"),
     Role.PLACE: word_set(
         "area subarea region subregion zone zona division subdivision stratum strata ground grounds cell grid square "
-        "rectangle block bank site station locality location local port puerto porto"
+        "rectangle block bank site station locality location local port puerto porto "
+        # The sea floor does not change with the years, so it cannot carry the stock's trend as temperature can.
+        "depth bottom bathymetry bathy slope rugosity profundidad profundidade profondeur substrate sediment seabed"
     ),
 }
 _TEMPERATURES = word_set("temp temperature temperatura")

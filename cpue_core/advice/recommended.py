@@ -36,10 +36,11 @@ MOST_AVERAGED_ROWS = 2_000_000
 
 @dataclass(frozen=True)
 class Recommendation:
-    """`notes` say what was added and why, and what was looked for and not found."""
+    """The notes say what was `added` and why, and why targeting was `not_added`."""
 
     recipe: Recipe
-    notes: tuple[str, ...] = ()
+    added: tuple[str, ...] = ()
+    not_added: tuple[str, ...] = ()
 
 
 @one_thread()
@@ -67,7 +68,7 @@ def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) 
         progress(0.9, "Comparing later vessels with earlier ones")
         builder.add_turnover(Term(kind="linear", column=rule.name))
     builder.widen_migration()
-    return Recommendation(builder.recipe, tuple(builder.notes))
+    return Recommendation(builder.recipe, tuple(builder.added), tuple(builder.not_added))
 
 
 @dataclass
@@ -78,7 +79,8 @@ class _Builder:
     trials: Trials
     recipe: Recipe
     trial: Trial
-    notes: list[str] = field(default_factory=list)
+    added: list[str] = field(default_factory=list)
+    not_added: list[str] = field(default_factory=list)
     # The term for a migration as it was tried, and as it is to be used.
     migration: tuple[Term, Term] | None = None
 
@@ -98,7 +100,7 @@ class _Builder:
     def _adopt(self, term: Term, trial: Trial, note: str) -> None:
         self.recipe = with_term(self.recipe, term)
         self.trial = trial
-        self.notes.append(note)
+        self.added.append(note)
 
     def add_catchability(self) -> None:
         for term in catchability_terms(self.data, self.trial):
@@ -138,25 +140,25 @@ class _Builder:
         except InputError:
             return
         if sampling_of(self.data)[0] == "survey":
-            self.notes.append("The model has no targeting, because the records are taken for a research survey's.")
+            self.not_added.append("The model has no targeting, because the records are taken for a research survey's.")
             return
         searched = self.recipe.changed(targeting=settings)
         try:
             mixture = Preparation(self.logbook, searched).mixture
         except InputError as error:
-            self.notes.append(f"The model has no targeting. {error}")
+            self.not_added.append(f"The model has no targeting. {error}")
             return
         assert mixture is not None
         found = f"The catches of {len(settings.species)} species show {count_of(mixture.tactics, 'tactic')}"
         if mixture.tactics == 1:
-            self.notes.append(f"{found}, so the model has no targeting.")
+            self.not_added.append(f"{found}, so the model has no targeting.")
             return
         self.recipe = searched
         tried = self._tried(MIXTURE_TARGETING)
         if tried and tried[1] < SIGNIFICANT and tried[0].slope(MIXTURE_TARGETING) > 0:
             self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them.")
         else:
-            self.notes.append(f"{found}, but they add nothing to the model of {self.recipe.model.species}.")
+            self.not_added.append(f"{found}, but they add nothing to the model of {self.recipe.model.species}.")
 
     def add_migration(self) -> None:
         """The trials have a small basis, which is much quicker to fit than the one that is used."""

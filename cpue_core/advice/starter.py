@@ -68,7 +68,7 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
         )
     choices = meant if len(meant) > 1 else [recipe.model.species] if recipe.model.species else _likeliest_species(data)
     model = Model(species=choices[0], effort_unit=_effort_unit(data), terms=usual_terms(records))
-    size = natural_cell_size(records) if has_positions(records) else 1
+    size = usual_cell_size(records)
     start = recipe.changed(
         model=model.with_family(suited_family(data, model.species)[0]), index=recipe.index.changed(cell_size=size)
     )
@@ -133,6 +133,10 @@ def suited_family(data: Preparation, species: str) -> tuple[str, str]:
     if zeros:
         return "tweedie", f"Tweedie suits {species}: it is a continuous amount with {share}."
     return "gamma", f"Gamma suits {species}: it is a continuous amount with no zeros."
+
+
+def usual_cell_size(records: Records) -> float:
+    return natural_cell_size(records) if has_positions(records) else 1
 
 
 def usual_terms(records: Records) -> tuple[Term, ...]:

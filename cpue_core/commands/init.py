@@ -30,7 +30,7 @@ def print_recipe(files: list[str], recipe: Path | None, build: bool, out: Path |
     _describe(Preparation(logbook, start.recipe), start)
     comments = {doubt.key: f"In doubt: {doubt.text()}" for doubt in start.doubts}
     recommended = recommend(logbook, start.recipe)
-    say("Note", recommended.notes)
+    say("Note", [*recommended.added, *recommended.not_added])
     text = _reviewed(logbook, recommended.recipe, build).to_toml(comments).encode()
     if out:
         write_folder(out.parent, {out.name: text})

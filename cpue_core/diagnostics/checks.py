@@ -1,273 +1,125 @@
-"""Checks on a model. Each gives a finding and a remedy; none, and no sum of them, passes an index."""
+"""Checks on a model. Each gives a finding, a remedy and that remedy's effect. No sum of them passes an index."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from cpue_core.diagnostics import fishery
-from cpue_core.diagnostics.dependence import agreement, correlations, missing_cv, split_fleet
+from cpue_core.diagnostics import fishery, fit_checks, remedies, remedy_effects
+from cpue_core.diagnostics.confounding import confounding
 from cpue_core.diagnostics.fishery import Finding
-from cpue_core.diagnostics.residuals import residuals
+from cpue_core.diagnostics.recommended_model import disagreement
+from cpue_core.diagnostics.remedies import Fix
+from cpue_core.diagnostics.remedy_effects import RemedyEffect
 from cpue_core.diagnostics.space_time import space_time_pattern
-from cpue_core.diagnostics.years import drift, few_records, observed_over_fitted
-from cpue_core.gam.bases import Smooth
-from cpue_core.logbook.records import Records, level_label
-from cpue_core.pipeline.dependence import with_dependence
-from cpue_core.pipeline.field_switch import with_field
-from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.recipe.document import Recipe
-from cpue_core.support.arrays import combine, group_mean
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import count_of, listing
+
+NEGLIGIBLE = 0.03  # a check whose remedy moves the index by less than this is passed
 
 
 @dataclass(frozen=True)
 class Check:
+    """`effect` is worked out only if the `test` finds something, and most take a further fit."""
+
     name: str
     test: Callable[[Run], Finding]
     remedy: str
-    fix: Callable[[Run], "Fix | None"] = lambda run: None
-    refits: bool = False  # whether it takes further fits, and so comes last on a page
+    effect: Callable[[Run], RemedyEffect | None] | None = None
+    fix: Callable[[Run], Fix | None] = lambda run: None
+    refits: bool = False  # whether the test itself takes further fits
 
 
 @dataclass(frozen=True)
-class Fix:
-    """A remedy that a button can apply."""
+class Outcome:
+    """`fails` is None where the check does not apply, and `change` is None where no effect could be measured."""
 
-    label: str
-    recipe: Recipe
+    fails: bool | None
+    finding: str
+    change: float | None = None
 
-
-def _convergence(run: Run) -> Finding:
-    pressed = []
-    for fitted in run.fits:
-        family = run.fitter.parts[fitted.name].distribution
-        for name, value, (low, high) in zip(family.names, fitted.fit.theta, family.bounds, strict=True):
-            if name in fitted.fit.estimated and not low + 0.01 * (high - low) < value < high - 0.01 * (high - low):
-                pressed.append(f"the {name.replace('_', ' ')} ended at its bound ({fitted.fit.parameters[name]:.3g})")
-    rounds = max(fitted.fit.rounds for fitted in run.fits)
-    if pressed or rounds > 50:
-        return True, f"The search converged, but {listing(pressed) or f'it needed {rounds} rounds'}."
-    return False, f"The REML search converged in {count_of(rounds, 'round')}, away from any bound."
-
-
-def _efficiency(run: Run) -> float:
-    """Reweighted records estimate the family's parameters as this share of them would (Kish 1965)."""
-    part = run.fitter.parts[run.fits[0].name]
-    return 1 / float(np.mean(part.weights**2)) if part.weights is not None and part.reweighted else 1.0
-
-
-def _dispersion(run: Run) -> Finding:
-    if run.fits[-1].is_presence:
-        return None, "Presence has no dispersion of its own."
-    found = residuals(run)
-    quantile = found.parts[run.fits[-1].name]["quantile"]
-    # Residuals are smaller than errors by what the fit has absorbed, which is much with random trips.
-    absorbed = min(run.fits[-1].edf / run.fits[-1].count, 0.9)
-    spread, chance = float(quantile.std() / np.sqrt(1 - absorbed)), 3 / np.sqrt(2 * len(quantile) * _efficiency(run))
-    fires = abs(spread - 1) > max(0.1, chance) + absorbed / 2 or found.dispersion > 1 + max(0.5, 4 * chance)
-    return (
-        fires,
-        f"The Pearson variance is {found.dispersion:.2f} times the model's, and the quantile residuals have "
-        f"SD {spread:.2f}; both should be near 1.",
-    )
-
-
-def _zeros(run: Run) -> Finding:
-    if run.recipe.model.weights == "effort" and run.fitter.family.has_power:
-        return None, "With weights, as in mgcv, the Tweedie power does not match the share of zeros exactly."
-    whole = residuals(run).whole
-    part = run.fitter.parts[run.fits[0].name]
-    weights = part.weights[residuals(run).positions] if part.weights is not None and part.reweighted else None
-    chance, observed = whole["chance_of_zero"], float(np.average(whole["observed"] == 0, weights=weights))
-    expected = float(np.average(chance, weights=weights))
-    if run.fitter.family.adds_constant:
-        return (
-            observed > 0.1,
-            f"{observed:.1%} of the catches are zero; adding a constant is acceptable up to about 10%.",
-        )
-    noise = np.sqrt((chance * (1 - chance)).sum() / _efficiency(run)) / len(chance)
-    finding = f"{observed:.1%} of the catches are zero, and the model expects {expected:.1%}."
-    return abs(observed - expected) > max(0.02, 3 * noise), finding
-
-
-def _basis(run: Run) -> Finding:
-    """A smooth that uses nearly all its basis, while the residuals still follow its covariates."""
-    found = residuals(run)
-    records, quantile = run.sample.catches.records.take(found.positions), found.whole["quantile"].to_numpy()
-    used, tight = [], []
-    for fitted in run.fits:
-        for term, basis, edf in zip(fitted.terms, fitted.fit.bases[1:], fitted.fit.edf[1:], strict=True):
-            if isinstance(basis, Smooth):
-                width = len(basis.penalized)
-                full = edf > 0.8 * width and _pattern(records, term.covariates, quantile, basis.k, edf) < 0.001
-                where = "" if fitted.name == "main" else f" in the {fitted.name} model"
-                used.append(f"{term.title}{where} uses {edf:.1f} of {width} degrees of freedom")
-                if full:
-                    tight.append(f"{used[-1]} and leaves a pattern")
-    return (bool(tight), f"The term {'; '.join(tight or used)}.") if used else (None, "The model has no smooths.")
-
-
-def _pattern(records: Records, names: tuple[str, ...], quantile: np.ndarray, k: int, edf: float) -> float:
-    """The p-value of an F-test between bins finer than the basis."""
-    each = int(np.ceil((4 * k) ** (1 / min(len(names), 2))))
-    bins = [
-        np.searchsorted(np.quantile(records.numbers(n), np.linspace(0, 1, each + 1)), records.numbers(n)) for n in names
-    ]
-    codes, first = combine(bins)
-    between = float(np.bincount(codes) @ (group_mean(codes, quantile) - quantile.mean()) ** 2)
-    df, rest = len(first) - 1 - edf, len(quantile) - len(first)
-    within = quantile.var() * len(quantile) - between
-    return (
-        float(special.fdtrc(df, rest, between / df / (within / rest))) if df >= 1 and rest > 0 and within > 0 else 1.0
-    )
-
-
-def _trip_correlation(run: Run) -> Finding:
-    found = correlations(run)
-    if not found:
-        return None, "This check needs trips or vessels, with several records each."
-    if ignored := [one for one in found if one.is_ignored]:
-        within = listing(f"{one.correlation:.2f} within a {one.group}" for one in ignored)
-        factor = np.sqrt(max(one.design_effect for one in ignored))
-        return True, (
-            f"Residuals have a correlation of {within}. The errors do not allow for that, so the true "
-            f"errors may be {factor:.1f} times those shown."
-        )
-    sentences = [
-        f"The errors allow for {one.group}s."
-        if one.allowed_for
-        else f"Residuals have a correlation of {one.correlation:z.2f} within a {one.group}."
-        for one in found
-    ]
-    return False, " ".join(sentences)
-
-
-def _split_fleet(run: Run) -> Finding:
-    try:
-        table = split_fleet(run)
-    except InputError as error:
-        return None, str(error)
-    share, p_value = agreement(table, len(run.sample.catches.records.levels("vessel")))
-    return share < 0.85 and p_value < 0.002, (
-        f"Indices from two halves of the fleet agree within their 95% errors in {share:.0%} of the "
-        f"{run.recipe.model.time_step.replace('_', '-')}s ({count_of(table['split'].nunique(), 'split')}). "
-        "About 95% is expected."
-    )
-
-
-def _allow_for_dependence(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.dataset)
-    recipe = with_dependence(run.data, given)
-    becomes_robust = recipe.index.errors == "robust" and given.index.errors != "robust"
-    helps = recipe.model != given.model or becomes_robust
-    return Fix("Allow for trips and vessel-years", recipe) if helps else None
-
-
-def _add_field(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.dataset)
-    return None if given.model.field else Fix("Add a space-time field", with_field(given))
-
-
-def _widen_errors(run: Run) -> Fix | None:
-    if fix := _allow_for_dependence(run):
-        return fix
-    cv = round(missing_cv(split_fleet(run)), 2)
-    if cv <= (run.recipe.export.added_cv or 0):
-        return None
-    return Fix(
-        f"Add a CV of {cv:g} to the assessment files", run.data.given.with_value(("export", "added_cv"), min(cv, 5))
-    )
-
-
-def _few_records(run: Run) -> Finding:
-    table, rows, found = run.data.table, run.sample.catches.records.rows, []
-    for one in few_records(run)[:3]:
-        files, numbers = table.files[rows[one.records]], table.rows[rows[one.records]]
-        places = [
-            f"{n} of {table.sheets[f]}" if len(table.sheets) > 1 else n for f, n in zip(files, numbers, strict=True)
-        ]
-        found.append(
-            f"In {level_label(run.recipe.model.time_step, one.time)}, the index is about {one.factor:.1f} times what "
-            f"it would be without {count_of(len(places), 'outlying record')} (row {listing(places)})."
-        )
-    if len(few_records(run)) > 3:
-        found.append(f"There are {len(few_records(run))} such time steps.")
-    if not found:
-        return False, "No time step has a few outlying records that raise its index by 20% or more."
-    return True, " ".join(found)
-
-
-def _fitted_means(run: Run) -> Finding:
-    table = observed_over_fitted(run)
-    if len(table) < 2:
-        return None, "This check needs two years with a catch."
-    spread, p_value = drift(table)
-    low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
-    finding = (
-        f"The mean observed CPUE runs from {low['ratio']:.2f} times the fitted mean in {low['year']:.0f} to "
-        f"{high['ratio']:.2f} times in {high['year']:.0f}."
-    )
-    if spread > 1.1 and p_value >= 0.001:
-        finding += f" The differences have p = {min(p_value, 1):.2g}, and this check warns below 0.001."
-    return spread > 1.1 and p_value < 0.001, finding
+    @property
+    def weight(self) -> float:
+        """What warnings are sorted by. A fault whose effect the data cannot measure comes first."""
+        return np.inf if self.change is None else self.change
 
 
 CHECKS = (
     Check(
         "Convergence",
-        _convergence,
+        fit_checks.convergence,
         "A parameter at its bound suggests that another family fits equally well. Compare families.",
+        remedy_effects.other_family,
     ),
     Check(
         "Dispersion",
-        _dispersion,
+        fit_checks.dispersion,
         "The intervals may be too narrow or too wide. Compare with other families, and look for outlying catches.",
+        remedy_effects.other_family_with_errors,
     ),
-    Check("Zeros", _zeros, "Try a delta family, or for counts the negative binomial with or without zero inflation."),
-    Check("Basis size", _basis, "Double k for that term, and see whether the index changes."),
-    Check("Thin years", fishery.thin_years, "Treat those values with care, or filter those years out of the index."),
+    Check(
+        "Zeros",
+        fit_checks.zeros,
+        "Try a delta family, or for counts the negative binomial with or without zero inflation.",
+        remedy_effects.other_family,
+    ),
+    Check("Basis size", fit_checks.basis_size, "Double k for that term.", remedy_effects.doubled_basis),
+    Check(
+        "Thin years",
+        fishery.thin_years,
+        "Treat those values with care, or filter those years out of the index.",
+        remedy_effects.without_thin_steps,
+    ),
     Check(
         "Fleet turnover",
         fishery.turnover,
         "The trend across that point confounds changes in the stock with changes in the fleet. Split the index "
         "there, or add vessel characteristics such as length.",
+        fix=remedies.split_at_turnover,
     ),
     Check(
         "Footprint",
         fishery.footprint,
         "The index depends on an assumption about the cells that are no longer fished. Only with a space-time "
         "field, weighted by area, do the errors include the uncertainty of those cells.",
-        _add_field,
+        remedy_effects.with_a_field,
+        remedies.add_field,
     ),
-    Check("Dominant vessel", fishery.dominant_vessel, "Run the sensitivity analysis that leaves out each main vessel."),
+    Check(
+        "Dominant vessel",
+        fishery.dominant_vessel,
+        "Run the sensitivity analysis that leaves out each main vessel.",
+        remedy_effects.without_main_vessel,
+    ),
     Check(
         "Few records",
-        _few_records,
+        fit_checks.outlying_records,
         "Look at the catch and effort on those rows. Correct them, or filter out very small efforts.",
+        remedy_effects.without_outlying_records,
     ),
     Check(
         "Observed against fitted means",
-        _fitted_means,
+        fit_checks.fitted_means,
         "The ratio differs between years, so the trend depends on the family or on a missing interaction with time. "
         "Compare families, and look at the trends by area.",
+        remedy_effects.other_family,
     ),
     Check(
         "Correlation within trips",
-        _trip_correlation,
+        fit_checks.trip_correlation,
         'Allow for trips and vessel-years: add random effects for them, or set index.errors to "robust".',
-        _allow_for_dependence,
+        remedy_effects.with_wider_errors,
+        remedies.allow_for_dependence,
     ),
     Check(
         "Split fleet",
-        _split_fleet,
+        fit_checks.halves_of_the_fleet,
         "The errors are too small. Allow for trips and vessel-years. If the model already does, look for a missing "
         "covariate, or give the assessment files an added CV.",
-        _widen_errors,
+        remedy_effects.with_wider_errors,
+        remedies.widen_errors,
         refits=True,
     ),
     Check(
@@ -275,7 +127,22 @@ CHECKS = (
         space_time_pattern,
         "The stock's distribution changes between years, which can bias the trend. Add a space-time field, or if the "
         "model has one, let it change with time and raise its k.",
-        _add_field,
+        remedy_effects.with_a_field,
+        remedies.add_field,
+    ),
+    Check(
+        "Confounded with the year",
+        confounding,
+        "Split the series there, and give each part its own catchability in the assessment.",
+        fix=remedies.split_where_confounded,
+    ),
+    Check(
+        "Recommended model",
+        disagreement,
+        "Use the recommended model, which a new starting recipe has, or give the reason for keeping this one.",
+        remedy_effects.with_recommended_model,
+        remedies.use_recommended,
+        refits=True,
     ),
 )
 STATUS = {True: "Look into this", False: "Nothing found", None: "Does not apply"}
@@ -283,21 +150,41 @@ STATUS = {True: "Look into this", False: "Nothing found", None: "Does not apply"
 
 @remembered
 def finding_of(run: Run, check: Check) -> Finding:
+    """The result of the check's test, whatever its effect on the index."""
     fires, finding = check.test(run)
     return (None if fires is None else bool(fires)), finding
 
 
+@remembered
+def outcome_of(run: Run, check: Check) -> Outcome:
+    fires, finding = finding_of(run, check)
+    effect = None
+    if fires and check.effect:
+        with suppress(InputError):
+            effect = check.effect(run)
+    if effect is None or not np.isfinite(effect.change):
+        return Outcome(fires, finding)
+    if effect.change < NEGLIGIBLE:
+        return Outcome(False, f"{finding} {effect.sentence} That is too little to matter.", effect.change)
+    return Outcome(True, f"{finding} {effect.sentence}", effect.change)
+
+
 def failed_checks(run: Run) -> list[Check]:
-    return [check for check in CHECKS if finding_of(run, check)[0]]
+    """The one whose remedy moves the index most comes first."""
+    failed = [check for check in CHECKS if outcome_of(run, check).fails]
+    return sorted(failed, key=lambda check: -outcome_of(run, check).weight)
 
 
 def warning_of(run: Run, check: Check) -> str:
-    return f"Check “{check.name}”: {finding_of(run, check)[1]} {check.remedy}"
+    return f"Check “{check.name}”: {outcome_of(run, check).finding} {check.remedy}"
 
 
 def run_checks(run: Run) -> pd.DataFrame:
     rows = []
     for check in CHECKS:
-        fires, finding = finding_of(run, check)
-        rows.append((check.name, STATUS[fires], finding, check.remedy if fires else ""))
-    return pd.DataFrame(rows, columns=["check", "status", "finding", "remedy"])
+        outcome = outcome_of(run, check)
+        remedy = check.remedy if outcome.fails else ""
+        rows.append((check.name, STATUS[outcome.fails], outcome.finding, remedy, outcome.change))
+    return pd.DataFrame(rows, columns=["check", "status", "finding", "remedy", "largest_change"]).astype(
+        {"largest_change": float}
+    )

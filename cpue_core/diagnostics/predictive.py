@@ -12,16 +12,27 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, Mask
 
+NODES = 9
+
 
 class Predictive:
     """For the model's records at `positions`, with no effect of the terms in `without`.
 
-    The `amount` is the last part: main, or positive.
+    The `amount` is the last part: main, or positive. `shifts` are added to the parts' linear predictors.
     """
 
-    def __init__(self, fitter: Fitter, fits: Sequence[PartFit], positions: Ints, without: Sequence[Term] = ()) -> None:
+    def __init__(
+        self,
+        fitter: Fitter,
+        fits: Sequence[PartFit],
+        positions: Ints,
+        without: Sequence[Term] = (),
+        shifts: Sequence[Floats] = (),
+    ) -> None:
         whole = fitter.catches
         self._fitter, self._positions, self._without = fitter, positions, without
+        self._fits = fits
+        self._shifts = {fitted.name: shift for fitted, shift in zip(fits, shifts, strict=False)}
         self._records = whole.records.take(positions, keep_levels=True)
         self.observed, self.amount, self.part = whole.rate[positions], fits[-1], fitter.parts[fits[-1].name]
         self.family = self.part.family()
@@ -42,7 +53,8 @@ class Predictive:
         elif self.part.name == "positive":
             self.presence = known.astype(float)  # with no presence model, the levels without a catch are all zeros
         self.mu = self.family.mean(np.clip(eta + np.log(self._exposure), -100, 40))
-        self.rate = self.presence * (self.amount.mean(eta) - self.part.constant)
+        self.positive_rate = self.amount.mean(eta) - self.part.constant
+        self.rate = self.presence * self.positive_rate
         if self.part.is_presence:
             self.mu = np.where(certain, 1.0, self.mu).clip(1e-12, 1 - 1e-12)
             self.rate = self.presence * self.mu
@@ -58,9 +70,40 @@ class Predictive:
             if term in self._without:
                 beta[span] = 0
         eta, offset = design.predict(beta), self._fitter.parts[fitted.name].offset
+        eta += self._shifts.get(fitted.name, 0.0)
         if fitted.is_presence and offset is not None:
             eta += offset[self._positions]
         return eta, limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)
+
+    def over_unseen_effects(self, use: Mask) -> list[tuple[float, "Predictive"]]:
+        """This distribution at the quadrature nodes of the random effects that a fit to the records in `use` lacks.
+
+        A held-out vessel or trip has an unknown effect, and not one of zero. Each node comes with its weight. The parts
+        of a delta model have independent effects, so the chance of a catch is integrated on its own.
+        """
+        nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
+        weights /= weights.sum()
+        sds = [self._unseen_sd(fitted, use) for fitted in self._fits]
+        if not np.any(sds):
+            return [(1.0, self)]
+        shifted = [
+            Predictive(self._fitter, self._fits, self._positions, shifts=[node * sd for sd in sds]) for node in nodes
+        ]
+        presence = weights @ [own.presence for own in shifted]
+        for own in shifted:
+            own.rate = presence * own.positive_rate
+            own.presence = presence
+        return list(zip(weights, shifted, strict=True))
+
+    def _unseen_sd(self, fitted: PartFit, use: Mask) -> Floats:
+        """For each record, the SD of the sum of its random effects whose levels had no record in the fit."""
+        whole, within = self._fitter.catches.records, self._fitter.parts[fitted.name].within
+        variance = np.zeros(len(self._positions))
+        for term, sd in fitted.random_sd().items():
+            levels = whole.groups(term.names)[0]
+            is_seen = np.bincount(levels, use if within is None else use & within) > 0
+            variance += sd**2 * ~is_seen[levels[self._positions]]
+        return np.sqrt(variance)
 
     def response(self, rate: Floats) -> Floats:
         """A rate as the amount's own response."""

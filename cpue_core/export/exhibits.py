@@ -174,7 +174,7 @@ def _model(run: Run) -> Found:
         yield Exhibit(
             f"effect_{name}", partial(model.effect_figure, run, part, term), reported=not is_dependence_term(term)
         )
-        if not term.traits.surface:
+        if not term.traits.surface and not term.map_axes:
             yield Exhibit(
                 f"effect_{name}",
                 partial(effect_table, run, part, term),

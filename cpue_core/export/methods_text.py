@@ -2,15 +2,21 @@
 
 from cpue_core.diagnostics.dependence import split_count
 from cpue_core.index.parts import WEIGHT_CELL_SIZE, usual_effort
+from cpue_core.index.trip_mean import averages_trips
 from cpue_core.logbook.derived import describe_derived
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import rate_unit
+from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.studies import term_tests
 from cpue_core.studies.influence import influence
 from cpue_core.support.text import count_of, listing
 from cpue_core.version import __version__
 
 _TARGETING = {
+    "mixture": (
+        "The catches of {} were modelled together as a mixture of fishing tactics and their blends, with a yearly "
+        "abundance for each species (compare Okamura et al. 2018)"
+    ),
     "pca-clara": (
         "The proportions of {} in each record were fourth-root transformed and reduced by principal components "
         "analysis (Winker et al. 2014), and the scores were clustered with CLARA (Kaufman and Rousseeuw 1990)"
@@ -64,11 +70,16 @@ def data_text(run: Run) -> str:
         f"The analysis used {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
         f"{zeros:.1%} of them with no catch of {recipe.model.species}. CPUE is in {rate_unit(run.data)}."
     )
-    if recipe.targeting and "targeting" in recipe.model.covariates:
+    if recipe.targeting and recipe.model.has_targeting:
         tactics = run.data.tactics
         why = "as set by the analyst" if recipe.targeting.clusters else tactics.clusters.grouping.rule
         method = _TARGETING[recipe.targeting.method].format(listing(recipe.targeting.species, 50))
-        sentences.append(f"{method}, giving {len(tactics.composition)} tactics ({why}).")
+        sentences.append(f"{method}, giving {count_of(len(tactics.composition), 'tactic')} ({why}).")
+    if TARGETING_EFFECT in recipe.model.covariates:
+        sentences.append(
+            f"The covariate {TARGETING_EFFECT} is the log of the expected catchability of {recipe.model.species} in "
+            "each record, given the catches of the other species."
+        )
     return " ".join(sentences)
 
 
@@ -142,8 +153,13 @@ def index_text(run: Run) -> str:
     sentences = [result.statement]
     if run.recipe.model.field and run.recipe.index.method != "lsmeans":
         sentences.append("Without the bias correction the index would be too low (Thorson and Kristensen 2016).")
+    if averages_trips(run.recipe.model, run.recipe.index):
+        sentences.append(
+            "The prediction for a typical trip was raised to that mean by the weighted ratio of observed to fitted "
+            "catches in each time step (after Duan 1983), shrunk towards a straight line over time."
+        )
     if len(run.fits) == 2:
-        sentences.append("It is the chance of a catch times the mean positive rate.")
+        sentences.append("The index is the chance of a catch times the mean positive rate.")
     if "filled_share" in result.table:
         sentences.append(
             f"Cells and strata without records, {result.table['filled_share'].mean():.0%} of the total on average, "

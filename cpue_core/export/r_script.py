@@ -11,8 +11,10 @@ from cpue_core.gam.bases import Basis, Smooth
 from cpue_core.gam.tensor import Tensor
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import record_weights, usual_effort
+from cpue_core.index.standardize import time_of
 from cpue_core.index.strata import empty_fixed_strata
-from cpue_core.index.uncertainty import cluster_codes
+from cpue_core.index.trip_mean import SCARCE, averages_trips, has_free_time_steps, pooled_terms
+from cpue_core.index.uncertainty import cluster_codes, targeting_covariance
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats
@@ -55,6 +57,7 @@ def _part(run: Run, columns: RColumns, fitted: PartFit) -> dict[str, str]:
     if fitted.is_presence and part.offset is not None:
         terms.append("offset(log(exposure))")
     crossed = [term for term in fitted.random_sd() if term.crosses_time]
+    pooled = pooled_terms(run.fitter, fitted) if averages_trips(model, run.recipe.index) else []
     limits = []
     for extreme in fitted.extremes:
         cells = {
@@ -75,6 +78,7 @@ def _part(run: Run, columns: RColumns, fitted: PartFit) -> dict[str, str]:
         "reweighted": "TRUE" if part.reweighted else "FALSE",
         "crossed": r_vector(":".join(map(columns.name, term.names)) for term in crossed),
         "zeroed": r_vector(":".join(map(columns.name, term.names)) for term in zeroed),
+        "pooled": r_vector(":".join(map(columns.name, term.names)) for term in pooled),
     }
 
 
@@ -156,6 +160,11 @@ def r_script(run: Run) -> bytes:
         times=columns.literal(reference.times),
         grid=GRID_TABLE if run.grid else None,
         marginal=settings.method == "lsmeans",
+        trip_mean=averages_trips(run.recipe.model, settings),
+        scarce=SCARCE,
+        free_time_steps=has_free_time_steps(run.recipe.model),
+        time_steps=r_vector(time_of(run.result.table)),
+        targeting_error=r_vector(np.ravel(error)) if np.any(error := targeting_covariance(run.fitter)) else "",
         cellwise=run.result.cellwise,
     )
 

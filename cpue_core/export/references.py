@@ -8,6 +8,8 @@ REFERENCES = {
     "Science 69: 84–88.",
     "Campbell 2015": "Campbell, R.A. 2015. Constructing stock abundance indices from catch and effort data: some nuts "
     "and bolts. Fisheries Research 161: 109–130.",
+    "Duan 1983": "Duan, N. 1983. Smearing estimate: a nonparametric retransformation method. Journal of the American "
+    "Statistical Association 78: 605–610.",
     "Dunn and Smyth 1996": "Dunn, P.K. and Smyth, G.K. 1996. Randomized quantile residuals. Journal of Computational "
     "and Graphical Statistics 5: 236–244.",
     "Dunn and Smyth 2005": "Dunn, P.K. and Smyth, G.K. 2005. Series evaluation of Tweedie exponential dispersion model "
@@ -22,6 +24,10 @@ REFERENCES = {
     "spotter data based on delta-lognormal models. Canadian Journal of Fisheries and Aquatic Sciences 49: 2515–2526.",
     "Maunder and Punt 2004": "Maunder, M.N. and Punt, A.E. 2004. Standardizing catch and effort data: a review of "
     "recent approaches. Fisheries Research 70: 141–159.",
+    "Mundlak 1978": "Mundlak, Y. 1978. On the pooling of time series and cross section data. Econometrica 46: 69–85.",
+    "Okamura et al. 2018": "Okamura, H., Morita, S.H., Funamoto, T., Ichinokawa, M. and Eguchi, S. 2018. Target-based "
+    "catch-per-unit-effort standardization in multispecies fisheries. Canadian Journal of Fisheries and Aquatic "
+    "Sciences 75: 452–463.",
     "Rao and Scott 1984": "Rao, J.N.K. and Scott, A.J. 1984. On chi-squared tests for multiway contingency tables with "
     "cell proportions estimated from survey data. Annals of Statistics 12: 46–60.",
     "Thorson 2019": "Thorson, J.T. 2019. Guidance for decisions using the Vector Autoregressive Spatio-Temporal (VAST) "

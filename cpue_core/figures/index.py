@@ -11,10 +11,12 @@ from cpue_core.figures.series import YEARS, lines, over_time, with_interval
 from cpue_core.index.change import rescaled
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
+from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.units import index_unit
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.in_space import has_local_trends, predicted_cells, shown_centre, shown_regions
+from cpue_core.support.arrays import group_mean
 
 RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
 
@@ -35,6 +37,18 @@ def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = N
     if scaled:
         title += ", each scaled to a mean of one"
     return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(index_unit(run.data), from_zero=True))])
+
+
+def nominal_chart(data: Preparation) -> Chart:
+    """The nominal CPUE alone, which needs no model."""
+    catches = data.usable.catches
+    nominal = group_mean(catches.records.codes("year"), catches.rate)
+    line = over_time(
+        catches.records.levels("year"), nominal / (nominal.mean() or 1), "Nominal", colour=OBSERVED, dash="dot", width=2
+    )
+    return Chart(
+        f"Nominal CPUE of {data.recipe.model.species}, scaled to a mean of one", [Panel([line], YEARS, RELATIVE)]
+    )
 
 
 def overlay_chart(title: str, indices: Mapping[str, pd.DataFrame]) -> Chart:

@@ -12,7 +12,15 @@ from cpue_core.index.terms import is_dependence_term, number_in
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import TIME_STEPS, Term
 from cpue_core.studies.choice import power_profile
-from cpue_core.studies.effects import Effect, effect_cells, level_names, shown_coefficients, shown_effect
+from cpue_core.studies.effects import (
+    Effect,
+    effect_cells,
+    level_names,
+    peak_seasons,
+    season_of,
+    shown_coefficients,
+    shown_effect,
+)
 from cpue_core.studies.influence import cdi, influence
 
 MOST_LEVELS = 400
@@ -39,7 +47,14 @@ def _error_note(run: Run) -> str:
 
 def effect_figure(run: Run, part: str, term: Term) -> Figure:
     title = titled(f"Effect of {term.title}", part)
-    if term.traits.surface and set(term.names) == {"lon", "lat"}:
+    if season_of(term):
+        table, seasons = peak_seasons(run, part, term)
+        title = titled(f"The season in which {term.title} is highest in each cell", part)
+        details = {"ratio": "Highest season over lowest", "records": "Records"}
+        return Map(
+            title, table.cells, "Season", table.size, "class", seasons, details, table.note, basis=run.sample.catches
+        )
+    if term.map_axes and set(term.names) == {"lon", "lat"}:
         table = effect_cells(run, part, term)
         details = {"lower": "Lower 95%", "upper": "Upper 95%", "records": "Records"}
         drawn = Map(title, table.cells, _multiplier(run, part), table.size, "ratio", details=details, note=table.note)
@@ -51,7 +66,7 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
     if term.traits.surface:
         panel = _surface(found, term)
     elif number:
-        panel = Panel(_curves(run, found, number), Axis(number), y)
+        panel = Panel(_curves(run, found, number, term.traits.tensor), Axis(number), y)
     elif len(term.names) == 1 and term.names[0] in TIME_STEPS:
         panel = Panel(
             with_interval(found.at[term.names[0]], found.value, found.lower, found.upper, "", MODEL), YEARS, y
@@ -77,7 +92,7 @@ def effect_figure(run: Run, part: str, term: Term) -> Figure:
     return Chart(f"{title}, with 95% intervals", [panel], note=f"{note} {_error_note(run)}".strip())
 
 
-def _curves(run: Run, found: Effect, number: str) -> list[Layer]:
+def _curves(run: Run, found: Effect, number: str, is_tensor: bool) -> list[Layer]:
     factors = [name for name in found.at if name != number]
     groups = found.at.groupby(factors, sort=False).indices if factors else {"": np.arange(len(found.at))}
     layers: list[Layer] = []
@@ -86,6 +101,8 @@ def _curves(run: Run, found: Effect, number: str) -> list[Layer]:
             found.at[number].iloc[rows],
             " × ".join(level_names(run, n, found.at[n].iloc[rows[:1]])[0] for n in factors),
         )
+        if is_tensor:
+            name = ", ".join(f"{n} = {found.at[n].iloc[rows[0]]:g}" for n in factors)
         layers += [
             Band(x, found.lower[rows], "", colour(i), found.upper[rows]),
             Line(x, found.value[rows], name, colour(i)),

@@ -24,6 +24,14 @@ def composition_chart(data: Preparation, species: Sequence[str]) -> Chart:
 def number_chart(data: Preparation) -> Chart:
     """What the method's rule rests on: the scree plot, the silhouettes, or the ratio itself."""
     clusters = data.tactics.clusters
+    if data.mixture is not None:
+        gains = data.mixture.found.gains
+        line = Line(list(gains), [100 * gain / len(data.mixture.species) for gain in gains.values()], markers=True)
+        axes = Axis("Tactics", "whole", rule=data.mixture.tactics), Axis("Deviance explained (%)", from_zero=True)
+        note = (
+            "Each species is predicted from the others, in trips that the fit did not see. The line marks the choice."
+        )
+        return Chart("What each further tactic adds", [Panel([line], *axes)], note=note)
     if clusters.settings.method == "ratio":
         first, second = clusters.settings.species
         ratio = ratio_by_year(data.selection, clusters)

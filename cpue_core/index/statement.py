@@ -49,7 +49,7 @@ def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Referenc
 
 def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
     statement = _source_of_errors(fitter, index, errors, cellwise)
-    if np.any(errors.of_targeting()) and not cellwise:
+    if np.any(errors.of_targeting) and not cellwise:
         statement += " They include the uncertainty of the tactics."
     return statement
 

@@ -108,7 +108,7 @@ class Surface:
         sound = np.where(value > 0, value, np.nan)
         defined = np.where(value > 0, 1.0, np.nan)  # a zero has no error on the log scale
         pull = np.nan_to_num(self.mean * shares / sound[:, None])
-        covariance = self.covariance(pull, np.nan_to_num(centring_of(value))) + self._errors.of_targeting()
+        covariance = self.covariance(pull, np.nan_to_num(centring_of(value))) + self._errors.of_targeting
         se_log = own_se_log = np.sqrt(np.maximum(np.diag(covariance), 0)) * defined
         if cellwise:
             se_log = self._cell_errors(shares, pull) * raw / sound

@@ -24,12 +24,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpue_core.gam.block import sum_by
 from cpue_core.gam.design import Design
 from cpue_core.index.fitting import AtOptimum, Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import subset
 from cpue_core.index.terms import is_dependence_term
-from cpue_core.recipe.model import Index, Model
+from cpue_core.recipe.model import Index, Model, Term
 from cpue_core.support.arrays import Floats, Ints, combine, group_mean
 
 MOST_NEWTON_STEPS = 50
@@ -83,10 +84,17 @@ def has_free_time_steps(model: Model) -> bool:
     return any(model.time_step in term.names for term in fixed)
 
 
+def pooled_terms(fitter: Fitter, fitted: PartFit) -> list[Term]:
+    """A part's random trips and vessel-years. Presence is not shifted if its zeros are so few that it has a prior."""
+    if fitted.is_presence and fitter.has_prior:
+        return []
+    return [term for term in fitted.random_sd() if is_dependence_term(term)]
+
+
 def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
-    """None if the part has no random trips or vessel-years, or has so few zeros that it needs a prior."""
-    effects = [i for i, term in enumerate(fitted.terms, 1) if is_dependence_term(term) and i in fitted.fit.strengths]
-    if not effects or (fitted.is_presence and fitter.has_prior):
+    """None if the part has no such terms."""
+    effects = [fitted.terms.index(term) + 1 for term in pooled_terms(fitter, fitted)]
+    if not effects:
         return None
     fit, state = fitted.fit, fitter.at_optimum(fitted)
     effects.sort(key=lambda i: -state.blocks[i].width)
@@ -114,8 +122,8 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
     groups, first = combine([times, state.blocks[effects[-1]].codes])
     typical = np.bincount(groups, state.score / over_step(_reduced(state.weight, fitted, state, effects)))
     on_shift = np.bincount(groups, residuals) - typical
-    variance = np.bincount(times[first], on_shift**2, len(steps))
-    covariance = np.bincount(times[first], on_shift * typical, len(steps))
+    variance = sum_by(times[first], on_shift**2, len(steps))
+    covariance = sum_by(times[first], on_shift * typical, len(steps))
     is_seen = np.bincount(times, observed, len(steps)) > 0
     line = _line_through(steps, is_seen)
     kept, squared_bias = _shrinkage((own_shift - line @ own_shift)[is_seen], variance[is_seen], covariance[is_seen])

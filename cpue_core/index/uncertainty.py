@@ -32,12 +32,21 @@ def cluster_codes(index: Index, records: Records) -> Ints:
     return records.groups(columns)[0] if columns else np.arange(len(records))
 
 
+def targeting_covariance(fitter: Fitter) -> Floats | float:
+    """What the error of the targeting effect adds to the covariance of the log index."""
+    if fitter.targeting_error is None or TARGETING_EFFECT not in fitter.model.covariates:
+        return 0.0
+    years = np.floor(fitter.catches.records.levels(fitter.model.time_step).to_numpy(float))
+    return fitter.targeting_error.loc[years, years].to_numpy()
+
+
 class Uncertainty:
     """`df` has the degrees of freedom of each time step's robust error, and `effective` its number of clusters."""
 
     def __init__(self, fitter: Fitter, fits: Sequence[PartFit], index: Index, means: Sequence[TripMean | None]) -> None:
         """`means` has each part's shift to the mean over trips, if it has one."""
         self._fitter, self._fits, self._means = fitter, fits, means
+        self.of_targeting = targeting_covariance(fitter)
         self._part_clusters: list[Ints] = []
         reweighted = [fitter.parts[fitted.name].reweighted for fitted in fits]
         states = [fitter.at_optimum(fitted) for fitted in fits] if any(reweighted) or index.errors == "robust" else []
@@ -122,14 +131,6 @@ class Uncertainty:
             seen = (self.clusters - 1) / self.clusters * moves.T @ moves
         robust = seen + ratio * alone + prior + self._of_shifts(gradients)
         return _at_least(robust, model, centring) if self.floored else robust
-
-    def of_targeting(self) -> Floats | float:
-        """What the error of the targeting effect adds to the covariance of the log index."""
-        error, model = self._fitter.targeting_error, self._fitter.model
-        if error is None or TARGETING_EFFECT not in model.covariates:
-            return 0.0
-        years = np.floor(self._fitter.catches.records.levels(model.time_step).to_numpy(float))
-        return error.loc[years, years].to_numpy()
 
     def _of_shifts(self, gradients: Sequence[Floats]) -> Floats | float:
         """What the shifts to the mean over trips add. A shift acts as the intercept does, in its own time step."""

@@ -9,11 +9,11 @@ def is_replaced_by_field(term: Term) -> bool:
     return term.traits.surface and set(term.names) == {"lon", "lat"}
 
 
-def with_field(recipe: Recipe) -> Recipe:
+def with_field(recipe: Recipe, knots: int | None = None) -> Recipe:
     """An autoregressive field in place of any smooth of position, with the index weighted by area."""
     model = recipe.model
     kept = tuple(term for term in model.terms if not is_replaced_by_field(term))
-    field = Term(kind="field", columns=("lon", "lat"), time="ar1", by=model.time_step)
+    field = Term(kind="field", columns=("lon", "lat"), time="ar1", by=model.time_step, k=knots)
     terms = Switches(kept, kept).added(field).active
     return recipe.changed(model=model.changed(terms=terms), index=recipe.index.changed(method="area"))
 

@@ -14,7 +14,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
 from cpue_core.reading.roles.catch import is_catch
 from cpue_core.reading.roles.effort_headers import effort_kind
-from cpue_core.reading.species import is_derived, is_rate, species_of
+from cpue_core.reading.species import is_amount_header, is_derived, is_rate, names_an_animal, species_of
 from cpue_core.recipe.data import Bins, Sum, VesselMeanYear
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
@@ -22,6 +22,7 @@ from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric, is_whole, known_numbers
 
 MOST_LEVELS = 12  # a number with no more values than this is offered as a factor
+_ALWAYS_SUITABLE = ("flag", "effort", "quarter")
 _CLASSES = word_set(
     "flag fleet gear area zone region stratum bait target type class port sector permit method season metier arte zona"
 )
@@ -44,23 +45,36 @@ _POSITIONS = word_set(
 )
 
 
-@step("selection", "species", "recipe.model.species")
-def spare_terms(data: Preparation) -> list[Term]:
+@step("selection", "species")
+def descriptive_columns(data: Preparation) -> list[str]:
+    """The columns that describe the fishing, and that vary. Time, position and vessel have terms of their own."""
     records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
     roles = {data.dataset.names[header] for header in data.dataset.roles.values()} - {"flag", "effort"}
     skipped = {*roles, *data.species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
-    made = {rule.name for rule in data.recipe.derived}
     skipped |= {
         r.name for r in data.recipe.derived if isinstance(r, Sum) or (isinstance(r, Bins) and r.column in data.species)
     }
-    terms = [Term(kind="factor", column="month")] if "month" in records and records["month"].nunique() > 1 else []
+    suitable = {*_ALWAYS_SUITABLE, *(rule.name for rule in data.recipe.derived)}
     catches = [np.nan_to_num(records.numbers(name)) for name in data.species if name in records]
-    for name in (name for name in records.names if name not in skipped):
+
+    def is_descriptive(name: str) -> bool:
+        column = records[name].dropna()
+        if column.nunique() < 2 or len(column) < len(records) / 2:
+            return False
+        return name in suitable or not _is_unsuitable(records, name, catches)
+
+    return [name for name in records.names if name not in skipped and is_descriptive(name)]
+
+
+@step("selection", "species", "recipe.model.species")
+def spare_terms(data: Preparation) -> list[Term]:
+    records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
+    made = {rule.name for rule in data.recipe.derived}
+    terms = [Term(kind="factor", column="month")] if "month" in records and records["month"].nunique() > 1 else []
+    for name in descriptive_columns(data):
         column = records[name].dropna()
         distinct = column.nunique()
-        if distinct < 2 or len(column) < len(records) / 2:
-            continue
-        if name not in (*made, "flag", "effort", "quarter") and _is_unsuitable(records, name, catches):
+        if name not in (*made, *_ALWAYS_SUITABLE) and _follows_year(records, name):
             continue
         is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
         if any(isinstance(rule, VesselMeanYear) and rule.name == name for rule in data.recipe.derived):
@@ -126,7 +140,7 @@ def _is_copy(records: Records, name: str) -> bool:
         return True
     if effort_kind(name) == "hundred hooks":
         return True
-    if _follows_year(records, name) or ("month" in records and _is_renamed(records, name, [records["month"]])):
+    if "month" in records and _is_renamed(records, name, [records["month"]]):
         return True
     if parts & _DATES and not parts & _MEASURES:
         return True
@@ -181,6 +195,7 @@ def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
     derived = is_derived(name) and ("pue" in name.lower() or not parts & (_GEAR | _MEASURES))
     if (
         derived
+        or (numeric and _is_rare_catch(name, column))
         or is_rate(name)
         or parts & _YIELD
         or (numeric and (is_catch(name, column) or species.name or species.says_catch or weighed))
@@ -205,6 +220,17 @@ def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
         ):
             return True
     return False
+
+
+def _is_rare_catch(name: str, column: pd.Series) -> bool:
+    """Whether a column names an animal, or is an amount that is nearly always zero and names nothing else."""
+    parts = words(name)
+    if not is_amount_header(name):
+        return False
+    if any(map(names_an_animal, (name, *parts))):
+        return True
+    values = known_numbers(column)
+    return bool(values.min() == 0 and np.mean(values == 0) > 0.9 and values.max() > 1)
 
 
 def _ranks(values: Floats) -> Floats:

@@ -30,7 +30,7 @@ THEMES = ("Time", "Place", "Fleet", "Gear", "Environment", OTHER)
 def theme_of(term: Term, places: Collection[str]) -> str:
     """A term that crosses the year with something else is about that other thing."""
     name = next((name for name in term.names if name not in TIME_STEPS), term.names[0])
-    if name in places:
+    if name in places or term.map_axes:
         return "Place"
     return next((theme for theme, own in _WORDS.items() if own.intersection(words(name))), OTHER)
 

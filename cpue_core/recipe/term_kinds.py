@@ -41,6 +41,11 @@ class TermKind:
     crosses = False  # it is defined together with the main effects of its columns
     rank = 0  # its place in the papers' order of terms
 
+    @property
+    def needs_main_effects(self) -> bool:
+        """Whether a model should have the terms of its columns before it has this one."""
+        return self.crosses
+
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         """The basis and its block. `number` is the column, if any, that the data make a number."""
         basis = Cells.of(table, [name for name in term.names if name != number], number)
@@ -245,6 +250,10 @@ class TensorInteraction(TensorProduct):
 
     name, menu = "tensor-interaction", "Tensor-product interaction (ti)"
     function = "ti"
+
+    @property
+    def needs_main_effects(self) -> bool:
+        return True
 
 
 class RandomField(TermKind):

@@ -95,7 +95,9 @@ def stepwise(run: Run, criterion: Criterion, least_share: float = 0.01) -> Stepw
         return found
 
     def needs(term: Term, other: Term) -> bool:
-        return term.traits.crosses and not other.traits.random and set(other.covariates) < set(term.covariates)
+        return (
+            term.traits.needs_main_effects and not other.traits.random and set(other.covariates) < set(term.covariates)
+        )
 
     null, chosen = np.maximum(measure(())["deviance"], 1e-300), list(kept)
     now = measure(chosen)

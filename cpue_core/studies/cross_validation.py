@@ -56,14 +56,14 @@ def _edges(rate: Floats) -> Floats:
     return np.concatenate([[0.0], (distinct[above - 1] + distinct[above]) / 2, [1.001 * distinct[-1]]])
 
 
-def _scores(predictive: Predictive, edges: Floats) -> tuple[Floats, Floats]:
+def _scores(mixture: Sequence[tuple[float, Predictive]], edges: Floats) -> tuple[Floats, Floats]:
     """Two proper scores of the predicted distribution F, with no random draws (Gneiting and Raftery 2007).
 
     The CRPS is ∫ (F(x) − [y ≤ x])² dx, with F taken at its mean within each class. The log score is minus the log
     of the chance of the class that y is in.
     """
-    y = predictive.observed
-    at_most = np.array([predictive.cdf(np.full(len(y), edge))[1] for edge in edges])
+    y = mixture[0][1].observed
+    at_most = np.array([sum(w * own.cdf(np.full(len(y), edge))[1] for w, own in mixture) for edge in edges])
     widths, middle = np.diff(edges)[:, None], (at_most[1:] + at_most[:-1]) / 2
     below = np.clip((y - edges[:-1, None]) / widths, 0, 1)
     crps = (widths * (below * middle**2 + (1 - below) * (1 - middle) ** 2)).sum(axis=0)
@@ -87,7 +87,9 @@ def _held_out(run: Run, family: str, blocking: Blocking) -> Floats:
         if fits[-1] is None:
             continue
         predictive = Predictive(fitter, [fitted for fitted in fits if fitted], scored[out[scored]])
-        result[:, out[scored]] = np.where(predictive.estimable, [predictive.rate, *_scores(predictive, edges)], np.nan)
+        mixture = predictive.over_unseen_effects(~out)
+        rate = sum(weight * own.rate for weight, own in mixture)
+        result[:, out[scored]] = np.where(predictive.estimable, np.array([rate, *_scores(mixture, edges)]), np.nan)
     return result
 
 

@@ -1,6 +1,7 @@
 """What each term does to the catch rate, with 95% intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from cpue_core.support.arrays import Floats, combine, seeded_subset
 from cpue_core.support.errors import InputError
 
 CURVE_POINTS = 60
+CURVES = 3  # of a tensor product, for each further column
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,44 @@ def _on(run: Run, fitted: PartFit, term: Term, rows: Records) -> tuple[Floats, F
     return design.predict(fit.beta) - centre @ fit.beta, se, bool(fit.estimable_on(design, centre).all())
 
 
+def _tensor_rows(run: Run, records: Records, term: Term) -> pd.DataFrame:
+    """A curve along the first column, for a few values of each of the others."""
+    axes: dict[str, Floats] = {}
+    for name in term.names:
+        values = records.numbers(name)
+        low, high = term.cycles.get(name) or run.gate.span(name, values.min(), values.max())
+        shares = (np.arange(CURVES) + 0.5) / CURVES if axes else np.linspace(0, 1, CURVE_POINTS)
+        points = low + shares * (high - low)
+        axes[name] = np.array([float(f"{point:.3g}") for point in points]) if axes else points
+    return pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
+
+
+def season_of(term: Term) -> str | None:
+    """The column of a tensor product that is crossed with the position, if that is a cycle such as the month."""
+    return next(iter(term.cycles)) if term.map_axes and len(term.names) == 3 and term.cycles else None
+
+
+@remembered
+def peak_seasons(run: Run, part: str, term: Term) -> tuple[CellTable, dict[int, str]]:
+    """For each fished cell, the quarter of the cycle in which the term is highest there, and the quarters' names."""
+    catches, within = run.sample.catches, run.fitter.parts[part].within
+    catches = catches if within is None else catches.take(within)
+    fit, position = run.part(part).fit, run.part(part).terms.index(term) + 1
+    ((season, (start, end)),) = term.cycles.items()
+    edges = np.linspace(start, end, 5)
+    means = {}
+    for quarter, middle in enumerate((edges[:-1] + edges[1:]) / 2):
+        rows = catches.records.with_columns({season: np.full(len(catches.records), middle)})
+        means[f"quarter {quarter}"] = fit.bases[position].block(rows).predict(fit.beta[fit.layout.spans[position]])
+    table = by_cell(catches, natural_cell_size(catches.records), False, means)
+    logs = table.cells[list(means)].to_numpy()
+    cells = table.cells.drop(columns=list(means))
+    cells = cells.assign(value=logs.argmax(axis=1) + 1, ratio=np.exp(np.ptp(logs, axis=1).clip(max=50)))
+    spans = [dict.fromkeys([np.ceil(low), np.floor(high)]) for low, high in pairwise(edges)]
+    names = {i: f"{season} " + " to ".join(f"{end:g}" for end in span) for i, span in enumerate(spans, 1)}
+    return replace(table, cells=cells), names
+
+
 @remembered
 def effect(run: Run, part: str, term: Term) -> Effect:
     fitted, records = run.part(part), run.fitter.parts[part].records
@@ -72,7 +112,9 @@ def effect(run: Run, part: str, term: Term) -> Effect:
         raise InputError(withheld_note(run, [term.title]))
     if term.traits.surface and run.gate.rule:
         raise InputError(f"The effect of {term.title} is not shown, since it would be drawn at single records.")
-    if term.traits.surface:
+    if term.traits.tensor:
+        at = _tensor_rows(run, records, term)
+    elif term.traits.surface:
         some = records.take(seeded_subset(len(records), 1_500))
         at = pd.DataFrame({name: some[name] for name in term.covariates}).drop_duplicates()
     else:

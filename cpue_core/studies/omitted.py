@@ -1,18 +1,20 @@
 """What the model is missing: how far each unused term would move the index, and a model built by a stated rule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.covariate_roles import is_advisable
 from cpue_core.index.change import largest_change, trend
 from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered_numbers
-from cpue_core.pipeline.switches import Switches
+from cpue_core.pipeline.switches import Switches, with_term
 from cpue_core.pipeline.targeting_species import own_species
+from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.studies.term_tests import is_dependent, tests_of
@@ -23,7 +25,8 @@ LARGE, NOTICEABLE, SIGNIFICANT, MOST_LOST = 0.10, 0.02, 0.001, 0.1
 RULE = (
     f"In each round, a term may enter if it is significant (p < {SIGNIFICANT:g}, allowing for trips), moves the scaled "
     f"index by at least {NOTICEABLE:.0%} in some time step, and sets aside no time step and at most {MOST_LOST:.0%} of "
-    "the records. Of those, the one with the strongest evidence enters."
+    "the records. Of those, the one with the strongest evidence enters. Effort and covariates of density, such as "
+    "temperature, never enter, because they would take up part of the trend."
 )
 
 
@@ -38,9 +41,7 @@ class Shift:
 
 
 def _recipe_with(run: Run, term: Term) -> Recipe:
-    recipe = with_own_names(run.data.given, run.data.dataset)
-    terms = Switches(recipe.model.terms, recipe.model.terms).added(term).active
-    return recipe.changed(model=recipe.model.changed(terms=terms))
+    return with_term(with_own_names(run.data.given, run.data.dataset), term)
 
 
 def _run_with(run: Run, term: Term) -> Run:
@@ -56,7 +57,9 @@ def unused_terms(run: Run) -> list[Term]:
     if any(term.covariates == ("month",) for term in switches.terms):
         used.add("quarter")
     if own_species(run.recipe):
-        used.add("targeting")
+        used.add(TACTIC)
+    if run.recipe.model.has_targeting:
+        used.update(TARGETING_COLUMNS)
     return [term for term in switches.terms if not set(term.covariates) <= used]
 
 
@@ -89,10 +92,20 @@ def is_large(run: Run, shift: Shift | None) -> bool:
     return shift is not None and abs(shift.change) >= LARGE and evidence_for(run, shift.term)[0] < SIGNIFICANT
 
 
-def omission_warning(run: Run, terms: Sequence[Term] | None = None) -> str:
-    """Names the unused terms that would move the index far. It is empty if there are none."""
-    shifts = (shift_of(run, term) for term in (unused_terms(run) if terms is None else terms))
-    large = sorted((s for s in shifts if s and is_large(run, s)), key=lambda shift: -abs(shift.change))
+def advised_terms(run: Run) -> list[Term]:
+    """The unused terms that could mend the index. Those for effort and density would harm it."""
+    return [term for term in unused_terms(run) if is_advisable(run.data, term.covariates)]
+
+
+def missing_terms(run: Run) -> list[Shift]:
+    """The advised terms that would move the index far, the furthest first."""
+    shifts = (shift_of(run, term) for term in advised_terms(run))
+    return sorted((s for s in shifts if s and is_large(run, s)), key=lambda shift: -abs(shift.change))
+
+
+def omission_warning(run: Run) -> str:
+    """Names the missing terms. It is empty if there are none."""
+    large = missing_terms(run)
     if not large:
         return ""
     step = run.recipe.model.time_step
@@ -115,10 +128,10 @@ class Built:
 def build_model(run: Run, progress: Callable[[str], object] = lambda name: None) -> Built:
     """Add unused terms to a run's model one at a time, by `RULE`."""
     recipe, rows = with_own_names(run.data.given, run.data.dataset), []
-    count, waiting = int(run.result.table["n"].sum()), unused_terms(run)
+    count, waiting = int(run.result.table["n"].sum()), advised_terms(run)
     for number in range(1, len(waiting) + 1):
         tried, eligible = {}, {}
-        for term in (term for term in waiting if term in unused_terms(run)):
+        for term in (term for term in waiting if term in advised_terms(run)):
             progress(term.title)
             shift = shift_of(run, term)
             p_value, statistic = evidence_for(run, term) if shift else (np.nan, np.nan)

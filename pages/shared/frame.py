@@ -8,9 +8,12 @@ from html import escape
 import streamlit as st
 
 from cpue_core.confidentiality.gate import Gate
+from cpue_core.figures.index import nominal_chart
 from cpue_core.simulate.papers import EXAMPLES
+from cpue_core.support.errors import InputError
 from cpue_core.support.progress import giving_way
 from cpue_core.support.text import count_of, listing
+from pages.shared import display
 from pages.shared.housekeeping import start_sweeping
 from pages.shared.saving import history_buttons, opening_notice
 from pages.shared.storage import keep_in_browser, offer_copies
@@ -45,7 +48,7 @@ _STYLE = """<style>
 
 
 @contextmanager
-def page(title: str, purpose: str) -> Iterator[Workspace]:
+def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspace]:
     """`purpose` is what the page says of itself while there is no logbook."""
     st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
     st.html(_STYLE)
@@ -59,6 +62,8 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
         for step in (space.settle, space.record, space.find_gate):
             with suppress(Exception):
                 step()
+    if needs_model and space.is_unfinished and space.logbook is not None:
+        _finish_start(space)
     with top:
         st.html(_in_force(space))
         if space.logbook is not None:
@@ -81,6 +86,19 @@ def page(title: str, purpose: str) -> Iterator[Workspace]:
             yield space
     except NoLogbook:
         _without_logbook(space, title, purpose)
+
+
+def _finish_start(space: Workspace) -> None:
+    """Show the nominal CPUE and a bar while the starting model is chosen. A fault is shown by the page itself."""
+    place = st.empty()
+    with place.container(), guarded("start"), suppress(InputError), giving_way(workspace):
+        bar = st.progress(0.0, "Choosing a model for these records")
+        display.figure(nominal_chart(space.data()), "nominal", 400)
+        space.finish_start(lambda share, doing: bar.progress(share, f"Choosing a model for these records. {doing}."))
+        space.record()
+        space.gate = Gate()
+        space.find_gate()
+    place.empty()
 
 
 def next_step(name: str, label: str) -> None:

@@ -16,11 +16,11 @@ def suited(space: Workspace, species: str) -> tuple[str, str]:
     return "", ""
 
 
-def species_box(space: Workspace, label: str = "Species", is_answer: bool = False, **options: Any) -> None:
-    """As an answer on the Data page, the choice still lets the starting model be suggested."""
+def species_box(space: Workspace, label: str = "Species", **options: Any) -> None:
+    """Until the user has changed anything else, the starting model is suggested again for the new species."""
 
     def choose(species: str) -> None:
-        if is_answer and not space.chosen:
+        if not space.chosen:
             space.answer({SPECIES_KEY: species})
             return
         model, family = space.recipe.model, suited(space, species)[0]

@@ -13,13 +13,15 @@ import pandas as pd
 import streamlit as st
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
+from cpue_core.advice.recommended import Recommendation, recommend
 from cpue_core.advice.starter import SPECIES_KEY, Start, start_of
+from cpue_core.advice.survey import SAMPLING_KEY
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.export.saved import SavedAnalysis
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.switches import Switches
+from cpue_core.pipeline.switches import Switches, without_targeting
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum, source_of, sources
 from cpue_core.recipe.document import Recipe
@@ -31,6 +33,7 @@ from cpue_core.studies.history import History
 from cpue_core.studies.stored import StoredPin, StoredRecipe
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
+from cpue_core.support.progress import Progress
 
 _LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
 _RESHAPING = {("reading", key) for key in ("sheet", "files", "layout", "species_column", "amount_column")}
@@ -64,6 +67,9 @@ class Workspace:
     # What came with the suggested recipe, and those of its doubts that have no answer yet.
     start: Start | None = None
     doubts: tuple[Doubt, ...] = ()
+    # Whether the suggested recipe still lacks the terms that take trial fits, and what those trials gave.
+    is_unfinished: bool = stored(False, bool)
+    recommendation: Recommendation | None = None
     # Whether the recipe holds choices of the user's, which a new upload must not wipe.
     chosen: bool = stored(False, bool)
     family_chosen: bool = stored(False, bool)
@@ -174,6 +180,7 @@ class Workspace:
         self.recipe, self.chosen, self.switches = recipe, True, ()
         self.said, self.start, self.doubts = Recipe(), None, ()
         self.family_chosen = True
+        self.is_unfinished, self.recommendation = False, None
 
     def return_to(self, recipe: Recipe) -> None:
         """An earlier recipe of this session, with its grid. The switches that are off keep their tuning if they can."""
@@ -223,6 +230,10 @@ class Workspace:
         self.said, self.recipe = said, recipe if self.chosen else said
         self.doubts = tuple(doubt for doubt in self.doubts if doubt.key not in answers)
         self.start = self.start if self.chosen else None
+        if self.chosen and SAMPLING_KEY in answers:
+            is_survey = self.recipe.reading.sampling == "survey"
+            self.recipe = without_targeting(self.recipe) if is_survey else self.recipe
+            self.is_unfinished |= not is_survey
 
     def settle(self) -> None:
         """Give a new logbook its starting recipe, and any recipe this logbook's own names for its columns."""
@@ -231,9 +242,17 @@ class Workspace:
         if not self.recipe.model.species or (self.start is None and not self.chosen):
             self.start = start_of(self.logbook, self.recipe)
             self.recipe, self.doubts, self.switches = self.start.recipe, self.start.doubts, ()
+            self.is_unfinished, self.recommendation = True, None
         self.recipe = with_own_names(self.recipe, self.data().dataset)
         if self.recipe.export.confidential != self.protected:
             self.recipe = self.recipe.with_value(("export", "confidential"), self.protected)
+
+    def finish_start(self, progress: Progress) -> None:
+        """Complete the suggested recipe. This waits until the index is wanted, so that it follows the filters."""
+        self.settle()
+        if self.is_unfinished:
+            self.recommendation = recommend(self.data().logbook, self.recipe, progress)
+            self.recipe, self.switches, self.is_unfinished = self.recommendation.recipe, (), False
 
     def find_gate(self) -> Gate:
         """It raises an error while the logbook cannot be read, so that no exhibit is shown without it."""

@@ -5,6 +5,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from cpue_core import InputError, Logbook
+from cpue_core.index.change import rescaled
 from cpue_core.pipeline.run import Run
 from cpue_core.studies import choice, comparison, term_tests
 from cpue_core.studies.cross_validation import cross_validate, folds_of
@@ -96,12 +97,12 @@ def test_sensitivities_change_one_thing_each(sets):
 def test_an_earlier_index_is_rescaled_over_the_common_years():
     earlier = comparison.read_index(text_file("Año;cv;CPUE\n2010;0,1;9,0\n2011;0,1;2,0\n2012;0,1;6,0\n"))
     assert next(iter(earlier)) == "CPUE"
-    table = comparison.rescaled(
+    table = rescaled(
         {"old": earlier["CPUE"], "new": pd.DataFrame({"year": [2011, 2012, 2013], "index": [10.0, 30, 100]})}
     )
     np.testing.assert_allclose(table, [[2.25, np.nan], [0.5, 0.5], [1.5, 1.5], [np.nan, 5]])
     with pytest.raises(InputError, match="no year"):
-        comparison.rescaled({"old": earlier["CPUE"], "new": pd.DataFrame({"year": [1990], "index": [1.0]})})
+        rescaled({"old": earlier["CPUE"], "new": pd.DataFrame({"year": [1990], "index": [1.0]})})
 
 
 def test_recipes_differ_only_where_they_do():

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from cpue_core import Logbook, Recipe, analyse, starting_recipe
 from cpue_core.cli import app
+from cpue_core.index.change import largest_change
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.spare_terms import spare_terms
 from cpue_core.studies import choice, comparison
@@ -68,7 +69,7 @@ def test_a_year_with_one_quarter_is_not_compared_with_whole_years():
     frame, t = grounds(random, 8000)
     frame = caught(random, frame, 10 * np.exp(np.sin(frame["month"] / 2)))[(t < 7) | (frame["month"] < 4)]
     annual, quarterly = run(frame, YEAR, term("factor", "month")), run(frame, term("factor", "year_quarter"))
-    assert abs(comparison.largest_change(annual.result.table, quarterly.result.table)[1]) < 0.05
+    assert abs(largest_change(annual.result.table, quarterly.result.table)[1]) < 0.05
 
 
 def test_reweighted_models_are_not_ranked_by_aic(sets):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,8 @@ class CatchTable:
 
     def take(self, units: Ints | slice) -> "CatchTable":
         arrays = ("catch", "known", "effort", "design", "years", "vessels")
-        return replace(self, **{name: np.ascontiguousarray(getattr(self, name)[..., units]) for name in arrays})
+        taken: dict[str, Any] = {name: np.ascontiguousarray(getattr(self, name)[..., units]) for name in arrays}
+        return replace(self, **taken)
 
     def at_most(self, count: int) -> "CatchTable":
         return self if len(self) <= count else self.take(seeded_subset(len(self), count))
@@ -49,7 +51,7 @@ class CatchTable:
         """With a column for each group. A group lies within one year and one vessel."""
         first = np.unique(groups, return_index=True)[1]
         effort = sum_within(self.effort, groups)
-        known = sum_within(~self.known * 1.0, groups) == 0
+        known = sum_within(np.where(self.known, 0.0, 1.0), groups) == 0
         return replace(
             self.take(first),
             catch=_over_mean(sum_within(self.catch, groups) * known, known),

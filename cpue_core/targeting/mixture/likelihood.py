@@ -89,7 +89,7 @@ class Mixture:
     @lazy
     def multipliers(self) -> Floats:
         """r, by species and state. The states run through the levels of luck within each blend."""
-        return np.kron(self.blend_catchability, np.exp(self.parameters.luck))
+        return np.kron(self.blend_catchability, np.exp(self.parameters.luck)).astype(float)
 
     @lazy
     def tactic_parts(self) -> Floats:

@@ -8,6 +8,7 @@ from cpue_core.export.bundle import to_zip
 from cpue_core.export.previous import read_previous
 from cpue_core.export.supplements import bridge_supplement
 from cpue_core.figures.index import overlay_chart
+from cpue_core.index.change import rescaled
 from cpue_core.studies import comparison
 from cpue_core.studies.bridge import bridge
 from cpue_core.studies.comparison import BASE
@@ -53,7 +54,7 @@ def earlier(space: Workspace) -> None:
         if column:
             indices = {BASE: space.run().result.table, "Earlier index": space.earlier_index[column]}
             display.figure(overlay_chart("This index and the earlier one", indices), "earlier_index")
-            display.table("Both, over their common mean", "earlier_index", comparison.rescaled(indices).reset_index())
+            display.table("Both, over their common mean", "earlier_index", rescaled(indices).reset_index())
         elif not previous:
             st.info(
                 "Upload the previous run to see why the index has changed: revised records, added years and changed "

@@ -96,6 +96,6 @@ def _verdict(space: Workspace) -> None:
 def _species(space: Workspace) -> None:
     doubt = next((doubt for doubt in space.doubts if doubt.key == SPECIES_KEY), None)
     if doubt:
-        species_box(space, f":orange[:material/help:] **{doubt.question}** {doubt.reason}", is_answer=True, width=420)
+        species_box(space, f":orange[:material/help:] **{doubt.question}** {doubt.reason}", width=420)
     elif len(space.data().species) > 1:
-        species_box(space, is_answer=True, width=420)
+        species_box(space, width=420)

@@ -12,6 +12,7 @@ from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import area_columns, has_positions
 from cpue_core.pipeline.grid import grid_of
+from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import matching_levels
@@ -199,7 +200,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
     terms = [
         term
         for term in model.terms
-        if term.is_predicted and all(n in records or n == "targeting" for n in term.covariates)
+        if term.is_predicted and all(n in records or n in TARGETING_COLUMNS for n in term.covariates)
     ]
     placed = set(place_columns(terms, index, records)) - set(trending_areas(terms, index, records))
     names = [
@@ -240,7 +241,7 @@ def _reference_values(space: Workspace, records: Records) -> None:
                 help="The automatic value is the most common level, or the tactic with the highest CPUE. For an "
                 "interaction with time, and for least-squares means, all levels are averaged.",
             )
-            if name in crossed_with_time(terms) and value is None:
+            if name in (*crossed_with_time(terms), *index.average_over) and value is None:
                 _level_weights(space, name, records)
 
 

@@ -9,7 +9,7 @@ from cpue_core.recipe.model import Term
 from cpue_core.recipe.term_kinds import DYNAMICS, KINDS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_numeric
-from pages.shared.widgets import action, bound, choice, submit
+from pages.shared.widgets import action, bound, choice, plain, submit
 from pages.shared.workspace import Workspace
 
 
@@ -39,8 +39,8 @@ def term_controls(space: Workspace) -> None:
         )
         columns = st.multiselect(
             "Columns",
-            [*names, "targeting"] if space.recipe.targeting else names,
-            help="Choose one column, or two columns for an interaction.",
+            [*names, *space.recipe.targeting_columns],
+            help="Choose one column, or several for an interaction or a tensor product.",
         )
         submit("Add term", partial(_add, space, kind, columns), type="primary")
     records = space.data().selection.records
@@ -71,6 +71,9 @@ def _tune(space: Workspace, position: int) -> None:
                 else (float(records[term.names[0]].min()), float(records[term.names[0]].max()))
             )
         change(kind=kind, k=None, range=cycle, predict=None)
+
+    def resize_margin(number: int, k: int) -> None:
+        change(margins=[own.changed(k=k) if i == number else own for i, own in enumerate(term.margins or ())])
 
     def move(step: int) -> None:
         space.switch(space.switchboard().moved(term, step))
@@ -106,6 +109,18 @@ def _tune(space: Workspace, position: int) -> None:
                 help="This is the number of knots."
                 if term.traits.field
                 else "This is the basis size, as in mgcv. It is the upper limit on the flexibility of the smooth.",
+            )
+    for number, (margin, names) in enumerate(term.margin_columns):
+        with (left, right)[number % 2]:
+            bound(
+                st.number_input,
+                plain(f"k of {', '.join(names)}"),
+                f"margin k {number}",
+                margin.k,
+                partial(resize_margin, number),
+                min_value=margin.traits.smallest_k,
+                max_value=100,
+                help="This is the basis size of one margin. The size of the term is the product of its margins' sizes.",
             )
     if term.traits.field:
         with right:

@@ -5,16 +5,18 @@ from functools import partial
 import streamlit as st
 
 from cpue_core.advice.targeting import usual_targeting
-from cpue_core.pipeline.switches import TARGETING
+from cpue_core.pipeline.switches import targeting_term, with_term, without_targeting
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.reading.species import species_title
+from cpue_core.recipe.data import MOST_TACTICS
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.methods import METHOD_TITLES
 from pages.shared.widgets import action, bound, choice, plain, setting
 from pages.shared.workspace import Workspace
 
 _OFFERS = {
-    "pca-clara": "It clusters single records by their principal components. If you are unsure, start here.",
+    "mixture": "It tells a change of tactic from a change in abundance. If you are unsure, start here.",
+    "pca-clara": "It clusters single records by their principal components.",
     "kmeans": "It clusters the proportions of the species as they are.",
     "ward": "It first pools each vessel's month, so that one unusual set does not decide the tactic.",
     "ratio": "It cuts A / (A + B) at its deciles. It suits a fleet with two main species.",
@@ -24,16 +26,17 @@ _OFFERS = {
 def _set_method(space: Workspace, method: str | None) -> None:
     recipe = space.recipe
     if method is None:
-        terms = [term for term in recipe.model.terms if "targeting" not in term.covariates]
-        at = {name: value for name, value in recipe.index.at.items() if name != "targeting"}
-        space.change(targeting=None, model=recipe.model.changed(terms=terms), index=recipe.index.changed(at=at))
+        space.adopt(without_targeting(recipe))
         return
-    keep = recipe.targeting and "ratio" not in (method, recipe.targeting.method)
-    space.change(
-        targeting=recipe.targeting.changed(method=method)
-        if keep and recipe.targeting
-        else usual_targeting(space.data(), method)
-    )
+    old, settings = recipe.targeting, usual_targeting(space.data(), method)
+    if old and {method, old.method}.isdisjoint(("ratio", "mixture")):
+        settings = old.changed(method=method)
+    if old is None or targeting_term(old) == targeting_term(settings):
+        space.change(targeting=settings)
+        return
+    # The mixture enters the model by another term than the clusters do.
+    changed = without_targeting(recipe).changed(targeting=settings)
+    space.adopt(with_term(changed, targeting_term(settings)) if recipe.model.has_targeting else changed)
 
 
 def _set_species(space: Workspace, chosen: list[str]) -> None:
@@ -45,7 +48,7 @@ def _set_species(space: Workspace, chosen: list[str]) -> None:
 def method_offer(space: Workspace) -> None:
     for column, (method, title) in zip(st.columns(len(METHOD_TITLES)), METHOD_TITLES.items(), strict=True):
         with column:
-            look = "primary" if method == "pca-clara" else "secondary"
+            look = "primary" if method == "mixture" else "secondary"
             action(title, _set_method, space, method, type=look, width="stretch")
             st.caption(_OFFERS[method])
 
@@ -98,12 +101,13 @@ def targeting_controls(space: Workspace) -> None:
         "Number of tactics",
         ("targeting", "clusters"),
         min_value=2,
-        max_value=20,
+        max_value=MOST_TACTICS if settings.is_mixture else 20,
         step=1,
         placeholder="By the method's rule",
         help="Leave it empty to let the method choose.",
     )
-    term = next((term for term in space.switchboard().terms if term.covariates == ("targeting",)), TARGETING)
+    usual = targeting_term(settings)
+    term = next((term for term in space.switchboard().terms if term.covariates == usual.covariates), usual)
     bound(
         st.toggle,
         "Use in the model",
@@ -112,7 +116,7 @@ def targeting_controls(space: Workspace) -> None:
         partial(space.toggle, term),
         help="The Model page has the same switch.",
     )
-    if own := own_species(space.recipe):
+    if not settings.is_mixture and (own := own_species(space.recipe)):
         st.warning(
             plain(
                 f"These tactics are built partly from {space.recipe.model.species}, so they can absorb part of "

@@ -1,0 +1,85 @@
+"""Whether a recipe's index disagrees with that of the model that a new starting recipe would have."""
+
+import numpy as np
+
+from cpue_core.advice.choices import plain_recipe
+from cpue_core.advice.covariate_roles import Role, role_of
+from cpue_core.advice.recommended import Recommendation, recommend
+from cpue_core.diagnostics.fishery import Finding
+from cpue_core.index.change import rescaled, trend
+from cpue_core.index.trip_mean import averages_trips
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import store
+from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import listing
+
+# How many standard errors the two indices must differ by, in their trend or in one year.
+TREND_ERRORS, YEAR_ERRORS = 2.0, 3.5
+
+
+def _why_not(run: Run) -> str:
+    """Why the comparison is not made, or nothing if it is."""
+    model = run.recipe.model
+    if run.recipe.index.trips == "mean":
+        return "This check is for recipes that did not begin as the recommended model."
+    if model.traits.presence_only:
+        return "The recommended model gives a catch rate, and this one gives a chance of a catch."
+    if model.field or any(term.crosses_time for term in model.terms):
+        return "This model lets the trend differ between places or levels, which the recommended one does not."
+    if len(run.sample.catches.records.levels("year")) < 3:
+        return "This check needs at least three years."
+    return ""
+
+
+def _recommendation(run: Run) -> Recommendation:
+    """It keeps the model's terms for places, and for columns of whose meaning the user knows more than we do."""
+    plain = plain_recipe(run.data)
+    kept = [
+        term.changed(only=None)
+        for term in run.data.own_recipe.model.terms
+        if term.column not in (None, *TIME_STEPS, *plain.model.covariates)
+        and role_of(run.data, term.names[0]) in (Role.UNKNOWN, Role.PLACE)
+    ]
+    plain = plain.with_value(("model", "terms"), [*plain.model.terms, *dict.fromkeys(kept)])
+    # A switch of any other term leaves this recipe as it is, so the search is not repeated.
+    return store(run.logbook, "recommendations", 8).get(plain, lambda: recommend(run.logbook, plain))
+
+
+def recommended_run(run: Run) -> Run | None:
+    """The recommended model on the same records. None if it gives no index."""
+    try:
+        return run.again(_recommendation(run).recipe)
+    except InputError:
+        return None
+
+
+def disagreement(run: Run) -> Finding:
+    """The difference is held against the recommended index's own errors. That is cautious: they share records."""
+    if reason := _why_not(run):
+        return None, reason
+    better = recommended_run(run)
+    if better is None:
+        return None, "The recommended model gives no index for these records."
+    table = better.result.table
+    both = rescaled({"own": run.result.table, "better": table}).reindex(table["year"].to_numpy(float))
+    is_compared = (both > 0).all(axis=1).to_numpy()
+    if is_compared.sum() < 3:
+        return None, "This check needs at least three years with a catch."
+    difference = np.log(both["own"] / both["better"]).to_numpy()[is_compared]
+    years = table["year"].to_numpy(float)[is_compared]
+    contrasts = np.vstack([years - years.mean(), np.eye(len(years)) - 1 / len(years)])
+    covariance = better.result.covariance[np.ix_(is_compared, is_compared)]
+    errors = np.abs(contrasts @ difference) / np.sqrt(np.diag(contrasts @ covariance @ contrasts.T) + 1e-12)
+    differs = errors[0] > TREND_ERRORS or errors[1:].max() > YEAR_ERRORS
+    finding = (
+        f"The change over the series is {trend(run.result.table):+z.0%}, and with the recommended model it is "
+        f"{trend(table):+z.0%}. The two indices differ by {'more' if differs else 'no more'} than chance."
+    )
+    added = [term.title for term in better.recipe.model.terms if term not in run.recipe.model.terms]
+    if differs:
+        finding += f" That model adds {listing(added, 10)}." if added else ""
+        finding += (
+            " Its index is the mean over trips." if averages_trips(better.recipe.model, better.recipe.index) else ""
+        )
+    return differs, finding
