@@ -9,6 +9,7 @@ import pandas as pd
 
 from benchmarks.common import STOCKS, gamm, print_row, print_table
 from cpue_core import Logbook
+from cpue_core.advice.recommended import recommend
 from cpue_core.diagnostics.dependence import one_split
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.dependence import with_dependence
@@ -32,11 +33,13 @@ def score(scenario: str, seed: int) -> list[tuple[str, float, float, float]]:
     # The trip numbers are withheld, so that trips are derived from the dates.
     logbook, truth = Logbook(simulation.logbook.drop(columns="trip")), simulation.truth["SWO_kg"]
     both = with_dependence(Preparation(logbook, papers), papers)
+    start = recommend(logbook, papers).recipe
     recipes = {
         "Papers' model": papers,
         "Robust errors": papers.changed(index=both.index),
         "Random effects": papers.changed(model=both.model),
-        "Both (the starting recipe)": both,
+        "Both, for a typical trip": both.with_value(("index", "trips"), "typical"),
+        "The starting recipe": start,
     }
     rows = []
     for name, recipe in recipes.items():

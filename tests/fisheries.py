@@ -38,3 +38,26 @@ def in_trips(seed, trips=300, sets=6, sd=0.45):
 
 def covered(table, truth, prefix=""):
     return ((table[f"{prefix}lower"] < truth) & (truth < table[f"{prefix}upper"])).mean()
+
+
+RATES = np.array([[30, 3, 8, 1], [4, 25, 8, 12]])
+SPECIES = ["SWO_kg", "BET_kg", "YFT_kg", "ALB_kg"]
+
+
+def two_tactics(seed=0, by_trip=True, shares=(0.8, 0.2), trips=480, sets=5):
+    """The first tactic's share changes while swordfish triples. Returns the logbook, each tactic, and the truth."""
+    random = np.random.default_rng(seed)
+    frame, t = grounds(random, trips)
+    trip = np.repeat(np.arange(trips), sets)
+    frame, t = frame.iloc[trip].reset_index(drop=True).assign(trip_id=trip + 1), t[trip]
+    draws = random.random(trips)[trip] if by_trip else random.random(len(trip))
+    tactic = (draws > np.linspace(*shares, 8)[t]).astype(int)
+    stock = np.array([3, 0.5, 1, 1.5]) ** (np.arange(8)[:, None] / 7)
+    mean = RATES[tactic] * stock[t] * random.lognormal(0, 0.2, (trips, 4))[trip]
+    frame[SPECIES] = draw_tweedie(mean, {"scale": 1.5, "power": 1.5}, random).round(1)
+    return frame, tactic, stock[:, 0] / stock[:, 0].mean()
+
+
+def error(table, truth):
+    """The root mean square of the log of the scaled index over the scaled truth."""
+    return np.sqrt(np.mean(np.log(table["scaled"] / (truth / np.mean(truth))) ** 2))

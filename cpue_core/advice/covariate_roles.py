@@ -4,17 +4,25 @@ Catchability is to be taken out of the index. Density is what the index measures
 A term for either would take up part of the trend.
 """
 
+from contextlib import suppress
 from enum import Enum
+
+import numpy as np
+import pandas as pd
 
 from cpue_core.confidentiality.labels import is_attribute
 from cpue_core.index.averaging import is_place
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_header
-from cpue_core.recipe.data import TARGETING_COLUMNS, Bins, MadeFromPosition, VesselMeanYear
+from cpue_core.recipe.data import TARGETING_COLUMNS, TARGETING_EFFECT, Bins, MadeFromPosition, VesselMeanYear
 from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.support.arrays import group_mean
+from cpue_core.support.errors import InputError
 from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric
+
+MOST_EXPLAINED = 0.6  # of the variance of the ranks
 
 
 class Role(Enum):
@@ -29,7 +37,7 @@ class Role(Enum):
 
 # A name takes the first role that has one of its words, so that "hook depth" is gear and "bottom depth" is not.
 _WORDS = {
-    Role.OF_THE_CATCH: word_set("sex sexo maturity fate condition fork"),
+    Role.OF_THE_CATCH: word_set("sex sexo maturity fate condition fork share rating success wage wages pay bonus"),
     Role.CATCHABILITY: word_set(
         "gear hook hooks hbf hpb hpf float floats floatline basket baskets light lights lightstick lightsticks "
         "glowsticks bait line mainline branch branchline leader trace wire mesh net rig door doors pot trap speed "
@@ -41,7 +49,8 @@ _WORDS = {
     Role.DENSITY: word_set(
         "sst sss ssh ssha sla temp tmp btemp temperature temperatura salinity sal salinidad oxygen oxy chl chla "
         "chlorophyll clorofila npp productivity plankton prey mld thermocline isotherm front fronts eddy eke upwelling "
-        "habitat hab water watermass ocean climate regime soi nao iod dmi enso oni pdo amo nino nina ice"
+        "habitat hab water watermass ocean climate regime current currents soi nao iod dmi enso oni "
+        "pdo amo nino nina ice"
     ),
     Role.SEASON: word_set("month quarter season monsoon week julian doy mes mois trimestre saison temporada semester"),
     Role.PLACE: word_set(
@@ -52,6 +61,8 @@ _WORDS = {
     ),
 }
 _TEMPERATURES = word_set("temp temperature temperatura")
+_DEPTHS = word_set("depth profundidad profundidade profondeur")
+_OF_THE_GEAR = word_set("fishing set setting pesca peche")
 _LENGTHS = word_set("length len comprimento longueur")
 
 
@@ -75,15 +86,32 @@ def role_of(data: Preparation, name: str) -> Role:
         return Role.EFFORT
     if parts & _TEMPERATURES:
         return Role.DENSITY  # even when it is measured at the gear
+    if parts & _DEPTHS and parts & _OF_THE_GEAR:
+        return Role.CATCHABILITY
     if role := next((role for role, own in _WORDS.items() if own & parts), None):
         return role
     if is_numeric(records[name]):
         return Role.CATCHABILITY if parts & _LENGTHS and is_attribute(records, name) else Role.UNKNOWN
     if has_positions(records) and is_place(records, name, natural_cell_size(records)):
         return Role.PLACE
-    return Role.CATCHABILITY
+    return Role.OF_THE_CATCH if _describes_success(data, name) else Role.CATCHABILITY
+
+
+def _describes_success(data: Preparation, name: str) -> bool:
+    """Whether a label explains more of the trips' catch rates within a year than a gear plausibly could."""
+    catches = data.usable.catches
+    records = catches.records
+    trip = data.dataset.trip_column(records)
+    groups, first = records.groups([trip, name]) if trip else (np.arange(len(records)),) * 2
+    ranks = pd.Series(group_mean(groups, catches.rate)).groupby(records.codes("year")[first]).rank(pct=True).to_numpy()
+    labels = records.codes(name)[first] + 1
+    has_few_levels = labels.max() <= len(labels) / 20
+    return bool(has_few_levels and group_mean(labels, ranks)[labels].var() > MOST_EXPLAINED * ranks.var())
 
 
 def is_advisable(data: Preparation, names: tuple[str, ...]) -> bool:
     """Whether a term on these columns may be advised. The others can still be switched on, as sensitivities."""
+    if TARGETING_EFFECT in names:
+        with suppress(InputError):
+            return data.mixture is not None and data.mixture.has_trade_off
     return all(role_of(data, name) not in (Role.DENSITY, Role.EFFORT, Role.OF_THE_CATCH) for name in names)

@@ -32,6 +32,10 @@ SEASONAL_P = 0.001
 GAIN_P, LOSS_P = 0.1, 0.01
 POOR_LEVEL = 0.3  # of the mean rate
 MOST_AVERAGED_ROWS = 2_000_000
+NO_TRADE_OFF = (
+    "The catches fall into groups, but no species gains where another loses. Such groups may be habitat and not "
+    "tactics, so the model does not use them."
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) 
         progress(0.9, "Comparing later vessels with earlier ones")
         builder.add_turnover(Term(kind="linear", column=rule.name))
     builder.widen_migration()
+    builder.average_over_seasons()
     return Recommendation(builder.recipe, tuple(builder.added), tuple(builder.not_added))
 
 
@@ -154,6 +159,9 @@ class _Builder:
             self.not_added.append(f"{found}, so the model has no targeting.")
             return
         self.recipe = searched
+        if not mixture.has_trade_off:
+            self.not_added.append(NO_TRADE_OFF)
+            return
         tried = self._tried(MIXTURE_TARGETING)
         if tried and tried[1] < SIGNIFICANT and tried[0].slope(MIXTURE_TARGETING) > 0:
             self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them.")
@@ -168,13 +176,20 @@ class _Builder:
             self._adopt(small, tried[0], f"The best grounds change with the season, so the model has {full.title}.")
 
     def widen_migration(self) -> None:
-        """Give that term its full basis, and average the index over the seasons."""
+        """Give that term its full basis, if the model still gives an index."""
         if self.migration is None:
             return
         small, full = self.migration
         terms = [full if term == small else term for term in self.recipe.model.terms]
-        self.recipe = self.recipe.with_value(("model", "terms"), terms)
-        self._average_over(full.names[-1])
+        wider = self.recipe.with_value(("model", "terms"), terms)
+        if self.trials.of(wider, like=self.trial):
+            self.recipe = wider
+
+    def average_over_seasons(self) -> None:
+        """The mean density is that of the whole year, and not of its busiest month."""
+        for name in ("month", "quarter"):
+            if name in self.recipe.model.covariates:
+                self._average_over(name)
 
     def add_turnover(self, term: Term) -> None:
         if term.names[0] in self.recipe.model.covariates or not (tried := self._tried(term)):

@@ -23,28 +23,34 @@ def sampling_of(data: Preparation) -> tuple[str, Doubt | None]:
     if given := data.recipe.reading.sampling:
         return given, None
     design = [header for header in data.table.frame.columns if _DESIGN_WORDS & set(words(header))]
-    is_swept, is_steady, has_few_vessels = _is_swept_area(data), _has_steady_effort(data), _has_few_vessels(data)
+    vessels = _vessels_in_a_year(data)
+    kind = _effort_kind(data)
+    is_swept = kind in ("hectares", "area")
+    is_steady = _has_steady_effort(data)
+    is_standard_tow = is_steady and kind in ("hours", "duration", "minutes", "seconds", "distance")
     signs = {
         "The effort is a swept area.": is_swept,
         f"There is a column {quoted(design[0]) if design else ''}.": bool(design),
         "The effort is nearly the same in every record.": is_steady,
-        f"At most {FEW_VESSELS} vessels work in a year.": has_few_vessels,
+        f"At most {FEW_VESSELS} vessels work in a year.": 0 < vessels <= FEW_VESSELS,
     }
     count = sum(signs.values())
     if count >= 3 or (is_swept and count >= 2):
         return "survey", None
-    if not (is_swept or design or count >= 2):
+    if not (is_swept or design or is_standard_tow or count >= 2):
         return "fishery", None
-    guess = "survey" if is_swept or count >= 2 else "fishery"
+    # Many fishing vessels set the same number of hooks each day, but few tow for the same time.
+    is_survey = is_swept or (bool(design) and count >= 2) or (is_standard_tow and vessels <= FEW_VESSELS)
+    guess = "survey" if is_survey else "fishery"
     answers = sorted(_ANSWERS, key=lambda answer: answer.value != guess)
     reasons = [*(sign for sign, is_shown in signs.items() if is_shown), "Only a fishery's index allows for targeting."]
     question = "Are these the records of a research survey, or of a fishery?"
     return guess, Doubt(question, SAMPLING_KEY, tuple(answers), " ".join(reasons))
 
 
-def _is_swept_area(data: Preparation) -> bool:
+def _effort_kind(data: Preparation) -> str:
     said = effort_header(data.dataset.roles.get("effort", ""))
-    return said is not None and said.kind.name in ("hectares", "area")
+    return said.kind.name if said else ""
 
 
 def _has_steady_effort(data: Preparation) -> bool:
@@ -55,8 +61,9 @@ def _has_steady_effort(data: Preparation) -> bool:
     return bool(high - low <= STEADY_EFFORT * middle)
 
 
-def _has_few_vessels(data: Preparation) -> bool:
+def _vessels_in_a_year(data: Preparation) -> float:
+    """The median, or zero if the vessels are not recorded."""
     records = data.selection.records
     if "vessel" not in records:
-        return False
-    return bool(np.median(distinct_per_group(records.codes("year"), records.codes("vessel"))) <= FEW_VESSELS)
+        return 0.0
+    return float(np.median(distinct_per_group(records.codes("year"), records.codes("vessel"))))

@@ -3,16 +3,20 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
+from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.reading.species import species_of
+from cpue_core.reading.species import base_species, species_of
 from cpue_core.recipe.data import Sum, Targeting
-from cpue_core.support.arrays import Floats, seeded_subset
+from cpue_core.support.arrays import Floats, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
 
 MOST_SPECIES = 12
 RAREST = 0.02  # the share of the records in which a species must be caught
 FEWEST_CATCHES = 20
+EXPECTED_CATCHES = 5
+MOST_SILENT = 0.6  # by how much the share of vessels that report none may differ between years
 
 
 def usual_targeting(data: Preparation, method: str) -> Targeting:
@@ -40,9 +44,10 @@ def _too_few_species() -> InputError:
 
 
 def _for_mixture(data: Preparation) -> Targeting:
-    """The species that are caught most often, in one unit. A total that includes another column is left out."""
+    """The species that are caught most often, in one unit. Their columns must be separate and steadily kept."""
     selection, modelled = data.selection, data.recipe.model.species
     some = seeded_subset(len(selection.records), 100_000)
+    records = selection.records.take(some)
     catches: dict[str, Floats] = {}
     for name in data.dataset.catch_columns:
         # A column whose blanks have no meaning yet is not asked about for this alone.
@@ -54,19 +59,46 @@ def _for_mixture(data: Preparation) -> Targeting:
     for unit in dict.fromkeys(species_of(name).unit for name in (modelled, *common)):
         own = {name: catches[name] for name in common if species_of(name).unit == unit}
         own = dict(list(own.items())[: 2 * MOST_SPECIES])
-        species = [name for name in own if not _is_total(name, own)][:MOST_SPECIES]
-        if len({species_of(name).code for name in species}) >= 2:
+        species = [name for name in own if name == modelled or not _repeats(name, own, catches.get(modelled))]
+        steady = [name for name in species if name == modelled or not _reporting_changes(own[name], records)]
+        # If no other species is left, the vessels are more likely to have changed their target.
+        species = (steady if len(steady) > 1 else species)[:MOST_SPECIES]
+        if len(set(map(base_species, species))) >= 2:
             return Targeting(method="mixture", species=tuple(name for name in catches if name in species))
     raise _too_few_species()
 
 
-def _is_total(name: str, catches: dict[str, Floats]) -> bool:
-    """Whether a column includes another. It is then never below it, and either often equals it or is the sum of all."""
+def _repeats(name: str, catches: dict[str, Floats], modelled: Floats | None) -> bool:
+    """Whether a column is a total of others, or holds the modelled catch, which would then explain itself."""
     own = catches[name]
     others = [catch for other, catch in catches.items() if other != name]
-    for catch in others:
-        where = catch > 0
-        if where.sum() >= FEWEST_CATCHES and (own >= catch)[where].all() and (own == catch)[where].mean() > 0.05:
-            return True
-    is_unnamed = not species_of(name).name
-    return is_unnamed and bool(others) and bool(np.mean(own >= 0.999 * np.sum(others, axis=0)) > 0.995)
+    if not species_of(name).name and len(others) > 1 and np.mean(own >= 0.999 * np.sum(others, axis=0)) > 0.995:
+        return True
+    if any(_is_never_below(own, catch) and np.mean((own == catch)[catch > 0]) > 0.05 for catch in others):
+        return True
+    if modelled is None or not np.ptp(modelled) or not np.ptp(own):
+        return False
+    correlation = pd.Series(own).rank().corr(pd.Series(modelled).rank())
+    return bool(correlation > (0.5 if _is_never_below(own, modelled) else 0.97))
+
+
+def _is_never_below(total: Floats, part: Floats) -> bool:
+    where = part > 0
+    return bool(where.sum() >= FEWEST_CATCHES and np.mean((total >= part)[where]) > 0.998)
+
+
+def _reporting_changes(catch: Floats, records: Records) -> bool:
+    """Whether many vessels start or stop reporting a species, which would look like a change of their tactic.
+
+    A vessel's year is silent if it has no catch, although at the rate of the other vessel-years it should have several.
+    """
+    if "vessel" not in records:
+        return False
+    groups, first = records.groups(["vessel", "year"])
+    sizes, caught = np.bincount(groups), np.bincount(groups, catch > 0)
+    if not caught.any():
+        return False
+    is_judged = sizes * caught.sum() / sizes[caught > 0].sum() >= EXPECTED_CATCHES
+    years = records.codes("year")[first][is_judged]
+    silent = group_mean(years, caught[is_judged] == 0)[np.bincount(years) >= 3]
+    return bool(len(silent) and np.ptp(silent) > MOST_SILENT)

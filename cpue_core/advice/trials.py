@@ -59,15 +59,15 @@ class Trials:
         self._is_sampled = _sampled_rows(data)
         self._fitters: dict[object, Fitter] = {}
 
-    def of(self, recipe: Recipe) -> Trial | None:
-        """None if the model gives no index."""
+    def of(self, recipe: Recipe, like: Trial | None = None) -> Trial | None:
+        """None if the model gives no index. With `like`, the power or theta is held at that trial's."""
         try:
             data = Preparation(self._logbook, recipe)
             key = data.gaps, data.column_keys, recipe.derived
             if key not in self._fitters:
                 self._fitters[key] = data.fitter().on(self._is_sampled[data.sample.catches.records.rows])
             fitter = self._fitters[key].with_model(_quicker(data))
-            found = estimate(fitter, quick(data.recipe.index).changed(average_over=()))
+            found = estimate(fitter, quick(data.recipe.index).changed(average_over=()), like.fits if like else ())
         except InputError:
             return None
         return Trial(fitter.with_prior() if found.has_prior else fitter, found.fits, found.result.table)

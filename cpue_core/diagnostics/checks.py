@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.diagnostics import fishery, fit_checks, remedies, remedy_effects
-from cpue_core.diagnostics.confounding import confounding
+from cpue_core.diagnostics.confounding import confounding, tactics_or_habitat
 from cpue_core.diagnostics.fishery import Finding
 from cpue_core.diagnostics.recommended_model import disagreement
 from cpue_core.diagnostics.remedies import Fix
@@ -142,6 +142,13 @@ CHECKS = (
         "Use the recommended model, which a new starting recipe has, or give the reason for keeping this one.",
         remedy_effects.with_recommended_model,
         remedies.use_recommended,
+        refits=True,
+    ),
+    Check(
+        "Tactics or habitat",
+        tactics_or_habitat,
+        "Use targeting in the model only if you know that the fishers chose between these groups.",
+        remedy_effects.with_targeting_switched,
         refits=True,
     ),
 )

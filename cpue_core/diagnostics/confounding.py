@@ -1,4 +1,4 @@
-"""Covariates that change with the year and never overlap, so that no model can tell their effect from the trend."""
+"""What the data cannot tell apart: a covariate from the year that it changes with, and tactics from habitat."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from cpue_core.pipeline.run import Run, remembered
 from cpue_core.pipeline.spare_terms import MOST_LEVELS, descriptive_columns
 from cpue_core.recipe.data import VesselMeanYear
 from cpue_core.support.arrays import Mask, seeded_subset
+from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 from cpue_core.support.values import is_numeric
 
@@ -85,3 +86,22 @@ def confounding(run: Run) -> Finding:
         for one in confounded(run)
     ]
     return True, f"{' '.join(sentences)} The data cannot tell that change from a change in the stock."
+
+
+def tactics_or_habitat(run: Run) -> Finding:
+    """Whether the mixture found groups of catches that could be either tactics or habitat."""
+    if run.recipe.targeting is None or not run.recipe.targeting.is_mixture:
+        return None, "This check is for targeting by the mixture model."
+    try:
+        mixture = run.data.mixture
+    except InputError as error:
+        return None, str(error)
+    if mixture is None or mixture.tactics == 1:
+        return False, "The catches show one tactic."
+    if mixture.has_trade_off:
+        return False, "Each tactic gives up some species for others, as a choice of target does."
+    return (
+        True,
+        "The catches fall into groups, but no species gains where another loses. The data cannot tell whether "
+        "these groups are tactics or habitat.",
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.targeting_summary import WITH, WITHOUT, with_and_without
 from cpue_core.advice.trials import Trials
 from cpue_core.diagnostics import fishery
 from cpue_core.diagnostics.dependence import missing_cv, split_fleet
@@ -145,3 +146,8 @@ def with_wider_errors(run: Run) -> RemedyEffect | None:
 def with_recommended_model(run: Run) -> RemedyEffect | None:
     better = recommended_run(run)
     return RemedyEffect("The recommended model", _change(run, better.result.table)) if better else None
+
+
+def with_targeting_switched(run: Run) -> RemedyEffect:
+    indices = with_and_without(run)
+    return RemedyEffect("Targeting", _change(run, indices[WITH], indices[WITHOUT]))

@@ -203,6 +203,8 @@ def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
         return True
     effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
     values, codes = records.numbers(name), records.codes(name) + 1
+    if len(catches) > 1 and codes.max() <= MOST_LEVELS and _names_largest(codes, catches):
+        return True
     for catch in [*catches, np.sum(catches, axis=0)] if catches else ():
         caught, rate = (catch > 0).astype(float), _ranks(catch / effort)
         filled = np.nan_to_num(values) != 0 if numeric else codes > 0
@@ -220,6 +222,16 @@ def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
         ):
             return True
     return False
+
+
+def _names_largest(codes: Ints, catches: list[Floats]) -> bool:
+    """Whether a label says which species was caught most, so exactly that it must have been made from the catches."""
+    caught = np.max(catches, axis=0) > 0
+    largest = np.argmax(catches, axis=0)[caught]
+    if len(largest) < 50 or np.bincount(largest).max() > 0.9 * len(largest):
+        return False
+    table = pd.crosstab(codes[caught], largest)
+    return bool(table.max(axis=1).sum() > 0.99 * len(largest))
 
 
 def _is_rare_catch(name: str, column: pd.Series) -> bool:

@@ -1,6 +1,6 @@
 """The species that targeting is made from."""
 
-from cpue_core.reading.species import species_of
+from cpue_core.reading.species import base_species
 from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 
@@ -10,8 +10,8 @@ def own_species(recipe: Recipe) -> list[str]:
     parts = [
         name for r in recipe.derived if isinstance(r, Sum) and r.name == recipe.model.species for name in r.columns
     ]
-    codes = {species_of(name).code for name in (recipe.model.species, *parts)}
-    return [name for name in (recipe.targeting.species if recipe.targeting else ()) if species_of(name).code in codes]
+    codes = {base_species(name) for name in (recipe.model.species, *parts)}
+    return [name for name in (recipe.targeting.species if recipe.targeting else ()) if base_species(name) in codes]
 
 
 def mixture_species(recipe: Recipe) -> tuple[str, ...]:

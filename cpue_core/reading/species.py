@@ -93,6 +93,10 @@ _OF_COD = word_set(
     "cod atlantic pacific baltic greenland arctic polar blue red black rock ling poor saffron coral murray estuary "
     "total all large medium small adult juvenile legal undersize"
 )
+_GRADES = word_set(
+    "small medium large extra jumbo juvenile juveniles adult adults legal undersize undersized sublegal male males "
+    "female females grade size dressed gutted whole round processed fillet fillets fins frozen fresh"
+)
 _COVARIATE = word_set(
     "id set sets trip haul lance vessel boat crew bait light lights lightsticks hook hooks float floats basket "
     "baskets hbf hpb sst sss ssh chl soi nao iod mld loa grt trb gt hp imo lat lon long depth length temp "
@@ -143,6 +147,12 @@ def species_of(header: str) -> Species:
     elif len(rest) > 1 and _CODES.get("".join(rest[:-1])) == rest[-1].upper():
         code = rest[-1].upper()
     return Species(code, unit, " ".join(fate), bool(_CATCH.intersection(parts) or fate))
+
+
+def base_species(header: str) -> str:
+    """The species' code, without any word for a size or a product. So small cod and large cod are one species."""
+    rest = [word for word in words(header) if word not in _GRADES and not word.isdigit()]
+    return species_of(" ".join(rest)).code if rest else species_of(header).code
 
 
 def species_title(header: str) -> str:

@@ -14,6 +14,7 @@ from cpue_core.targeting.mixture.catch_table import CatchTable
 from cpue_core.targeting.mixture.fitting import PRIOR_SD, walk_sds
 from cpue_core.targeting.mixture.likelihood import LUCK_LEVELS, Mixture, Posterior, blend_chances
 
+PURE = 0.8  # the weight of one tactic, below which a unit is a blend
 _UNCERTAIN = ("abundance", "yearly_choice", "catchability", "blend_choice")
 
 
@@ -60,6 +61,22 @@ def yearly_covariance(mixture: Mixture, table: CatchTable, species: int) -> Floa
         derivative[year, columns] = moves @ weights / weights.sum()
     derivative -= derivative.mean(axis=0)
     return derivative @ linalg.solve(precision, derivative.T, assume_a="pos")
+
+
+@one_thread()
+def gradient_covariance(mixture: Mixture, table: CatchTable, species: int) -> Floats:
+    """The covariance between years that comes from not seeing the ends of a gradient of tactics.
+
+    Along a smooth gradient, such as the depth of the hooks, a shift of the fleet looks like changes in abundance that
+    are in proportion to the species' slopes. So that part of the abundances might be targeting too. It counts as an
+    error in proportion to the share of the units that are blends, which is about zero where the tactics are distinct.
+    """
+    chances = blend_chances(Posterior(mixture, table).chances)
+    blended = chances[mixture.blends.max(axis=1) < PURE].sum() / len(table)
+    slopes = np.linalg.eigh(np.cov(np.log(mixture.blend_catchability @ chances)))[1][:, -1]
+    along = slopes[species] * (slopes @ mixture.parameters.abundance)
+    along = blended * (along - along.mean())
+    return np.outer(along, along)
 
 
 def _scores(posterior: Posterior, chances: Floats, prior: Floats | float, without: int | None = None) -> Floats:

@@ -11,20 +11,27 @@ from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 from cpue_core.targeting.mixture.catch_table import catch_table
-from cpue_core.targeting.mixture.effect import expected_catchability, tactic_weights, yearly_covariance
+from cpue_core.targeting.mixture.effect import (
+    expected_catchability,
+    gradient_covariance,
+    tactic_weights,
+    yearly_covariance,
+)
 from cpue_core.targeting.mixture.search import FEWEST_UNITS, MOST_FITTED, Found, find_tactics
+
+OPPOSED = -0.2  # a correlation
+LEAST_TRADE_OFF = 0.2  # the SD of the log catchability of each of two species
 
 
 @dataclass(frozen=True)
 class TargetingEffect:
     """`values` has each record's log catchability, relative to the mean catchability of all the records.
 
-    `covariance` is the error between years that comes from estimating it. `catchability` has that of each tactic.
+    `covariance` is the error between years that comes from estimating it.
     """
 
     values: Floats
     covariance: pd.DataFrame
-    catchability: Floats
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,18 @@ class MixtureResult:
         return self.weights.max(axis=0)[self.units]
 
     @property
+    def has_trade_off(self) -> bool:
+        """Whether some species is caught more where another is caught less.
+
+        A choice of tactic gives up one species for another. Groups that differ only in how much some species are
+        caught may as well be good and poor habitat, whose share is part of the abundance.
+        """
+        covariance = np.cov(np.log(np.exp(self.found.mixture.parameters.catchability) @ self.weights))
+        sd = np.sqrt(np.diag(covariance))
+        is_opposed = covariance < OPPOSED * np.outer(sd, sd)
+        return bool((is_opposed & (np.minimum.outer(sd, sd) >= LEAST_TRADE_OFF)).any())
+
+    @property
     def rule(self) -> str:
         """How the number of tactics was chosen."""
         if len(self.found.gains) == 1:
@@ -67,11 +86,11 @@ class MixtureResult:
         covariance = np.zeros((len(self.years), len(self.years)))
         values = np.zeros(len(expected))
         if self.tactics > 1:
-            covariance = yearly_covariance(mixture, table.at_most(MOST_FITTED), position)
+            fitted = table.at_most(MOST_FITTED)
+            covariance = yearly_covariance(mixture, fitted, position) + gradient_covariance(mixture, fitted, position)
             values = np.log(expected / expected.mean())
-        catchability = np.exp(mixture.parameters.catchability[position]) / expected.mean()
         years = self.years.astype(float)
-        return TargetingEffect(values, pd.DataFrame(covariance, years, years), catchability)
+        return TargetingEffect(values, pd.DataFrame(covariance, years, years))
 
 
 def fit_mixture(selection: Selection, species: Sequence[str], tactics: int | None) -> MixtureResult:

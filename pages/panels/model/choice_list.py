@@ -60,6 +60,8 @@ class ChoiceList:
             after = trend_with(self._run, terms)
             if after is None:
                 place.markdown("There is no index at this step.")
+            elif before is not None and _percent(before) == _percent(after):
+                place.markdown(f"The trend stays at {_percent(after)}.")
             elif before is None:
                 place.markdown(f"The trend is {_percent(after)}.")
             else:

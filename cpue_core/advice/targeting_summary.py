@@ -9,9 +9,9 @@ from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.switches import targeting_term, with_term, without_targeting
 from cpue_core.support.text import count_of
+from cpue_core.targeting.mixture.effect import PURE
 
 WITH, WITHOUT = "With targeting", "Without targeting"
-CLEAR = 0.8  # the weight of a record's main tactic
 
 
 def with_and_without(run: Run) -> dict[str, pd.DataFrame]:
@@ -34,14 +34,13 @@ def mixture_finding(data: Preparation) -> str:
         return ""
     if mixture.tactics == 1:
         return f"The catches show one tactic, since {mixture.rule}. The index needs no targeting."
-    unit = (
-        "A whole trip has one tactic or one blend"
-        if mixture.found.by_trip
-        else "Each record has its own tactic or blend"
-    )
+    unit = "A whole trip has one tactic or one blend" if mixture.found.by_trip else "Each record has its own tactic"
     error = np.sqrt(np.diag(effect.covariance)).max()
+    doubt = "The catches alone cannot tell tactics from habitats, so check that the fishers chose between these groups."
+    if not mixture.has_trade_off:
+        doubt = "No species gains where another loses, so these groups may be habitat and not tactics."
     return (
-        f"The catches show {count_of(mixture.tactics, 'tactic')}. {unit}. In {np.mean(mixture.certainty >= CLEAR):.0%} "
-        f"of the records, one tactic has a weight of at least {CLEAR:.0%}. The others are blends, or are uncertain. "
-        f"The uncertainty of the tactics adds an error of up to {error:.1%} to the index, which its intervals include."
+        f"The catches show {count_of(mixture.tactics, 'tactic')}. {unit}. In {np.mean(mixture.certainty >= PURE):.0%} "
+        f"of the records, one tactic has a weight of at least {PURE:.0%}. The uncertainty of the tactics adds a "
+        f"standard error of up to {error:.1%} to an index that uses them. {doubt}"
     )
