@@ -124,6 +124,11 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
     on_shift = np.bincount(groups, residuals) - typical
     variance = sum_by(times[first], on_shift**2, len(steps))
     covariance = sum_by(times[first], on_shift * typical, len(steps))
+    # A time step with one or two vessels shows no variance between them, but its trips show their own skewness.
+    working = state.eta - eta + state.score / np.maximum(state.weight, 1e-300)
+    linear = shares * (working - sum_by(times, shares * working, len(steps))[times])
+    trips, first = combine([times, state.blocks[effects[0]].codes])
+    variance = np.maximum(variance, sum_by(times[first], np.bincount(trips, residuals - linear) ** 2, len(steps)))
     is_seen = np.bincount(times, observed, len(steps)) > 0
     line = _line_through(steps, is_seen)
     kept, squared_bias = _shrinkage((own_shift - line @ own_shift)[is_seen], variance[is_seen], covariance[is_seen])
@@ -136,7 +141,9 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
     shift += _solve(fitted, eta + shift[times], observed, weights, 0 * times, 1)
     design = Design([None if i in effects else block for i, block in enumerate(state.blocks)], fit.layout)
     mean_rows = design.project_by(shares, times, len(steps))
-    noise = np.maximum(variance + 2 * covariance, 0)
+    # A time step that happens to lack a large catch has both too low a shift and too small a variance.
+    noise = variance + 2 * covariance
+    noise = np.maximum(noise, max(noise[is_seen].mean(), 0))
     return TripMean(shift, smoother, times, shares, residuals, mean_rows, noise, squared_bias)
 
 

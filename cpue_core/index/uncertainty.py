@@ -118,7 +118,7 @@ class Uncertainty:
     def covariance(self, gradients: Sequence[Floats], centring: Floats | None = None) -> Floats:
         """`centring` turns the quantities into their scaled form, which is what the floor applies to."""
         if not self._jackknives:
-            return self.from_model(gradients) + self._of_shifts(gradients)
+            return self.from_model(gradients) + self._of_shifts(gradients, with_noise=True)
         found = [one.apply(gradient) for one, gradient in zip(self._jackknives, gradients, strict=True)]
         # A cluster leaves both parts of a delta model at once, so their correlation is allowed for.
         moves, alone, prior = (np.sum(values, axis=0) for values in zip(*found, strict=True))
@@ -129,13 +129,14 @@ class Uncertainty:
         if any(self._means):
             moves = moves + self._shift_moves(gradients)
             seen = (self.clusters - 1) / self.clusters * moves.T @ moves
-        robust = seen + ratio * alone + prior + self._of_shifts(gradients)
-        return _at_least(robust, model, centring) if self.floored else robust
+        robust = seen + ratio * alone + prior + self._of_shifts(gradients, with_noise=False)
+        floor = model + self._of_shifts(gradients, with_noise=True)
+        return _at_least(robust, floor, centring) if self.floored else robust
 
-    def _of_shifts(self, gradients: Sequence[Floats]) -> Floats | float:
+    def _of_shifts(self, gradients: Sequence[Floats], with_noise: bool) -> Floats | float:
         """What the shifts to the mean over trips add. A shift acts as the intercept does, in its own time step."""
         return sum(
-            np.outer(gradient[:, 0], gradient[:, 0]) * mean.covariance(with_noise=not self._jackknives)
+            np.outer(gradient[:, 0], gradient[:, 0]) * mean.covariance(with_noise)
             for mean, gradient in zip(self._means, gradients, strict=True)
             if mean
         )

@@ -70,7 +70,7 @@ def test_splitting_the_series_gives_two_flat_indices():
     fix = CONFOUNDED.fix(result)
     assert failed_checks(result)[0] is CONFOUNDED
     assert fix.label == "Split the series at 2014"
-    series = several_indices(result.again(fix.recipe)).series
+    series = sorted(several_indices(result.again(fix.recipe)).series, key=lambda one: one.table["year"].min())
     assert [one.table["year"].tolist() for one in series] == [[*range(2010, 2014)], [*range(2014, 2018)]]
     assert all(error(one.table, np.ones(4)) < 0.06 for one in series)
 
