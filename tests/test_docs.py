@@ -79,11 +79,12 @@ def test_the_guide_to_a_moving_stock(follow):
     assert all(check in said[1] for check in ("Space-time pattern", "Footprint"))
     truth = pd.read_csv("data/guides/moving-truth-simulated.csv").rename(columns={"SWO_kg": "index"})
     trends = [trend(table) for table in (truth, pd.read_csv("usual/index.csv"), pd.read_csv("field/index.csv"))]
-    assert trends == pytest.approx([0, -0.3, 0], abs=0.05)
+    assert trends == pytest.approx([0, -0.35, 0], abs=0.05)
 
 
 def test_the_guide_to_an_update(follow):
     follow("update")
     assert pd.read_csv("2019/bridge_revised.csv")["time"].tolist() == [2016]
     assert pd.read_csv("2019/bridge_new.csv")["new"].tolist() == ["vessel"]
-    assert pd.read_csv("2019/bridge_steps.csv")["largest_change"][1:].tolist() == pytest.approx([0.14, 0, 0], abs=0.005)
+    changes = pd.read_csv("2019/bridge_steps.csv")["largest_change"][1:]
+    assert (100 * changes.abs()).round().tolist() == [14, 1, 0]

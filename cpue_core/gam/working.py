@@ -44,7 +44,7 @@ class WorkingModel:
         for i in (i for i in kept if i in layout.eliminated):
             columns = np.arange(layout.size)[layout.spans[i]]
             df[i] = len(columns) - ridge[columns[0]] ** 2 * precision.squared_norms([columns])[0, 0]
-        return -float(self._right @ precision.solve(self._right)) / fit.inflation, df
+        return -float(self._right @ precision.solve(self._right)) / max(fit.inflation, 1e-12), df
 
 
 def _reduced(fit: Fit) -> Bordered:

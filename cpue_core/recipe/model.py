@@ -4,7 +4,7 @@ from itertools import islice
 from math import prod
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
 from cpue_core.gam.fields.basis import Dynamics
 from cpue_core.recipe.data import TARGETING_COLUMNS
@@ -109,6 +109,11 @@ class Term(Section):
         if self.margins and prod(margin.k for margin in self.margins) > LARGEST_TENSOR:
             raise ValueError(f"the product of the margins' k must be at most {LARGEST_TENSOR:,}")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_absent_margins(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A term that is no tensor product is written with the keys that it has always had in saved analyses."""
+        return {key: value for key, value in dump(self).items() if key != "margins" or value is not None}
 
     @property
     def traits(self) -> TermKind:

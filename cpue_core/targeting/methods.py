@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cpue_core.logbook.records import Records
 from cpue_core.support.arrays import Floats, Ints, chunks, combine, group_mean, seeded_subset
@@ -79,7 +80,8 @@ def kmeans(shares: Floats, records: Records, clusters: int | None, components: C
     trial = fitted[seeded_subset(len(fitted), 10_000)]
 
     def centres(points: Floats, k: int) -> Floats:
-        with warnings.catch_warnings():
+        # With so few columns, several threads mostly wait for each other.
+        with warnings.catch_warnings(), threadpool_limits(1, user_api="openmp"):
             warnings.simplefilter("ignore")  # about fewer distinct compositions than clusters, which is reported
             return KMeans(min(k, len(points)), n_init=10, random_state=0).fit(points).cluster_centers_
 

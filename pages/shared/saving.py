@@ -30,6 +30,9 @@ def history_buttons(space: Workspace) -> None:
 
 
 def saved_analysis(space: Workspace) -> SavedAnalysis:
+    # A recipe that is saved from an early page must be the one that the Model page would show.
+    with suppress(InputError, AtCapacity):
+        space.finish_start()
     saved = SavedAnalysis(
         recipe=space.recipe,
         inputs=input_files(space.data().logbook),

@@ -33,7 +33,7 @@ from cpue_core.studies.history import History
 from cpue_core.studies.stored import StoredPin, StoredRecipe
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
-from cpue_core.support.progress import Progress
+from cpue_core.support.progress import Progress, unwatched
 
 _LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
 _RESHAPING = {("reading", key) for key in ("sheet", "files", "layout", "species_column", "amount_column")}
@@ -247,7 +247,7 @@ class Workspace:
         if self.recipe.export.confidential != self.protected:
             self.recipe = self.recipe.with_value(("export", "confidential"), self.protected)
 
-    def finish_start(self, progress: Progress) -> None:
+    def finish_start(self, progress: Progress = unwatched) -> None:
         """Complete the suggested recipe. This waits until the index is wanted, so that it follows the filters."""
         self.settle()
         if self.is_unfinished:

@@ -116,7 +116,7 @@ class User:
         self.settle()
 
     def switch(self, label):
-        return self.page.get_by_test_id("stCheckbox").get_by_text(label, exact=True)
+        return self.page.get_by_test_id("stCheckbox").get_by_text(label, exact=True).first
 
     def toggle(self, label):
         self.switch(label).click()

@@ -30,7 +30,8 @@ def test_the_survey_gamm_through_the_controls_equals_the_command(user, tmp_path)
     user.sees("depth ≤ 600; lat ≥ 38")
     user.page.get_by_test_id("stDeckGlJsonChart").locator("canvas").first.wait_for()
     user.go("Model")
-    user.toggle("Allow for trips and vessel-years")
+    user.sees("taken for a research survey's")
+    user.press("Use the papers' plain model")
     user.toggle("month (cyclic)")
     before = user.line()
     user.toggle("depth (smooth)")
@@ -84,12 +85,17 @@ def test_wcpfc_needs_only_the_species(user):
     user.upload("Upload your logbook", shared("data/rfmo/wcpfc_yearly.csv"))
     user.go("Model")
     user.choose("Species", "yft_n")
-    user.sees("yft_n ~ year + position (spatial)")
+    user.sees("yft_n ~ year + ")
+    user.sees("From the nominal CPUE to the index")
     assert len(user.line()) == 71
+    user.go("Targeting")
+    user.sees("The index with and without targeting")
 
 
 def test_a_reload_keeps_settings_and_pins_and_asks_only_for_the_file(user):
     user.upload("Upload your logbook", SIMULATED)
+    user.go("Model")
+    user.press("Use the papers' plain model")
     user.go("Compare")
     user.press("Pin this run")
     user.go("Model")

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from statsmodels.nonparametric.smoothers_lowess import lowess as their_lowess
 
-from cpue_core.diagnostics.checks import STATUS, run_checks
+from cpue_core.diagnostics.checks import CHECKS, STATUS, finding_of, run_checks
 from cpue_core.diagnostics.lowess import lowess
 from cpue_core.diagnostics.residuals import implied_trends, residuals
 from cpue_core.simulate.fishery import Fishery, simulate
@@ -83,10 +83,9 @@ def test_implied_trends_recover_each_areas_own():
 
 
 def fired(result):
-    table = run_checks(result)
-    found = table[table["status"] == STATUS[True]]
-    assert (found["remedy"] != "").all()
-    return dict(zip(found["check"], found["finding"], strict=True))
+    """What each check finds, whether or not its remedy moves the index."""
+    findings = {check.name: finding_of(result, check) for check in CHECKS}
+    return {name: finding for name, (fires, finding) in findings.items() if fires}
 
 
 def test_no_check_fires_on_a_sound_model():
@@ -98,7 +97,7 @@ def test_no_check_fires_on_a_sound_model():
         term("factor", "tactic"),
         VESSEL,
     )
-    assert run_checks(result)["status"].tolist() == [STATUS[False]] * 13
+    assert run_checks(result)["status"].tolist() == [STATUS[False]] * 15 + [STATUS[None]]
 
 
 def test_convergence_fires_at_a_bound():

@@ -86,7 +86,7 @@ def test_a_failed_check_follows_the_index(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     result = run(frame, species="SWO_n", family="poisson")
     html = report(result, manuscript(result, [], {}, [])).decode()
-    for place in (done.stderr, summary["warnings"][0], analyse(frame, model).warnings[0], html):
+    for place in (done.stderr, " ".join(summary["warnings"]), " ".join(analyse(frame, model).warnings), html):
         assert "Check “Dispersion”" in place
     assert summary["index_statement"].replace("SWO_n", "swordfish") in html
     assert {row["check"]: row["status"] for row in summary["checks"]}["Dispersion"] == "Look into this"

@@ -7,8 +7,9 @@ from cpue_core.gam.block import Block, indicator
 from cpue_core.gam.design import Design
 from cpue_core.gam.layout import Layout
 from cpue_core.gam.linalg import aliased_columns
+from cpue_core.gam.penalties import Penalties, Penalty
 from cpue_core.gam.precision import Precision
-from cpue_core.gam.smoothing import LocalModel, Penalties
+from cpue_core.gam.smoothing import LocalModel
 from cpue_core.gam.splines import CyclicCubic, distinct_points
 
 
@@ -99,12 +100,18 @@ def test_a_chain_of_nested_effects_is_eliminated_exactly():
 
 def test_local_models_derivatives_are_its_slopes(problem):
     design, full, random = problem
-    groups = tuple(np.arange(full.shape[1])[design.layout.spans[i]] for i in range(1, 7))
     score, beta, tilt = random.normal(size=(3, full.shape[1]))
+    columns = [np.arange(full.shape[1])[design.layout.spans[i]] for i in range(7)]
+    # One dense term has two penalties with weights, as the margins of a tensor product do.
+    shared = max(set(range(1, 7)) - set(design.layout.eliminated), key=lambda i: len(columns[i]))
+    groups = (
+        *(Penalty(i, columns[i]) for i in range(1, 7) if i != shared),
+        *(Penalty(shared, own, random.uniform(1, 9, len(own))) for own in (columns[shared], columns[shared][1:])),
+    )
     model = LocalModel(
         Penalties(groups, np.ones(len(beta), bool)), design.gram(np.full(len(full), 300 / len(full))), score, beta, tilt
     )
-    rho, steps = random.normal(size=6), 1e-4 * np.eye(6)
+    rho, steps = random.normal(size=7), 1e-4 * np.eye(7)
     gradient, hessian = model.derivatives(model.at(rho))
     np.testing.assert_allclose(
         gradient, [(model.at(rho + h).value - model.at(rho - h).value) / 2e-4 for h in steps], atol=1e-4

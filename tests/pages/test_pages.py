@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from cpue_core import InputError, Recipe
+from cpue_core import InputError, Recipe, starting_recipe
 from cpue_core.simulate.papers import EXAMPLES
 from pages.shared.workspace import Workspace
 from tests.fields.stocks import SMALL, moving_sets
-from tests.fisheries import in_trips
+from tests.fisheries import in_trips, two_tactics
 from tests.helpers import ROOT, read_simulated, recipe
 from tests.reading.logbooks import fishery, long_form
 
@@ -112,15 +112,35 @@ def test_a_failed_check_is_on_the_model_page_with_its_remedy():
 def test_unused_switches_show_their_effect_and_a_model_can_be_built(sets):
     sets = sets[(sets["tactic"] == "tuna") | (sets.index % 7 >= sets["year"] - 2011)]
     app, space = start(as_file(sets))
-    assert "tactic by" in show(app, "model").warning[-1].value
+    labelled(show(app, "model").button, "Use the papers' plain model").click()
+    assert "tactic by" in rerun(app, "model").warning[-1].value
     assert any(caption.value.startswith(":orange") for caption in app.caption)
     labelled(app.button, "Build a model for me").click()
     assert "It added tactic" in rerun(app, "model").expander[0].label
     assert "tactic" in space.recipe.model.covariates
 
 
+def test_the_list_of_choices_switches_them_and_leads_to_the_plain_model_and_back():
+    frame = two_tactics()[0]
+    app, space = start(as_file(frame))
+    assert space.recipe.targeting is None
+    recommended = show(app, "model") and space.recipe
+    assert recommended == starting_recipe(as_file(frame))
+    assert sum("The trend" in text.value for text in app.markdown) == 4
+    labelled(app.toggle, "Targeting").set_value(False)
+    assert rerun(app, "model") and not space.recipe.model.has_targeting
+    labelled(app.toggle, "Targeting").set_value(True)
+    assert rerun(app, "model") and space.recipe == recommended
+    assert "2 tactics" in show(app, "targeting").info[0].value
+    labelled(show(app, "model").button, "Use the papers' plain model").click()
+    assert "Recommended model" in rerun(app, "model").warning[-1].value
+    assert space.recipe.model.covariates == ("year", "month", "lon", "lat", "vessel")
+    labelled(app.button, "Use the recommended model").click()
+    assert rerun(app, "model") and space.recipe.model == recommended.model
+
+
 def test_month_comes_back_after_year_quarter(sets):
-    app, space = start(as_file(sets))
+    app, space = start(as_file(sets[["year", "month", "lon", "lat", "vessel", "hooks", "SWO_kg"]]))
     before = show(app, "model") and space.recipe
     for step, covariates in (("year_quarter", ("year_quarter", "lon")), ("year", ("year", "month"))):
         labelled(rerun(app, "model", "Index settings").selectbox, "Time step").set_value(step)

@@ -136,7 +136,7 @@ def test_a_missing_term_is_named_with_how_far_it_moves_the_index():
     shifts = {term.title: shift_of(result, term).change for term in unused_terms(result)}
     assert shifts.pop("gear") == pytest.approx(1.5 / 1.1 - 1, abs=0.07)
     assert max(map(abs, shifts.values())) < 0.03
-    assert "scaled index: gear by" in analyse(gear_changes(), recipe()).warnings[-1]
+    assert "scaled index: gear by" in " ".join(analyse(gear_changes(), recipe()).warnings)
 
 
 def test_the_built_model_takes_the_term_that_matters_and_shows_its_steps():
@@ -148,12 +148,16 @@ def test_the_built_model_takes_the_term_that_matters_and_shows_its_steps():
     assert omission_warning(result.again(built.recipe)) == ""
 
 
-def test_init_warns_of_the_fleets_gear_and_builds_it_in():
-    file = str(shared("data/llsim/observer.csv"))
-    plain, built = (CliRunner().invoke(app, ["init", file, *flags]) for flags in ([], ["--build"]))
-    assert "gear by" in plain.stderr
+def test_init_takes_the_fleets_gear_and_builds_in_what_it_only_warns_of(tmp_path):
+    frame = gear_changes()
+    frame.assign(x17=(frame["gear"] == "new") + frame["sst"]).drop(columns="gear").to_csv(
+        tmp_path / "x.csv", index=False
+    )
+    plain, built = (CliRunner().invoke(app, ["init", str(tmp_path / "x.csv"), *flags]) for flags in ([], ["--build"]))
+    assert "x17 (smooth) by" in plain.stderr
     assert "added" in built.stderr
-    assert {"flag", "gear"} <= set(Recipe.from_toml(built.stdout).model.covariates)
+    assert "x17" in Recipe.from_toml(built.stdout).model.covariates
+    assert "gear" in starting_recipe(shared("data/llsim/observer.csv")).model.covariates
 
 
 def test_the_survey_is_told_of_depth():
