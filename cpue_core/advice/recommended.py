@@ -29,7 +29,7 @@ SIGNIFICANT = 0.01
 NOTICEABLE = 0.02  # a change in the scaled index
 SEASONAL_P = 0.001
 # Later vessels are seldom worse, so less evidence is asked for a gain in fishing power than for a loss.
-GAIN_P, LOSS_P = 0.1, 0.01
+GAIN_P, LOSS_P = 0.05, 0.01
 POOR_LEVEL = 0.3  # of the mean rate
 MOST_AVERAGED_ROWS = 2_000_000
 NO_TRADE_OFF = (

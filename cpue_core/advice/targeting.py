@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.sample import catches_of
 from cpue_core.reading.species import base_species, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.support.arrays import Floats, group_mean, seeded_subset
@@ -16,6 +17,7 @@ MOST_SPECIES = 12
 RAREST = 0.02  # the share of the records in which a species must be caught
 FEWEST_CATCHES = 20
 EXPECTED_CATCHES = 5
+TACTIC_RATIO = 1.6
 MOST_SILENT = 0.6  # by how much the share of vessels that report none may differ between years
 
 
@@ -53,6 +55,7 @@ def _for_mixture(data: Preparation) -> Targeting:
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
             catches[name] = np.fmax(selection.catch(name)[some], 0)
+    rate = np.fmax(catches_of(selection, data.recipe.model).rate[some], 0)
     caught = {name: int(np.count_nonzero(catch)) for name, catch in catches.items()}
     ranked = sorted(catches, key=lambda name: (name != modelled, -caught[name]))
     common = [name for name in ranked if name == modelled or caught[name] >= max(FEWEST_CATCHES, RAREST * len(some))]
@@ -60,9 +63,8 @@ def _for_mixture(data: Preparation) -> Targeting:
         own = {name: catches[name] for name in common if species_of(name).unit == unit}
         own = dict(list(own.items())[: 2 * MOST_SPECIES])
         species = [name for name in own if name == modelled or not _repeats(name, own, catches.get(modelled))]
-        steady = [name for name in species if name == modelled or not _reporting_changes(own[name], records)]
-        # If no other species is left, the vessels are more likely to have changed their target.
-        species = (steady if len(steady) > 1 else species)[:MOST_SPECIES]
+        species = [name for name in species if name == modelled or not _reporting_changes(own[name], rate, records)]
+        species = species[:MOST_SPECIES]
         if len(set(map(base_species, species))) >= 2:
             return Targeting(method="mixture", species=tuple(name for name in catches if name in species))
     raise _too_few_species()
@@ -87,10 +89,11 @@ def _is_never_below(total: Floats, part: Floats) -> bool:
     return bool(where.sum() >= FEWEST_CATCHES and np.mean((total >= part)[where]) > 0.998)
 
 
-def _reporting_changes(catch: Floats, records: Records) -> bool:
+def _reporting_changes(catch: Floats, rate: Floats, records: Records) -> bool:
     """Whether many vessels start or stop reporting a species, which would look like a change of their tactic.
 
     A vessel's year is silent if it has no catch, although at the rate of the other vessel-years it should have several.
+    If silent vessels have another `rate` of the modelled species than the rest, they did change their tactic.
     """
     if "vessel" not in records:
         return False
@@ -100,5 +103,11 @@ def _reporting_changes(catch: Floats, records: Records) -> bool:
         return False
     is_judged = sizes * caught.sum() / sizes[caught > 0].sum() >= EXPECTED_CATCHES
     years = records.codes("year")[first][is_judged]
-    silent = group_mean(years, caught[is_judged] == 0)[np.bincount(years) >= 3]
-    return bool(len(silent) and np.ptp(silent) > MOST_SILENT)
+    is_silent = caught[is_judged] == 0
+    shares = group_mean(years, is_silent)
+    if not (np.bincount(years) >= 3).any() or np.ptp(shares[np.bincount(years) >= 3]) <= MOST_SILENT:
+        return False
+    # Mantel and Haenszel's (1959) ratio of the two groups' rates, within years.
+    rates = group_mean(groups, rate)[is_judged]
+    silent, reporting = rates @ (is_silent * (1 - shares[years])), rates @ (~is_silent * shares[years])
+    return bool(max(silent, reporting) <= TACTIC_RATIO * min(silent, reporting))

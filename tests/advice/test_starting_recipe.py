@@ -150,6 +150,13 @@ def test_totals_and_species_whose_reporting_starts_are_not_used_for_tactics():
     assert usual_targeting(prepared(frame), "mixture").species == tuple(SPECIES)
 
 
+def test_a_species_that_vessels_stop_catching_as_they_change_their_target_is_kept():
+    frame = two_tactics(trips=1200, shares=(1, 1))[0]
+    has_changed = frame["year"] >= 2012 + frame["vessel"].str[1:].astype(int) % 4
+    frame.loc[has_changed, ["SWO_kg", "YFT_kg"]] *= [0.3, 0]
+    assert usual_targeting(prepared(frame), "mixture").species == tuple(SPECIES)
+
+
 def sampling(frame):
     start = start_of(Logbook(frame), BASE)
     return start.recipe.reading.sampling, [doubt.key for doubt in start.doubts] == [("reading", "sampling")]
