@@ -16,14 +16,15 @@ REPEATS = 3
 
 def logbook(sets: int, is_complex: bool) -> pd.DataFrame:
     """Six species and two unrecorded tactics, in trips. A complex one also has a new gear, migration and turnover."""
-    fishery = Fishery(sets, vessels=max(20, sets // 800), trip_sets=8, trip_sd=0.3, turnover=0.05 * is_complex)
+    fishery = Fishery(sets, vessels=max(20, sets // 800), trip_sets=8, trip_sd=0.3, turnover=0.9 * is_complex)
     book = simulate(fishery).logbook.drop(columns="tactic")
     if is_complex:
-        progress = (book["year"] - book["year"].min()) / np.ptp(book["year"])
+        dates = pd.to_datetime(book["date"]).dt
+        progress = (dates.year - dates.year.min()) / np.ptp(dates.year)
         is_new = np.random.default_rng(0).random(len(book)) < progress
         northing = (book["lat"] - book["lat"].mean()) / book["lat"].std()
         book["mainline"] = np.where(is_new, "nylon", "rope")
-        book["SWO_kg"] *= (1 + is_new) * np.exp(0.4 * northing * np.cos(book["month"] * np.pi / 6))
+        book["SWO_kg"] *= (1 + is_new) * np.exp(0.4 * northing * np.cos(dates.month * np.pi / 6))
     return book
 
 

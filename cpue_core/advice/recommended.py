@@ -164,7 +164,7 @@ class _Builder:
             return
         tried = self._tried(MIXTURE_TARGETING)
         if tried and tried[1] < SIGNIFICANT and tried[0].slope(MIXTURE_TARGETING) > 0:
-            self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them.")
+            self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them. {HABITAT_CAUTION}")
         else:
             self.not_added.append(f"{found}, but they add nothing to the model of {self.recipe.model.species}.")
 

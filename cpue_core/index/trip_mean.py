@@ -128,7 +128,9 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
     working = state.eta - eta + state.score / np.maximum(state.weight, 1e-300)
     linear = shares * (working - sum_by(times, shares * working, len(steps))[times])
     trips, first = combine([times, state.blocks[effects[0]].codes])
-    variance = np.maximum(variance, sum_by(times[first], np.bincount(trips, residuals - linear) ** 2, len(steps)))
+    variance = np.maximum(
+        variance, sum_by(times[first], sum_by(trips, residuals - linear, len(first)) ** 2, len(steps))
+    )
     is_seen = np.bincount(times, observed, len(steps)) > 0
     line = _line_through(steps, is_seen)
     kept, squared_bias = _shrinkage((own_shift - line @ own_shift)[is_seen], variance[is_seen], covariance[is_seen])
