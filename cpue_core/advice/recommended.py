@@ -1,6 +1,6 @@
 """The recommended model: the papers' plain model, and each further term that the records call for.
 
-Each rule and threshold here was judged by the error of the trend in simulated fisheries (docs/validation.md).
+These rules are scored by the error of the trend in simulated fisheries (docs/validation.md).
 """
 
 from contextlib import suppress
@@ -12,6 +12,7 @@ import numpy as np
 from cpue_core.advice.candidates import catchability_terms, mean_year_rule, seasonal_term
 from cpue_core.advice.survey import sampling_of
 from cpue_core.advice.targeting import usual_targeting
+from cpue_core.advice.targeting_summary import HABITAT_CAUTION
 from cpue_core.advice.trials import Trial, Trials
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.dependence import with_dependence

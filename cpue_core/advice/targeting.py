@@ -12,6 +12,7 @@ from cpue_core.reading.species import base_species, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.support.arrays import Floats, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
+from cpue_core.support.text import quoted
 
 MOST_SPECIES = 12
 RAREST = 0.02  # the share of the records in which a species must be caught
@@ -55,33 +56,51 @@ def _for_mixture(data: Preparation) -> Targeting:
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
             catches[name] = np.fmax(selection.catch(name)[some], 0)
-    rate = np.fmax(catches_of(selection, data.recipe.model).rate[some], 0)
+    of_modelled = catches_of(selection, data.recipe.model)
+    amount, units = np.fmax(of_modelled.catch[some], 0), of_modelled.units[some]
+    effort = records.numbers("effort") if "effort" in records else np.ones(len(some))
+    rate = amount / units
+
+    def is_separate(name: str, own: dict[str, Floats]) -> bool:
+        if _is_total(name, own):
+            return False
+        if name == modelled:
+            return True
+        own_rate = own[name] if selection.is_rate(name) else own[name] / effort
+        # A column that holds the modelled catch would let that catch explain itself.
+        highest = 0.5 if _is_never_below(own[name], amount) else 0.97
+        return _rank_correlation(own_rate, rate) <= highest and not _reporting_changes(own[name], rate, records)
+
     caught = {name: int(np.count_nonzero(catch)) for name, catch in catches.items()}
     ranked = sorted(catches, key=lambda name: (name != modelled, -caught[name]))
     common = [name for name in ranked if name == modelled or caught[name] >= max(FEWEST_CATCHES, RAREST * len(some))]
     for unit in dict.fromkeys(species_of(name).unit for name in (modelled, *common)):
         own = {name: catches[name] for name in common if species_of(name).unit == unit}
         own = dict(list(own.items())[: 2 * MOST_SPECIES])
-        species = [name for name in own if name == modelled or not _repeats(name, own, catches.get(modelled))]
-        species = [name for name in species if name == modelled or not _reporting_changes(own[name], rate, records)]
-        species = species[:MOST_SPECIES]
+        species = [name for name in own if is_separate(name, own)][:MOST_SPECIES]
+        if modelled in own and modelled not in species:
+            raise InputError(f"{quoted(modelled)} is a total of other catches, so those cannot show its targeting.")
         if len(set(map(base_species, species))) >= 2:
             return Targeting(method="mixture", species=tuple(name for name in catches if name in species))
     raise _too_few_species()
 
 
-def _repeats(name: str, catches: dict[str, Floats], modelled: Floats | None) -> bool:
-    """Whether a column is a total of others, or holds the modelled catch, which would then explain itself."""
-    own = catches[name]
-    others = [catch for other, catch in catches.items() if other != name]
-    if not species_of(name).name and len(others) > 1 and np.mean(own >= 0.999 * np.sum(others, axis=0)) > 0.995:
-        return True
-    if any(_is_never_below(own, catch) and np.mean((own == catch)[catch > 0]) > 0.05 for catch in others):
-        return True
-    if modelled is None or not np.ptp(modelled) or not np.ptp(own):
+def _is_total(name: str, catches: dict[str, Floats]) -> bool:
+    """Whether a column that names no one species is the sum of the others, or often equals one that it includes."""
+    own, species = catches[name], species_of(name)
+    if species.name and not species.is_group:
         return False
-    correlation = pd.Series(own).rank().corr(pd.Series(modelled).rank())
-    return bool(correlation > (0.5 if _is_never_below(own, modelled) else 0.97))
+    others = [catch for other, catch in catches.items() if other != name]
+    if len(others) > 1 and np.mean(own >= 0.999 * np.sum(others, axis=0)) > 0.995:
+        return True
+    return any(_is_never_below(own, catch) and np.mean((own == catch)[catch > 0]) > 0.05 for catch in others)
+
+
+def _rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's, or zero if either is constant."""
+    if not np.ptp(first) or not np.ptp(second):
+        return 0.0
+    return float(pd.Series(first).rank().corr(pd.Series(second).rank()))
 
 
 def _is_never_below(total: Floats, part: Floats) -> bool:

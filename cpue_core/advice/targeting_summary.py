@@ -12,6 +12,7 @@ from cpue_core.support.text import count_of
 from cpue_core.targeting.mixture.effect import PURE
 
 WITH, WITHOUT = "With targeting", "Without targeting"
+HABITAT_CAUTION = "Catches alone cannot tell tactics from habitats, so check that the fishers chose between them."
 
 
 def with_and_without(run: Run) -> dict[str, pd.DataFrame]:
@@ -36,7 +37,7 @@ def mixture_finding(data: Preparation) -> str:
         return f"The catches show one tactic, since {mixture.rule}. The index needs no targeting."
     unit = "A whole trip has one tactic or one blend" if mixture.found.by_trip else "Each record has its own tactic"
     error = np.sqrt(np.diag(effect.covariance)).max()
-    doubt = "The catches alone cannot tell tactics from habitats, so check that the fishers chose between these groups."
+    doubt = HABITAT_CAUTION
     if not mixture.has_trade_off:
         doubt = "No species gains where another loses, so these groups may be habitat and not tactics."
     return (

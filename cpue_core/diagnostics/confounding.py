@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from cpue_core.advice.covariate_roles import Role, role_of
+from cpue_core.advice.targeting_summary import HABITAT_CAUTION
 from cpue_core.diagnostics.fishery import Finding
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run, remembered
@@ -99,7 +100,7 @@ def tactics_or_habitat(run: Run) -> Finding:
     if mixture is None or mixture.tactics == 1:
         return False, "The catches show one tactic."
     if mixture.has_trade_off:
-        return False, "Each tactic gives up some species for others, as a choice of target does."
+        return False, f"Each tactic gives up some species for others, as a choice of target does. {HABITAT_CAUTION}"
     return (
         True,
         "The catches fall into groups, but no species gains where another loses. The data cannot tell whether "

@@ -78,7 +78,8 @@ def data_text(run: Run) -> str:
     if TARGETING_EFFECT in recipe.model.covariates:
         sentences.append(
             f"The covariate {TARGETING_EFFECT} is the log of the expected catchability of {recipe.model.species} in "
-            "each record, given the catches of the other species."
+            "each record, given the catches of the other species. This assumes that the groups are tactics that "
+            "fishers chose, and not habitats."
         )
     return " ".join(sentences)
 

@@ -28,6 +28,7 @@ from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Sum
 from cpue_core.recipe.document import Recipe
+from cpue_core.support import capacity
 from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect, fit_mixture
@@ -120,7 +121,9 @@ class Preparation:
         settings = self.own_recipe.targeting
         if settings is None or not settings.is_mixture:
             return None
-        return fit_mixture(self.named_selection, self.mixture_species, settings.clusters)
+        needs = 8 * len(self.named_selection.records) * (100 + 4 * len(self.mixture_species))
+        with capacity.SHARED.turn(store(self.logbook, "fits", 256), needs):
+            return fit_mixture(self.named_selection, self.mixture_species, settings.clusters)
 
     @step("mixture", "own_recipe.model.species")
     def targeting_effect(self) -> TargetingEffect | None:

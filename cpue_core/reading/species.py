@@ -122,6 +122,11 @@ class Species:
         return _SPECIES[self.code].split(", ")[0] if self.code in _SPECIES else None
 
     @property
+    def is_group(self) -> bool:
+        """Whether the code stands for several species."""
+        return self.code in _GROUPS
+
+    @property
     def scientific_name(self) -> str:
         return _GROUPS.get(self.code, _SPECIES.get(self.code, "").split(", ")[-1].capitalize())
 

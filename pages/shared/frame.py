@@ -26,6 +26,7 @@ _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
     '<path d="M1 4l4 5 4-3 6 7" fill="none" stroke="#0072B2" stroke-width="2.5"/></svg>'
 )
+_CHOOSING = "A model is being chosen for these records."
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] { padding: 3.75rem 2rem 3rem; }
 [data-testid="stVerticalBlock"] { gap: 0.6rem; }
@@ -49,7 +50,10 @@ _STYLE = """<style>
 
 @contextmanager
 def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspace]:
-    """`purpose` is what the page says of itself while there is no logbook."""
+    """`purpose` is what the page says of itself while there is no logbook.
+
+    A page that `needs_model` waits until the starting model has been chosen.
+    """
     st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
     st.html(_STYLE)
     space = workspace()
@@ -91,14 +95,15 @@ def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspa
 def _finish_start(space: Workspace) -> None:
     """Show the nominal CPUE and a bar while the starting model is chosen. A fault is shown by the page itself."""
     place = st.empty()
-    with place.container(), guarded("start"), suppress(InputError), giving_way(workspace):
-        bar = st.progress(0.0, "Choosing a model for these records")
-        display.figure(nominal_chart(space.data()), "nominal", 400)
-        space.finish_start(lambda share, doing: bar.progress(share, f"Choosing a model for these records. {doing}."))
-        space.record()
-        space.gate = Gate()
-        space.find_gate()
-    place.empty()
+    with guarded("start"):
+        with place.container(), suppress(InputError), giving_way(workspace):
+            bar = st.progress(0.0, _CHOOSING)
+            display.figure(nominal_chart(space.data()), "nominal", 400)
+            space.finish_start(lambda share, doing: bar.progress(share, f"{_CHOOSING} {doing}."))
+            space.record()
+            space.gate = Gate()
+            space.find_gate()
+        place.empty()
 
 
 def next_step(name: str, label: str) -> None:

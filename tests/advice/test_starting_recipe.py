@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import hard_fisheries, starting
-from cpue_core import Logbook, Recipe, analyse, starting_recipe
+from cpue_core import InputError, Logbook, Recipe, analyse, starting_recipe
 from cpue_core.advice.choices import choices_among, nominal_trend, plain_recipe, trend_with
 from cpue_core.advice.covariate_roles import Role, role_of
 from cpue_core.advice.starter import start_of
@@ -148,6 +148,16 @@ def test_totals_and_species_whose_reporting_starts_are_not_used_for_tactics():
         BSH_kg=random.gamma(2, 5, len(frame)) * (frame["year"] >= starts),
     )
     assert usual_targeting(prepared(frame), "mixture").species == tuple(SPECIES)
+
+
+def test_a_modelled_total_or_rate_is_not_explained_by_the_catches_that_it_is_made_from():
+    frame = two_tactics(shares=(1, 1))[0]
+    frame["hooks"] = np.random.default_rng(0).integers(500, 3000, len(frame))
+    frame[SPECIES] = frame[SPECIES].mul(frame["hooks"] / 1000, axis=0)
+    logbook = Logbook(frame.assign(total_kg=frame[SPECIES].sum(axis=1), cpue=frame["SWO_kg"] / frame["hooks"]))
+    assert usual_targeting(Preparation(logbook, recipe(species="cpue")), "mixture").species == tuple(SPECIES[1:])
+    with pytest.raises(InputError, match="is a total of other catches"):
+        usual_targeting(Preparation(logbook, recipe(species="total_kg")), "mixture")
 
 
 def test_a_species_that_vessels_stop_catching_as_they_change_their_target_is_kept():

@@ -6,7 +6,9 @@ from typing import Any
 import streamlit as st
 
 from cpue_core.advice.choices import Choice, choices_among, nominal_trend, plain_recipe, trend_with
+from cpue_core.advice.targeting_summary import HABITAT_CAUTION
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Term
 from pages.shared import display
 from pages.shared.widgets import action, bound, plain
@@ -49,7 +51,9 @@ class ChoiceList:
                     bound(st.toggle, plain(choice.name), f"choice {choice.name}", is_on, switch, width=330)
                     if is_on:
                         self._places.append((choice, st.empty()))
-            if space.recommendation and space.recommendation.recipe.model == space.recipe.model:
+            if TARGETING_EFFECT in space.recipe.model.covariates:
+                display.notes(HABITAT_CAUTION)
+            elif space.recommendation and space.recommendation.recipe.model == space.recipe.model:
                 display.notes(*space.recommendation.not_added)
 
     def fill(self) -> None:
