@@ -86,7 +86,7 @@ def toggles(folder: Path, quick: bool) -> None:
             user = User(browser, address)
             _with_model(user, folder, logbook_file(folder, records, vessels), trips)
             user.line()
-            print_row([f"{records:,}", "Starting model" if trips else "Tweedie GAMM", *_toggle_times(user, bare)])
+            print_row([f"{records:,}", "With trips" if trips else "Tweedie GAMM", *_toggle_times(user, bare)])
             user.context.close()
 
 

@@ -15,7 +15,7 @@ REPEATS = 3
 
 
 def logbook(sets: int, is_complex: bool) -> pd.DataFrame:
-    """Six species and two unrecorded tactics, in trips. A complex one also has a new gear, migration and turnover."""
+    """Five species and two unrecorded tactics, in trips. A complex one also has a new gear, migration and turnover."""
     fishery = Fishery(sets, vessels=max(20, sets // 800), trip_sets=8, trip_sd=0.3, turnover=0.9 * is_complex)
     book = simulate(fishery).logbook.drop(columns="tactic")
     if is_complex:

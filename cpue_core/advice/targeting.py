@@ -52,7 +52,8 @@ def _for_mixture(data: Preparation) -> Targeting:
     some = seeded_subset(len(selection.records), 100_000)
     records = selection.records.take(some)
     catches: dict[str, Floats] = {}
-    for name in data.dataset.catch_columns:
+    parts = {n for rule in data.recipe.derived if isinstance(rule, Sum) and rule.name == modelled for n in rule.columns}
+    for name in (name for name in data.dataset.catch_columns if name not in parts):
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
             catches[name] = np.fmax(selection.catch(name)[some], 0)
@@ -62,10 +63,10 @@ def _for_mixture(data: Preparation) -> Targeting:
     rate = amount / units
 
     def is_separate(name: str, own: dict[str, Floats]) -> bool:
-        if _is_total(name, own):
-            return False
         if name == modelled:
             return True
+        if _is_total(name, own):
+            return False
         own_rate = own[name] if selection.is_rate(name) else own[name] / effort
         # A column that holds the modelled catch would let that catch explain itself.
         highest = 0.5 if _is_never_below(own[name], amount) else 0.97
@@ -78,7 +79,7 @@ def _for_mixture(data: Preparation) -> Targeting:
         own = {name: catches[name] for name in common if species_of(name).unit == unit}
         own = dict(list(own.items())[: 2 * MOST_SPECIES])
         species = [name for name in own if is_separate(name, own)][:MOST_SPECIES]
-        if modelled in own and modelled not in species:
+        if _is_total(modelled, own | {modelled: amount}):
             raise InputError(f"{quoted(modelled)} is a total of other catches, so those cannot show its targeting.")
         if len(set(map(base_species, species))) >= 2:
             return Targeting(method="mixture", species=tuple(name for name in catches if name in species))

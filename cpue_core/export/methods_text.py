@@ -168,7 +168,7 @@ def index_text(run: Run) -> str:
         )
     sentences.append(result.error_statement)
     if "df" in result.table:
-        sentences.append("This allows for the small number of clusters (see Bell and McCaffrey 2002).")
+        sentences.append("The t distribution allows for the small number of clusters (see Bell and McCaffrey 2002).")
     if "df" not in result.table and not run.fits[-1].is_presence:
         sentences.append("The 95% interval is index × exp(±1.96 SE).")
     if settings.added_cv:
