@@ -101,7 +101,7 @@ def test_a_reload_keeps_settings_and_pins_and_asks_only_for_the_file(user):
     user.go("Model")
     for label in ("tactic", "area", "flag", "area"):  # in a hurry
         user.switch(label).click()
-    user.sees("flag + tactic + position")
+    user.sees("tactic + flag + position")  # the starting model had the tactic, which keeps its place
     user.settle()
     before = user.line()
     user.page.reload()
