@@ -13,7 +13,7 @@ import psutil
 
 from benchmarks.common import gamm, logbook_file, print_machine, print_row, print_table
 from cpue_core import Logbook, analyse
-from cpue_core.pipeline.dependence import with_dependence
+from cpue_core.advice.terms.dependence import with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from tests.browser.driver import LINE, User, chromium, dashboard
 

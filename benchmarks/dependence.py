@@ -9,10 +9,10 @@ import pandas as pd
 
 from benchmarks.common import STOCKS, gamm, print_row, print_table
 from cpue_core import Logbook
-from cpue_core.advice.recommended import recommend
+from cpue_core.advice.starting.recommended import recommend
+from cpue_core.advice.terms.dependence import with_dependence
 from cpue_core.diagnostics.dependence import one_split
 from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline.dependence import with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.simulate.fishery import Fishery, simulate

@@ -7,8 +7,8 @@ import pandas as pd
 
 from benchmarks.common import STOCKS, gamm, print_machine, print_row, print_table
 from cpue_core import Logbook, Recipe, analyse
+from cpue_core.advice.terms.dependence import with_dependence
 from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline.dependence import with_dependence
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.simulate.fishery import Fishery, simulate
 

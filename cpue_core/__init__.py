@@ -7,7 +7,7 @@ from cpue_core.support.errors import InputError, Question
 from cpue_core.version import __version__
 
 if TYPE_CHECKING:
-    from cpue_core.advice.starter import starting_recipe
+    from cpue_core.advice.starting.starter import starting_recipe
     from cpue_core.analysis import Analysis, analyse
     from cpue_core.reading.logbook import Logbook
     from cpue_core.recipe.document import Recipe
@@ -18,7 +18,7 @@ __all__ = ["Analysis", "InputError", "Logbook", "Question", "Recipe", "__version
 _HOMES = {
     "Analysis": "analysis",
     "analyse": "analysis",
-    "starting_recipe": "advice.starter",
+    "starting_recipe": "advice.starting.starter",
     "Logbook": "reading.logbook",
     "Recipe": "recipe.document",
 }

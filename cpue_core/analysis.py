@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.diagnostics.checks import failed_checks, outcome_of, run_checks, warning_of
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, source_of, sources
 from cpue_core.recipe.document import Recipe
-from cpue_core.studies.fingerprint import fingerprint
 from cpue_core.studies.omitted import missing_terms, omission_warning
 from cpue_core.studies.term_tests import deviance_table
+from cpue_core.update.fingerprint import fingerprint
 from cpue_core.version import __version__
 
 
@@ -23,7 +24,7 @@ def all_warnings(run: Run) -> list[str]:
     weights = {warning_of(run, check): outcome_of(run, check).weight for check in failed_checks(run)}
     if missing := missing_terms(run):
         weights[omission_warning(run)] = abs(missing[0].change)
-    return [run.gate.text(warning) for warning in (*run.warnings, *sorted(weights, key=lambda own: -weights[own]))]
+    return [run.gate.text(warning) for warning in (*cautions(run), *sorted(weights, key=lambda own: -weights[own]))]
 
 
 class Analysis:

@@ -2,8 +2,8 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.comparisons import variants as comparison
 from cpue_core.recipe.families import FAMILIES
-from cpue_core.studies import comparison
 from cpue_core.studies.cross_validation import cross_validate
 from pages.panels.compare.earlier import earlier
 from pages.panels.compare.every_model import every_model

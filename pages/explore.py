@@ -3,6 +3,7 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.descriptions.units import rate_unit
 from cpue_core.figures import explore
 from cpue_core.logbook.summaries import (
     CELL_SIZES,
@@ -13,7 +14,6 @@ from cpue_core.logbook.summaries import (
     year_by_level,
 )
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.units import rate_unit
 from pages.shared import display
 from pages.shared.frame import next_step, page
 from pages.shared.species_box import species_box

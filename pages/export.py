@@ -3,19 +3,19 @@ from functools import partial
 import streamlit as st
 
 from cpue_core.analysis import Analysis
+from cpue_core.comparisons.several import several_indices
+from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.export.assessment import FORMATS
 from cpue_core.export.bundle import Bundle, make_bundle, to_zip
 from cpue_core.export.disclosure import KEY_FILE, disclosure
-from cpue_core.export.manuscript import usual_title
-from cpue_core.export.r_script import refit_files
+from cpue_core.export.paper.manuscript import usual_title
+from cpue_core.export.r.mgcv import refit_files
 from cpue_core.export.supplements import bridge_supplement, series_supplement
 from cpue_core.export.tables import to_csv
-from cpue_core.pipeline.species_names import SpeciesNames
-from cpue_core.studies.bridge import bridge
-from cpue_core.studies.several import several_indices
 from cpue_core.support.progress import Progress
 from cpue_core.support.text import count_of, listing
+from cpue_core.update.bridge import bridge
 from pages.shared import display
 from pages.shared.downloads import main_downloads
 from pages.shared.frame import next_step, page

@@ -1,14 +1,14 @@
 import streamlit as st
 
-from cpue_core.advice.targeting import usual_targeting
-from cpue_core.advice.targeting_summary import WITH, WITHOUT, mixture_finding, with_and_without
+from cpue_core.advice.starting.targeting import usual_targeting
+from cpue_core.advice.starting.targeting_summary import WITH, WITHOUT, mixture_finding, with_and_without
+from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.figures import targeting
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.index import overlay_chart
 from cpue_core.index.change import trend
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.support.errors import InputError
 from pages.panels.targeting.targeting_controls import method_offer, targeting_controls
 from pages.shared import display

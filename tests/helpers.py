@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from cpue_core import Logbook, Recipe
 from cpue_core.cli import app
-from cpue_core.export.r_script import refit_files
+from cpue_core.export.r.mgcv import refit_files
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 

@@ -23,8 +23,8 @@ from tests.helpers import ROOT, SIMULATED, YEAR, recipe, term
 # A module may import only from those before it.
 LAYERS = (
     "version", "support", "gam", "geo", "recipe", "reading", "logbook", "confidentiality", "targeting", "index",
-    "pipeline", "advice", "simulate", "diagnostics", "studies", "analysis", "figures", "export", "serving", "commands",
-    "cli", "__init__", "__main__",
+    "pipeline", "descriptions", "advice", "simulate", "diagnostics", "studies", "comparisons", "update", "analysis",
+    "figures", "export", "serving", "commands", "cli", "__init__", "__main__",
 )  # fmt: skip
 
 

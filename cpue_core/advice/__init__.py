@@ -1,1 +1,1 @@
-"""What is judged for the user: the starting recipe, and the choices that lead to it."""
+"""All that is judged for the user: the terms on offer, the starting recipe and the warnings."""

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import typer
 
-from cpue_core.advice.recommended import recommend
-from cpue_core.advice.starter import Start, start_of, suited_family
+from cpue_core.advice.starting.recommended import recommend
+from cpue_core.advice.starting.starter import Start, start_of, suited_family
+from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.commands.console import file_names, say
+from cpue_core.descriptions.reading import reading_statement, worked_record
 from cpue_core.export.folder import write_folder
 from cpue_core.figures.wording import readable
 from cpue_core.gam.linalg import one_thread
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.statement import reading_statement, worked_record
-from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
 from cpue_core.studies.omitted import RULE, build_model, omission_warning
@@ -45,7 +45,7 @@ def _describe(data: Preparation, start: Start) -> None:
     # A question about the catch is reported with the trial run.
     with suppress(InputError):
         say("Read", [worked_record(data)])
-        found = [suspect.text for suspect in suspects(data)]
+        found = [warning.text for warning in data_warnings(data)]
     family = suited_family(data, start.recipe.model.species)[1]
     say("Note", [*data.table.notes, *data.dataset.notes, *start.notes, family])
     say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *found])

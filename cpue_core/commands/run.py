@@ -8,12 +8,12 @@ import typer
 from cpue_core.commands.console import ProgressLines, file_names, say
 from cpue_core.commands.run_folder import HEADINGS, RunFolder
 from cpue_core.export.folder import write_folder
-from cpue_core.export.previous import load_previous
-from cpue_core.export.saved import load_settings, logbook_difference
 from cpue_core.gam.linalg import one_thread
 from cpue_core.reading.logbook import Logbook, source_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
+from cpue_core.update.previous import load_previous
+from cpue_core.update.saved import load_settings, logbook_difference
 
 
 @one_thread()

@@ -4,21 +4,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cpue_core.analysis import all_warnings
-from cpue_core.export import saved as saved_file
+from cpue_core.comparisons.several import several_indices
+from cpue_core.comparisons.variants import BASE, ranking, snapshot
+from cpue_core.descriptions.reading import reading_statement, worked_record
 from cpue_core.export.disclosure import KEY_FILE, disclosure
 from cpue_core.export.results import result_files
-from cpue_core.export.saved import SavedAnalysis, logbook_difference
 from cpue_core.export.tables import to_csv
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.statement import reading_statement, worked_record
 from cpue_core.reading.logbook import Logbook, Source
-from cpue_core.studies.bridge import bridge
-from cpue_core.studies.comparison import BASE, ranking, snapshot
-from cpue_core.studies.earlier_run import EarlierRun
-from cpue_core.studies.history import change_log
-from cpue_core.studies.several import several_indices
 from cpue_core.support.cache import lazy
 from cpue_core.support.progress import Progress
+from cpue_core.update import saved as saved_file
+from cpue_core.update.bridge import bridge
+from cpue_core.update.earlier_run import EarlierRun
+from cpue_core.update.history import change_log
+from cpue_core.update.saved import SavedAnalysis, logbook_difference
 
 # Whatever draws is imported when it is wanted, since that takes longer than a fit.
 if TYPE_CHECKING:
@@ -86,13 +86,13 @@ class RunFolder:
         self.say("Warning", *bundle.warnings)
 
     def add_meeting_page(self) -> None:
-        from cpue_core.export import meeting
+        from cpue_core.export.meeting import page as meeting
 
         self.files[meeting.FILE] = meeting.meeting_page(self.shared, self.progress)
         self.say("Meeting page", disclosure(self.shared)[0])
 
     def add_model_table(self) -> None:
-        from cpue_core.export.r_script import refit_files
+        from cpue_core.export.r.mgcv import refit_files
 
         self.files |= {f"confidential/{name}": content for name, content in refit_files(self.shared).items()}
 

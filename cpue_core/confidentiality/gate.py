@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import spatial
 
 from cpue_core.confidentiality.codebook import Codebook
-from cpue_core.confidentiality.labels import NEVER_CODED, is_telling_column
+from cpue_core.confidentiality.labels import NEVER_CODED, reveals_vessels
 from cpue_core.confidentiality.rule import Rule, Shares
 from cpue_core.logbook.summaries import Catches
 from cpue_core.support.arrays import Ints, Mask, combine
@@ -106,14 +106,14 @@ class Gate:
         shown = np.isin(of_mark * len(years) + years.get_indexer(marks["year"]), groups[~hidden])
         return shown, self._note(~shown, "cell-years")
 
-    def is_telling(self, name: str) -> bool:
+    def reveals_vessels(self, name: str) -> bool:
         if self.rule is None or "vessel" not in self.basis().records:
             return False
-        return is_telling_column(self.basis().records, name)
+        return reveals_vessels(self.basis().records, name)
 
     def span(self, name: str, low: float, high: float) -> tuple[float, float]:
         """The range to draw a number over: for a telling one, round values that enough vessels lie beyond."""
-        if self.rule is None or not self.is_telling(name):
+        if self.rule is None or not self.reveals_vessels(name):
             return low, high
         records, place = self.basis().records, self.rule.min_vessels - 1
         each = pd.Series(records.numbers(name)).groupby(records["vessel"], observed=True)

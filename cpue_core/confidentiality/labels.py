@@ -46,7 +46,7 @@ def is_attribute(records: Records, name: str) -> bool:
     return bool((counts[counts > 0] == 1).mean() >= 0.8)
 
 
-def is_telling_column(records: Records, name: str) -> bool:
+def reveals_vessels(records: Records, name: str) -> bool:
     """Whether a number's extremes would reveal a vessel, as those of a position or of a vessel's length do."""
     return name in ("lon", "lat") or is_attribute(records, name)
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from cpue_core.advice.covariate_roles import Role, role_of
-from cpue_core.advice.targeting_summary import HABITAT_CAUTION
+from cpue_core.advice.starting.targeting_summary import HABITAT_CAUTION
+from cpue_core.advice.terms.covariate_roles import Role, role_of
+from cpue_core.advice.terms.spare_terms import MOST_LEVELS, descriptive_columns
 from cpue_core.diagnostics.fishery import Finding
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.pipeline.spare_terms import MOST_LEVELS, descriptive_columns
 from cpue_core.recipe.data import VesselMeanYear
 from cpue_core.support.arrays import Mask, seeded_subset
 from cpue_core.support.errors import InputError

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cpue_core.advice.choices import plain_recipe
-from cpue_core.advice.covariate_roles import Role, role_of
-from cpue_core.advice.recommended import Recommendation, recommend
+from cpue_core.advice.starting.choices import plain_recipe
+from cpue_core.advice.starting.recommended import Recommendation, recommend
+from cpue_core.advice.terms.covariate_roles import Role, role_of
 from cpue_core.diagnostics.fishery import Finding
 from cpue_core.index.change import rescaled, trend
 from cpue_core.index.trip_mean import averages_trips

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from cpue_core.advice.terms.dependence import with_dependence
+from cpue_core.advice.terms.field_switch import with_field
 from cpue_core.diagnostics import fishery
 from cpue_core.diagnostics.confounding import confounded
 from cpue_core.diagnostics.dependence import missing_cv, split_fleet
 from cpue_core.diagnostics.recommended_model import recommended_run
-from cpue_core.pipeline.dependence import with_dependence
-from cpue_core.pipeline.field_switch import with_field
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import Bins

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.advice.targeting_summary import WITH, WITHOUT, with_and_without
-from cpue_core.advice.trials import Trials
+from cpue_core.advice.starting.targeting_summary import WITH, WITHOUT, with_and_without
+from cpue_core.advice.starting.trials import Trials
+from cpue_core.advice.terms.field_switch import with_field
 from cpue_core.diagnostics import fishery
 from cpue_core.diagnostics.dependence import missing_cv, split_fleet
 from cpue_core.diagnostics.fit_checks import smooths
@@ -17,7 +18,6 @@ from cpue_core.index.change import largest_change
 from cpue_core.index.estimate import estimate, quick
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
-from cpue_core.pipeline.field_switch import with_field
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Model
 from cpue_core.support.errors import InputError

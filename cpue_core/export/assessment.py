@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue_core.comparisons.several import Series, owners_of
 from cpue_core.export.tables import to_csv
 from cpue_core.index.change import in_complete_years
 from cpue_core.index.standardize import time_of
@@ -13,7 +14,6 @@ from cpue_core.index.surface import centring_of
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.model import Export
-from cpue_core.studies.several import Series, owners_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 

@@ -7,23 +7,23 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.export.assessment import every_format
 from cpue_core.export.disclosure import disclosure
 from cpue_core.export.exhibits import SECTIONS, Exhibit
-from cpue_core.export.manuscript import Item, manuscript, naming_warning
-from cpue_core.export.r_columns import MODEL_TABLE
-from cpue_core.export.r_script import differences, r_script
-from cpue_core.export.report import report
+from cpue_core.export.paper.manuscript import Item, manuscript, naming_warning
+from cpue_core.export.paper.report import report
+from cpue_core.export.paper.word import word_paper
+from cpue_core.export.r.columns import MODEL_TABLE
+from cpue_core.export.r.mgcv import differences, r_script
 from cpue_core.export.results import result_files
 from cpue_core.export.supplements import Supplement
 from cpue_core.export.tables import to_csv, to_workbook
-from cpue_core.export.word import word_paper
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.painter import Images, Painter
 from cpue_core.pipeline.protection import held_attributes
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.species_names import SpeciesNames
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched, within
 
@@ -88,7 +88,7 @@ class _Exhibits:
 
 def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[Supplement] = ()) -> Bundle:
     bundle, drawn = Bundle({}), {name: images for one in supplements for name, images in one.drawn.items()}
-    with Painter() as painter:
+    with Painter(run.logbook.capacity) as painter:
         found, files = _Exhibits(run, bundle, painter, drawn), bundle.files
         for position, (section, find) in enumerate(SECTIONS.items()):
             for exhibit in find(run):

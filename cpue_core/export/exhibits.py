@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue_core.analysis import Analysis
 from cpue_core.confidentiality.gate import Gate, Keys
+from cpue_core.descriptions.units import index_unit, rate_unit
 from cpue_core.diagnostics.checks import run_checks
 from cpue_core.diagnostics.dependence import shown_splits, split_count
 from cpue_core.diagnostics.residuals import implied_trends, residuals_by, trend_keys
@@ -20,7 +21,6 @@ from cpue_core.index.change import rescaled
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.units import index_unit, rate_unit
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
 from cpue_core.studies.effects import coefficients, effect_keys, effect_table, shown_coefficients

@@ -6,6 +6,9 @@ from functools import partial
 
 import pandas as pd
 
+from cpue_core.comparisons.several import SeriesSet
+from cpue_core.comparisons.variants import TREND
+from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.export.assessment import every_format
 from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.tables import to_csv
@@ -14,12 +17,9 @@ from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.painter import Images, paint
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.species_names import SpeciesNames
-from cpue_core.studies import tactic_changes
-from cpue_core.studies.bridge import Bridge
-from cpue_core.studies.comparison import TREND
-from cpue_core.studies.several import SeriesSet
 from cpue_core.support.text import listing
+from cpue_core.update import tactic_changes
+from cpue_core.update.bridge import Bridge
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.descriptions.units import index_unit
 from cpue_core.diagnostics.dependence import shown_splits
 from cpue_core.diagnostics.residuals import (
     implied_trends,
@@ -22,7 +23,6 @@ from cpue_core.figures.wording import titled
 from cpue_core.index.surface import Z, interval
 from cpue_core.logbook.summaries import rate_shares
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.units import index_unit
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.studies.effects import level_names
 

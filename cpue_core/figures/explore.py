@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpue_core.descriptions.units import catch_unit, effort_name, rate_unit
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
 from cpue_core.figures.wording import number
@@ -19,7 +20,6 @@ from cpue_core.logbook.summaries import (
 )
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.steps import step
-from cpue_core.pipeline.units import catch_unit, effort_name, rate_unit
 from cpue_core.support.arrays import Floats
 
 QUANTITIES = {"effort": "Effort", "catch": "Catch", "nominal": "CPUE", "records": "Records"}

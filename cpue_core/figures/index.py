@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.descriptions.units import index_unit
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
 from cpue_core.figures.series import YEARS, lines, over_time, with_interval
 from cpue_core.index.change import rescaled
@@ -13,7 +14,6 @@ from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.units import index_unit
 from cpue_core.studies.choice import index_steps
 from cpue_core.studies.in_space import has_local_trends, predicted_cells, shown_centre, shown_regions
 from cpue_core.support.arrays import group_mean

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from cpue_core.comparisons.several import SeriesSet
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Band, Chart, Layer, Line, Panel
 from cpue_core.figures.index import RELATIVE
 from cpue_core.figures.series import YEARS, over_time, with_gaps, with_interval
 from cpue_core.index.standardize import time_of
-from cpue_core.studies import bridge, envelope
-from cpue_core.studies.several import SeriesSet
+from cpue_core.studies import envelope
 from cpue_core.support.text import listing
+from cpue_core.update import bridge
 
 
 def bridge_chart(found: bridge.Bridge) -> Chart:

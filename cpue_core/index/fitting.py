@@ -26,9 +26,9 @@ from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, interce
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
-from cpue_core.support import capacity
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.cache import Cache
+from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 
@@ -67,11 +67,12 @@ class LastFit(NamedTuple):
 
 
 @dataclass
-class Workshop:
+class FitCache:
     """What is worth keeping between fits to one set of records. `key` stands for them in the store of `fits`."""
 
     fits: Cache
     key: Hashable
+    capacity: Capacity
     parts: Cache = field(default_factory=lambda: Cache(2))
     terms: Cache = field(default_factory=lambda: Cache(32, 2**30))
     last: dict[str, LastFit] = field(default_factory=dict)
@@ -82,7 +83,7 @@ class Fitter:
         self,
         catches: Catches,
         model: Model,
-        workshop: Workshop,
+        fit_cache: FitCache,
         warm: bool,
         column_keys: tuple[ColumnKey, ...] = (),
         grid: Grid | None = None,
@@ -94,7 +95,7 @@ class Fitter:
         self._given = self.catches = catches
         if self.family.presence_only:
             self.catches = Catches(catches.records, (catches.catch > 0).astype(float), np.ones(len(catches.catch)))
-        self._workshop, self._warm, self._column_keys = workshop, warm, column_keys
+        self._fit_cache, self._warm, self._column_keys = fit_cache, warm, column_keys
         weighted_by = model.time_step if model.weights else None
         self._response = (
             model.family,
@@ -105,12 +106,12 @@ class Fitter:
             weighted_by,
         )
         self.factors = factor_columns(model.terms, catches.records)
-        parts = workshop.parts.get((self._response, column_keys), lambda: make_parts(catches, model))
+        parts = fit_cache.parts.get((self._response, column_keys), lambda: make_parts(catches, model))
         self.parts = {part.name: part for part in parts}
 
     def with_model(self, model: Model) -> "Fitter":
         other = Fitter(
-            self._given, model, self._workshop, self._warm, self._column_keys, self.grid, self.targeting_error
+            self._given, model, self._fit_cache, self._warm, self._column_keys, self.grid, self.targeting_error
         )
         other.has_prior = self.has_prior
         return other
@@ -125,7 +126,13 @@ class Fitter:
         """For some of the records. It shares nothing with this one."""
         if use.all():
             return self
-        return Fitter(self._given.take(use), self.model, Workshop(Cache(32), None), self._warm, grid=self.grid)
+        return Fitter(
+            self._given.take(use),
+            self.model,
+            FitCache(Cache(32), None, self._fit_cache.capacity),
+            self._warm,
+            grid=self.grid,
+        )
 
     def _term_key(self, term: Term) -> Hashable:
         changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)
@@ -134,7 +141,7 @@ class Fitter:
 
     def built(self, part: str, terms: Sequence[Term]) -> list[BuiltTerm]:
         """The intercept, then each term."""
-        records, store, total = self.parts[part].records, self._workshop.terms, len(self.catches.catch)
+        records, store, total = self.parts[part].records, self._fit_cache.terms, len(self.catches.catch)
 
         def one(term: Term) -> BuiltTerm:
             key = part == "positive", self._term_key(term.changed(only=None))
@@ -166,9 +173,9 @@ class Fitter:
         """None if the terms leave nothing to fit, as for presence when no catch is zero."""
         own = tuple(term for term in terms if term.only in (None, part))
         held = held or self.model.held
-        key = self._workshop.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items())
+        key = self._fit_cache.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items())
         prior = self.has_prior and self.parts[part].is_presence
-        return self._workshop.fits.get((key, prior, self._warm), lambda: self.fit_records(part, own, held))
+        return self._fit_cache.fits.get((key, prior, self._warm), lambda: self.fit_records(part, own, held))
 
     def fit_records(
         self, name: str, terms: tuple[Term, ...], held: dict[str, float], use: Mask | None = None
@@ -188,7 +195,7 @@ class Fitter:
             offset = None if part.offset is None else subset(part.offset, use)
             result: Fit
             start = self._start(name) if use is None and field_basis is None else None
-            with capacity.SHARED.turn(self._workshop.fits, _bytes_needed(bases, len(family.y))):
+            with self._fit_cache.capacity.turn(self._fit_cache.fits, _bytes_needed(bases, len(family.y))):
                 if field_basis is None:
                     result, eta = _from_start(partial(fit, bases, blocks, family, offset, prior_sd=prior), start)
                 else:
@@ -219,7 +226,7 @@ class Fitter:
                 message += " With few zeros or few catches, a term can separate them completely."
             raise InputError(message) from None
         if self._warm and use is None:
-            self._workshop.last[name] = LastFit(self._response, Start(eta, result.theta))
+            self._fit_cache.last[name] = LastFit(self._response, Start(eta, result.theta))
         aliased = [
             t
             for t, b, span in zip(terms, built[1:], result.layout.spans[1:], strict=True)
@@ -250,7 +257,7 @@ class Fitter:
         )
 
     def _start(self, part: str) -> Start | None:
-        last = self._workshop.last.get(part)
+        last = self._fit_cache.last.get(part)
         return last.start if self._warm and last and last.response == self._response else None
 
 

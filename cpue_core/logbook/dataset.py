@@ -10,7 +10,7 @@ from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
 from cpue_core.reading.doubts import Doubt
-from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_key, species_of
 from cpue_core.reading.table import Table, missing_header
@@ -157,7 +157,7 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
     return missing_header(name, needed_by, choices)
 
 
-def identify(table: Table, reading: Reading, columns: Columns, reach: Reach) -> Dataset:
+def identify(table: Table, reading: Reading, columns: Columns, reach: HeaderScope) -> Dataset:
     found = resolve_roles(table, columns, reach)
     standard = StandardColumns(table, reading, found)
     made, notes = standard.made, list(standard.notes)

@@ -1,1 +1,1 @@
-"""The steps from a logbook and a recipe to an index, what each remembers, and the starting recipe."""
+"""The steps from a logbook and a recipe to an index, and what each step remembers."""

@@ -10,7 +10,7 @@ from cpue_core.confidentiality.gate import Gate
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
 from cpue_core.confidentiality.rule import Rule
-from cpue_core.index.fitting import ColumnKey, Fitter, Workshop
+from cpue_core.index.fitting import ColumnKey, FitCache, Fitter
 from cpue_core.index.reference import needed_columns
 from cpue_core.logbook.dataset import Dataset, identify, missing_column
 from cpue_core.logbook.grid import Grid
@@ -23,12 +23,11 @@ from cpue_core.pipeline.steps import key_of, step
 from cpue_core.pipeline.targeting_species import mixture_species
 from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
 from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, sources, store
-from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Sum
 from cpue_core.recipe.document import Recipe
-from cpue_core.support import capacity
 from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect, fit_mixture
@@ -47,7 +46,7 @@ class Preparation:
         recipe.require_unredacted()
         self.logbook, self.given, self.confidential = logbook, recipe, confidential
         self.file_settings = file_settings(recipe.reading)
-        self.reach = Reach.ANY if starting else _reach(recipe)
+        self.reach = HeaderScope.ANY if starting else _reach(recipe)
         self.wanted = tuple(filter(None, [recipe.model.species, *(recipe.columns.catch or ())]))
 
     @step("file_settings", keep=1)
@@ -122,7 +121,7 @@ class Preparation:
         if settings is None or not settings.is_mixture:
             return None
         needs = 8 * len(self.named_selection.records) * (100 + 4 * len(self.mixture_species))
-        with capacity.SHARED.turn(store(self.logbook, "fits", 256), needs):
+        with self.logbook.capacity.turn(store(self.logbook, "fits", 256), needs):
             return fit_mixture(self.named_selection, self.mixture_species, settings.clusters)
 
     @step("mixture", "own_recipe.model.species")
@@ -152,8 +151,8 @@ class Preparation:
         return (self.with_tactics if self.uses_tactics else self.usable).without_gaps(self.gaps, self.recipe.model)
 
     @step("usable", "gaps")
-    def workshop(self) -> Workshop:
-        return Workshop(store(self.logbook, "fits", 256), key_of(self, "workshop"))
+    def fit_cache(self) -> FitCache:
+        return FitCache(store(self.logbook, "fits", 256), key_of(self, "fit_cache"), self.logbook.capacity)
 
     @lazy
     def own_recipe(self) -> Recipe:
@@ -184,7 +183,7 @@ class Preparation:
         """For the recipe's model on its sample. Nothing is fitted yet."""
         catches = self.sample.catches
         error = self.targeting_effect.covariance if self.uses_tactics and self.targeting_effect else None
-        return Fitter(catches, self.recipe.model, self.workshop, warm, self.column_keys, grid, error)
+        return Fitter(catches, self.recipe.model, self.fit_cache, warm, self.column_keys, grid, error)
 
     @lazy
     def species(self) -> tuple[str, ...]:
@@ -225,8 +224,8 @@ def _scrubber(data: Preparation, withheld: tuple[str, ...]) -> Scrubber:
     return Scrubber(data.codebook, identifying, withheld, [*data.dataset.names, *data.named_records.names], files)
 
 
-def _reach(recipe: Recipe) -> Reach:
+def _reach(recipe: Recipe) -> HeaderScope:
     """A recipe that lists its catch columns lists the others too. One with a term for pots does not divide by them."""
     named = [effort_header(name) for name in recipe.model.covariates]
     has_effort_term = any(said and not said.standard for said in named)
-    return Reach.STANDARD if recipe.columns.catch is not None or has_effort_term else Reach.STANDARD_FIRST
+    return HeaderScope.STANDARD if recipe.columns.catch is not None or has_effort_term else HeaderScope.STANDARD_FIRST

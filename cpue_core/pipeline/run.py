@@ -8,11 +8,10 @@ import pandas as pd
 from cpue_core.index.deviance import sequential_table
 from cpue_core.index.estimate import Estimate, estimate
 from cpue_core.index.part_fit import PartFit
-from cpue_core.pipeline.cautions import cautions
 from cpue_core.pipeline.grid import grid_of
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.protection import shown_result
-from cpue_core.pipeline.steps import Step, step
+from cpue_core.pipeline.steps import Step
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.errors import InputError
@@ -69,10 +68,6 @@ class Run:
     @remembered_numbers
     def deviance(self) -> pd.DataFrame:
         return sequential_table(self.fitter, self.fits)
-
-    @step("data.sample", "recipe", "warm", "grid_source", keep=128)
-    def warnings(self) -> list[str]:
-        return cautions(self.data, self.sample, self.fits, self.result)
 
     def part(self, name: str) -> PartFit:
         return next(fitted for fitted in self.fits if fitted.name == name)

@@ -1,5 +1,7 @@
 """Limits on size, set above what users bring so that a mistake is refused before it uses up memory."""
 
+from dataclasses import dataclass
+
 from cpue_core.support.errors import InputError
 
 FILE_BYTES = 4 * 2**30
@@ -11,6 +13,27 @@ CELLS = 500_000_000
 WORKBOOK_CELLS = 100_000_000
 BYTES_TO_READ = 8  # of memory, for each byte of a file
 BYTES_A_CELL = 40  # at the peak of an analysis
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    """The most that one logbook may hold. The defaults suit a user's own computer."""
+
+    file_bytes: int = 4 * 2**30
+    unpacked_bytes: int = 4 * 2**30
+    cells: int = 500_000_000
+    workbook_cells: int = 100_000_000
+
+    @classmethod
+    def for_server(cls, file_bytes: int, memory: int) -> "SizeLimits":
+        """Return lower limits, under which one logbook takes at most a quarter of the server's `memory`."""
+        cells = min(cls.cells, memory // 4 // BYTES_A_CELL)
+        return cls(
+            file_bytes=min(cls.file_bytes, file_bytes),
+            unpacked_bytes=min(cls.unpacked_bytes, memory // 4 // BYTES_TO_READ),
+            cells=cells,
+            workbook_cells=min(cls.workbook_cells, cells // 2),
+        )
 
 
 def share_a_server(file_bytes: int, memory: int) -> None:

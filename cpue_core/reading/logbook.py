@@ -16,9 +16,10 @@ from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.arrange import Stacks, stack_files
 from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
-from cpue_core.support import capacity
 from cpue_core.support.cache import Cache, lazy
+from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
 
 Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
@@ -52,9 +53,11 @@ class Logbook:
     It remembers recent steps, so analysing one logbook under several recipes repeats only what differs.
     """
 
-    def __init__(self, *inputs: Input) -> None:
+    def __init__(self, *inputs: Input, limits: SizeLimits | None = None, capacity: Capacity | None = None) -> None:
         if not inputs:
             raise InputError("No logbook was given. Give at least one file or data frame.")
+        self.limits = limits or SizeLimits()
+        self.capacity = capacity or Capacity()
         self._sources = tuple(source_of(given) for given in inputs)
         self._caches: dict[Hashable, Cache] = {}
 
@@ -91,7 +94,7 @@ def source_of(given: Input) -> Source:
 def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
     given = sources(logbook)
     size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
-    with capacity.SHARED.turn(logbook, limits.BYTES_TO_READ * size):
+    with logbook.capacity.turn(logbook, limits.BYTES_TO_READ * size):
         return _read(given, reading)
 
 

@@ -50,7 +50,7 @@ def serve(room: Room, port: int, open_browser: bool) -> None:
     import streamlit as st
     from starlette.middleware import Middleware
 
-    from cpue_core.serving.door import Door
+    from cpue_core.serving.access import AccessControl
 
     @asynccontextmanager
     async def lifespan(_app: object) -> AsyncIterator[None]:
@@ -65,4 +65,6 @@ def serve(room: Room, port: int, open_browser: bool) -> None:
     sys.argv = [str(APP)]  # Streamlit imports the pages from beside the first argument
     # For the whole process, so that the dashboard's threads and `cpue run` round alike to the last digit.
     with one_thread():
-        st.App(APP, middleware=[Middleware(Door, room=room)], lifespan=lifespan).run(config=server_options(room, port))
+        st.App(APP, middleware=[Middleware(AccessControl, room=room)], lifespan=lifespan).run(
+            config=server_options(room, port)
+        )

@@ -7,12 +7,12 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.terms.switches import Switches
 from cpue_core.index.change import trend
 from cpue_core.index.standardize import time_of
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.switches import Switches
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import MOST_SWITCHES, Term
 from cpue_core.studies.choice import time_terms

@@ -92,7 +92,7 @@ def cdi(run: Run, part: str, term: Term) -> Cdi:
 
 def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[Ints, list[str]]:
     """The term's own levels if they are few and none is ever hidden, and otherwise classes of about equal size."""
-    if term.traits.numeric and len(term.names) == 1 and not run.gate.is_telling(term.names[0]):
+    if term.traits.numeric and len(term.names) == 1 and not run.gate.reveals_vessels(term.names[0]):
         numbers = records.numbers(term.names[0])
         if len(pd.unique(numbers)) > 12:
             return _quantile_classes(numbers, "{:.4g} to {:.4g}")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.advice.covariate_roles import is_advisable
+from cpue_core.advice.terms.covariate_roles import is_advisable
+from cpue_core.advice.terms.switches import Switches, with_term
 from cpue_core.index.change import largest_change, trend
 from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run, remembered_numbers
-from cpue_core.pipeline.switches import Switches, with_term
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe

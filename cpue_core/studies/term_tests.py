@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.terms.dependence import lacking_terms
 from cpue_core.diagnostics.dependence import correlations
 from cpue_core.index.deviance import single_term_table
 from cpue_core.index.part_tests import UNTESTED, PartTests, Result
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.index.uncertainty import cluster_columns
-from cpue_core.pipeline.dependence import lacking_terms
 from cpue_core.pipeline.run import Run, remembered, remembered_numbers
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError

@@ -26,6 +26,11 @@ class Capacity:
     _running: dict[int, int] = field(default_factory=dict)
     _changed: threading.Condition = field(default_factory=threading.Condition)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether several users share the cores, so that no work may be done in the background."""
+        return self.jobs is not None
+
     @contextmanager
     def turn(self, owner: object, needs: int) -> Iterator[None]:
         """Waits for a place, and for the `needs` bytes that the job is expected to take."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from cpue_core.comparisons.variants import Snapshot, ranking, run_variants
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.index import overlay_chart
 from cpue_core.index.change import rescaled
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.document import Recipe
-from cpue_core.studies.comparison import Snapshot, ranking, run_variants
 from pages.shared import display
 from pages.shared.widgets import stepping
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.advice.starter import SPECIES_KEY
+from cpue_core.advice.starting.starter import SPECIES_KEY
+from cpue_core.advice.warnings.data_warning import Edit
+from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.suspect import Edit
-from cpue_core.pipeline.suspects import suspects
 from cpue_core.reading.doubts import MOST_RIVALS, Doubt
 from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace
@@ -45,7 +45,7 @@ def ask_doubts(space: Workspace) -> None:
 
 
 def suspect_buttons(space: Workspace, data: Preparation) -> None:
-    remedies = {label: edit for suspect in suspects(data) for label, edit in suspect.remedies.items()}
+    remedies = {label: edit for warning in data_warnings(data) for label, edit in warning.remedies.items()}
     if remedies:
         with st.container(horizontal=True):
             for label, edit in remedies.items():

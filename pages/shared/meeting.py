@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cpue_core.export import meeting
+from cpue_core.export.meeting import page as meeting
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import MOST_SWITCHES
 from cpue_core.studies.envelope import candidate_terms, switched_terms

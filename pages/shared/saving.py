@@ -4,11 +4,11 @@ from contextlib import suppress
 
 import streamlit as st
 
-from cpue_core.export.previous import from_saved
-from cpue_core.export.saved import FILE, SavedAnalysis, input_files, logbook_difference
-from cpue_core.studies.earlier_run import EarlierRun
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
+from cpue_core.update.earlier_run import EarlierRun
+from cpue_core.update.previous import from_saved
+from cpue_core.update.saved import FILE, SavedAnalysis, input_files, logbook_difference
 from pages.shared import display
 from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from cpue_core.advice.starter import SPECIES_KEY, suited_family
+from cpue_core.advice.starting.starter import SPECIES_KEY, suited_family
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from pages.shared.widgets import choice

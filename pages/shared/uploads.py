@@ -6,9 +6,9 @@ from typing import Any
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
-from cpue_core.export.saved import read_settings
 from cpue_core.reading import limits
 from cpue_core.support.text import listing
+from cpue_core.update.saved import read_settings
 from pages.shared.internals import forget_uploads
 from pages.shared.saving import open_analysis
 from pages.shared.widgets import plain

@@ -13,27 +13,28 @@ import pandas as pd
 import streamlit as st
 from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
-from cpue_core.advice.recommended import Recommendation, recommend
-from cpue_core.advice.starter import SPECIES_KEY, Start, start_of
-from cpue_core.advice.survey import SAMPLING_KEY
+from cpue_core.advice.starting.recommended import Recommendation, recommend
+from cpue_core.advice.starting.starter import SPECIES_KEY, Start, start_of
+from cpue_core.advice.starting.survey import SAMPLING_KEY
+from cpue_core.advice.terms.switches import Switches, without_targeting
+from cpue_core.comparisons.variants import Snapshot
 from cpue_core.confidentiality.gate import Gate
-from cpue_core.export.saved import SavedAnalysis
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.switches import Switches, without_targeting
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.simulate.papers import EXAMPLES, Example
-from cpue_core.studies.comparison import Snapshot
-from cpue_core.studies.earlier_run import EarlierRun
-from cpue_core.studies.history import History
-from cpue_core.studies.stored import StoredPin, StoredRecipe
+from cpue_core.support import capacity
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
+from cpue_core.update.earlier_run import EarlierRun
+from cpue_core.update.history import History
+from cpue_core.update.saved import SavedAnalysis
+from cpue_core.update.stored import StoredPin, StoredRecipe
 
 _LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
 _RESHAPING = {("reading", key) for key in ("sheet", "files", "layout", "species_column", "amount_column")}
@@ -134,7 +135,7 @@ class Workspace:
 
     def open_files(self, files: Sequence[tuple[str, bytes]], adding: bool = False) -> None:
         earlier = [(s.name, s.content) for s in sources(self.logbook)] if adding and self.logbook else []
-        self._open(Logbook(*earlier, *files))
+        self._open(Logbook(*earlier, *files, capacity=capacity.SHARED))
         if not adding and not self.own_recipe and (self.example or not self.chosen):
             self.start_afresh()
             self._new_work()
@@ -152,10 +153,10 @@ class Workspace:
         left = (
             [(s.name, s.content) for i, s in enumerate(sources(self.logbook)) if i != position] if self.logbook else []
         )
-        self._open(Logbook(*left) if left else None)
+        self._open(Logbook(*left, capacity=capacity.SHARED) if left else None)
 
     def open_example(self, example: Example) -> None:
-        self._open(Logbook(example.logbook))
+        self._open(Logbook(example.logbook, capacity=capacity.SHARED))
         self.use(Recipe.load(example.recipe))
         self.example, self.own_recipe, self.grid = example, False, None
         self._new_work()

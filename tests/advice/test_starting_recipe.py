@@ -8,13 +8,13 @@ import pytest
 
 from benchmarks import hard_fisheries, starting
 from cpue_core import InputError, Logbook, Recipe, analyse, starting_recipe
-from cpue_core.advice.choices import choices_among, nominal_trend, plain_recipe, trend_with
-from cpue_core.advice.covariate_roles import Role, role_of
-from cpue_core.advice.starter import start_of
-from cpue_core.advice.targeting import usual_targeting
+from cpue_core.advice.starting.choices import choices_among, nominal_trend, plain_recipe, trend_with
+from cpue_core.advice.starting.starter import start_of
+from cpue_core.advice.starting.targeting import usual_targeting
+from cpue_core.advice.terms.covariate_roles import Role, role_of
+from cpue_core.advice.terms.spare_terms import spare_terms
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.spare_terms import spare_terms
 from cpue_core.studies.omitted import build_model, omission_warning
 from tests.fisheries import SPECIES, caught, error, grounds, two_tactics
 from tests.helpers import ROOT, cpue, recipe, shared

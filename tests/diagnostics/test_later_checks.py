@@ -10,8 +10,8 @@ from cpue_core import analyse
 from cpue_core.cli import app
 from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.diagnostics.dependence import correlations, missing_cv, split_fleet
-from cpue_core.export.manuscript import manuscript
-from cpue_core.export.report import report
+from cpue_core.export.paper.manuscript import manuscript
+from cpue_core.export.paper.report import report
 from tests.fisheries import caught, grounds, in_trips
 from tests.helpers import VESSEL, YEAR, recipe, run, shared
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cpue_core import analyse
+from cpue_core.comparisons.several import several_indices
 from cpue_core.diagnostics.checks import CHECKS, failed_checks, finding_of, outcome_of
 from cpue_core.studies.cross_validation import cross_validate
-from cpue_core.studies.several import several_indices
 from tests.fisheries import caught, error, grounds, two_tactics
 from tests.helpers import VESSEL, YEAR, recipe, run, term
 

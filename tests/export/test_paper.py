@@ -10,14 +10,14 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
+from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.export.exhibits import SECTIONS
-from cpue_core.export.manuscript import Item, manuscript
-from cpue_core.export.word import word_paper
+from cpue_core.export.paper.manuscript import Item, manuscript
+from cpue_core.export.paper.word import word_paper
 from cpue_core.figures.chart import Axis, Chart, Panel, Points
 from cpue_core.figures.explore import yearly_chart
 from cpue_core.figures.render import fonts
 from cpue_core.figures.render.paper import to_images
-from cpue_core.pipeline.species_names import SpeciesNames
 from tests.helpers import run
 
 

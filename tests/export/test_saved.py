@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, Logbook
-from cpue_core.export.saved import SavedAnalysis, logbook_difference, read_settings
+from cpue_core.comparisons.variants import snapshot
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
-from cpue_core.studies.comparison import snapshot
-from cpue_core.studies.history import History, change_log
+from cpue_core.update.history import History, change_log
+from cpue_core.update.saved import SavedAnalysis, logbook_difference, read_settings
 from tests.confidentiality.planted import leaks, planted_file, planted_recipe
 from tests.helpers import ROOT, SIMULATED, SPATIAL, YEAR, cpue, read_simulated, recipe
 

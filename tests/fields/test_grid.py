@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, analyse
+from cpue_core.advice.warnings.cautions import cautions
 from tests.fields.stocks import SMALL, fitted, moving_sets
 from tests.helpers import SPATIAL, YEAR, assert_same_index, recipe, refit_in_r, term, text_file
 
@@ -123,7 +124,7 @@ def test_a_grid_that_does_not_suit_says_why(grid, message):
 
 def test_what_is_assumed_of_a_grid_is_said():
     wide = pd.concat([GRID, GRID.query("lat > -24").assign(lat=lambda cells: cells["lat"] + 12)])
-    warnings = " ".join(fitted(SETS, YEAR, SPATIAL, SST, grid=wide.drop(columns="area")).warnings)
+    warnings = " ".join(cautions(fitted(SETS, YEAR, SPATIAL, SST, grid=wide.drop(columns="area"))))
     assert all(
         text in warnings
         for text in ("no column “sst”, so that is held", "13% of the grid", "every cell has equal weight")

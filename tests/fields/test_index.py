@@ -11,10 +11,11 @@ import pytest
 from typer.testing import CliRunner
 
 from cpue_core import InputError, Recipe
+from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.cli import app
 from cpue_core.diagnostics.checks import CHECKS, finding_of
 from cpue_core.export.bundle import make_bundle
-from cpue_core.export.r_script import refit_files
+from cpue_core.export.r.mgcv import refit_files
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.simulate.moving import log_density
 from cpue_core.studies.cross_validation import cross_validate
@@ -229,7 +230,7 @@ def test_a_species_that_is_absent_from_half_of_the_grounds():
     sets = moving_sets()
     sets["SWO_kg"] *= sets["lat"] > -28
     run = fitted(sets[sets["lon"] < 71], YEAR, field(k=100), grid=SMALL.grid())
-    assert "absent from part of the area" in " ".join(run.warnings)
+    assert "absent from part of the area" in " ".join(cautions(run))
     assert run.result.table["index"].mean() < 2 * run.result.table["nominal"].mean()
 
 
@@ -239,8 +240,8 @@ def test_a_random_walk_in_abandoned_grounds_is_warned_of_or_refused():
         sets = simulated(stock).logbook
         return sets[(sets["date"].dt.year < 2006) | (sets["lon"] < 62)]
 
-    assert 'set time = "ar1"' in " ".join(fitted(withdrawn(2011), YEAR, field("rw")).warnings)
-    assert "bias correction" not in " ".join(fitted(withdrawn(2006), YEAR, field("rw")).warnings)
+    assert 'set time = "ar1"' in " ".join(cautions(fitted(withdrawn(2011), YEAR, field("rw"))))
+    assert "bias correction" not in " ".join(cautions(fitted(withdrawn(2006), YEAR, field("rw"))))
     with pytest.raises(InputError, match="cannot support such a large correction"):
         fitted(withdrawn(2040), YEAR, field("rw")).result  # noqa: B018
 

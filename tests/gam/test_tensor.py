@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, Recipe
+from cpue_core.advice.warnings.cautions import cautions
 from tests.fisheries import caught, grounds
 from tests.helpers import MONTH, SPATIAL, YEAR, assert_same_index, recipe, refit_in_r, rscript, run, term
 
@@ -48,7 +49,7 @@ def test_the_fitted_values_and_the_edf_are_those_of_mgcv(formula, tmp_path):
     result = run(frame, YEAR, *CASES[formula], index={"errors": "delta"})
     np.testing.assert_allclose(result.fitter.at_optimum(result.fits[0]).eta, expected["eta"], atol=0.005)
     assert result.fits[0].edf == pytest.approx(expected["edf"][0], rel=0.005)
-    assert not result.warnings
+    assert not cautions(result)
 
 
 def test_the_exported_script_averages_over_the_months_as_we_do(tmp_path):

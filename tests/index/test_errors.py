@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from cpue_core import InputError, Logbook, analyse, starting_recipe
+from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.export.assessment import jabba, stock_synthesis
 from cpue_core.gam import jackknife, layout
 from cpue_core.pipeline.run import Run
@@ -34,7 +35,7 @@ def test_a_year_with_one_vessel_has_the_models_error_enlarged_and_is_named(sets)
     result = run(sets, index=ROBUST)
     robust, model = (one.result.table["se_log"] ** 2 for one in (result, run(sets)))
     assert robust[2] / model[2] == pytest.approx(robust.drop(2).sum() / model.drop(2).sum(), rel=1e-4)
-    assert any("effective clusters in year = 2013" in warning for warning in result.warnings)
+    assert any("effective clusters in year = 2013" in warning for warning in cautions(result))
 
 
 def test_one_cluster_is_refused(sets):
@@ -135,7 +136,7 @@ def test_cell_errors_stay_in_the_table_but_not_in_the_assessment_files():
     cells, own = (Run(logbook, recipe(YEAR, SPATIAL, index=index)) for index in ({}, {"errors": "delta"}))
     assert (cells.result.table["se_log"] > 2 * own.result.table["se_log"]).all()
     np.testing.assert_allclose(exported_errors(cells), own.result.table["se_log"])
-    assert [any("typical cell" in warning for warning in one.warnings) for one in (cells, own)] == [True, False]
+    assert [any("typical cell" in warning for warning in cautions(one)) for one in (cells, own)] == [True, False]
     assert starting_recipe(frame.drop(columns="vessel").assign(SWO_kg=1.5)).index.errors == "delta"
 
 

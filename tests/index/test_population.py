@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cpue_core import InputError, analyse
+from cpue_core.advice.warnings.cautions import cautions
 from tests.fisheries import caught, covered, grounds
 from tests.helpers import SPATIAL, YEAR, recipe, run, shared, term
 
@@ -24,7 +25,7 @@ def crossed(name, kind="interaction"):
 
 
 def warned(result, words):
-    return any(words in warning for warning in result.warnings)
+    return any(words in warning for warning in cautions(result))
 
 
 @pytest.mark.parametrize("family", ["tweedie", "delta-gamma"])

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpue_core import InputError, analyse
+from cpue_core import Analysis, InputError, analyse
+from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.figures.index import index_chart
 from cpue_core.gam import reml
 from cpue_core.recipe.families import FAMILIES
@@ -14,7 +15,8 @@ TACTIC, AREA, FIXED_VESSEL = term("factor", "tactic"), term("factor", "area"), t
 
 
 def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
+    warnings = result.warnings if isinstance(result, Analysis) else cautions(result)
+    return any(all(word in warning for word in words) for warning in warnings)
 
 
 @pytest.mark.parametrize("family", ["tweedie", "gamma", "lognormal", "delta-gamma"])

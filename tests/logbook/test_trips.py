@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, starting_recipe
+from cpue_core.advice.warnings.cautions import cautions
 from tests.fisheries import in_trips
 from tests.helpers import YEAR, prepared, run, term
 
@@ -60,4 +61,4 @@ def test_a_starting_recipe_allows_for_what_the_logbook_has():
 
 def test_a_random_effect_of_numbers_that_start_again_is_pointed_out():
     result = run(in_trips(0).assign(trip=lambda d: d["month"]), YEAR, term("random", "trip"))
-    assert "Use the column “vessel-trip”" in " ".join(result.warnings)
+    assert "Use the column “vessel-trip”" in " ".join(cautions(result))

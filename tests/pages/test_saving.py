@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpue_core.export.saved import read_settings
 from cpue_core.support.progress import giving_way
+from cpue_core.update.saved import read_settings
 from pages.shared.saving import open_analysis, saved_analysis
 from pages.shared.workspace import Workspace
 from tests.helpers import SPATIAL, YEAR, recipe, run, term

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core import Logbook, Recipe, analyse
-from cpue_core.advice.starter import start_of
+from cpue_core.advice.starting.starter import start_of
 from cpue_core.pipeline.preparation import Preparation
 
 

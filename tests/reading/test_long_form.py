@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, analyse
-from cpue_core.pipeline.statement import reading_statement
+from cpue_core.descriptions.reading import reading_statement
 from tests.helpers import prepared, recipe, text_file
 from tests.reading.logbooks import Tried, fishery, long_form, mean_rates
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, analyse
-from cpue_core.pipeline.suspects import suspects
+from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.reading.species import is_rate, names_an_animal
 from tests.helpers import recipe
 from tests.reading.logbooks import Tried, fishery, long_form, mean_rates
@@ -23,7 +23,7 @@ LATE = (SETS["year"] == 2023).to_numpy()
 def test_mixed_units_reach_the_warnings_with_a_filter(header, levels):
     tried = Tried(PLAIN.assign(**{header: np.where(LATE, levels[1], levels[0])}))
     assert "different units" in tried.warnings
-    kept = suspects(tried.data)[0].remedies[f"Keep only {levels[0]}"](tried.recipe)
+    kept = data_warnings(tried.data)[0].remedies[f"Keep only {levels[0]}"](tried.recipe)
     np.testing.assert_allclose(analyse(tried.data.logbook, kept).index["nominal"], mean_rates(SETS)[:2])
     assert "different units" not in Tried(PLAIN.assign(**{header: levels[0]})).warnings
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, Logbook, Recipe
-from cpue_core.advice.starter import start_of
+from cpue_core.advice.starting.starter import start_of
 from cpue_core.pipeline.preparation import Preparation
 from tests.reading.logbooks import as_csv, fishery, long_form
 

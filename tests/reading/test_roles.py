@@ -6,9 +6,9 @@ import pytest
 from numpy.random import default_rng
 
 from cpue_core import InputError, Logbook, Question, Recipe, analyse
+from cpue_core.descriptions.reading import reading_statement, worked_record
+from cpue_core.descriptions.units import rate_unit
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.statement import reading_statement, worked_record
-from cpue_core.pipeline.units import rate_unit
 from cpue_core.reading.species import is_rate
 from tests.helpers import YEAR, prepared, recipe, term, text_file
 from tests.reading.logbooks import Tried, fishery, mean_rates

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from cpue_core import InputError, Logbook, analyse, cli
 from cpue_core.reading import limits
-from cpue_core.serving.door import COOKIE, GUESSES_A_MINUTE, LOGIN, Door, Guesses
+from cpue_core.serving.access import COOKIE, GUESSES_A_MINUTE, LOGIN, AccessControl, Guesses
 from cpue_core.serving.launch import server_options
 from cpue_core.serving.room import Room, read_passphrase
 from cpue_core.support import capacity
@@ -75,7 +75,7 @@ async def behind(scope, receive, send):
 
 @pytest.mark.parametrize("method", ["GET", "PUT", None])
 def test_other_hosts_and_origins_never_reach_the_app(method):
-    local = Door(behind, Room())
+    local = AccessControl(behind, Room())
     for headers in ({}, {"host": "127.0.0.1:9000", "origin": "http://127.0.0.1:9000"}, {"host": "[::1]:8501"}):
         assert knock(local, method=method, **headers)[0] == 200
     for headers in (
@@ -90,7 +90,7 @@ def test_other_hosts_and_origins_never_reach_the_app(method):
 
 
 def test_nothing_is_reachable_before_the_passphrase(monkeypatch):
-    door = Door(behind, PROXIED)
+    door = AccessControl(behind, PROXIED)
     requests = [("/", "GET"), ("/media/a.csv", "GET"), ("/_stcore/upload_file/a/b", "PUT"), ("/_stcore/stream", None)]
     for cookie in ("", f"{COOKIE}=guess", f"{COOKIE}={PASSPHRASE}"):
         assert [knock(door, *request, cookie=cookie)[0] for request in requests] == [401, 401, 401, 403]
@@ -99,13 +99,13 @@ def test_nothing_is_reachable_before_the_passphrase(monkeypatch):
     assert (status, {"HttpOnly", "Secure"} <= set(flags)) == (303, True)
     assert [knock(door, *request, cookie=cookie, origin="https://cpue.example")[0] for request in requests] == [200] * 4
     assert knock(door, cookie=cookie, host="other.example")[0] == 400
-    assert knock(Door(behind, PROXIED), cookie=cookie)[0] == 401
+    assert knock(AccessControl(behind, PROXIED), cookie=cookie)[0] == 401
     monkeypatch.setattr(capacity, "SHARED", Capacity(memory=2**40))
     assert knock(door, *requests[2], cookie=cookie, content_length=str(2**40))[0] == 507
 
 
 def test_guesses_are_slowed():
-    door, now = Door(behind, PROXIED), [0.0]
+    door, now = AccessControl(behind, PROXIED), [0.0]
     door._guesses = guesses = Guesses(lambda: now[0])
     right, waits = f"passphrase={PASSPHRASE}".encode(), []
     for _ in range(8):
@@ -139,12 +139,11 @@ def test_one_owner_holds_one_place_and_a_full_server_says_so():
 
 
 def test_a_fit_beyond_the_memory_is_refused_and_not_remembered(sets, monkeypatch):
-    logbook = Logbook(sets)
-    monkeypatch.setattr(capacity, "SHARED", Capacity(jobs=2, memory=1_000))
+    logbook = Logbook(sets, capacity=Capacity(jobs=2, memory=1_000))
     monkeypatch.setattr(capacity, "memory_in_use", lambda: 0)
     with pytest.raises(AtCapacity, match="cannot spare"):
         analyse(logbook, recipe(family="delta-gamma"))
-    capacity.SHARED.memory = 2**30
+    logbook.capacity.memory = 2**30
     assert analyse(logbook, recipe(family="delta-gamma")).index.equals(
         analyse(sets, recipe(family="delta-gamma")).index
     )

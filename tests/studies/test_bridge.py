@@ -8,12 +8,12 @@ import pytest
 
 from cpue_core import InputError, Logbook
 from cpue_core.export.bundle import to_zip
-from cpue_core.export.previous import read_previous
 from cpue_core.export.supplements import bridge_supplement
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
-from cpue_core.studies.bridge import bridge
-from cpue_core.studies.earlier_run import EarlierRun
+from cpue_core.update.bridge import bridge
+from cpue_core.update.earlier_run import EarlierRun
+from cpue_core.update.previous import read_previous
 from tests.confidentiality.planted import leaks, planted
 from tests.fisheries import caught, grounds
 from tests.helpers import MONTH, VESSEL, YEAR, cpue, cpue_run, recipe, run, term

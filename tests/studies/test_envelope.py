@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cpue_core import Logbook
-from cpue_core.export import meeting
+from cpue_core.export.meeting import page as meeting
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.envelope import envelope, switched_terms
 from tests.confidentiality.planted import leaks, planted_file, planted_recipe

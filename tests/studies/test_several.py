@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, Logbook
+from cpue_core.comparisons.several import several_indices
 from cpue_core.export import assessment
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
-from cpue_core.studies.several import several_indices
 from tests.fisheries import caught, grounds
 from tests.helpers import YEAR, cpue_run, recipe, run, term
 

@@ -5,11 +5,12 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from cpue_core import InputError, Logbook
+from cpue_core.comparisons import variants as comparison
+from cpue_core.comparisons.differences import differences
 from cpue_core.index.change import rescaled
 from cpue_core.pipeline.run import Run
-from cpue_core.studies import choice, comparison, term_tests
+from cpue_core.studies import choice, term_tests
 from cpue_core.studies.cross_validation import cross_validate, folds_of
-from cpue_core.studies.differences import differences
 from cpue_core.studies.influence import cdi, influence
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, recipe, run, term, text_file
 

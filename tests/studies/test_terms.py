@@ -6,11 +6,12 @@ import pytest
 from typer.testing import CliRunner
 
 from cpue_core import Logbook, Recipe, analyse, starting_recipe
+from cpue_core.advice.terms.spare_terms import spare_terms
 from cpue_core.cli import app
+from cpue_core.comparisons import variants as comparison
 from cpue_core.index.change import largest_change
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.spare_terms import spare_terms
-from cpue_core.studies import choice, comparison
+from cpue_core.studies import choice
 from cpue_core.studies.cross_validation import cross_validate
 from cpue_core.studies.omitted import build_model, omission_warning, shift_of, unused_terms
 from cpue_core.studies.term_tests import deviance_table, single_terms

@@ -14,7 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Self
 
 from cpue_core.figures.chart import Figure, Map
-from cpue_core.support import capacity
+from cpue_core.support.capacity import Capacity
 from cpue_core.support.progress import Progress
 
 MOST_HELPERS = 3
@@ -30,12 +30,12 @@ def paint(figure: Figure) -> Images:
 class Painter:
     """Helpers start on each figure as it is added. `finish` draws the rest, and any that a helper failed at."""
 
-    def __init__(self) -> None:
+    def __init__(self, capacity: Capacity) -> None:
         self._figures: dict[str, Figure] = {}
         self._drawn: dict[str, Images] = {}
         self._waiting: SimpleQueue[str | None] = SimpleQueue()
         # A shared server's cores are rationed.
-        count = 0 if capacity.SHARED.jobs else min((os.cpu_count() or 1) - 1, MOST_HELPERS)
+        count = 0 if capacity.is_shared else min((os.cpu_count() or 1) - 1, MOST_HELPERS)
         self._helpers = [threading.Thread(target=self._help, daemon=True) for _ in range(count)]
 
     def __enter__(self) -> Self:

@@ -10,7 +10,7 @@ from cpue_core.reading.layouts.long_columns import is_size_class
 from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
-from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.catch import Standing
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
@@ -177,7 +177,9 @@ def _rows_match(stacks: Stacks, reading: Reading) -> bool:
     )
 
 
-def find_layout(stacks: Stacks, reading: Reading, columns: Columns, wanted: tuple[str, ...], reach: Reach) -> Layout:
+def find_layout(
+    stacks: Stacks, reading: Reading, columns: Columns, wanted: tuple[str, ...], reach: HeaderScope
+) -> Layout:
     """`wanted` are the catches that the recipe names."""
     if stacks.catches is not None:
         key = join_key(stacks.sets, stacks.catches, reading)

@@ -10,7 +10,7 @@ from cpue_core.reading import limits
 from cpue_core.reading.doubts import Answer, Doubt, column_answers
 from cpue_core.reading.layouts import long_columns as columns
 from cpue_core.reading.layouts.set_key import continued, full_key, further_ids, named_ids
-from cpue_core.reading.roles.casting import Reach
+from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.catch import Standing, standing
 from cpue_core.reading.roles.evidence import counts_up, is_repeated_within, same_groups, varies_within
 from cpue_core.reading.roles.headers import is_label
@@ -52,7 +52,7 @@ class Hints:
 
     roles: Mapping[str, str]
     wanted: Collection[str] = ()
-    reach: Reach = Reach.ANY
+    reach: HeaderScope = HeaderScope.ANY
 
 
 class LongFormSearch:
@@ -134,7 +134,7 @@ class LongFormSearch:
         sizes = [header for header in frame.columns if columns.is_size_class(header)]
         key = [] if self._joined_on else self._given("set_key")
         is_asked_for = self._is_asked_for or (bool(key) and bool(frame.duplicated(key).any()))
-        if not is_asked_for and (not sizes or hints.reach is not Reach.ANY or self._joined_on):
+        if not is_asked_for and (not sizes or hints.reach is not HeaderScope.ANY or self._joined_on):
             return None
         found = recognise(frame, hints.roles, hints.reach, self._given("amount_column") or None)
         amounts = (
@@ -230,7 +230,7 @@ class LongFormSearch:
         named = columns.named_amounts(frame, numeric)
         # Beside another amount, a column called "value" is usually money.
         money = [header for header in chosen if fold(header) == "value" and len(named) > 1]
-        if money and self._hints.reach is Reach.ANY:
+        if money and self._hints.reach is HeaderScope.ANY:
             chosen, rivals = [header for header in chosen if header not in money], list(money)
         elif money:
             rivals = [header for header in chosen if header not in money]

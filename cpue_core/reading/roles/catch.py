@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading.roles.casting import Casting
+from cpue_core.reading.roles.assignment import RoleAssignment
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import divides
 from cpue_core.reading.roles.headers import is_label, stem
@@ -80,44 +80,46 @@ def is_catch(header: str, column: pd.Series) -> bool:
     return standing(header, column) >= Standing.CODED
 
 
-def find_catches(casting: Casting, with_efforts: bool) -> dict[str, Standing]:
+def find_catches(assignment: RoleAssignment, with_efforts: bool) -> dict[str, Standing]:
     """`with_efforts` admits headers such as skates and landings, once they are known not to be the effort."""
     found = {}
-    for header in casting.free():
+    for header in assignment.free():
         said = effort_header(header)
         kind = said.kind.name if said else ""
-        is_either = kind == "landings" or (kind == "skates" and (casting.numbers(header) == 0).mean() > 0.1)
+        is_either = kind == "landings" or (kind == "skates" and (assignment.numbers(header) == 0).mean() > 0.1)
         if stem(header) == "eff2" or (
             said and (said.plain or not names_an_animal(header)) and not (is_either and with_efforts)
         ):
             continue
-        own = standing(header, casting.frame[header])
-        if Standing.NONE < own < Standing.POOLED and casting.is_serial(header):
+        own = standing(header, assignment.frame[header])
+        if Standing.NONE < own < Standing.POOLED and assignment.is_serial(header):
             if species_of(header).unit:
-                casting.pass_over("catch", header, "it counts up like a serial number")
+                assignment.pass_over("catch", header, "it counts up like a serial number")
         elif own:
             found[header] = own
-        elif is_label(header) and species_of(header).unit and is_numeric(casting.frame[header]):
-            casting.pass_over("catch", header, "its header is that of a label")
+        elif is_label(header) and species_of(header).unit and is_numeric(assignment.frame[header]):
+            assignment.pass_over("catch", header, "its header is that of a label")
     best = max(found.values(), default=Standing.NONE)
 
     def is_outshone(header: str) -> bool:
-        is_plain = best == Standing.LIKELY and not _has_tail(known_numbers(casting.frame[header]))
+        is_plain = best == Standing.LIKELY and not _has_tail(known_numbers(assignment.frame[header]))
         return found[header] == Standing.POSSIBLE and (best >= Standing.POOLED or is_plain)
 
     return {header: own for header, own in found.items() if not is_outshone(header)}
 
 
-def find_rates(casting: Casting) -> list[str]:
+def find_rates(assignment: RoleAssignment) -> list[str]:
     def holds_rates(header: str) -> bool:
-        values = known_numbers(casting.frame[header])
-        return is_numeric(casting.frame[header]) and len(values) > 0 and (values < 0).mean() < 0.1
+        values = known_numbers(assignment.frame[header])
+        return is_numeric(assignment.frame[header]) and len(values) > 0 and (values < 0).mean() < 0.1
 
-    free = casting.free()
+    free = assignment.free()
     efforts = [
-        casting.numbers(h) for h in casting.frame.columns if effort_header(h) or h == casting.roles.get("effort")
+        assignment.numbers(h)
+        for h in assignment.frame.columns
+        if effort_header(h) or h == assignment.roles.get("effort")
     ]
-    catches = {h: casting.numbers(h) for h in free if effort_header(h) is None and standing(h, casting.frame[h])}
+    catches = {h: assignment.numbers(h) for h in free if effort_header(h) is None and standing(h, assignment.frame[h])}
 
     def is_quotient(header: str) -> bool:
         """Of another catch and an effort, whatever its header says."""

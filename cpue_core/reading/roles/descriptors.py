@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue_core.reading.dates import looks_like_dates, read_months, read_year_months, rough_years, years_in_labels
 from cpue_core.reading.positions import hemisphere_signs
-from cpue_core.reading.roles.casting import Candidate, Casting, Reach, mostly
+from cpue_core.reading.roles.assignment import Candidate, HeaderScope, RoleAssignment, mostly
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import same_groups
 from cpue_core.reading.roles.headers import header_words, stem
@@ -126,58 +126,63 @@ _ROLES = {
 TIMES = ("year", "month", "day", "quarter", "date")
 
 
-def cast(casting: Casting, *roles: str) -> None:
+def cast(assignment: RoleAssignment, *roles: str) -> None:
     for role in roles:
-        if role not in casting.roles:
-            casting.choose(role, _by_header(casting, role), partial(_agree, casting, role))
+        if role not in assignment.roles:
+            assignment.choose(role, _by_header(assignment, role), partial(_agree, assignment, role))
 
 
-def _by_header(casting: Casting, role: str) -> Iterator[Candidate]:
+def _by_header(assignment: RoleAssignment, role: str) -> Iterator[Candidate]:
     rule = _ROLES[role]
-    for header in casting.free(role):
+    for header in assignment.free(role):
         patterns, own = (*rule.standard, rule.other), stem(header)
         rank = next((i for i, pattern in enumerate(patterns) if re.fullmatch(pattern, own)), None)
         if rank is None:
             continue
-        objection = "" if rule.fits(casting.frame[header]) else rule.objection
+        objection = "" if rule.fits(assignment.frame[header]) else rule.objection
         if role == "date" and _NOT_OF_FISHING.intersection(header_words(header)):
             objection = objection or "its header is not that of a date of fishing"
         is_standard = rank < len(rule.standard)
-        if not is_standard and role in ("year", "month") and casting.reach is not Reach.ANY and _has_date(casting):
+        if (
+            not is_standard
+            and role in ("year", "month")
+            and assignment.reach is not HeaderScope.ANY
+            and _has_date(assignment)
+        ):
             continue
         # "Data" is Portuguese for a date, and so is the start of many headers that are none.
         if not objection or (is_standard and not (role == "date" and own.startswith("data"))):
             yield Candidate(header, 10 - 2 * rank, is_standard, objection)
 
 
-def _has_date(casting: Casting) -> bool:
-    if "date" in casting.roles:
-        return bool(casting.roles["date"])
-    return any(one.standard and not one.objection for one in _by_header(casting, "date"))
+def _has_date(assignment: RoleAssignment) -> bool:
+    if "date" in assignment.roles:
+        return bool(assignment.roles["date"])
+    return any(one.standard and not one.objection for one in _by_header(assignment, "date"))
 
 
-def _agree(casting: Casting, role: str, first: str, second: str) -> bool:
-    a, b = casting.frame[first], casting.frame[second]
+def _agree(assignment: RoleAssignment, role: str, first: str, second: str) -> bool:
+    a, b = assignment.frame[first], assignment.frame[second]
     if role not in ("year", "date"):
         return same_groups(a, b)
     differences = rough_years(a) - rough_years(b)
     return bool((np.abs(differences) > 0).mean() < 0.02)
 
 
-def cast_time_by_values(casting: Casting) -> None:
+def cast_time_by_values(assignment: RoleAssignment) -> None:
     """With no header for the time: a column of written dates, or of years, or of labels that hold years."""
-    frame = casting.frame
-    free = [h for h in casting.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
+    frame = assignment.frame
+    free = [h for h in assignment.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
     free = [header for header in free if not _NOT_OF_FISHING.intersection(header_words(header))]
-    if not casting.roles.get("year"):
+    if not assignment.roles.get("year"):
         dated = [h for h in free if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
         found = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]
-        casting.choose("date", found, partial(_agree, casting, "date"))
-    if not casting.roles.get("date"):
+        assignment.choose("date", found, partial(_agree, assignment, "date"))
+    if not assignment.roles.get("date"):
         weakness = "Its header does not say that it is the year."
         found = [Candidate(header, 4) for header in free if _is_run_of_years(frame[header])]
         found += [Candidate(h, 2, False, weakness=weakness) for h in free if _has_year_labels(frame[h])]
-        casting.choose("year", found, partial(_agree, casting, "year"))
+        assignment.choose("year", found, partial(_agree, assignment, "year"))
 
 
 def _is_run_of_years(column: pd.Series) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cpue_core.reading.doubts import MOST_RIVALS, Answer, Doubt, column_answer, column_answers
-from cpue_core.reading.roles.casting import MARGIN, Candidate, Casting, Reach
+from cpue_core.reading.roles.assignment import MARGIN, Candidate, HeaderScope, RoleAssignment
 from cpue_core.reading.roles.effort_headers import EffortHeader, effort_header
 from cpue_core.reading.roles.evidence import is_proportional
 from cpue_core.reading.roles.headers import MONEY, NUMBERING, header_words, is_label, stem
@@ -27,47 +27,52 @@ _ENDS = word_set("end stop finish haul hauled hauling retrieve retrieved retriev
 _TIMES = word_set("time datetime timestamp date hora heure fecha hhmm hhmmss")
 
 
-def cast_effort(casting: Casting, caught: Yield) -> Stamps | None:
+def cast_effort(assignment: RoleAssignment, caught: Yield) -> Stamps | None:
     """Gives out the effort and its multiplier. Where two time stamps are the only effort, they are returned."""
-    if "effort" in casting.roles:
+    if "effort" in assignment.roles:
         return None
-    numeric = [header for header in casting.free() if header not in caught.headers]
-    found = [_by_header(casting, h, said, caught) for h in numeric if (said := effort_header(h))]
-    unnamed = [h for h in numeric if effort_header(h) is None and is_numeric(casting.frame[h])]
-    found += [Candidate(h, 9, False, evidence=5) for h in unnamed if caught.is_divisor(casting.numbers(h))]
-    if all(one.objection for one in found) and casting.reach is not Reach.STANDARD:
-        if casting.reach is Reach.ANY and (stamps := _stamps(casting)):
-            casting.ranked("effort", found)
+    numeric = [header for header in assignment.free() if header not in caught.headers]
+    found = [_by_header(assignment, h, said, caught) for h in numeric if (said := effort_header(h))]
+    unnamed = [h for h in numeric if effort_header(h) is None and is_numeric(assignment.frame[h])]
+    found += [Candidate(h, 9, False, evidence=5) for h in unnamed if caught.is_divisor(assignment.numbers(h))]
+    if all(one.objection for one in found) and assignment.reach is not HeaderScope.STANDARD:
+        if assignment.reach is HeaderScope.ANY and (stamps := _stamps(assignment)):
+            assignment.ranked("effort", found)
             return stamps
-        found += [one for header in unnamed if (one := _by_values(casting, header, caught))]
-    elif casting.reach is Reach.ANY and not any(one.evidence > 0 for one in found if not one.objection):
+        found += [one for header in unnamed if (one := _by_values(assignment, header, caught))]
+    elif assignment.reach is HeaderScope.ANY and not any(one.evidence > 0 for one in found if not one.objection):
         # The header still wins, but not without a rival.
         close = max(one.score for one in found if not one.objection) - MARGIN / 2
-        found += [replace(one, score=close) for header in unnamed if (one := _by_values(casting, header, caught))]
-    casting.choose("effort", found, lambda a, b: is_proportional(casting.numbers(a), casting.numbers(b)))
-    cast_multiplier(casting, caught)
-    if "effort" not in casting.roles and casting.reach is Reach.ANY and caught.headers and not caught.has_rates:
-        _doubt_absence(casting, caught)
+        found += [replace(one, score=close) for header in unnamed if (one := _by_values(assignment, header, caught))]
+    assignment.choose("effort", found, lambda a, b: is_proportional(assignment.numbers(a), assignment.numbers(b)))
+    cast_multiplier(assignment, caught)
+    if (
+        "effort" not in assignment.roles
+        and assignment.reach is HeaderScope.ANY
+        and caught.headers
+        and not caught.has_rates
+    ):
+        _doubt_absence(assignment, caught)
     return None
 
 
-def _doubt_absence(casting: Casting, caught: Yield) -> None:
+def _doubt_absence(assignment: RoleAssignment, caught: Yield) -> None:
     """With no effort, the catch is taken for a rate. Any column of positive numbers is a rival to that."""
-    positive = [h for h in casting.free() if not is_label(h) and (casting.numbers(h) > 0).mean() > 0.9]
-    positive = [h for h in positive if not (casting.is_serial(h) or h in caught.headers[:1] or names_an_animal(h))]
+    positive = [h for h in assignment.free() if not is_label(h) and (assignment.numbers(h) > 0).mean() > 0.9]
+    positive = [h for h in positive if not (assignment.is_serial(h) or h in caught.headers[:1] or names_an_animal(h))]
 
     def merit(header: str) -> float:
-        return caught.growth(casting.numbers(header)) + bool(re.search("area|km|m2|time", fold(header)))
+        return caught.growth(assignment.numbers(header)) + bool(re.search("area|km|m2|time", fold(header)))
 
-    rivals = column_answers(casting.frame, sorted(positive, key=merit, reverse=True)[:MOST_RIVALS])
+    rivals = column_answers(assignment.frame, sorted(positive, key=merit, reverse=True)[:MOST_RIVALS])
     if rivals:
         reason = "With no effort, the catch of each record is treated as a rate."
         answers = Answer("", "no column"), *rivals
-        casting.doubts.append(Doubt("Which column gives the effort?", ("columns", "effort"), answers, reason))
+        assignment.doubts.append(Doubt("Which column gives the effort?", ("columns", "effort"), answers, reason))
 
 
-def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield) -> Candidate:
-    values = effort_values(header, casting.frame[header])
+def _by_header(assignment: RoleAssignment, header: str, said: EffortHeader, caught: Yield) -> Candidate:
+    values = effort_values(header, assignment.frame[header])
     growth, is_divisor = caught.growth(values), caught.is_divisor(values)
     evidence = 2 * min(1.0, growth / 0.3) + 5 * is_divisor
     # What was hauled is what fished, and a survey's effective effort allows for gear that did not.
@@ -76,12 +81,12 @@ def _by_header(casting: Casting, header: str, said: EffortHeader, caught: Yield)
         header, said.kind.score + fished - 2.5 * (not said.plain) + evidence, said.standard, evidence=evidence
     )
     is_borne_out = growth > 0 or is_divisor
-    objection = _objection(casting, header, said, is_proven=growth >= STRONG or is_divisor)
+    objection = _objection(assignment, header, said, is_proven=growth >= STRONG or is_divisor)
     if objection or is_borne_out:
         return replace(found, objection=objection)
     if _is_numbered(header) and said.kind.name != "hooks":
         return replace(found, score=found.score - 2, weakness="Its header may be that of a serial number.")
-    if casting.is_serial(header) and np.nanmin(values) <= 1:
+    if assignment.is_serial(header) and np.nanmin(values) <= 1:
         return replace(
             found, score=found.score - 3, weakness="It increases by one from row to row, like a serial number."
         )
@@ -99,8 +104,8 @@ def _is_numbered(header: str) -> bool:
     return len(parts) > 1 and parts[-1] in NUMBERING and not parts[-2].endswith("s")
 
 
-def _objection(casting: Casting, header: str, said: EffortHeader, is_proven: bool) -> str:
-    column, parts = casting.frame[header], set(words(header))
+def _objection(assignment: RoleAssignment, header: str, said: EffortHeader, is_proven: bool) -> str:
+    column, parts = assignment.frame[header], set(words(header))
     values = effort_values(header, column)
     values = values[np.isfinite(values)]
     # A written time under any header but a duration's is a time of day.
@@ -113,7 +118,7 @@ def _objection(casting: Casting, header: str, said: EffortHeader, is_proven: boo
         return "its header describes the gear"
     if stem(header) == "hook" and (parts & {"id", "code"} or np.median(values) < 50):
         return "it looks like the type or the number of a hook"
-    if _is_numbered(header) and (parts & {"id", "code"} or (casting.is_serial(header) and not is_proven)):
+    if _is_numbered(header) and (parts & {"id", "code"} or (assignment.is_serial(header) and not is_proven)):
         return "it is a serial number"
     if not said.standard and (values == 0).mean() > 0.3:
         return "it is zero on many rows"
@@ -122,9 +127,9 @@ def _objection(casting: Casting, header: str, said: EffortHeader, is_proven: boo
     return ""
 
 
-def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None:
+def _by_values(assignment: RoleAssignment, header: str, caught: Yield) -> Candidate | None:
     """A column with an unknown header, to which the catch is close to proportional."""
-    values = casting.numbers(header)
+    values = assignment.numbers(header)
     if is_derived(header) or is_label(header) or not is_amount_header(header) or species_of(header).unit:
         return None
     if MONEY.intersection(words(header)):
@@ -141,31 +146,33 @@ def _by_values(casting: Casting, header: str, caught: Yield) -> Candidate | None
     )
 
 
-def _stamps(casting: Casting) -> Stamps | None:
-    start, end = (_stamp(casting, own, other) for own, other in ((_STARTS, _ENDS), (_ENDS, _STARTS)))
+def _stamps(assignment: RoleAssignment) -> Stamps | None:
+    start, end = (_stamp(assignment, own, other) for own, other in ((_STARTS, _ENDS), (_ENDS, _STARTS)))
     if not start or not end or start == end:
         return None
-    is_timed = partial(_has_clock, casting)
+    is_timed = partial(_has_clock, assignment)
     if is_timed(start) != is_timed(end):
         return None
     wording = f"the hours from {listing(map(quoted, start))} to {listing(map(quoted, end))}"
-    answers = Answer(start, wording, column_answer(casting.frame, start[-1]).sample), Answer("", "no effort")
-    casting.doubts.append(Doubt("No column gives the effort. Is it a duration?", ("columns", "effort_start"), answers))
+    answers = Answer(start, wording, column_answer(assignment.frame, start[-1]).sample), Answer("", "no effort")
+    assignment.doubts.append(
+        Doubt("No column gives the effort. Is it a duration?", ("columns", "effort_start"), answers)
+    )
     return start, end
 
 
-def _has_clock(casting: Casting, stamp: tuple[str, ...]) -> bool:
-    return len(stamp) == 2 or has_clock(casting.frame[stamp[0]])
+def _has_clock(assignment: RoleAssignment, stamp: tuple[str, ...]) -> bool:
+    return len(stamp) == 2 or has_clock(assignment.frame[stamp[0]])
 
 
-def _stamp(casting: Casting, own: frozenset[str], other: frozenset[str]) -> tuple[str, ...]:
+def _stamp(assignment: RoleAssignment, own: frozenset[str], other: frozenset[str]) -> tuple[str, ...]:
     """A date and a time, or whichever there is. In "set_end_time", the later word says which end it is."""
     dates, clocks = [], []
-    for header in casting.frame.columns:
+    for header in assignment.frame.columns:
         parts = words(header)
         ends = [part for part in parts if part in own | other]
         decisive = [part for part in ends if part in ("start", "begin", "end", "stop")] or ends
-        column = casting.frame[header]
+        column = assignment.frame[header]
         if not decisive or decisive[-1] not in own or not (_TIMES.intersection(parts) or not is_numeric(column)):
             continue
         if has_date(column) and not is_numeric(column) and has_clock(column):

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from cpue_core.reading.doubts import Answer, Doubt, column_answer
-from cpue_core.reading.roles.casting import Casting, Reach
+from cpue_core.reading.roles.assignment import HeaderScope, RoleAssignment
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.yields import Yield
 from cpue_core.support.text import quoted, word_set, words
@@ -14,31 +14,35 @@ _EACH = word_set("per por par average avg mean")
 _SYNONYMS = ("set haul tow shot lance calee", "day dia jour")
 
 
-def cast_multiplier(casting: Casting, caught: Yield) -> None:
+def cast_multiplier(assignment: RoleAssignment, caught: Yield) -> None:
     """A header such as "hooks per set" makes the product the guess. The values alone make it a rival."""
-    header = casting.roles.get("effort", "")
+    header = assignment.roles.get("effort", "")
     said = effort_header(header)
-    if said is None or "effort_multiplier" in casting.roles or (said.standard and casting.reach is not Reach.ANY):
+    if (
+        said is None
+        or "effort_multiplier" in assignment.roles
+        or (said.standard and assignment.reach is not HeaderScope.ANY)
+    ):
         return
-    free = [h for h in casting.free() if h not in caught.headers and is_numeric(casting.frame[h])]
+    free = [h for h in assignment.free() if h not in caught.headers and is_numeric(assignment.frame[h])]
     found = [other for other in free if _counts_for_each(other, said.kind.name.removesuffix("s"))]
     rivals = [
         other
-        for other in (filter(effort_header, free) if casting.reach is Reach.ANY else ())
-        if caught.needs_both(casting.numbers(header), casting.numbers(other))
+        for other in (filter(effort_header, free) if assignment.reach is HeaderScope.ANY else ())
+        if caught.needs_both(assignment.numbers(header), assignment.numbers(other))
     ]
     if not (found or rivals):
         return
     alone = Answer("", f"{quoted(header)} alone")
     products = [
-        replace(column_answer(casting.frame, other), wording=f"{quoted(header)} × {quoted(other)}")
+        replace(column_answer(assignment.frame, other), wording=f"{quoted(header)} × {quoted(other)}")
         for other in found or rivals
     ]
     if found:
-        casting.roles["effort_multiplier"] = found[0]
+        assignment.roles["effort_multiplier"] = found[0]
     answers = (*products, alone) if found else (alone, *products)
     reason = "" if found else "The catch grows in proportion to both."
-    casting.doubts.append(
+    assignment.doubts.append(
         Doubt("Is the effort the product of two columns?", ("columns", "effort_multiplier"), answers, reason)
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue_core.reading.dates import rough_years
 from cpue_core.reading.doubts import Doubt
-from cpue_core.reading.roles.casting import Casting, Reach
+from cpue_core.reading.roles.assignment import HeaderScope, RoleAssignment
 from cpue_core.reading.roles.catch import Standing, find_catches, find_rates, is_pooled
 from cpue_core.reading.roles.descriptors import TIMES, cast, cast_time_by_values
 from cpue_core.reading.roles.effort import Stamps, cast_effort
@@ -39,61 +39,61 @@ class Recognition:
 def recognise(
     frame: pd.DataFrame,
     given: Mapping[str, str] | None = None,
-    reach: Reach = Reach.ANY,
+    reach: HeaderScope = HeaderScope.ANY,
     catch: Sequence[str] | None = None,
     rates: Collection[str] | None = None,
 ) -> Recognition:
     """What is `given` is kept, and a role given as "" stays empty. So are the `catch` columns and the `rates`."""
     given = dict(given or {})
-    casting = Casting(frame, given, reach)
+    assignment = RoleAssignment(frame, given, reach)
     # Holding the catch columns as roles keeps them from being taken for anything else.
     held = {f"catch {header}": header for header in catch or () if header not in given.values()}
-    casting.roles |= held
-    cast(casting, *TIMES, "lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
-    cast_position(casting)
-    cast(casting, "effort_type", "vessel", "flag", "trip")
-    cast_time_by_values(casting)
+    assignment.roles |= held
+    cast(assignment, *TIMES, "lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
+    cast_position(assignment)
+    cast(assignment, "effort_type", "vessel", "flag", "trip")
+    cast_time_by_values(assignment)
     for axis in AXES:
         # Minutes go with whole degrees only: beside decimal degrees they are the same position again.
-        if f"{axis}_minutes" not in given and not has_whole_degrees(casting, axis):
-            casting.roles.pop(f"{axis}_minutes", None)
+        if f"{axis}_minutes" not in given and not has_whole_degrees(assignment, axis):
+            assignment.roles.pop(f"{axis}_minutes", None)
 
     if rates is None:
-        rates = [*find_rates(casting), *filter(is_rate, held.values())]
+        rates = [*find_rates(assignment), *filter(is_rate, held.values())]
     if catch is None:
-        found, stamps = _catch_and_effort(casting, list(rates))
+        found, stamps = _catch_and_effort(assignment, list(rates))
     else:
         found = {header: Standing.POOLED if is_pooled(header) else Standing.SURE for header in held.values()}
-        stamps = _effort_for(casting, [header for header in found if header not in rates], list(rates))
-    notes, warnings = casting.passed_over(found)
-    roles = {role: header for role, header in casting.roles.items() if header and role not in held}
-    return Recognition(roles, found, list(rates), stamps, casting.doubts, notes, warnings)
+        stamps = _effort_for(assignment, [header for header in found if header not in rates], list(rates))
+    notes, warnings = assignment.passed_over(found)
+    roles = {role: header for role, header in assignment.roles.items() if header and role not in held}
+    return Recognition(roles, found, list(rates), stamps, assignment.doubts, notes, warnings)
 
 
-def _catch_and_effort(casting: Casting, rates: list[str]) -> tuple[dict[str, Standing], Stamps | None]:
+def _catch_and_effort(assignment: RoleAssignment, rates: list[str]) -> tuple[dict[str, Standing], Stamps | None]:
     def catches(with_efforts: bool) -> dict[str, Standing]:
-        found = {h: own for h, own in find_catches(casting, with_efforts).items() if h not in rates}
+        found = {h: own for h, own in find_catches(assignment, with_efforts).items() if h not in rates}
         # Beside a rate, a column with an unknown header is a covariate far more often than a catch.
         return {h: own for h, own in found.items() if own > Standing.POSSIBLE or not rates}
 
     found = catches(with_efforts=False) or catches(with_efforts=True)
-    stamps = _effort_for(casting, list(found), rates)
+    stamps = _effort_for(assignment, list(found), rates)
     found = catches(with_efforts=True)
-    has_effort = bool(casting.roles.get("effort") or stamps)
+    has_effort = bool(assignment.roles.get("effort") or stamps)
     if has_effort and max(found.values(), default=Standing.NONE) >= Standing.POOLED:
         return found, stamps
     return dict.fromkeys(rates, Standing.SURE) | found, stamps
 
 
-def _effort_for(casting: Casting, catch: list[str], rates: list[str]) -> Stamps | None:
-    if rates and not catch and casting.reach is Reach.ANY:
-        for header in filter(effort_header, casting.free() if "effort" not in casting.roles else ()):
-            casting.pass_over("effort", header, f"{quoted(rates[0])} is a rate already")
-        casting.roles.setdefault("effort", "")
+def _effort_for(assignment: RoleAssignment, catch: list[str], rates: list[str]) -> Stamps | None:
+    if rates and not catch and assignment.reach is HeaderScope.ANY:
+        for header in filter(effort_header, assignment.free() if "effort" not in assignment.roles else ()):
+            assignment.pass_over("effort", header, f"{quoted(rates[0])} is a rate already")
+        assignment.roles.setdefault("effort", "")
         return None
-    time = casting.roles.get("year") or casting.roles.get("date")
-    years = np.nan_to_num(rough_years(casting.frame[time])) if time else np.zeros(len(casting.frame))
-    return cast_effort(casting, Yield(casting, catch, rates, years.astype(np.intp)))
+    time = assignment.roles.get("year") or assignment.roles.get("date")
+    years = np.nan_to_num(rough_years(assignment.frame[time])) if time else np.zeros(len(assignment.frame))
+    return cast_effort(assignment, Yield(assignment, catch, rates, years.astype(np.intp)))
 
 
 def given_roles(table: Table, columns: Columns) -> dict[str, str]:
@@ -109,7 +109,7 @@ def given_roles(table: Table, columns: Columns) -> dict[str, str]:
     return given
 
 
-def resolve_roles(table: Table, columns: Columns, reach: Reach) -> Recognition:
+def resolve_roles(table: Table, columns: Columns, reach: HeaderScope) -> Recognition:
     def headers(key: str) -> tuple[str, ...]:
         return tuple(table.header(name, f"columns.{key}") for name in as_tuple(getattr(columns, key)))
 

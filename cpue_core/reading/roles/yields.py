@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cpue_core.reading.roles.casting import Casting
+from cpue_core.reading.roles.assignment import RoleAssignment
 from cpue_core.reading.roles.evidence import association, divides, elasticity
 from cpue_core.support.arrays import Floats, Ints
 
 
 class Yield:
-    def __init__(self, casting: Casting, catch: list[str], rates: list[str], years: Ints) -> None:
+    def __init__(self, assignment: RoleAssignment, catch: list[str], rates: list[str], years: Ints) -> None:
         self.headers, self.years, self.has_rates = catch, years, bool(rates)
-        self._catches = [casting.numbers(header) for header in catch[:12]]
-        self._rates = [casting.numbers(header) for header in rates[:12]]
+        self._catches = [assignment.numbers(header) for header in catch[:12]]
+        self._rates = [assignment.numbers(header) for header in rates[:12]]
         shares = [np.fmax(values, 0) / np.fmax(values, 0).mean() for values in self._catches if (values > 0).any()]
         # The gear may be set for one species, and catch the others by chance.
         self._series = [np.sum(shares, axis=0), *shares[:4]] if len(shares) > 1 else shares

@@ -4,15 +4,15 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.comparisons import variants as comparison
+from cpue_core.comparisons.variants import BASE
 from cpue_core.export.bundle import to_zip
-from cpue_core.export.previous import read_previous
 from cpue_core.export.supplements import bridge_supplement
 from cpue_core.figures.index import overlay_chart
 from cpue_core.index.change import rescaled
-from cpue_core.studies import comparison
-from cpue_core.studies.bridge import bridge
-from cpue_core.studies.comparison import BASE
-from cpue_core.studies.earlier_run import EarlierRun
+from cpue_core.update.bridge import bridge
+from cpue_core.update.earlier_run import EarlierRun
+from cpue_core.update.previous import read_previous
 from pages.shared import display
 from pages.shared.saving import previous_run
 from pages.shared.uploads import uploader

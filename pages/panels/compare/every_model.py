@@ -2,10 +2,10 @@
 
 import streamlit as st
 
+from cpue_core.comparisons.variants import TREND
 from cpue_core.export.tables import to_csv
 from cpue_core.figures.many import envelope_chart
 from cpue_core.index.estimate import quick
-from cpue_core.studies.comparison import TREND
 from cpue_core.studies.envelope import envelope
 from pages.shared import display
 from pages.shared.meeting import meeting_download, switch_choice

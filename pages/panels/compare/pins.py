@@ -5,11 +5,12 @@ from functools import partial
 
 import streamlit as st
 
+from cpue_core.comparisons import variants as comparison
+from cpue_core.comparisons.differences import differences, shown_recipe
+from cpue_core.comparisons.variants import BASE
 from cpue_core.reading.logbook import logbook_checksum
-from cpue_core.studies import comparison, history
-from cpue_core.studies.comparison import BASE
-from cpue_core.studies.differences import differences, shown_recipe
 from cpue_core.support.errors import InputError
+from cpue_core.update import history
 from pages.shared import display
 from pages.shared.comparisons import show_snapshots
 from pages.shared.widgets import action, bound, guarded, plain, progress_bar, submit

@@ -2,13 +2,13 @@
 
 import streamlit as st
 
+from cpue_core.advice.terms.spare_terms import spare_terms
+from cpue_core.comparisons.several import MOST_SERIES, several_indices
 from cpue_core.export.bundle import to_zip
 from cpue_core.export.supplements import Supplement, series_supplement
-from cpue_core.pipeline.spare_terms import spare_terms
 from cpue_core.reading.species import species_title
-from cpue_core.studies.fingerprint import level_columns
-from cpue_core.studies.several import MOST_SERIES, several_indices
 from cpue_core.support.progress import Progress
+from cpue_core.update.fingerprint import level_columns
 from pages.shared import display
 from pages.shared.widgets import bound, choice, on_request, plain
 from pages.shared.workspace import Workspace

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from cpue_core.advice.starter import SPECIES_KEY
-from cpue_core.pipeline.statement import reading_statement, worked_record
-from cpue_core.pipeline.suspects import suspects
+from cpue_core.advice.starting.starter import SPECIES_KEY
+from cpue_core.advice.warnings.doubtful_values import data_warnings
+from cpue_core.descriptions.reading import reading_statement, worked_record
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of
 from pages.panels.data.column_controls import column_controls
@@ -82,7 +82,7 @@ def _verdict(space: Workspace) -> None:
         if not step.is_filter
     ]
     passed_over = space.start.warnings if space.start else ()
-    doubtful = [suspect.text for suspect in suspects(data)]
+    doubtful = [warning.text for warning in data_warnings(data)]
     display.warnings(dict.fromkeys([*data.table.warnings, *passed_over, *data.dataset.warnings, *aside, *doubtful]))
     suspect_buttons(space, data)
     for name in (name for name in data.dataset.catch_columns if name in data.table.absent):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from cpue_core.confidentiality.labels import NEVER_CODED, is_telling_column
+from cpue_core.confidentiality.labels import NEVER_CODED, reveals_vessels
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.preparation import Preparation
@@ -159,7 +159,7 @@ def _titled_keys(kind: type[FilterRule], rule: Settings) -> Settings:
 def _range(data: Preparation, records: Records, rule: Settings) -> Settings:
     values, fields = records.numbers(rule["column"]), {}
     ends = (np.fmin.reduce(values), np.fmax.reduce(values))
-    is_telling = data.confidential and is_telling_column(records, rule["column"])
+    hides_range = data.confidential and reveals_vessels(records, rule["column"])
     sides = (("Lower limit", "min", "above", "≥", ">"), ("Upper limit", "max", "below", "≤", "<"))
     for column, end, (title, closed, strict, *signs) in zip(st.columns(2), ends, sides, strict=True):
         given = rule.get(closed, rule.get(strict))
@@ -168,7 +168,7 @@ def _range(data: Preparation, records: Records, rule: Settings) -> Settings:
             value=None if given is None else float(given),
             step=1.0,
             format="%g",
-            placeholder="None" if is_telling else f"None (data: {end:g})",
+            placeholder="None" if hides_range else f"None (data: {end:g})",
             help="Leave it empty for no limit.",
         )
         sign = column.radio(

@@ -5,8 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from cpue_core.advice.choices import Choice, choices_among, nominal_trend, plain_recipe, trend_with
-from cpue_core.advice.targeting_summary import HABITAT_CAUTION
+from cpue_core.advice.starting.choices import Choice, choices_among, nominal_trend, plain_recipe, trend_with
+from cpue_core.advice.starting.targeting_summary import HABITAT_CAUTION
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Term

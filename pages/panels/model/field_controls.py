@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 
 import streamlit as st
 
+from cpue_core.advice.terms.field_switch import is_replaced_by_field, with_field, without_field
 from cpue_core.logbook.summaries import has_positions
-from cpue_core.pipeline.field_switch import is_replaced_by_field, with_field, without_field
 from cpue_core.support import progress
 from cpue_core.support.errors import InputError
 from pages.shared.uploads import uploader

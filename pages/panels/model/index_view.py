@@ -6,6 +6,7 @@ from contextlib import suppress
 import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
+from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.figures.index import index_chart
 from cpue_core.index.change import largest_change, time_label
 from cpue_core.pipeline.run import Run
@@ -67,7 +68,7 @@ def index_view(space: Workspace) -> Run:
         next_step("diagnostics", "Check it")
         next_step("export", "Export")
     asked = {doubt.text() for doubt in run.data.dataset.doubts}
-    display.warnings(warning for warning in run.warnings if warning not in asked)
+    display.warnings(warning for warning in cautions(run) if warning not in asked)
     suspect_buttons(space, run.data)
     ask_doubts(space)
     return run

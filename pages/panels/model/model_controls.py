@@ -6,10 +6,15 @@ from typing import Any
 
 import streamlit as st
 
+from cpue_core.advice.terms.dependence import (
+    allows_for_dependence,
+    dependence_terms,
+    with_dependence,
+    without_dependence,
+)
+from cpue_core.advice.terms.themes import THEMES, by_theme
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.index.terms import is_dependence_term
-from cpue_core.pipeline.dependence import allows_for_dependence, dependence_terms, with_dependence, without_dependence
-from cpue_core.pipeline.themes import THEMES, by_theme
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError

@@ -5,16 +5,16 @@ from itertools import cycle
 
 import streamlit as st
 
+from cpue_core.comparisons.variants import sensitivity
+from cpue_core.descriptions.units import index_unit
 from cpue_core.figures import index, model
 from cpue_core.figures.explore import one_year
 from cpue_core.figures.wording import INDEX_COLUMNS, file_name
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.units import index_unit
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
-from cpue_core.studies.comparison import sensitivity
 from cpue_core.studies.effects import coefficients, shown_coefficients
 from cpue_core.studies.in_space import shown_regions
 from cpue_core.support.text import listing

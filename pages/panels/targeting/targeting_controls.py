@@ -4,8 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.advice.targeting import usual_targeting
-from cpue_core.pipeline.switches import targeting_term, with_term, without_targeting
+from cpue_core.advice.starting.targeting import usual_targeting
+from cpue_core.advice.terms.switches import targeting_term, with_term, without_targeting
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.reading.species import species_title
 from cpue_core.recipe.data import MOST_TACTICS

@@ -1,0 +1,1 @@
+"""The starting recipe: the recommended model, the trial fits that choose it, and the list of its choices."""

@@ -1,0 +1,201 @@
+"""A sensible first recipe for a logbook."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpue_core.advice.starting.recommended import recommend
+from cpue_core.advice.starting.survey import SAMPLING_KEY, sampling_of
+from cpue_core.advice.starting.targeting import usual_targeting
+from cpue_core.advice.terms.dependence import group_count, with_dependence
+from cpue_core.logbook.records import Records
+from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.steps import step
+from cpue_core.reading.doubts import Answer, Doubt
+from cpue_core.reading.logbook import Input, Logbook
+from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.reading.species import is_in_numbers
+from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Model, Term
+from cpue_core.recipe.term_kinds import Cyclic, Spatial
+from cpue_core.support.arrays import seeded_subset
+from cpue_core.support.errors import InputError, Question
+from cpue_core.support.text import listing, quoted
+from cpue_core.support.values import is_whole
+
+SPECIES_KEY = ("model", "species")
+
+
+@dataclass(frozen=True)
+class Start:
+    """A starting recipe, and what its keys no longer show: the guesses in doubt, and the columns passed over."""
+
+    recipe: Recipe
+    doubts: tuple[Doubt, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
+    """The columns as recognised, and the model that the records call for.
+
+    `base` gives what is already settled: how to read the files, columns, filters and the species.
+    """
+    logbook = logbook if isinstance(logbook, Logbook) else Logbook(logbook)
+    return recommend(logbook, start_of(logbook, base or Recipe()).recipe).recipe
+
+
+def start_of(logbook: Logbook, base: Recipe) -> Start:
+    """The reader's decisions and the usual model, which take no fit. `recommend` completes the model."""
+    data = Preparation(logbook, base, starting=True)
+    meant = data.dataset.species_named(base.model.species) if base.model.species else []
+    if len(meant) > 1:
+        base = base.with_value(("model", "species"), meant[0])
+    if base.reading.blank_vessel is None and _would_lose_a_year(data.dataset.records):
+        base = base.with_value(("reading", "blank_vessel"), "unknown")
+    if base.reading.stray_positions is None and data.dataset.strays and data.dataset.strays.inland.any():
+        base = base.with_value(("reading", "stray_positions"), "doubtful")
+    data = Preparation(logbook, base, starting=True)
+    data.selection.require_records()
+    records, dataset, recipe = data.selection.records, data.dataset, _without_guesses(data)
+    if not data.species:
+        raise InputError(
+            "No column was recognised as a catch. Set columns.catch to one or more of "
+            f"{listing(data.table.frame.columns, 30)}."
+        )
+    choices = meant if len(meant) > 1 else [recipe.model.species] if recipe.model.species else _likeliest_species(data)
+    model = Model(species=choices[0], effort_unit=_effort_unit(data), terms=usual_terms(records))
+    size = usual_cell_size(records)
+    start = recipe.changed(
+        model=model.with_family(suited_family(data, model.species)[0]), index=recipe.index.changed(cell_size=size)
+    )
+    doubts = [*dataset.doubts, *([] if len(choices) == 1 and base.model.species else _species_doubt(data, choices))]
+    start, sampling_doubts = _with_sampling(Preparation(logbook, start), start)
+    doubts += sampling_doubts
+    notes = [*data.layout.notes, *dataset.found.notes]
+    return Start(with_dependence(data, start), tuple(doubts), tuple(notes), tuple(dataset.found.warnings))
+
+
+def _without_guesses(data: Preparation) -> Recipe:
+    """With a key for every decision of the reader, so that next year's file is read in the same way."""
+    dataset, recipe = data.dataset, data.recipe
+    columns: dict[str, Any] = {"catch": tuple(dataset.found.catch) or None}
+    if dataset.found.rates:
+        columns["rates"] = tuple(dataset.found.rates)
+        if "effort" not in dataset.records and all(map(dataset.is_rate, dataset.catch_columns)):
+            columns["effort"] = ""
+    reading = {doubt.key[1]: doubt.answers[0].value for doubt in dataset.table.doubts} | data.layout.settings()
+    return recipe.changed(reading=recipe.reading.changed(**reading), columns=recipe.columns.changed(**columns))
+
+
+def _with_sampling(data: Preparation, recipe: Recipe) -> tuple[Recipe, list[Doubt]]:
+    """With a key that says if the records are a survey's, where that decides about targeting and is not plain."""
+    sampling, doubt = sampling_of(data)
+    if sampling != "survey" and doubt is None:
+        return recipe, []
+    try:
+        usual_targeting(data, "mixture")
+    except InputError:
+        return recipe, []
+    return recipe.with_value(SAMPLING_KEY, sampling), [doubt] if doubt else []
+
+
+def _would_lose_a_year(records: Records) -> bool:
+    """Whether a vessel term would set most of some year aside, in a logbook that names most of its vessels."""
+    if "vessel" not in records:
+        return False
+    blank = records["vessel"].isna()
+    return bool(blank.mean() <= 0.5 and (blank.groupby(records["year"]).mean() > 0.5).any())
+
+
+@step("selection", keep=32)
+def suited_family(data: Preparation, species: str) -> tuple[str, str]:
+    """The family for a catch column, and a line on why."""
+    try:
+        catch = data.selection.catch(species)
+    except Question:
+        catch = np.nan_to_num(data.selection.records.numbers(species))
+    catch = catch[catch >= 0]
+    zeros = float((catch == 0).mean()) if len(catch) else 0.0
+    share = "no zeros" if not zeros else "under 1% zeros" if zeros < 0.01 else f"{zeros:.0%} zeros"
+    if (
+        is_whole(catch)
+        and not data.selection.is_rate(species)
+        and is_in_numbers(species, data.selection.records[species])
+    ):
+        return (
+            "negative-binomial",
+            f"Negative binomial suits {species}: it counts fish ({share}), and counts are usually overdispersed.",
+        )
+    if zeros:
+        return "tweedie", f"Tweedie suits {species}: it is a continuous amount with {share}."
+    return "gamma", f"Gamma suits {species}: it is a continuous amount with no zeros."
+
+
+def usual_cell_size(records: Records) -> float:
+    return natural_cell_size(records) if has_positions(records) else 1
+
+
+def usual_terms(records: Records) -> tuple[Term, ...]:
+    """Year, season, position and vessel, as far as the records can carry them without being lost."""
+    records = records.take(seeded_subset(len(records), 100_000))
+
+    def distinct(*names: str) -> int:
+        return group_count(records, names)
+
+    terms = [Term(kind="factor", column="year")]
+    if distinct("month") >= 5:
+        terms.append(Term(kind="cyclic", column="month", k=min(Cyclic.default_k, len(records.levels("month")))))
+    elif distinct("quarter") > 1 and distinct("year", "quarter") >= 1.5 * distinct("year"):
+        terms.append(Term(kind="factor", column="quarter"))
+    if (k := min(Spatial.default_k, distinct("lon", "lat") // 2, len(records) // 10)) >= 5:
+        terms.append(Term(kind="spatial", columns=("lon", "lat"), k=k))
+    if 2 < distinct("vessel") <= len(records) / 2:
+        terms.append(Term(kind="random", column="vessel"))
+    return tuple(terms)
+
+
+def _likeliest_species(data: Preparation) -> list[str]:
+    """The surest catch columns come first, led by the first of them that is caught about as often as any."""
+    dataset, records = data.dataset, data.selection.records
+    records = records.take(seeded_subset(len(records), 100_000))
+    standing = {dataset.names[header]: max(own, Standing.CODED) for header, own in dataset.found.catch.items()}
+    caught = {name: (records.numbers(name) > 0).mean() for name in data.species}
+
+    def merit(name: str) -> tuple[bool, bool, Standing]:
+        # Without an effort only a rate is a CPUE. With one, the catch itself is modelled better.
+        return caught[name] > 0, dataset.is_rate(name) == ("effort" not in records), standing.get(name, Standing.POOLED)
+
+    best = [name for name in data.species if merit(name) == max(map(merit, data.species))]
+    first = next(name for name in best if caught[name] >= 0.8 * max(caught[other] for other in best))
+    return [
+        first,
+        *sorted((name for name in data.species if name != first), key=lambda n: (merit(n), caught[n]), reverse=True),
+    ]
+
+
+def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
+    dataset = data.dataset
+    is_named = dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
+    if len(choices) == 1 and is_named:
+        return []
+    records = data.selection.records
+    answers = tuple(
+        Answer(name, quoted(name), f"in {(records.numbers(name) > 0).mean():.0%} of records") for name in choices
+    )
+    reason = "" if is_named else "Its header is not that of a known species, so it was judged by its values."
+    return [Doubt("Which species should be modelled?", SPECIES_KEY, answers, reason)]
+
+
+def _effort_unit(data: Preparation) -> int:
+    """Hooks are counted in thousands."""
+    roles = data.dataset.roles
+    header = roles.get("effort_multiplier") or roles.get("effort")
+    if header is None:
+        return 1
+    said = effort_header(header)
+    in_hooks = said is None or said.kind.name in ("hooks", "effort")
+    return 1000 if in_hooks and np.median(data.selection.records.numbers("effort")) >= 100 else 1

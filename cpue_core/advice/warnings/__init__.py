@@ -1,0 +1,1 @@
+"""The warnings that go with an index, about its records and its model."""

@@ -1,0 +1,83 @@
+"""Signs that the catch or the effort is not the same measure on every record."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpue_core.advice.warnings.data_warning import DataWarning, adding_filter
+from cpue_core.pipeline.preparation import Preparation
+from cpue_core.reading.roles.effort_headers import effort_kind
+from cpue_core.reading.roles.evidence import is_repeated_within
+from cpue_core.support.text import fold, label, listing, quoted, words
+from cpue_core.support.values import is_numeric, is_text
+
+_UNIT = re.compile(r"units?|uom|unidade?s?|unites?")
+_GEAR = re.compile(r"(fishing)?(gear|arte|engin|method|metier)(type|code|name|group)?")
+_RAISING = re.compile(r"(raising|expansion|subsampling|subsample|sampling|sub)(factor|fraction|ratio)")
+
+
+def measure_suspects(data: Preparation) -> Iterator[DataWarning]:
+    yield from _mixed_units(data)
+    yield from _raising_factors(data)
+    if header := data.dataset.roles.get("effort"):
+        yield from _effort(data, header)
+
+
+def _mixed_units(data: Preparation) -> Iterator[DataWarning]:
+    records, roles = data.sample.catches.records, data.dataset.roles
+    is_unitless = "effort_type" not in roles and fold(roles.get("effort", "")) in ("effort", "esfuerzo", "esforco")
+    for name in records.names:
+        is_unit = name != "effort_type" and _names_a_unit(name)
+        is_gear = is_unitless and _GEAR.fullmatch(fold(name))
+        if not (is_unit or is_gear) or name in data.recipe.model.covariates or not is_text(records[name]):
+            continue
+        levels = records.levels(name).tolist()
+        if len(set(map(fold, levels))) > 1:
+            what = "the records may be in different units" if is_unit else "the effort may be in different units"
+            yield DataWarning(
+                f"{quoted(name)} has {listing(levels)}, so {what}. They were used as they are. Convert them to one "
+                "unit, or keep one kind with a filter.",
+                {
+                    f"Keep only {label(level)}": adding_filter(
+                        kind="keep", column=name, values=[data.codebook.real(name).get(level, level)]
+                    )
+                    for level in (levels if len(levels) <= 3 else ())
+                },
+            )
+
+
+def _names_a_unit(header: str) -> bool:
+    """Such as weight_units or UOM, and not a management unit."""
+    parts = words(header)
+    rest = "".join(part for part in parts if not _UNIT.fullmatch(part))
+    measures = "(of|de)?(catch|weight|wt|wgt|peso|poids|amount|quantity|qty|landed|duration|time|soak|area|measure)?"
+    return any(map(_UNIT.fullmatch, parts)) and bool(re.fullmatch(measures, rest))
+
+
+def _raising_factors(data: Preparation) -> Iterator[DataWarning]:
+    records = data.sample.catches.records
+    for name in records.names:
+        if _RAISING.fullmatch(fold(name)) and is_numeric(records[name]) and (abs(records.numbers(name) - 1) > 0).any():
+            yield DataWarning(
+                f"{quoted(name)} was not applied to the catch. If the catch is that of a subsample, raise it to the "
+                "whole set in the file."
+            )
+
+
+def _effort(data: Preparation, header: str) -> Iterator[DataWarning]:
+    records, roles = data.sample.catches.records, data.dataset.roles
+    if {"log", "ln", "offset"}.intersection(words(header)):
+        yield DataWarning(
+            f"The effort {quoted(header)} may be a logarithm, but the catch was divided by it as it is. "
+            "Give the effort itself."
+        )
+    trip = data.dataset.trip_column(records)
+    if trip and "trip" in roles and "effort_multiplier" not in roles and effort_kind(header) == "days":
+        codes = records.codes(trip)
+        if np.median(records.numbers("effort")) > 1 and is_repeated_within(codes + 1, records["effort"], fewest=10):
+            yield DataWarning(
+                f"{quoted(header)} is the same on all the records of a trip, so it may be the effort of the whole "
+                "trip. Each record's catch was divided by all of it. Give each record its own effort, or one "
+                "record for each trip."
+            )

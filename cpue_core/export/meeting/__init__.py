@@ -1,0 +1,1 @@
+"""The meeting page, which is one offline HTML file."""

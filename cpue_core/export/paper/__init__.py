@@ -1,0 +1,1 @@
+"""The working paper: its text, and its layouts in HTML and Word."""

@@ -1,0 +1,139 @@
+"""The text, tables and figures of a working paper. The HTML report and the Word paper are two layouts of it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from cpue_core.analysis import all_warnings
+from cpue_core.descriptions.species_names import UNNAMED, SpeciesNames
+from cpue_core.export.disclosure import disclosure
+from cpue_core.export.paper import methods_text, results_text
+from cpue_core.export.paper.references import cited_in
+from cpue_core.figures.render.painter import Images
+from cpue_core.figures.wording import INDEX_COLUMNS, readable, with_titles
+from cpue_core.pipeline.run import Run
+from cpue_core.reading.logbook import sources
+from cpue_core.support.text import count_of
+
+SIMULATED = "These data are simulated. They describe no real fishery."
+_UNPRINTED = ["step", "edf", "deviance", "papers_test", "papers_statistic", "papers_p_value"]
+
+
+@dataclass(frozen=True)
+class Item:
+    """A table, or a figure's images. In a manuscript it has its number, and a table's cells are text."""
+
+    section: str
+    title: str
+    content: pd.DataFrame | Images
+    note: str = ""
+    number: int = 0
+
+    @property
+    def kind(self) -> str:
+        return "Table" if isinstance(self.content, pd.DataFrame) else "Figure"
+
+    @property
+    def caption(self) -> str:
+        return f"{self.title}. {self.note}".strip()
+
+
+@dataclass(frozen=True)
+class Manuscript:
+    """`methods` and `results` have a paragraph for each heading. `italics` are the scientific names in the text."""
+
+    title: str
+    authors: str
+    affiliation: str
+    document: str
+    notices: list[str]
+    summary: str
+    keywords: list[str]
+    methods: dict[str, str]
+    formulas: list[str]
+    results: dict[str, str]
+    items: list[Item]
+    cautions: list[str]
+    references: list[str]
+    facts: dict[str, str]
+    italics: list[str]
+
+
+def is_simulated(run: Run) -> bool:
+    return any("simulated" in source.name.lower() for source in sources(run.logbook))
+
+
+def usual_title(run: Run) -> str:
+    years, species = run.result.table["year"], SpeciesNames.of(run.data).full(run.recipe.model.species)
+    return f"Standardized CPUE of {species}, {years.min()}–{years.max()}"
+
+
+def naming_warning(run: Run) -> str:
+    names, species = SpeciesNames.of(run.data), run.recipe.model.species
+    if names.scientific(species):
+        return ""
+    lacking = "name" if names.common(species) == UNNAMED else "scientific name"
+    return (
+        f"The {lacking} of the species is not known. Enter it under Species on the Export page, or in "
+        "export.species_names."
+    )
+
+
+def manuscript(run: Run, items: Sequence[Item], more: Mapping[str, str], cautions: Sequence[str]) -> Manuscript:
+    """`more` has the results of any sections that are not about the run alone."""
+    names, settings, species = SpeciesNames.of(run.data), run.recipe.export, run.recipe.model.species
+
+    def told(parts: Iterable[Callable[[Run], str]]) -> str:
+        return names(run.gate.text(" ".join(filter(None, (part(run) for part in parts)))))
+
+    methods = {
+        "Data": told([methods_text.data_text]),
+        "Model": told([methods_text.model_text]),
+        "Index": told([methods_text.index_text]),
+        "Diagnostics": told([methods_text.diagnostics_text]),
+    }
+    sections = dict.fromkeys(item.section for item in items)
+    opening = (
+        f"The CPUE of {names.full(species)} in {count_of(len(run.sample.catches.catch))} was standardized with "
+        f"{methods_text.model_class(run)} of the {run.fitter.family.in_sentence} family."
+    )
+    keywords = [names.common(species), names.scientific(species), "CPUE standardization", "abundance index"]
+    return Manuscript(
+        title=settings.title or usual_title(run),
+        authors=settings.authors or "",
+        affiliation=settings.affiliation or "",
+        document=settings.document or "",
+        notices=[*([SIMULATED] if is_simulated(run) else []), " ".join(disclosure(run))],
+        summary=f"{opening} {told([results_text.course, lambda run: run.result.statement, results_text.checks])}",
+        keywords=[word for word in keywords if word and word != UNNAMED],
+        methods=methods,
+        formulas=list(map(names, methods_text.formulas(run))),
+        results={name: names(more[name]) if name in more else told(results_text.RESULTS[name]) for name in sections},
+        items=_numbered(run, items, names),
+        cautions=list(map(names, dict.fromkeys(filter(None, [*all_warnings(run), *cautions, naming_warning(run)])))),
+        references=cited_in(" ".join(methods.values())),
+        facts={"Species": names.full(species)} | {name: told(parts) for name, parts in results_text.FACTS.items()},
+        italics=[name.removesuffix(" spp.") for name in [names.scientific(species)] if " " in name],
+    )
+
+
+def _numbered(run: Run, items: Sequence[Item], names: SpeciesNames) -> list[Item]:
+    counts, numbered = {"Table": 0, "Figure": 0}, []
+    for item in items:
+        counts[item.kind] += 1
+        content = item.content
+        if isinstance(content, pd.DataFrame):
+            content = _as_text(with_titles(content, run.recipe.model.terms), names)
+        numbered.append(
+            replace(item, title=names(item.title), note=names(item.note), content=content, number=counts[item.kind])
+        )
+    return numbered
+
+
+def _as_text(table: pd.DataFrame, names: SpeciesNames) -> pd.DataFrame:
+    if "scaled_se_log" in table:
+        table = table[[name for name in INDEX_COLUMNS if name in table]]
+    text = readable(table.drop(columns=_UNPRINTED, errors="ignore") if "papers_test" in table else table)
+    text = text.loc[:, (text != "").any()]
+    return text.map(names).rename(columns=names)

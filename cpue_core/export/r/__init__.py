@@ -1,0 +1,1 @@
+"""Scripts that refit a model in R."""

@@ -1,0 +1,87 @@
+"""Reading an earlier run back: from a saved analysis, a folder of results, or a zip of one."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from cpue_core.recipe.document import Recipe
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import decoded, listing
+from cpue_core.update.earlier_run import INDEX_COLUMNS, EarlierRun
+from cpue_core.update.saved import FILE, SavedAnalysis, is_saved_analysis
+
+_FILES = ("index.csv", "recipe.toml", "summary.json")
+_LARGEST = 50 * 2**20  # bytes, for one file of a zip
+
+
+def load_previous(path: Path) -> EarlierRun:
+    try:
+        if path.is_dir():
+            names = [name for name in (*_FILES, FILE) if (path / name).is_file()]
+            return read_previous([(name, (path / name).read_bytes()) for name in names])
+        return read_previous([(path.name, path.read_bytes())])
+    except OSError as error:
+        raise InputError(f"The previous run {path} cannot be opened: {error.strerror}. Check its name.") from None
+
+
+def from_saved(saved: SavedAnalysis) -> EarlierRun:
+    if saved.result is None:
+        raise InputError("That analysis gave no index when it was saved, so there is nothing to compare with.")
+    return saved.result.model_copy(update={"grid": saved.grid})
+
+
+def read_previous(files: Sequence[tuple[str, bytes]]) -> EarlierRun:
+    """Results come before a saved analysis beside them, which may be from another run."""
+    named = dict(files)
+    if len(files) == 1 and files[0][1][:2] == b"PK":
+        named = _unzipped(files[0][1])
+    # A browser renames a second download, as to "index (1).csv".
+    by_kind = {PurePosixPath(name).suffix: content for name, content in named.items() if name != FILE}
+    if ".csv" in by_kind and ".toml" in by_kind:
+        found = _from_results(by_kind)
+        if found.grid_sha256 and FILE in named:
+            grid = SavedAnalysis.from_json(named[FILE]).grid
+            found.grid = grid if grid and grid.sha256 == found.grid_sha256 else None
+        return found
+    saved = named.get(FILE) or (files[0][1] if len(files) == 1 else b"")
+    if is_saved_analysis(saved):
+        return from_saved(SavedAnalysis.from_json(saved))
+    raise InputError(f"The previous run needs a saved analysis, or the {listing(_FILES)} that `cpue run` wrote.")
+
+
+def _unzipped(content: bytes) -> dict[str, bytes]:
+    """Of several files with one name, the outermost."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = sorted(archive.infolist(), key=lambda member: -member.filename.count("/"))
+            wanted = {PurePosixPath(m.filename).name: m for m in members if m.file_size <= _LARGEST}
+            return {name: archive.read(wanted[name]) for name in (*_FILES, FILE) if name in wanted}
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        raise InputError(
+            "The zip of the previous run is damaged or has a password. Unpack it, and try again."
+        ) from None
+
+
+def _from_results(files: Mapping[str, bytes]) -> EarlierRun:
+    recipe = Recipe.from_toml(files[".toml"])
+    recipe.require_unredacted()
+    try:
+        table = pd.read_csv(io.StringIO(decoded(files[".csv"])))
+        summary = json.loads(decoded(files.get(".json", b"{}")))
+        return EarlierRun(
+            recipe=recipe,
+            index=table[[name for name in INDEX_COLUMNS if name in table]].to_dict("list"),
+            version=summary.get("version", ""),
+            fingerprint=summary.get("fingerprint"),
+            grid_sha256=(summary.get("grid") or {}).get("sha256", ""),
+        )
+    except (ValueError, AttributeError, RecursionError):
+        raise InputError(
+            "The previous run's index.csv or summary.json is damaged, or was changed. Use the files as they were "
+            "written."
+        ) from None
