@@ -6,9 +6,6 @@ from cpue_core.support.errors import InputError
 
 FILE_BYTES = 4 * 2**30
 UNPACKED_BYTES = 4 * 2**30
-ARCHIVE_MEMBERS = 500
-ROWS = 20_000_000
-COLUMNS = 1_000
 CELLS = 500_000_000
 WORKBOOK_CELLS = 100_000_000
 BYTES_TO_READ = 8  # of memory, for each byte of a file
@@ -21,6 +18,9 @@ class SizeLimits:
 
     file_bytes: int = 4 * 2**30
     unpacked_bytes: int = 4 * 2**30
+    archive_members: int = 500
+    rows: int = 20_000_000
+    columns: int = 1_000
     cells: int = 500_000_000
     workbook_cells: int = 100_000_000
 
@@ -35,6 +35,40 @@ class SizeLimits:
             workbook_cells=min(cls.workbook_cells, cells // 2),
         )
 
+    def check_shape(self, name: str, rows: int, columns: int, is_worksheet: bool = False) -> None:
+        """Refuse a table that has too many rows, columns or cells."""
+        cells = self.workbook_cells if is_worksheet else self.cells
+        if columns > self.columns:
+            raise InputError(
+                f"{name} has {columns:,} columns, and the limit is {self.columns:,}. Remove those not needed."
+            )
+        if rows > self.rows:
+            raise InputError(
+                f"{name} has more than {self.rows:,} rows, which is the limit. Extract fewer years or fleets."
+            )
+        if rows * columns > cells:
+            raise InputError(
+                f"{name} has {rows:,} rows of {columns:,} columns, and the limit is {cells:,} cells. "
+                "Remove the columns that are not needed, or stray cells far from the table."
+            )
+
+    def check_bytes(self, name: str, size: int, unpacked: bool = False) -> None:
+        """Refuse a file that is too large, as it is given or once it is `unpacked`."""
+        limit = self.unpacked_bytes if unpacked else self.file_bytes
+        if size > limit:
+            amount = f"{limit / 2**30:.3g} GB" if limit >= 2**30 else f"{limit / 2**20:.0f} MB"
+            raise InputError(
+                f"{name} {'unpacks to' if unpacked else 'is'} more than {amount}, which is the limit. "
+                "Extract only the columns that are needed, or save it as Parquet."
+            )
+
+
+DEFAULT_LIMITS = SizeLimits()
+
+
+def default_limits() -> SizeLimits:
+    return SizeLimits(FILE_BYTES, UNPACKED_BYTES, cells=CELLS, workbook_cells=WORKBOOK_CELLS)
+
 
 def share_a_server(file_bytes: int, memory: int) -> None:
     """Lower the limits, so that one logbook takes at most a quarter of the `memory`."""
@@ -43,26 +77,3 @@ def share_a_server(file_bytes: int, memory: int) -> None:
     UNPACKED_BYTES = min(UNPACKED_BYTES, memory // 4 // BYTES_TO_READ)
     CELLS = min(CELLS, memory // 4 // BYTES_A_CELL)
     WORKBOOK_CELLS = min(WORKBOOK_CELLS, CELLS // 2)
-
-
-def check_shape(name: str, rows: int, columns: int, cells: int | None = None) -> None:
-    cells = cells or CELLS
-    if columns > COLUMNS:
-        raise InputError(f"{name} has {columns:,} columns, and the limit is {COLUMNS:,}. Remove those not needed.")
-    if rows > ROWS:
-        raise InputError(f"{name} has more than {ROWS:,} rows, which is the limit. Extract fewer years or fleets.")
-    if rows * columns > cells:
-        raise InputError(
-            f"{name} has {rows:,} rows of {columns:,} columns, and the limit is {cells:,} cells. "
-            "Remove the columns that are not needed, or stray cells far from the table."
-        )
-
-
-def check_bytes(name: str, size: int, unpacked: bool = False) -> None:
-    limit = UNPACKED_BYTES if unpacked else FILE_BYTES
-    if size > limit:
-        amount = f"{limit / 2**30:.3g} GB" if limit >= 2**30 else f"{limit / 2**20:.0f} MB"
-        raise InputError(
-            f"{name} {'unpacks to' if unpacked else 'is'} more than {amount}, which is the limit. "
-            "Extract only the columns that are needed, or save it as Parquet."
-        )

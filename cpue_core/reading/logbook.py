@@ -9,14 +9,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from cpue_core.reading import limits
 from cpue_core.reading.files.formats import read_file
 from cpue_core.reading.files.frames import read_frame
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.arrange import Stacks, stack_files
 from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
-from cpue_core.reading.limits import SizeLimits
+from cpue_core.reading.limits import BYTES_TO_READ, SizeLimits, default_limits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.capacity import Capacity
@@ -56,9 +55,9 @@ class Logbook:
     def __init__(self, *inputs: Input, limits: SizeLimits | None = None, capacity: Capacity | None = None) -> None:
         if not inputs:
             raise InputError("No logbook was given. Give at least one file or data frame.")
-        self.limits = limits or SizeLimits()
+        self.limits = limits or default_limits()
         self.capacity = capacity or Capacity()
-        self._sources = tuple(source_of(given) for given in inputs)
+        self._sources = tuple(source_of(given, self.limits) for given in inputs)
         self._caches: dict[Hashable, Cache] = {}
 
 
@@ -75,7 +74,9 @@ def file_settings(reading: Reading) -> Reading:
     return Reading(**{key: getattr(reading, key) for key in _FILE_KEYS})
 
 
-def source_of(given: Input) -> Source:
+def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
+    """Return the name and content of a path, a data frame or a (name, bytes) pair. Refuse a file that is too large."""
+    limits = limits or default_limits()
     if isinstance(given, pd.DataFrame):
         return Source("data frame", given.copy(deep=False))
     if isinstance(given, tuple):
@@ -94,11 +95,11 @@ def source_of(given: Input) -> Source:
 def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
     given = sources(logbook)
     size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
-    with logbook.capacity.turn(logbook, limits.BYTES_TO_READ * size):
-        return _read(given, reading)
+    with logbook.capacity.turn(logbook, BYTES_TO_READ * size):
+        return _read(given, reading, logbook.limits)
 
 
-def _read(given: tuple[Source, ...], reading: Reading) -> Stacks:
+def _read(given: tuple[Source, ...], reading: Reading, limits: SizeLimits) -> Stacks:
     sheets: list[Sheet] = []
     warnings: list[str] = []
     seen: dict[str, str] = {}
@@ -109,12 +110,12 @@ def _read(given: tuple[Source, ...], reading: Reading) -> Stacks:
         if len(given) > 1:
             seen[source.sha256] = source.name
         if isinstance(source.content, bytes):
-            sheets += read_file(source.name, source.content, reading)
+            sheets += read_file(source.name, source.content, reading, limits)
         else:
-            sheets.append(read_frame(source.name, source.content, reading))
+            sheets.append(read_frame(source.name, source.content, reading, limits))
     sizes = {id(sheet): len(sheet.frame) for sheet in sheets}
     sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
-    stacks = stack_files(sheets, reading)
+    stacks = stack_files(sheets, reading, limits)
     table = stacks.sets
     table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets]
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.reading.doubts import Doubt
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.support.arrays import Ints, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold, listing, quoted, suggestion
@@ -33,6 +34,7 @@ class Table:
     absent: dict[str, list[int]]
     aliases: dict[str, str]
     unrecorded: set[str]
+    limits: SizeLimits
     # For each column, the records that have one of reading.missing_values.
     coded: dict[str, Mask] = field(default_factory=dict)
     # The columns that the layout made, each with every name of its species, and those of them that are rates.

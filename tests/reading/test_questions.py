@@ -9,7 +9,7 @@ import pytest
 
 from cpue_core import InputError, Logbook, Question, Recipe, analyse
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.reading import limits
+from cpue_core.reading.limits import SizeLimits
 from tests.helpers import VESSEL, YEAR, prepared, recipe, text_file
 
 
@@ -165,14 +165,39 @@ def test_a_file_that_is_no_logbook_says_why(content, message):
 @pytest.mark.parametrize(
     ("limit", "value", "message"),
     [
-        ("FILE_BYTES", 20, "is more than"),
-        ("UNPACKED_BYTES", 500, "unpacks to more than"),
-        ("ROWS", 50, "more than 50 rows"),
-        ("COLUMNS", 2, "3 columns"),
-        ("CELLS", 200, "200 cells"),
+        ("file_bytes", 20, "is more than"),
+        ("unpacked_bytes", 500, "unpacks to more than"),
+        ("rows", 50, "more than 50 rows"),
+        ("columns", 2, "3 columns"),
+        ("cells", 200, "200 cells"),
     ],
 )
-def test_limits_are_refused_by_name(monkeypatch, limit, value, message):
-    monkeypatch.setattr(limits, limit, value)
+def test_limits_are_refused_by_name(limit, value, message):
+    file = "file", gzip.compress(b"year,hooks,SWO\n" + b"2011,900,1\n" * 100)
     with pytest.raises(InputError, match=message):
-        assert prepared(("file", gzip.compress(b"year,hooks,SWO\n" + b"2011,900,1\n" * 100))).table
+        analyse(Logbook(file, limits=SizeLimits(**{limit: value})), recipe())
+
+
+def as_workbook(frame):
+    frame.to_excel(content := io.BytesIO(), index=False)
+    return "sets.xlsx", content.getvalue()
+
+
+SIXTY_CELLS = pd.DataFrame({"year": range(2000, 2020), "hooks": 900, "SWO": 1})
+TWENTY_SPECIES = pd.DataFrame({"year": 2000, "set_id": range(20), "species": list("abcdefghijklmnopqrst"), "kg": 1})
+
+
+@pytest.mark.parametrize(
+    ("inputs", "limits"),
+    [
+        pytest.param([SIXTY_CELLS], SizeLimits(cells=50), id="frame"),
+        pytest.param([("sets.parquet", SIXTY_CELLS.to_parquet())], SizeLimits(cells=50), id="parquet"),
+        pytest.param([as_workbook(SIXTY_CELLS)], SizeLimits(workbook_cells=50), id="workbook"),
+        pytest.param([SIXTY_CELLS, SIXTY_CELLS + 20], SizeLimits(cells=100), id="stacked"),
+        pytest.param([TWENTY_SPECIES], SizeLimits(cells=100), id="widened"),
+    ],
+)
+def test_each_logbook_has_its_own_limits(inputs, limits):
+    with pytest.raises(InputError, match=r"the limit is \d+ cells"):
+        analyse(Logbook(*inputs, limits=limits), recipe())
+    assert len(prepared(*inputs).table.frame) >= 20

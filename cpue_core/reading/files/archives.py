@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 from typing import Any
 
-from cpue_core.reading import limits
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold
 
@@ -29,7 +29,7 @@ def is_workbook_zip(content: bytes) -> bool:
         return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
 
 
-def unpack(name: str, content: bytes, notes: list[str]) -> Iterator[tuple[str, bytes]]:
+def unpack(name: str, content: bytes, notes: list[str], limits: SizeLimits) -> Iterator[tuple[str, bytes]]:
     """The files inside an archive, or the file itself."""
     total = 0
 
@@ -56,8 +56,8 @@ def unpack(name: str, content: bytes, notes: list[str]) -> Iterator[tuple[str, b
             if is_workbook_zip(content):
                 yield name, content
                 return
-            if len(members) > limits.ARCHIVE_MEMBERS:
-                raise InputError(f"{name} holds more than {limits.ARCHIVE_MEMBERS} files. Zip only the logbooks.")
+            if len(members) > limits.archive_members:
+                raise InputError(f"{name} holds more than {limits.archive_members} files. Zip only the logbooks.")
             for member in members:
                 path = PurePosixPath(member.filename)
                 if path.name.startswith((".", "~$")) or "__MACOSX" in path.parts:

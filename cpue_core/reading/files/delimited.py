@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from cpue_core.reading import limits
 from cpue_core.reading.files.cells import TOTAL, Cells
 from cpue_core.reading.files.encoding import as_utf8
 from cpue_core.reading.files.header import ROWS_SEARCHED, column_names, find_header, titles_note
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints
 from cpue_core.support.errors import InputError, Question
@@ -41,7 +41,7 @@ def sections(name: str, content: bytes) -> list[tuple[str, bytes, int]]:
     return parts if len({part[0] for part in parts}) > 1 else [(name, content, 1)]
 
 
-def read_delimited(name: str, content: bytes, reading: Reading, first_row: int = 1) -> Sheet:
+def read_delimited(name: str, content: bytes, reading: Reading, limits: SizeLimits, first_row: int) -> Sheet:
     content, encoding, guessed = as_utf8(name, content, reading.encoding)
     content = content.rstrip(b"\x1a") if content.endswith(b"\x1a") else content
     if b"\0" in content or content.lstrip()[:1] in (b"<", b"{"):
@@ -53,7 +53,9 @@ def read_delimited(name: str, content: bytes, reading: Reading, first_row: int =
     how = f"{encoding} text separated by {SEPARATORS.get(separator, separator)}"
     if separator == " ":
         content, separator = _tabbed(content), "\t"
-    names, header, start = _header(name, content, separator, reading)
+    lines = _head(content)
+    limits.check_shape(name, 0, "".join(lines[:1]).count(separator) + 1)
+    names, header, start = _header(name, lines, separator, reading)
     limits.check_shape(name, content.count(b"\n"), len(names))
     warnings: list[str] = []
     table, rows = _body(name, content, start, names, separator, first_row + header + 1, reading, warnings)
@@ -113,10 +115,8 @@ def _tabbed(content: bytes) -> bytes:
     return out.getvalue().encode()
 
 
-def _header(name: str, content: bytes, separator: str, reading: Reading) -> tuple[list[str], int, int]:
+def _header(name: str, lines: list[str], separator: str, reading: Reading) -> tuple[list[str], int, int]:
     """The column names, the header's row, and the byte at which the records start."""
-    lines = _head(content)
-    limits.check_shape(name, 0, max((line.count(separator) for line in lines[:1]), default=0) + 1)
     reader = _reader(lines, separator)
     rows, ends = [], []
     for row in islice(reader, ROWS_SEARCHED):

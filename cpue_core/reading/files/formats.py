@@ -9,6 +9,7 @@ from cpue_core.reading.files.frames import read_parquet
 from cpue_core.reading.files.r_data import r_frames, read_r_frame
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.workbooks import read_worksheet, worksheets
+from cpue_core.reading.limits import DEFAULT_LIMITS, SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.recipe.section import as_tuple
 from cpue_core.support.errors import InputError, Question
@@ -17,10 +18,12 @@ from cpue_core.support.text import listing, quoted
 ALL_SHEETS = "*"
 
 
-def read_file(name: str, content: bytes, reading: Reading) -> list[Sheet]:
+def read_file(name: str, content: bytes, reading: Reading, limits: SizeLimits = DEFAULT_LIMITS) -> list[Sheet]:
+    sheets: list[Sheet] = []
     notes: list[str] = []
     try:
-        sheets = [sheet for member in unpack(name, content, notes) for sheet in _read_member(*member, reading)]
+        for member in unpack(name, content, notes, limits):
+            sheets += _read_member(*member, reading, limits)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except MemoryError:
@@ -35,19 +38,19 @@ def read_file(name: str, content: bytes, reading: Reading) -> list[Sheet]:
     return sheets
 
 
-def _read_member(name: str, content: bytes, reading: Reading) -> list[Sheet]:
+def _read_member(name: str, content: bytes, reading: Reading, limits: SizeLimits) -> list[Sheet]:
     if content.startswith(b"PAR1"):
-        return [read_parquet(name, content, reading)]
+        return [read_parquet(name, content, reading, limits)]
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        tables = worksheets(name, content)
+        tables = worksheets(name, content, limits)
         chosen = _chosen(name, list(tables), reading)
-        sheets = [read_worksheet(shown, tables[title], content, reading) for title, shown in chosen.items()]
+        sheets = [read_worksheet(shown, tables[title], content, reading, limits) for title, shown in chosen.items()]
     elif re.match(rb"RD[XAB][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n", content):
         tables = r_frames(name, content)
         chosen = _chosen(name, _outermost(tables, reading), reading)
-        sheets = [read_r_frame(shown, tables[title], reading) for title, shown in chosen.items()]
+        sheets = [read_r_frame(shown, tables[title], reading, limits) for title, shown in chosen.items()]
     else:
-        return [read_delimited(part, text, reading, first) for part, text, first in sections(name, content)]
+        return [read_delimited(part, text, reading, limits, first) for part, text, first in sections(name, content)]
     if sheets and len(tables) > 1:
         sheets[0].titles = list(tables)
         if unread := [title for title in tables if title not in chosen]:

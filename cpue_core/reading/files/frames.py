@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cpue_core.reading import limits
 from cpue_core.reading.files.cells import Cells
 from cpue_core.reading.files.header import column_names
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.reading.limits import DEFAULT_LIMITS, SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
@@ -46,7 +46,9 @@ def as_cells(column: pd.Series) -> Cells | Floats:
     return Cells(np.where(codes < 0, len(levels), codes), texts)
 
 
-def read_frame(name: str, frame: pd.DataFrame, reading: Reading, how: str = "a data frame") -> Sheet:
+def read_frame(
+    name: str, frame: pd.DataFrame, reading: Reading, limits: SizeLimits = DEFAULT_LIMITS, how: str = "a data frame"
+) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
     limits.check_shape(name, *frame.shape)
@@ -56,11 +58,11 @@ def read_frame(name: str, frame: pd.DataFrame, reading: Reading, how: str = "a d
     return tidy_sheet(name, columns, np.arange(1, len(frame) + 1), how, reading, assume_point=True)
 
 
-def read_parquet(name: str, content: bytes, reading: Reading) -> Sheet:
+def read_parquet(name: str, content: bytes, reading: Reading, limits: SizeLimits) -> Sheet:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(io.BytesIO(content))
     limits.check_shape(name, file.metadata.num_rows, file.metadata.num_columns)
     groups = (file.metadata.row_group(i) for i in range(file.metadata.num_row_groups))
     limits.check_bytes(name, sum(group.total_byte_size for group in groups), unpacked=True)
-    return read_frame(name, file.read().to_pandas(strings_to_categorical=True), reading, "Parquet")
+    return read_frame(name, file.read().to_pandas(strings_to_categorical=True), reading, limits, "Parquet")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpue_core.reading.files.frames import read_frame
 from cpue_core.reading.files.sheet import Sheet
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
@@ -49,7 +50,7 @@ def r_frames(name: str, content: bytes) -> dict[str, Any]:
     return frames
 
 
-def read_r_frame(name: str, frame: Any, reading: Reading) -> Sheet:
+def read_r_frame(name: str, frame: Any, reading: Reading, limits: SizeLimits) -> Sheet:
     columns: list[pd.Series] = []
     notes: list[str] = []
     skipped: list[str] = []
@@ -73,7 +74,9 @@ def read_r_frame(name: str, frame: Any, reading: Reading) -> Sheet:
         elif np.ma.isMaskedArray(values) or np.ndim(values) > 1:
             values = _filled(values) if np.ma.is_masked(values) else np.ravel(np.asarray(values))
         columns.append(pd.Series(values, name=header))
-    sheet = read_frame(name, pd.concat(columns, axis=1) if columns else pd.DataFrame(), reading, "an R data frame")
+    sheet = read_frame(
+        name, pd.concat(columns, axis=1) if columns else pd.DataFrame(), reading, limits, "an R data frame"
+    )
     sheet.notes += notes
     if skipped:
         sheet.warnings.append(f"In {name}, columns that hold a list or a matrix were not read: {listing(skipped)}.")

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
-from cpue_core.reading import limits
 from cpue_core.reading.files.error_cells import FAILED, column_number, failed_cells
 from cpue_core.reading.files.frames import as_cells, cell_text
 from cpue_core.reading.files.header import ROWS_SEARCHED, column_names, find_header, titles_note
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 
 
-def worksheets(name: str, content: bytes) -> dict[str, Any]:
+def worksheets(name: str, content: bytes, limits: SizeLimits) -> dict[str, Any]:
     """The sheets that hold something like a table."""
     if content.startswith(b"PK"):
-        _check_extent(name, content)
+        _check_extent(name, content, limits)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = {title: workbook.get_sheet_by_name(title) for title in workbook.sheet_names}
     return {title: sheet for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1}
 
 
-def read_worksheet(name: str, worksheet: Any, content: bytes, reading: Reading) -> Sheet:
-    limits.check_shape(name, worksheet.height, worksheet.width, limits.WORKBOOK_CELLS)
+def read_worksheet(name: str, worksheet: Any, content: bytes, reading: Reading, limits: SizeLimits) -> Sheet:
+    limits.check_shape(name, worksheet.height, worksheet.width, is_worksheet=True)
     rows = worksheet.to_python(skip_empty_area=False)
     failed = failed_cells(content, worksheet.name)
     for row, column in failed or ():
@@ -53,7 +53,7 @@ def read_worksheet(name: str, worksheet: Any, content: bytes, reading: Reading) 
     return sheet
 
 
-def _check_extent(name: str, content: bytes) -> None:
+def _check_extent(name: str, content: bytes, limits: SizeLimits) -> None:
     """One stray cell in a far corner would have the reader allocate the whole rectangle."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.namelist():
@@ -62,5 +62,5 @@ def _check_extent(name: str, content: bytes) -> None:
                     found = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', stream.read(4096))
                 if found:
                     columns = column_number(found[1].decode())
-                    if int(found[2]) * columns > limits.WORKBOOK_CELLS:
-                        limits.check_shape(name, int(found[2]), columns, limits.WORKBOOK_CELLS)
+                    if int(found[2]) * columns > limits.workbook_cells:
+                        limits.check_shape(name, int(found[2]), columns, is_worksheet=True)

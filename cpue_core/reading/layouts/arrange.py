@@ -10,6 +10,7 @@ from cpue_core.reading.layouts.long_columns import is_size_class
 from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.catch import Standing
 from cpue_core.reading.roles.headers import is_label
@@ -72,8 +73,8 @@ class _Contents:
     catch: list[str]
 
     @classmethod
-    def of(cls, sheet: Sheet, reading: Reading) -> "_Contents":
-        table, found = stack([sheet], reading), recognise(sheet.frame)
+    def of(cls, sheet: Sheet, reading: Reading, limits: SizeLimits) -> "_Contents":
+        table, found = stack([sheet], reading, limits), recognise(sheet.frame)
         named = [*as_tuple(reading.species_column), *as_tuple(reading.amount_column)]
         if reading.layout == "wide" or named:
             is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
@@ -87,7 +88,7 @@ class _Contents:
         return any(map(is_size_class, self.sheet.frame.columns))
 
 
-def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
+def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Stacks:
     is_alike = len({frozenset(map(fold, sheet.frame.columns)) for sheet in sheets}) == 1
     if reading.files == "join" and is_alike:
         raise InputError(
@@ -95,8 +96,8 @@ def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
             "Add the other table, or remove that key."
         )
     if is_alike or reading.files == "stack":
-        return Stacks(stack(sheets, reading))
-    contents, warnings = _without_strangers([_Contents.of(sheet, reading) for sheet in sheets])
+        return Stacks(stack(sheets, reading, limits))
+    contents, warnings = _without_strangers([_Contents.of(sheet, reading, limits) for sheet in sheets])
     catches = _catch_tables(contents, reading)
     sets = [one for one in contents if not any(one is other for other in catches)]
     if sets and catches:
@@ -104,8 +105,8 @@ def stack_files(sheets: list[Sheet], reading: Reading) -> Stacks:
         lengths = [one for one in catches if one.has_sizes] if not all(one.has_sizes for one in catches) else []
         warnings += [f"{one.sheet.name} is a sample of the catch by size or sex, and was not read." for one in lengths]
         catches = [one for one in catches if not (lengths and one.has_sizes)]
-    stacks = _joined(sets, catches, reading) if sets and catches else None
-    stacks = stacks or Stacks(stack([one.sheet for one in contents], reading))
+    stacks = _joined(sets, catches, reading, limits) if sets and catches else None
+    stacks = stacks or Stacks(stack([one.sheet for one in contents], reading, limits))
     stacks.sets.warnings += warnings
     return stacks
 
@@ -142,7 +143,7 @@ def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents
     return next((chosen for chosen in choices if 0 < len(chosen) < len(contents)), [])
 
 
-def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading) -> Stacks | None:
+def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading, limits: SizeLimits) -> Stacks | None:
     """None if the tables are extracts to be stacked, of which some lack the effort or are in another layout."""
     theirs = {fold(header) for one in catches for header in one.catch}
     own_catch = [header for one in sets for header in one.catch]
@@ -152,7 +153,9 @@ def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading) -
     is_plain = is_plain and all(one.is_long or one.catch for one in catches) and not any(one.is_long for one in sets)
     if not (is_plain or reading.files or any(one.is_long for one in catches) or reading.set_key):
         return None
-    stacks = Stacks(stack([one.sheet for one in sets], reading), stack([one.sheet for one in catches], reading))
+    stacks = Stacks(
+        stack([one.sheet for one in sets], reading, limits), stack([one.sheet for one in catches], reading, limits)
+    )
     if is_plain or reading.files:
         return stacks
     if not _rows_match(stacks, reading):

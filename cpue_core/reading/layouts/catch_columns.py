@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading import limits
 from cpue_core.reading.codes import sentinel_records
 from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.layouts.long_columns import unit_columns
@@ -60,7 +59,7 @@ def with_catches(wide: Table, long: Table, sets: Ints, form: LongForm, reading: 
             f"Of {len(levels):,} species, the {len(kept):,} commonest have a column. Name any other in model.species."
         )
     amounts = _amounts(long.frame, form)
-    limits.check_shape("With a column a species, the logbook", count, len(kept) * max(1, len(form.amounts)))
+    wide.limits.check_shape("With a column a species, the logbook", count, len(kept) * max(1, len(form.amounts)))
     rows_of = pd.Series(codes).groupby(codes).indices
     columns: dict[str, Floats] = {}
     catch: dict[str, tuple[str, ...]] = {}

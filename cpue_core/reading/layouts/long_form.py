@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading import limits
 from cpue_core.reading.doubts import Answer, Doubt, column_answers
 from cpue_core.reading.layouts import long_columns as columns
 from cpue_core.reading.layouts.set_key import continued, full_key, further_ids, named_ids
@@ -279,7 +278,7 @@ class LongFormSearch:
 
     def _only(self, species: list[str], amounts: Sequence[str]) -> tuple[str, ...]:
         names = as_text(self._table.frame[species[0]])
-        if len(names.cat.categories) * max(1, len(amounts)) <= limits.COLUMNS:
+        if len(names.cat.categories) * max(1, len(amounts)) <= self._table.limits.columns:
             return ()
         asked = np.zeros(len(names), bool)
         for header in species:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from cpue_core.reading import limits
 from cpue_core.reading.files.sheet import Sheet
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.species import species_of
@@ -22,7 +22,7 @@ from cpue_core.support.values import as_text, is_text, relabelled
 OVERLAP_ANSWERS = {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"}
 
 
-def stack(sheets: list[Sheet], reading: Reading) -> Table:
+def stack(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Table:
     notes: list[str] = []
     frames, aliases = _aligned(sheets, reading, notes)
     _check_units(sheets, aliases)
@@ -41,6 +41,7 @@ def stack(sheets: list[Sheet], reading: Reading) -> Table:
         absent={header: files for header, files in absent.items() if files},
         aliases=aliases,
         unrecorded={header for sheet in sheets for header in sheet.unrecorded},
+        limits=limits,
         coded=_coded(sheets, aliases),
         notes=notes,
     )
