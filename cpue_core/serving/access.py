@@ -1,4 +1,4 @@
-"""Stands in front of every request: the host must be known, the page our own, and the passphrase given.
+"""Checks every request: its host name must be known, its origin this server, and the passphrase given.
 
 Streamlit checks hosts only for its WebSocket, and its own login needs an outside identity provider.
 """
@@ -17,11 +17,13 @@ from starlette.responses import HTMLResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from cpue_core.serving.room import Room
-from cpue_core.support import capacity
+from cpue_core.support.capacity import Capacity
 
-COOKIE, LOGIN = "cpue_room", "/passphrase"
-LONGEST_FORM = 2_000
-LONGEST_WAIT, GUESSES_A_MINUTE = 60, 60
+COOKIE = "cpue_room"
+LOGIN = "/passphrase"
+LONGEST_FORM = 2_000  # bytes
+LONGEST_WAIT = 60  # seconds
+GUESSES_A_MINUTE = 60
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'",
@@ -53,9 +55,10 @@ class Guesses:
         self._wrong: deque[tuple[float, str]] = deque(maxlen=10 * GUESSES_A_MINUTE)
 
     def wait(self, client: str) -> float:
+        """Return the seconds until this address may guess again."""
         now = self._clock()
-        own = [when for when, who in self._wrong if who == client and now - when < 10 * LONGEST_WAIT]
-        waits = [own[-1] + min(2 ** (len(own) - 1), LONGEST_WAIT) - now] if own else []
+        recent = [when for when, who in self._wrong if who == client and now - when < 10 * LONGEST_WAIT]
+        waits = [recent[-1] + min(2 ** (len(recent) - 1), LONGEST_WAIT) - now] if recent else []
         if len(self._wrong) >= GUESSES_A_MINUTE:
             waits.append(self._wrong[-GUESSES_A_MINUTE][0] + 60 - now)
         return max([0, *waits])
@@ -65,9 +68,14 @@ class Guesses:
 
 
 class AccessControl:
-    def __init__(self, app: ASGIApp, room: Room) -> None:
-        self._app, self._room, self._guesses = app, room, Guesses()
-        self._ticket = secrets.token_urlsafe(32)  # a restart asks everyone again
+    """Middleware that passes a request on to the app, or answers it with a refusal or the passphrase form."""
+
+    def __init__(self, app: ASGIApp, room: Room, capacity: Capacity) -> None:
+        self._app = app
+        self._room = room
+        self._capacity = capacity
+        self._guesses = Guesses()
+        self._token = secrets.token_urlsafe(32)  # a restart asks everyone again
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         answer = None if scope["type"] == "lifespan" else await self._answer(scope, receive)
@@ -79,9 +87,10 @@ class AccessControl:
             await answer(scope, receive, send)
 
     async def _answer(self, scope: Scope, receive: Receive) -> Response | None:
-        """None lets the request through."""
-        request, method = HTTPConnection(scope), scope.get("method")
-        host, origin = request.headers.get("host", "").lower(), request.headers.get("origin", "").lower()
+        """Return the response to send in the app's place, or None to let the request through."""
+        request = HTTPConnection(scope)
+        host = request.headers.get("host", "").lower()
+        origin = request.headers.get("origin", "").lower()
         if not self._room.accepts(_name_in(f"//{host}")):
             return PlainTextResponse("This server does not answer to that name. Start it with --name to add it.", 400)
         # Streamlit would look up this computer's public address to judge another origin.
@@ -90,19 +99,21 @@ class AccessControl:
             return PlainTextResponse("Requests from other sites are refused.", 403)
         if self._room.passphrase is None:
             return None
-        if method == "POST" and scope["path"] == LOGIN:
+        if scope.get("method") == "POST" and scope["path"] == LOGIN:
             return await self._log_in(Request(scope, receive))
-        if not _is_same(request.cookies.get(COOKIE, ""), self._ticket):
+        if not _is_same(request.cookies.get(COOKIE, ""), self._token):
             return _form("", 401)
         size = request.headers.get("content-length", "")
-        if method == "PUT" and size.isdigit() and not capacity.SHARED.has_memory(int(size)):
+        if scope.get("method") == "PUT" and size.isdigit() and not self._capacity.has_memory(int(size)):
             return PlainTextResponse("The server has no memory to spare for this file.", 507)
         return None
 
     async def _log_in(self, request: Request) -> Response:
-        body, client = b"", request.client.host if request.client else ""
+        client = request.client.host if request.client else ""
+        body = b""
         async for chunk in request.stream():
-            if len(body := body + chunk) > LONGEST_FORM:
+            body += chunk
+            if len(body) > LONGEST_FORM:
                 return _form("That is too long for a passphrase.", 413)
         if wait := ceil(self._guesses.wait(client)):
             return _form(f"There were too many wrong passphrases. Wait {wait} s, and try again.", 429)
@@ -111,7 +122,7 @@ class AccessControl:
             self._guesses.failed(client)
             return _form("That is not the passphrase.", 401)
         answer = RedirectResponse("/", 303)
-        answer.set_cookie(COOKIE, self._ticket, secure=self._room.has_tls, httponly=True, samesite="lax")
+        answer.set_cookie(COOKIE, self._token, secure=self._room.has_tls, httponly=True, samesite="lax")
         return answer
 
 

@@ -1,4 +1,4 @@
-"""Runs the dashboard behind its door. Nothing else in the package imports Streamlit."""
+"""Runs the dashboard behind its access control. Nothing else in the package imports Streamlit."""
 
 import sys
 import threading
@@ -8,9 +8,7 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from cpue_core.gam.linalg import one_thread
-from cpue_core.reading import limits
-from cpue_core.serving.room import Room
-from cpue_core.support import capacity
+from cpue_core.serving.room import Resources, Room
 from cpue_core.support.resources import APP
 
 _OPTIONS = {
@@ -31,6 +29,12 @@ _OPTIONS = {
     "theme.light.primaryColor": "#0072B2",
     "theme.dark.primaryColor": "#2B8FCB",
 }
+_resources = Resources()
+
+
+def server_resources() -> Resources:
+    """Return what `serve` made from the room, for a new session. Streamlit cannot give a page any arguments."""
+    return _resources
 
 
 def server_options(room: Room, port: int) -> dict[str, Any]:
@@ -47,6 +51,7 @@ def server_options(room: Room, port: int) -> dict[str, Any]:
 
 
 def serve(room: Room, port: int, open_browser: bool) -> None:
+    global _resources
     import streamlit as st
     from starlette.middleware import Middleware
 
@@ -58,13 +63,9 @@ def serve(room: Room, port: int, open_browser: bool) -> None:
             threading.Thread(target=webbrowser.open, args=[room.url(port)], daemon=True).start()
         yield
 
-    capacity.SHARED.memory = room.memory
-    if room.is_shared or room.max_fits or room.max_memory_gb:
-        capacity.SHARED.jobs = room.fits
-        limits.share_a_server(room.upload_mb * 2**20, room.memory)
+    _resources = room.resources()
+    access_control = Middleware(AccessControl, room=room, capacity=_resources.capacity)
     sys.argv = [str(APP)]  # Streamlit imports the pages from beside the first argument
     # For the whole process, so that the dashboard's threads and `cpue run` round alike to the last digit.
     with one_thread():
-        st.App(APP, middleware=[Middleware(AccessControl, room=room)], lifespan=lifespan).run(
-            config=server_options(room, port)
-        )
+        st.App(APP, middleware=[access_control], lifespan=lifespan).run(config=server_options(room, port))

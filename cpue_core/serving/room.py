@@ -9,7 +9,8 @@ from pathlib import Path
 
 import psutil
 
-from cpue_core.reading import limits
+from cpue_core.reading.limits import SizeLimits
+from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded
 
@@ -31,8 +32,16 @@ def is_loopback(host: str) -> bool:
 
 
 @dataclass(frozen=True)
+class Resources:
+    """What the sessions of one server may use. The defaults suit a user's own computer."""
+
+    limits: SizeLimits = field(default_factory=SizeLimits)
+    capacity: Capacity = field(default_factory=Capacity)
+
+
+@dataclass(frozen=True)
 class Room:
-    """A limit that is None takes its default, which is tighter if the server `is_shared`."""
+    """The settings of a server. A limit that is None takes its default, which is tighter if the server `is_shared`."""
 
     host: str = "127.0.0.1"
     names: tuple[str, ...] = ()
@@ -55,22 +64,25 @@ class Room:
 
     @property
     def upload_mb(self) -> int:
-        return self.max_upload_mb or (200 if self.is_shared else limits.FILE_BYTES // 2**20)
-
-    @property
-    def memory(self) -> int:
-        return int(self.max_memory_gb * 2**30 if self.max_memory_gb else 0.7 * psutil.virtual_memory().total)
-
-    @property
-    def fits(self) -> int:
-        return self.max_fits or max(2, os.cpu_count() or 2)
+        return self.max_upload_mb or (200 if self.is_shared else SizeLimits().file_bytes // 2**20)
 
     @property
     def keep_seconds(self) -> int:
         return 60 * (self.keep_minutes or (30 if self.is_shared else 24 * 60))
 
+    def resources(self) -> Resources:
+        """Make the limits and the capacity. A limit on fits or on memory also means that the cores are shared."""
+        memory = int(self.max_memory_gb * 2**30 if self.max_memory_gb else 0.7 * psutil.virtual_memory().total)
+        if not (self.is_shared or self.max_fits or self.max_memory_gb):
+            return Resources(capacity=Capacity(memory=memory))
+        jobs = self.max_fits or max(2, os.cpu_count() or 2)
+        return Resources(SizeLimits.for_server(self.upload_mb * 2**20, memory), Capacity(jobs, memory, is_shared=True))
+
     def accepts(self, name: str) -> bool:
-        """A hostile page can point a name of its own at this server (DNS rebinding), but it cannot own an address."""
+        """Return whether the server answers to this host name.
+
+        A hostile page can point a name of its own at this server (DNS rebinding), but it cannot own an address.
+        """
         if is_loopback(name) or name in (self.host.lower(), *self.names):
             return True
         return not is_loopback(self.host) and (address_of(name) is not None or name == socket.gethostname().lower())
@@ -115,8 +127,9 @@ class Room:
             raise InputError(
                 f"{self.host} is not an address of this computer. Give one of its own, or 0.0.0.0 for all."
             )
-        for port in filter(is_free, [wanted] if wanted else range(FIRST_PORT, FIRST_PORT + 100)):
-            return port
+        for port in [wanted] if wanted else range(FIRST_PORT, FIRST_PORT + 100):
+            if is_free(port):
+                return port
         raise InputError(
             f"Port {wanted or FIRST_PORT} is in use or not allowed. Stop the program that has it, or give another "
             "with --port."
@@ -126,13 +139,18 @@ class Room:
         if self.behind_proxy:
             return f"https://{self.names[0]}"
         address = address_of(self.host)
-        name = socket.gethostname() if address and address.is_unspecified else self.host
-        name = self.names[0] if self.names else "localhost" if name == "127.0.0.1" else name
-        return f"{'https' if self.certificate else 'http'}://{f'[{name}]' if ':' in name else name}:{port}"
+        if self.names:
+            name = self.names[0]
+        elif address and address.is_unspecified:
+            name = socket.gethostname()
+        else:
+            name = "localhost" if self.host == "127.0.0.1" else self.host
+        scheme = "https" if self.certificate else "http"
+        return f"{scheme}://[{name}]:{port}" if ":" in name else f"{scheme}://{name}:{port}"
 
 
 def read_passphrase(file: Path | None) -> str | None:
-    """Never from an argument, which other users of the computer can see."""
+    """Read it from the file or the environment. Other users of the computer could see an argument."""
     if file is None:
         return os.environ.get(PASSPHRASE_VARIABLE, "").strip() or None
     try:

@@ -9,7 +9,10 @@ import psutil
 
 
 class AtCapacity(Exception):
-    """It is no InputError, which a study would take for a fault of the model, work around, and remember."""
+    """The server has no core or no memory to spare.
+
+    It is not an InputError, which a study would take for a fault of the model, work around, and remember.
+    """
 
 
 def memory_in_use() -> int:
@@ -18,22 +21,21 @@ def memory_in_use() -> int:
 
 @dataclass
 class Capacity:
-    """At most `jobs` run at once, and one for each owner, so that one user never holds every place."""
+    """At most `jobs` run at once, and one for each owner, so that one user never holds every place.
+
+    If it `is_shared`, several users have the same cores, and so no work is done in the background.
+    """
 
     jobs: int | None = None
-    memory: int | None = None
+    memory: int | None = None  # bytes
+    is_shared: bool = False
     patience: float = 60  # seconds
     _running: dict[int, int] = field(default_factory=dict)
     _changed: threading.Condition = field(default_factory=threading.Condition)
 
-    @property
-    def is_shared(self) -> bool:
-        """Whether several users share the cores, so that no work may be done in the background."""
-        return self.jobs is not None
-
     @contextmanager
     def turn(self, owner: object, needs: int) -> Iterator[None]:
-        """Waits for a place, and for the `needs` bytes that the job is expected to take."""
+        """Wait for a place, and for the `needs` bytes that the job is expected to take."""
         if self.jobs is None:
             yield
             return
@@ -52,7 +54,7 @@ class Capacity:
                 self._changed.notify_all()
 
     def _can_start(self, owner: object, needs: int) -> bool:
-        """With nothing running, no memory is about to come free, and it is no use to wait."""
+        """Return whether the wait is over. With nothing running, no memory will come free, so it is over too."""
         has_place = id(owner) not in self._running and len(self._running) < (self.jobs or 0)
         return has_place and (not self._running or self.has_memory(needs))
 
@@ -65,6 +67,3 @@ class Capacity:
                 f"This needs about {max(needs, 2**20) / 2**20:,.0f} MB of memory, which the server cannot spare. "
                 "Nothing was lost. Use fewer records or a smaller model, or try again when others have finished."
             )
-
-
-SHARED = Capacity()

@@ -14,7 +14,7 @@ from functools import cache
 
 import pyarrow as pa
 
-from cpue_core.support import capacity
+from cpue_core.serving.launch import server_resources
 from pages.shared.internals import count_sessions, drop_oldest_absent
 
 SWEEP_SECONDS = 10
@@ -26,11 +26,12 @@ def start_sweeping() -> None:
 
 
 def _sweep() -> None:
+    capacity = server_resources().capacity
     held = 0
     while True:
         time.sleep(SWEEP_SECONDS)
         # Nothing more is dropped until the last one's memory has been given back.
-        is_short = not capacity.SHARED.has_memory((capacity.SHARED.memory or 0) // 5)
+        is_short = not capacity.has_memory((capacity.memory or 0) // 5)
         if is_short and drop_oldest_absent():
             _release()
         if (count := count_sessions()) is None:

@@ -1,15 +1,24 @@
-"""The only use of Streamlit's private parts. Where a release has changed them, each function does nothing.
+"""The only use of the private parts of Streamlit and its server, Starlette.
 
-The cost is then memory alone: an upload's second copy stays until its session ends, and an expired
-session stays until another one connects.
+Where a release has changed Streamlit's, each function does nothing. The cost is then memory alone: an upload's
+second copy stays until its session ends, and an expired session stays until another one connects. A change in
+Starlette's could put uploads on the disk, which tests/pages/test_internals.py would show.
 """
 
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
+from starlette.formparsers import MultiPartParser
+
 PATIENCE = 60  # seconds to wait for the server's own thread
+
+
+def keep_uploads_in_memory() -> None:
+    """Stop Starlette from writing an upload of more than 1 MB to a temporary file."""
+    MultiPartParser.spool_max_size = sys.maxsize
 
 
 def forget_uploads(files: Iterable[Any]) -> None:
@@ -23,7 +32,7 @@ def forget_uploads(files: Iterable[Any]) -> None:
 
 
 def count_sessions() -> int | None:
-    """The sessions held, or None if that is unknown. Counting them is what makes the expired ones go."""
+    """Return the number of sessions held, or None if that is unknown. Counting drops the expired ones."""
     return _ask_server(lambda manager: len(manager._session_storage._cache) + manager.num_active_sessions())
 
 
@@ -37,7 +46,7 @@ def drop_oldest_absent() -> bool:
 
 
 def _ask_server(question: Callable[[Any], int]) -> int | None:
-    """A question about the sessions must run on the server's own thread."""
+    """Return the answer to a question about the sessions, which must run on the server's own thread."""
 
     def ask() -> None:
         try:

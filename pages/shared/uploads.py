@@ -4,24 +4,20 @@ from collections.abc import Callable
 from typing import Any
 
 import streamlit as st
-from starlette.formparsers import MultiPartParser
 
-from cpue_core.reading import limits
 from cpue_core.support.text import listing
 from cpue_core.update.saved import read_settings
-from pages.shared.internals import forget_uploads
+from pages.shared.internals import forget_uploads, keep_uploads_in_memory
 from pages.shared.saving import open_analysis
 from pages.shared.widgets import plain
 from pages.shared.workspace import Workspace, workspace
-
-# Or an upload over 1 MB would pass through a temporary file.
-MultiPartParser.spool_max_size = 2 * limits.FILE_BYTES
 
 Files = list[tuple[str, bytes]]
 
 
 def uploader(label: str, name: str, receive: Callable[[Files], None], several: bool = False, **options: Any) -> None:
     """A drop zone that empties itself, since Streamlit's own list of files does not survive a change of page."""
+    keep_uploads_in_memory()
     turn = st.session_state.setdefault(f"{name} turn", 0)
     key = f"{name} {turn}"
 

@@ -26,8 +26,9 @@ from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum, source_of, sources
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
+from cpue_core.serving.launch import server_resources
+from cpue_core.serving.room import Resources
 from cpue_core.simulate.papers import EXAMPLES, Example
-from cpue_core.support import capacity
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
@@ -58,6 +59,7 @@ def stored(default: Any, kind: Any) -> Any:
 class Workspace:
     """The recipe is the only truth: widgets show it and edit it, so settings survive any change of page."""
 
+    resources: Resources = field(default_factory=Resources)
     logbook: Logbook | None = None
     grid: Source | None = None
     example: Example | None = stored(None, _StoredExample)
@@ -135,7 +137,7 @@ class Workspace:
 
     def open_files(self, files: Sequence[tuple[str, bytes]], adding: bool = False) -> None:
         earlier = [(s.name, s.content) for s in sources(self.logbook)] if adding and self.logbook else []
-        self._open(Logbook(*earlier, *files, capacity=capacity.SHARED))
+        self._open(Logbook(*earlier, *files, limits=self.resources.limits, capacity=self.resources.capacity))
         if not adding and not self.own_recipe and (self.example or not self.chosen):
             self.start_afresh()
             self._new_work()
@@ -153,10 +155,10 @@ class Workspace:
         left = (
             [(s.name, s.content) for i, s in enumerate(sources(self.logbook)) if i != position] if self.logbook else []
         )
-        self._open(Logbook(*left, capacity=capacity.SHARED) if left else None)
+        self._open(Logbook(*left, limits=self.resources.limits, capacity=self.resources.capacity) if left else None)
 
     def open_example(self, example: Example) -> None:
-        self._open(Logbook(example.logbook, capacity=capacity.SHARED))
+        self._open(Logbook(example.logbook, limits=self.resources.limits, capacity=self.resources.capacity))
         self.use(Recipe.load(example.recipe))
         self.example, self.own_recipe, self.grid = example, False, None
         self._new_work()
@@ -313,5 +315,5 @@ _STORED = {entry.name: entry.metadata["stored"] for entry in fields(Workspace) i
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        st.session_state["workspace"] = Workspace()
+        st.session_state["workspace"] = Workspace(server_resources())
     return st.session_state["workspace"]

@@ -1,17 +1,43 @@
 """Streamlit's private parts: they are as we expect today, and a change in them breaks nothing."""
 
 import asyncio
+import tempfile
 from types import SimpleNamespace
 
+from starlette.formparsers import MultiPartParser
+from starlette.requests import Request
 from streamlit import runtime
 from streamlit.runtime import scriptrunner
 from streamlit.runtime.memory_media_file_storage import MemoryMediaFileStorage
 from streamlit.runtime.memory_session_storage import MemorySessionStorage
 from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.uploaded_file_manager import UploadedFileRec
+from streamlit.testing.v1 import AppTest
 
 from pages.shared import internals
 from tests.helpers import ROOT, awaited
+
+
+def test_a_large_upload_stays_in_memory_once_a_page_has_offered_to_take_it(monkeypatch):
+    content, files_made, temporary_file = bytes(20 * 2**20), [], tempfile.TemporaryFile
+
+    async def receive():
+        head = b'--edge\r\nContent-Disposition: form-data; name="file"; filename="sets.csv"\r\n\r\n'
+        return {"type": "http.request", "body": head + content + b"\r\n--edge--\r\n"}
+
+    async def upload():
+        """As Streamlit's route for uploads reads it."""
+        scope = {"type": "http", "headers": [(b"content-type", b"multipart/form-data; boundary=edge")]}
+        async with Request(scope, receive).form() as form:
+            return await form["file"].read()
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **options: files_made.append(1) or temporary_file(**options))
+    monkeypatch.setattr(MultiPartParser, "spool_max_size", 2**20)  # Starlette's own, whichever test ran before
+    assert awaited(upload()) == content
+    assert len(files_made) == 1, "this test can no longer see an upload reach the disk"
+    AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
+    assert awaited(upload()) == content
+    assert len(files_made) == 1
 
 
 def test_sessions_are_counted_on_a_running_server(monkeypatch):

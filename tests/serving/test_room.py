@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from typer.testing import CliRunner
 
-from cpue_core import InputError, Logbook, analyse, cli
-from cpue_core.reading import limits
+from cpue_core import Logbook, analyse, cli
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.serving.access import COOKIE, GUESSES_A_MINUTE, LOGIN, AccessControl, Guesses
 from cpue_core.serving.launch import server_options
 from cpue_core.serving.room import Room, read_passphrase
@@ -50,7 +50,7 @@ def test_a_local_logbook_outlasts_a_night_and_a_rooms_limits_are_tighter():
     assert (local["server.maxUploadSize"], shared["server.maxUploadSize"]) == (4096, 200)
 
 
-def knock(door, path="/", method="GET", body=b"", **headers):
+def respond(access, path="/", method="GET", body=b"", **headers):
     """The status and headers of the answer to a request that is made in memory. The app behind answers 200."""
     sent = []
 
@@ -65,7 +65,7 @@ def knock(door, path="/", method="GET", body=b"", **headers):
         for key, value in ({"host": "localhost:8501"} | headers).items()
     ]
     scope = {"type": "http", "method": method} if method else {"type": "websocket"}
-    awaited(door(scope | {"path": path, "headers": headers, "client": ("127.0.0.1", 1)}, receive, send))
+    awaited(access(scope | {"path": path, "headers": headers, "client": ("127.0.0.1", 1)}, receive, send))
     return sent[0].get("status", 403), dict(sent[0].get("headers", []))
 
 
@@ -75,9 +75,9 @@ async def behind(scope, receive, send):
 
 @pytest.mark.parametrize("method", ["GET", "PUT", None])
 def test_other_hosts_and_origins_never_reach_the_app(method):
-    local = AccessControl(behind, Room())
+    local = AccessControl(behind, Room(), Capacity())
     for headers in ({}, {"host": "127.0.0.1:9000", "origin": "http://127.0.0.1:9000"}, {"host": "[::1]:8501"}):
-        assert knock(local, method=method, **headers)[0] == 200
+        assert respond(local, method=method, **headers)[0] == 200
     for headers in (
         {"host": "other.example:8501"},
         {"host": "localhost.other.example"},
@@ -86,36 +86,37 @@ def test_other_hosts_and_origins_never_reach_the_app(method):
         {"origin": "http://localhost:9000"},
         {"origin": "null"},
     ):
-        assert knock(local, method=method, **headers)[0] in (400, 403), headers
+        assert respond(local, method=method, **headers)[0] in (400, 403), headers
 
 
-def test_nothing_is_reachable_before_the_passphrase(monkeypatch):
-    door = AccessControl(behind, PROXIED)
+def test_nothing_is_reachable_before_the_passphrase():
+    access = AccessControl(behind, PROXIED, Capacity(memory=2**40))
     requests = [("/", "GET"), ("/media/a.csv", "GET"), ("/_stcore/upload_file/a/b", "PUT"), ("/_stcore/stream", None)]
     for cookie in ("", f"{COOKIE}=guess", f"{COOKIE}={PASSPHRASE}"):
-        assert [knock(door, *request, cookie=cookie)[0] for request in requests] == [401, 401, 401, 403]
-    status, headers = knock(door, LOGIN, "POST", f"passphrase={PASSPHRASE}".encode())
+        assert [respond(access, *request, cookie=cookie)[0] for request in requests] == [401, 401, 401, 403]
+    status, headers = respond(access, LOGIN, "POST", f"passphrase={PASSPHRASE}".encode())
     cookie, *flags = headers[b"set-cookie"].decode().split("; ")
     assert (status, {"HttpOnly", "Secure"} <= set(flags)) == (303, True)
-    assert [knock(door, *request, cookie=cookie, origin="https://cpue.example")[0] for request in requests] == [200] * 4
-    assert knock(door, cookie=cookie, host="other.example")[0] == 400
-    assert knock(AccessControl(behind, PROXIED), cookie=cookie)[0] == 401
-    monkeypatch.setattr(capacity, "SHARED", Capacity(memory=2**40))
-    assert knock(door, *requests[2], cookie=cookie, content_length=str(2**40))[0] == 507
+    assert [respond(access, *request, cookie=cookie, origin="https://cpue.example")[0] for request in requests] == [
+        200
+    ] * 4
+    assert respond(access, cookie=cookie, host="other.example")[0] == 400
+    assert respond(AccessControl(behind, PROXIED, Capacity(memory=2**40)), cookie=cookie)[0] == 401
+    assert respond(access, *requests[2], cookie=cookie, content_length=str(2**40))[0] == 507
 
 
 def test_guesses_are_slowed():
-    door, now = AccessControl(behind, PROXIED), [0.0]
-    door._guesses = guesses = Guesses(lambda: now[0])
+    access, now = AccessControl(behind, PROXIED, Capacity(memory=2**40)), [0.0]
+    access._guesses = guesses = Guesses(lambda: now[0])
     right, waits = f"passphrase={PASSPHRASE}".encode(), []
     for _ in range(8):
-        assert knock(door, LOGIN, "POST", b"passphrase=wrong")[0] == 401
-        assert knock(door, LOGIN, "POST", right)[0] == 429
+        assert respond(access, LOGIN, "POST", b"passphrase=wrong")[0] == 401
+        assert respond(access, LOGIN, "POST", right)[0] == 429
         waits.append(guesses.wait("127.0.0.1"))
         now[0] += waits[-1]
     assert (waits, guesses.wait("another")) == ([1, 2, 4, 8, 16, 32, 60, 60], 0)
-    assert knock(door, LOGIN, "POST", right * 200)[0] == 413
-    assert knock(door, LOGIN, "POST", right)[0] == 303
+    assert respond(access, LOGIN, "POST", right * 200)[0] == 413
+    assert respond(access, LOGIN, "POST", right)[0] == 303
     for client in range(GUESSES_A_MINUTE):
         guesses.failed(str(client))
     assert guesses.wait("another") == 60
@@ -149,11 +150,10 @@ def test_a_fit_beyond_the_memory_is_refused_and_not_remembered(sets, monkeypatch
     )
 
 
-def test_one_logbook_gets_a_quarter_of_a_shared_server(sets, monkeypatch):
-    for name in ("FILE_BYTES", "UNPACKED_BYTES", "CELLS", "WORKBOOK_CELLS"):
-        monkeypatch.setattr(limits, name, getattr(limits, name))
-    limits.share_a_server(2**20, 160_000)
-    with pytest.raises(InputError, match="limit is 1,000 cells"):
-        analyse(("sets.csv", sets.to_csv().encode()), recipe())
-    with pytest.raises(InputError, match="more than 1 MB"):
-        Logbook(("large.csv", bytes(2**21)))
+@pytest.mark.parametrize("room", [PROXIED, Room(max_fits=3), Room(max_memory_gb=1)])
+def test_only_a_room_or_a_server_with_limits_shares_its_cores(room):
+    local, shared = Room().resources(), room.resources()
+    assert (local.capacity.is_shared, local.capacity.jobs, local.limits) == (False, None, SizeLimits())
+    assert shared.capacity.is_shared
+    assert shared.capacity.jobs >= 2
+    assert shared.limits.cells <= shared.capacity.memory / 4 / 40

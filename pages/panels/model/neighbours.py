@@ -5,7 +5,6 @@ from contextlib import suppress
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.choice import time_terms
-from cpue_core.support import capacity
 from cpue_core.support.errors import InputError
 from pages.shared.workspace import Workspace
 
@@ -23,7 +22,7 @@ def fit_neighbours(space: Workspace, run: Run) -> None:
     """Any click stops this at the fit's next step. Large fits, and a shared server's cores, are left alone."""
     recipe = run.data.given
     ready = space.kept["ready"] = {recipe: run}
-    if recipe.model.field or len(run.sample.catches.catch) > MOST_RECORDS or capacity.SHARED.jobs:
+    if recipe.model.field or len(run.sample.catches.catch) > MOST_RECORDS or space.resources.capacity.is_shared:
         return
     switches = space.switchboard()
     terms = [term for term in switches.terms if term not in time_terms(run) and not is_dependence_term(term)]
