@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 import cpue_core
 from cpue_core import Logbook
 from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline import preparation
+from cpue_core.pipeline import stages
 from cpue_core.pipeline.run import Run
 from cpue_core.support.cache import Cache
 from tests.helpers import ROOT, SIMULATED, YEAR, recipe, term
@@ -81,7 +81,7 @@ def test_no_page_imports_another_pages_panels():
 
 def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
     slow, reading, finish = Logbook(sets), threading.Event(), threading.Event()
-    read_stacks = preparation.read_stacks
+    read_stacks = stages.read_stacks
 
     def held_up(logbook, settings):
         if logbook is slow:
@@ -89,7 +89,7 @@ def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
             assert finish.wait(60), "the other logbook waited for this one"
         return read_stacks(logbook, settings)
 
-    monkeypatch.setattr(preparation, "read_stacks", held_up)
+    monkeypatch.setattr(stages, "read_stacks", held_up)
     with ThreadPoolExecutor() as pool:
         first = pool.submit(Run, slow, recipe())
         reading.wait()
@@ -116,8 +116,8 @@ def test_every_thread_can_limit_blas_and_the_last_to_finish_restores_it():
 
 def test_targeting_is_clustered_only_for_a_model_that_uses_it(sets, monkeypatch):
     logbook, tactic, clustered = Logbook(sets), term("factor", "targeting"), []
-    cluster = preparation.cluster
-    monkeypatch.setattr(preparation, "cluster", lambda *given: clustered.append(given) or cluster(*given))
+    cluster = stages.cluster
+    monkeypatch.setattr(stages, "cluster", lambda *given: clustered.append(given) or cluster(*given))
     for count in (2, 3):
         settings = {"method": "kmeans", "species": ["SWO_kg", "YFT_kg"], "clusters": count}
         Run(logbook, recipe(targeting=settings))

@@ -9,14 +9,16 @@ from scipy import spatial
 
 from cpue_core.geo.grid import on_globe
 from cpue_core.geo.outline import MOST_CELLS, outline_cells
-from cpue_core.logbook.dataset import missing_column
+from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.records import Records, level_label
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Coded, Complete
 from cpue_core.reading.files.formats import read_file
 from cpue_core.reading.files.frames import read_frame
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.logbook import Source
 from cpue_core.reading.positions import read_position
 from cpue_core.reading.roles.recognise import recognise
@@ -32,96 +34,91 @@ _AREA = re.compile(r"^(?!.*\b(id|code|name|no|sub|fao|ices|stat|stock)\b).*\bare
 NEAR_KM = 150.0  # a cell is far from the records beyond this, or beyond a fifth of their extent if that is more
 
 
-@step("sample", "recipe.model.time_step", "recipe.model.covariates", "recipe.index.cell_size")
 def grid_of(data: Preparation, source: Source) -> Grid:
-    records, name = data.sample.catches.records, source.name
+    """Return the grid in a file, as it applies to the records and the time step of a recipe."""
+    return read_grid(data.complete, source, data.recipe.model.time_step, data.recipe.index.cell_size)
+
+
+@remembered(keep=4)
+def read_grid(complete: Complete, source: Source, time_step: str, cell_size: float) -> Grid:
+    coded, name = complete.caught.coded, source.name
+    dataset = coded.selection.dataset
+    records = complete.sample.catches.records
     if "lon" not in records or "lat" not in records:
         raise missing_column("lon", "The prediction grid", records.names)
-    frame = _read(source, data.recipe.index.cell_size)
-    area = _take_area(data, frame, name)
+    frame = _read(source, cell_size, complete.logbook.limits)
+    area = _take_area(dataset, frame, name)
     if area is not None:
-        frame, area = frame[area > 0].reset_index(drop=True), area[area > 0]
-    frame = _with_own_names(data, frame, name)
+        frame = frame[area > 0].reset_index(drop=True)
+        area = area[area > 0]
+    frame = _with_logbook_names(dataset, frame, name)
     frame["lon"] += 360 * np.round((np.nanmedian(records.numbers("lon")) - frame["lon"]) / 360)
-    frame = _coded(data, _with_derived(data, frame))
-    cells, first = combine([frame["lon"].round(8), frame["lat"].round(8)])
-    if len(first) > MOST_CELLS:
-        raise InputError(
-            f"The grid {name} has {len(first):,} cells, and the limit is {MOST_CELLS:,}. Use larger cells."
-        )
-    rows = _rows_by_time(data, frame, cells, name)
-    if area is not None and not np.allclose(area[rows], area[rows[0]], 1e-6):
-        raise InputError(f"In the grid {name}, a cell's area differs between years. Give each cell one area.")
-    columns = {column: np.asarray(frame[column])[rows] for column in frame if column not in ("year", "quarter")}
-    changing = {
-        column: pd.DataFrame(own) for column, own in columns.items() if not pd.DataFrame(own).nunique().eq(1).all()
-    }
-    lasting = pd.DataFrame(
-        {column: own[0] for column, own in columns.items() if column not in changing or column in ("lon", "lat")}
-    )
-    lasting = lasting.astype({column: "category" for column in lasting if is_text(frame[column])})
-    changing = {column: own for column, own in changing.items() if column not in lasting}
-    places, area = (
-        on_globe(lasting["lon"].to_numpy(), lasting["lat"].to_numpy()),
-        None if area is None else area[rows[0]],
-    )
-    size, warnings = _size(lasting, data.recipe.index.cell_size), _far_cells(records, places, area, name)
+    _add_derived_and_codes(coded, frame)
+    rows = _rows_by_time(frame, records.levels(time_step).to_numpy(float), time_step, name)
+    if area is not None:
+        if not np.allclose(area[rows], area[rows[0]], 1e-6):
+            raise InputError(f"In the grid {name}, a cell's area differs between years. Give each cell one area.")
+        area = area[rows[0]]
+    cells, changing = _lasting_and_changing(frame, rows)
+    places = on_globe(cells["lon"].to_numpy(), cells["lat"].to_numpy())
+    size = _size(cells, cell_size)
+    warnings = _far_cells(records, places, area, name)
     if area is None and _are_uneven(places):
         warnings.append(
             f"The grid {name} gives no areas, so every cell has equal weight, although the cells seem to differ in "
             "size. Add a column called area_km2."
         )
-    return Grid(
-        name,
-        source.sha256,
-        lasting,
-        changing,
-        area,
-        size,
-        _is_outline(source),
-        _nearest(data, lasting, places, size),
-        tuple(warnings),
-    )
+    nearest = _nearest(dataset.records, cells, places, size)
+    return Grid(name, source.sha256, cells, changing, area, size, _is_outline(source), nearest, tuple(warnings))
+
+
+def _lasting_and_changing(frame: pd.DataFrame, rows: Ints) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return the columns that never change, by cell, and each of the others by time step and cell."""
+    lasting, changing = pd.DataFrame(), {}
+    for column in frame.columns.drop(["year", "quarter"], errors="ignore"):
+        values = np.asarray(frame[column])[rows]
+        if column in ("lon", "lat") or pd.DataFrame(values).nunique().eq(1).all():
+            lasting[column] = pd.Series(values[0], dtype="category" if is_text(frame[column]) else None)
+        else:
+            changing[column] = pd.DataFrame(values)
+    return lasting, changing
 
 
 def _is_outline(source: Source) -> bool:
     return isinstance(source.content, bytes) and source.content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
 
 
-def _read(source: Source, cell_size: float) -> pd.DataFrame:
-    content = source.content
-    if isinstance(content, bytes) and _is_outline(source):
-        return outline_cells(source.name, content, cell_size)
+def _read(source: Source, cell_size: float, limits: SizeLimits) -> pd.DataFrame:
+    name, content = source.name, source.content
     try:
-        sheets = (
-            read_file(source.name, content, Reading())
-            if isinstance(content, bytes)
-            else [read_frame(source.name, content, Reading())]
-        )
+        if not isinstance(content, bytes):
+            return read_frame(name, content, Reading(), limits).frame.copy()
+        if _is_outline(source):
+            return outline_cells(name, content, cell_size)
+        return read_file(name, content, Reading(), limits)[0].frame.copy()
     except Question as question:
         raise InputError(f"{question.question} Save the grid as one CSV table, with a decimal point.") from None
-    return sheets[0].frame.copy()
 
 
-def _take_area(data: Preparation, frame: pd.DataFrame, name: str) -> Floats | None:
-    """The cells' areas, unless that column holds the codes of the logbook's own areas."""
-    records = data.dataset.records
+def _take_area(dataset: Dataset, frame: pd.DataFrame, name: str) -> Floats | None:
+    """Remove and return the column of the cells' areas, unless it holds the codes of the logbook's areas."""
 
-    def holds_codes(header: str) -> bool:
-        own = data.dataset.column(header)
-        return own in records and frame[header].isin(records.levels(own)).mean() > 0.5
+    def is_area(header: str) -> bool:
+        if not (_AREA.search(" ".join(words(header))) and is_numeric(frame[header])):
+            return False
+        column = dataset.column(header)
+        return column not in dataset.records or frame[header].isin(dataset.records.levels(column)).mean() <= 0.5
 
-    found = [
-        h for h in frame.columns if _AREA.search(" ".join(words(h))) and is_numeric(frame[h]) and not holds_codes(h)
-    ]
-    found = [header for key in _AREAS for header in found if fold(header) == key][:1] or found
-    if not found:
+    headers = list(filter(is_area, frame.columns))
+    usual = [header for key in _AREAS for header in headers if fold(header) == key]
+    headers = usual[:1] or headers
+    if not headers:
         return None
-    if len(found) > 1:
+    if len(headers) > 1:
         raise InputError(
-            f"In the grid {name}, {listing(map(quoted, found))} could each be the cells' area. Rename one to area_km2."
+            f"In the grid {name}, {listing(map(quoted, headers))} could each be the cells' area. Rename one to area_km2."
         )
-    header = found[0]
+    header = headers[0]
     area = as_numbers(frame.pop(header))
     if not (area >= 0).all() or not area.any():
         raise InputError(
@@ -130,16 +127,16 @@ def _take_area(data: Preparation, frame: pd.DataFrame, name: str) -> Floats | No
     return area
 
 
-def _with_own_names(data: Preparation, frame: pd.DataFrame, name: str) -> pd.DataFrame:
+def _with_logbook_names(dataset: Dataset, frame: pd.DataFrame, name: str) -> pd.DataFrame:
     roles = recognise(frame, {"effort": ""}, catch=()).roles
     if not {"lon", "lat"} <= roles.keys():
         raise InputError(
             f"The grid {name} needs the columns lon and lat, in degrees. It has {listing(frame.columns, 20)}."
         )
-    names = {header: data.dataset.column(header) for header in frame.columns}
-    names = {header: own for header, own in names.items() if own not in ("lon", "lat")}
+    names = {header: dataset.column(header) for header in frame.columns}
+    names = {header: column for header, column in names.items() if column not in ("lon", "lat")}
     names |= {header: role for role, header in roles.items() if role in ("lon", "lat", "year", "quarter")}
-    frame = pd.DataFrame({own: frame[header] for header, own in names.items()})
+    frame = pd.DataFrame({column: frame[header] for header, column in names.items()})
     for axis in ("lon", "lat"):
         frame[axis] = read_position(axis, frame[axis], None, None)
         if lost := int(frame[axis].isna().sum()):
@@ -149,46 +146,45 @@ def _with_own_names(data: Preparation, frame: pd.DataFrame, name: str) -> pd.Dat
     return frame
 
 
-def _with_derived(data: Preparation, frame: pd.DataFrame) -> pd.DataFrame:
-    """Areas, cells and bins are made for the grid as for the logbook, as far as it has their columns."""
-    for rule in data.recipe.derived:
+def _add_derived_and_codes(coded: Coded, frame: pd.DataFrame) -> None:
+    """Give the grid the logbook's areas, cells and bins, as far as it has their columns, and the logbook's codes."""
+    for rule in coded.filtered.derived:
         if rule.name not in frame and not isinstance(rule, Sum):
             with suppress(InputError):
-                frame[rule.name] = derive(data.dataset, [rule], Records(dict(frame)))[rule.name]
-    return frame
-
-
-def _coded(data: Preparation, frame: pd.DataFrame) -> pd.DataFrame:
-    """With the codes that protection gave to the logbook's levels."""
-    for name in set(data.protection.coded if data.protection else ()).intersection(frame.columns):
+                frame[rule.name] = derive(coded.selection.dataset, [rule], Records(dict(frame)))[rule.name]
+    for name in set(coded.protection.coded if coded.protection else ()).intersection(frame.columns):
         column = as_text(frame[name])
-        shown = [(level, data.codebook.of(name, level)) for level in column.cat.categories]
+        shown = [(level, coded.codebook.of(name, level)) for level in column.cat.categories]
         levels = [level if code == WITHHELD else str(code) for level, code in shown]
         frame[name] = relabelled(column.cat.codes.to_numpy(), levels, sort=False)
-    return frame
 
 
-def _rows_by_time(data: Preparation, frame: pd.DataFrame, cells: Ints, name: str) -> Ints:
-    """The grid's row for each time step and cell. With no year column, one row of them serves every step."""
-    time, count = data.recipe.model.time_step, cells.max() + 1
-    steps = data.sample.catches.records.levels(time).to_numpy(float)
+def _rows_by_time(frame: pd.DataFrame, steps: Floats, time: str, name: str) -> Ints:
+    """Return the grid's row for each time step and cell. With no year column, one row serves every step."""
+    cells, first = combine([frame["lon"].round(8), frame["lat"].round(8)])
+    count = len(first)
+    if count > MOST_CELLS:
+        raise InputError(f"The grid {name} has {count:,} cells, and the limit is {MOST_CELLS:,}. Use larger cells.")
     if time == "year" and "quarter" in frame:
         raise InputError(
             f"The grid {name} has quarters, but the index is annual. Give one row for each cell and year, or use "
             "year_quarter as the time step."
         )
-    own = np.zeros(len(frame))
-    if "year" in frame:
-        own = as_numbers(frame["year"]) + ((as_numbers(frame["quarter"]) - 1) / 4 if "quarter" in frame else 0)
-    wanted = np.zeros(1) if "year" not in frame else steps if "quarter" in frame else np.floor(steps)
-    if repeated := int(pd.DataFrame({"cell": cells, "time": own}).duplicated().sum()):
+    if "year" not in frame:
+        times, wanted = np.zeros(len(frame)), np.zeros(1)
+    elif "quarter" in frame:
+        times, wanted = as_numbers(frame["year"]) + (as_numbers(frame["quarter"]) - 1) / 4, steps
+    else:
+        times, wanted = as_numbers(frame["year"]), np.floor(steps)
+    if repeated := int(pd.DataFrame({"cell": cells, "time": times}).duplicated().sum()):
         raise InputError(
             f"The grid {name} gives a position again on {count_of(repeated, 'row')}. Give each cell once, or once "
             "for each year."
         )
-    rows = pd.MultiIndex.from_arrays([own, cells]).get_indexer(pd.MultiIndex.from_product([wanted, range(count)]))
+    rows = pd.MultiIndex.from_arrays([times, cells]).get_indexer(pd.MultiIndex.from_product([wanted, range(count)]))
     rows = rows.reshape(len(wanted), count)
-    if (lacking := (rows < 0).any(axis=1)).any():
+    lacking = (rows < 0).any(axis=1)
+    if lacking.any():
         raise InputError(
             f"The grid {name} lacks some or all of its cells in "
             f"{listing(level_label(time, float(s)) for s in steps[lacking])}. "
@@ -198,7 +194,7 @@ def _rows_by_time(data: Preparation, frame: pd.DataFrame, cells: Ints, name: str
 
 
 def _size(cells: pd.DataFrame, otherwise: float) -> float:
-    """The median distance in degrees between neighbouring cells."""
+    """Return the median distance in degrees between neighbouring cells."""
     points = cells[["lon", "lat"]].to_numpy()
     return float(np.median(spatial.KDTree(points).query(points, 2)[0][:, 1]).round(6)) if len(points) > 1 else otherwise
 
@@ -212,30 +208,30 @@ def _are_uneven(places: Floats) -> bool:
     return bool(high > 1.1 * low)
 
 
-def _nearest(data: Preparation, cells: pd.DataFrame, places: Floats, size: float) -> Ints:
-    """A position on an edge belongs to the cell to its north or east, as on the maps of the records."""
-    lon, lat = (data.dataset.records.numbers(axis) for axis in ("lon", "lat"))
-    known, nearest = np.isfinite(lon + lat), np.full(len(lon), -1)
+def _nearest(records: Records, cells: pd.DataFrame, places: Floats, size: float) -> Ints:
+    """Return each record's cell, or -1. One on an edge belongs to the cell to its north or east, as on the maps."""
+    lon, lat = records.numbers("lon"), records.numbers("lat")
+    known = np.isfinite(lon + lat)
+    nearest = np.full(len(lon), -1)
     lon, lat = lon[known], lat[known]
     is_inside = spatial.KDTree(places).query(on_globe(lon, lat))[0] < 80 * size  # half a diagonal, in kilometres
-    found = spatial.KDTree(cells[["lon", "lat"]]).query(np.column_stack([lon, lat]) + 1e-7)[1]
-    nearest[known] = np.where(is_inside, found, -1)
+    closest = spatial.KDTree(cells[["lon", "lat"]]).query(np.column_stack([lon, lat]) + 1e-7)[1]
+    nearest[known] = np.where(is_inside, closest, -1)
     return nearest
 
 
 def _far_cells(records: Records, places: Floats, area: Floats | None, name: str) -> list[str]:
+    """Return a warning if some of the grid is far from any record, and refuse a grid of which most is."""
     located = records.take(records.located())
     first = combine([located.numbers("lon").round(2), located.numbers("lat").round(2)])[1]
     fished = on_globe(located.numbers("lon")[first], located.numbers("lat")[first])
     limit = max(NEAR_KM, float(np.linalg.norm(np.ptp(fished, axis=0))) / 5)
     share = float(np.average(spatial.KDTree(fished).query(places)[0] > limit, weights=area))
-    found = f"{share:.0%} of the grid {name} lies over {limit:,.0f} km from any record"
+    finding = f"{share:.0%} of the grid {name} lies over {limit:,.0f} km from any record"
     if share > 0.5:
         raise InputError(
-            f"{found}. Check the signs and the order of its lon and lat, or cut it to the area that was fished."
+            f"{finding}. Check the signs and the order of its lon and lat, or cut it to the area that was fished."
         )
-    return (
-        [f"{found}, so the index there is an extrapolation. Compare with a grid of the fished area."]
-        if share > 0.02
-        else []
-    )
+    if share > 0.02:
+        return [f"{finding}, so the index there is an extrapolation. Compare with a grid of the fished area."]
+    return []

@@ -1,158 +1,56 @@
-"""From a logbook to the records that a model fits: files, roles, filters, targeting, sample."""
+"""A recipe applied to a logbook, up to the records that its model fits."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import TypeVar
+from copy import copy
+from typing import Self, TypeVar, TypeVarTuple
 
-from cpue_core.confidentiality.codebook import Codebook, ColumnCodes, column_codes
+from cpue_core.confidentiality.codebook import Codebook, ColumnCodes
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
-from cpue_core.confidentiality.rule import Rule
-from cpue_core.index.fitting import ColumnKey, FitCache, Fitter
 from cpue_core.index.reference import needed_columns
-from cpue_core.logbook.dataset import Dataset, identify, missing_column
-from cpue_core.logbook.grid import Grid
+from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.selection import Selection, select
-from cpue_core.pipeline.protection import Protection, coded_selection, rule_of
+from cpue_core.logbook.selection import Selection
+from cpue_core.logbook.summaries import Catches
+from cpue_core.pipeline.memory import Stage, remembered
+from cpue_core.pipeline.protection import Protection, rule_of
 from cpue_core.pipeline.resolve import resolved
-from cpue_core.pipeline.sample import Gap, Sample, catches_of, find_gaps, usable_catches
-from cpue_core.pipeline.steps import key_of, step
+from cpue_core.pipeline.sample import Sample, find_gaps
+from cpue_core.pipeline.stages import Caught, Coded, Complete, Files, Filtered, Identified, Targeted
 from cpue_core.pipeline.targeting_species import mixture_species
-from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
-from cpue_core.reading.logbook import Logbook, file_settings, read_stacks, sources, store
+from cpue_core.reading.layouts.arrange import Layout, Stacks
+from cpue_core.reading.logbook import Logbook, file_settings, sources
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
-from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Sum
+from cpue_core.recipe.data import TARGETING_COLUMNS, Sum
 from cpue_core.recipe.document import Recipe
-from cpue_core.support.cache import lazy
+from cpue_core.recipe.model import Export
+from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
-from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect, fit_mixture
-from cpue_core.targeting.tactics import Clusters, Tactics, cluster, number_tactics
+from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect
+from cpue_core.targeting.tactics import Tactics
 
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 
-class Preparation:
-    """Each step is worked out when it is first read. With `confidential`, all from the `selection` on is coded.
+class Preparation(Stage):
+    """The stages of `stages.py` under one recipe. Each is worked out when it is first read.
 
-    `starting` says that the recipe is only what has been settled so far, on the way to a starting recipe.
+    With `confidential`, everything from the `selection` on is coded. `starting` says that the recipe is only what has
+    been settled so far, on the way to a starting recipe.
     """
 
     def __init__(self, logbook: Logbook, recipe: Recipe, confidential: bool = False, starting: bool = False) -> None:
         recipe.require_unredacted()
-        self.logbook, self.given, self.confidential = logbook, recipe, confidential
-        self.file_settings = file_settings(recipe.reading)
-        self.reach = HeaderScope.ANY if starting else _reach(recipe)
-        self.wanted = tuple(filter(None, [recipe.model.species, *(recipe.columns.catch or ())]))
-
-    @step("file_settings", keep=1)
-    def stacks(self) -> Stacks:
-        return read_stacks(self.logbook, self.file_settings)
-
-    @lazy
-    def layout(self) -> Layout:
-        """The table depends on the decisions alone, so that choosing another species does not make it again."""
-        return _layout(self)
-
-    @step("stacks", "layout", keep=1)
-    def table(self) -> Table:
-        return arrange(self.stacks, self.layout, self.file_settings)
-
-    @step("table", "given.reading", "given.columns", "reach", keep=2)
-    def dataset(self) -> Dataset:
-        return identify(self.table, self.given.reading, self.given.columns, self.reach)
-
-    @step("dataset", "own_recipe.derived", "own_recipe.filters")
-    def named_selection(self) -> Selection:
-        return select(self.dataset, self.own_recipe.derived, self.own_recipe.filters)
-
-    @lazy
-    def named_records(self) -> Records:
-        """Those that pass the filters, or all of them while a filter has a fault."""
-        with suppress(InputError):
-            return self.named_selection.records
-        return self.dataset.records
-
-    @lazy
-    def protection(self) -> Protection | None:
-        """Later steps depend on this alone, so that a change of model does not code the records again."""
-        return _protection(self) if self.confidential else None
-
-    @step("named_selection", "protection")
-    def codebook(self) -> Codebook:
-        names = (*self.protection.coded, *self.protection.named) if self.protection else ()
-        return Codebook({name: self.codes_of(name) for name in names})
-
-    def codes_of(self, name: str) -> ColumnCodes:
-        return _column_codes(self, name, rule_of(self.given))
-
-    @step("codebook")
-    def selection(self) -> Selection:
-        if self.protection is None:
-            return self.named_selection
-        return coded_selection(self.named_selection, self.own_recipe.filters, self.codebook, self.protection.coded)
-
-    @lazy
-    def gate(self) -> Gate:
-        if self.protection is None:
-            return Gate()
-        scrubber = _scrubber(self, tuple(withheld_values(self.own_recipe, self.codebook)))
-        places = places_of(self.own_recipe, self.named_records)
-        columns = frozenset([*self.named_records.names, *places])
-        return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places, columns)
-
-    @step("selection", "recipe.model.species", "recipe.model.effort_unit")
-    def usable(self) -> Sample:
-        """The records that have a catch of the species, whatever the model."""
-        return usable_catches(self.selection, self.recipe.model)
-
-    @lazy
-    def mixture_species(self) -> tuple[str, ...]:
-        return mixture_species(self.own_recipe)
-
-    @step("named_selection", "own_recipe.targeting", "mixture_species")
-    def mixture(self) -> MixtureResult | None:
-        """It has no label in it, and so serves both with and without protection. None under any other method."""
-        settings = self.own_recipe.targeting
-        if settings is None or not settings.is_mixture:
-            return None
-        needs = 8 * len(self.named_selection.records) * (100 + 4 * len(self.mixture_species))
-        with self.logbook.capacity.turn(store(self.logbook, "fits", 256), needs):
-            return fit_mixture(self.named_selection, self.mixture_species, settings.clusters)
-
-    @step("mixture", "own_recipe.model.species")
-    def targeting_effect(self) -> TargetingEffect | None:
-        return self.mixture.effect_on(self.own_recipe.model.species) if self.mixture else None
-
-    @step("selection", "recipe.targeting", "mixture_species")
-    def clusters(self) -> Clusters:
-        if self.recipe.targeting is None:
-            raise missing_column("targeting", "The model", [])
-        return cluster(self.selection, self.recipe.targeting, self.mixture)
-
-    @step("clusters", "usable")
-    def tactics(self) -> Tactics:
-        return number_tactics(self.clusters, catches_of(self.selection, self.recipe.model).rate)
-
-    @step("tactics")
-    def with_tactics(self) -> Sample:
-        sample = self.usable.with_column(TACTIC, self.tactics.column, self.selection)
-        if self.targeting_effect is None:
-            return sample
-        return sample.with_column(TARGETING_EFFECT, self.targeting_effect.values, self.selection)
-
-    @step("usable", "gaps", "column_keys")
-    def sample(self) -> Sample:
-        """The records that have everything that the model needs."""
-        return (self.with_tactics if self.uses_tactics else self.usable).without_gaps(self.gaps, self.recipe.model)
-
-    @step("usable", "gaps")
-    def fit_cache(self) -> FitCache:
-        return FitCache(store(self.logbook, "fits", 256), key_of(self, "fit_cache"), self.logbook.capacity)
+        super().__init__(logbook)
+        self.given = recipe
+        self.confidential = confidential
+        self.reach = HeaderScope.ANY if starting else _header_scope(recipe)
+        self.files = Files(logbook, file_settings(recipe.reading))
 
     @lazy
     def own_recipe(self) -> Recipe:
@@ -165,25 +63,93 @@ class Preparation:
         return redacted(self.own_recipe, self.codebook, self.protection.coded) if self.protection else self.own_recipe
 
     @lazy
-    def gaps(self) -> tuple[Gap, ...]:
-        return find_gaps(self.selection, self.recipe)
+    def identified(self) -> Identified:
+        reading, columns = self.given.reading, self.given.columns
+        species = tuple(filter(None, [self.given.model.species, *(columns.catch or ())]))
+        layout = self.files.layout(columns, species, self.reach)
+        return Identified(self.logbook, self.files, layout, reading, columns, self.reach)
+
+    @lazy
+    def filtered(self) -> Filtered:
+        return Filtered(self.logbook, self.identified, self.own_recipe.derived, self.own_recipe.filters)
+
+    @lazy
+    def coded(self) -> Coded:
+        return Coded(self.logbook, self.filtered, self.protection)
+
+    @lazy
+    def caught(self) -> Caught:
+        return Caught(self.logbook, self.coded, self.recipe.model.species, self.recipe.model.effort_unit)
+
+    @lazy
+    def targeted(self) -> Targeted:
+        if self.recipe.targeting is None:
+            raise missing_column("targeting", "The model", [])
+        return Targeted(self.logbook, self.caught, self.recipe.targeting, mixture_species(self.recipe))
+
+    @lazy
+    def complete(self) -> Complete:
+        gaps = find_gaps(self.selection, self.recipe)
+        return Complete(self.logbook, self.caught, gaps, self.targeted if self.uses_tactics else None)
+
+    @property
+    def stacks(self) -> Stacks:
+        return self.files.stacks
+
+    @property
+    def layout(self) -> Layout:
+        return self.identified.layout
+
+    @lazy
+    def table(self) -> Table:
+        return self.files.table(self.layout)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.identified.dataset
+
+    @property
+    def named_selection(self) -> Selection:
+        return self.filtered.selection
+
+    @property
+    def named_records(self) -> Records:
+        """Those that pass the filters, or all of them while the recipe has a fault."""
+        with suppress(InputError):
+            return self.filtered.records
+        return self.dataset.records
+
+    @property
+    def codebook(self) -> Codebook:
+        return self.coded.codebook
+
+    @property
+    def selection(self) -> Selection:
+        return self.coded.selection
+
+    @property
+    def usable(self) -> Sample:
+        return self.caught.sample
+
+    @property
+    def mixture(self) -> MixtureResult | None:
+        return self.targeted.mixture if self.recipe.targeting else None
+
+    @property
+    def targeting_effect(self) -> TargetingEffect | None:
+        return self.targeted.effect if self.recipe.targeting else None
+
+    @property
+    def tactics(self) -> Tactics:
+        return self.targeted.tactics
+
+    @property
+    def sample(self) -> Sample:
+        return self.complete.sample
 
     @property
     def uses_tactics(self) -> bool:
         return not set(TARGETING_COLUMNS).isdisjoint(needed_columns(self.recipe.model, self.recipe.index))
-
-    @property
-    def column_keys(self) -> tuple[ColumnKey, ...]:
-        """The columns that can change while the records stay the same, each with what it depends on."""
-        if not self.uses_tactics:
-            return ()
-        return tuple(ColumnKey(name, key_of(self, "tactics")) for name in TARGETING_COLUMNS)
-
-    def fitter(self, warm: bool = False, grid: Grid | None = None) -> Fitter:
-        """For the recipe's model on its sample. Nothing is fitted yet."""
-        catches = self.sample.catches
-        error = self.targeting_effect.covariance if self.uses_tactics and self.targeting_effect else None
-        return Fitter(catches, self.recipe.model, self.fit_cache, warm, self.column_keys, grid, error)
 
     @lazy
     def species(self) -> tuple[str, ...]:
@@ -191,41 +157,79 @@ class Preparation:
         sums = [rule.name for rule in self.recipe.derived if isinstance(rule, Sum)]
         return tuple(dict.fromkeys([*self.dataset.catch_columns, *sums, *filter(None, [self.recipe.model.species])]))
 
-    def summary(self, function: Callable[..., T], *args: Hashable, targeting: bool = False) -> T:
-        """A function of the usable catches, remembered."""
-        source = "with_tactics" if targeting else "usable"
-        key = function, args, key_of(self, source)
-        return store(self.logbook, "summaries", 64).get(key, lambda: function(getattr(self, source).catches, *args))
+    def summary(
+        self, function: Callable[[Catches, *Arguments], T], *arguments: *Arguments, targeting: bool = False
+    ) -> T:
+        """Return a function of the usable catches, remembered. With `targeting`, the records have their tactics."""
+        return _summary(self.targeted if targeting else self.caught, function, *arguments)
+
+    @lazy
+    def protection(self) -> Protection | None:
+        """Later stages depend on this and not on the model, so a change of model does not code the records again."""
+        return self.filtered.protection(self.own_recipe) if self.confidential else None
+
+    def codes_of(self, name: str) -> ColumnCodes:
+        return self.filtered.codes_of(name, rule_of(self.given))
+
+    @lazy
+    def gate(self) -> Gate:
+        if self.protection is None:
+            return Gate()
+        scrubber = _scrubber(self.coded, tuple(withheld_values(self.own_recipe, self.codebook)))
+        places = places_of(self.own_recipe, self.named_records)
+        columns = frozenset([*self.named_records.names, *places])
+        return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places, columns)
+
+    @lazy
+    def key(self) -> Key:
+        return self._key(self.confidential)
+
+    @lazy
+    def key_without_protection(self) -> Key:
+        return self._key(False)
+
+    def _key(self, confidential: bool) -> Key:
+        recipes = [without_outputs(recipe, confidential) for recipe in (self.given, self.own_recipe)]
+        return Key((*recipes, confidential, self.reach))
+
+    def as_keyed(self) -> Self:
+        data = copy(self)
+        data.given = without_outputs(self.given, self.confidential)
+        data.own_recipe = without_outputs(self.own_recipe, self.confidential)
+        data.recipe = without_outputs(self.recipe, self.confidential)
+        return data
 
 
-@step("stacks", "given.columns", "wanted", "reach", keep=64)
-def _layout(data: Preparation) -> Layout:
-    return find_layout(data.stacks, data.file_settings, data.given.columns, data.wanted, data.reach)
+def without_outputs(recipe: Recipe, confidential: bool) -> Recipe:
+    """Return a recipe without `[several]` and `[export]`, which change no result of one run.
+
+    The keys of `[export]` that the gate reads are kept under protection.
+    """
+    export = recipe.export.without_presentation() if confidential else Export()
+    return recipe.model_copy(update={"export": export, "several": None})
 
 
-@step("named_selection", "own_recipe", keep=128)
-def _protection(data: Preparation) -> Protection:
-    """A column with nothing to code is left out, so that a model with it shares its records with one without."""
-    found = Protection.of(data.own_recipe, data.named_records.whole())
-    return replace(found, coded=tuple(name for name in found.coded if data.codes_of(name).is_coded.any()))
+@remembered(keep=64)
+def _summary(stage: Caught | Targeted, function: Callable[[Catches, *Arguments], T], *arguments: *Arguments) -> T:
+    return function(stage.sample.catches, *arguments)
 
 
-@step("named_selection", keep=128)
-def _column_codes(data: Preparation, name: str, rule: Rule) -> ColumnCodes:
-    return column_codes(data.named_records, name, rule)
-
-
-@step("codebook")
-def _scrubber(data: Preparation, withheld: tuple[str, ...]) -> Scrubber:
+@remembered(keep=4)
+def _scrubber(coded: Coded, withheld: tuple[str, ...]) -> Scrubber:
     """A column identifies if most of its levels are coded. The trips that we number are no secret of the logbook's."""
-    own = set(data.dataset.names.values())
-    identifying = [name for name, codes in data.codebook.columns.items() if name in own and codes.is_coded.mean() > 0.5]
-    files = [*(source.name for source in sources(data.logbook)), *(name for name, _, _ in data.table.described)]
-    return Scrubber(data.codebook, identifying, withheld, [*data.dataset.names, *data.named_records.names], files)
+    dataset, codebook = coded.filtered.identified.dataset, coded.codebook
+    in_files = set(dataset.names.values())
+    identifying = [name for name, codes in codebook.columns.items() if name in in_files and codes.is_coded.mean() > 0.5]
+    files = [*(source.name for source in sources(coded.logbook)), *(name for name, _, _ in dataset.table.described)]
+    return Scrubber(codebook, identifying, withheld, [*dataset.names, *coded.filtered.records.names], files)
 
 
-def _reach(recipe: Recipe) -> HeaderScope:
-    """A recipe that lists its catch columns lists the others too. One with a term for pots does not divide by them."""
-    named = [effort_header(name) for name in recipe.model.covariates]
-    has_effort_term = any(said and not said.standard for said in named)
+def _header_scope(recipe: Recipe) -> HeaderScope:
+    """Return which headers the reader may give a role to without being told.
+
+    A recipe that lists its catch columns was written with all its roles, so only standard headers are added. The same
+    holds if the model has a term for an effort such as pots, which must then not divide the catch.
+    """
+    efforts = [effort_header(name) for name in recipe.model.covariates]
+    has_effort_term = any(effort and not effort.standard for effort in efforts)
     return HeaderScope.STANDARD if recipe.columns.catch is not None or has_effort_term else HeaderScope.STANDARD_FIRST

@@ -1,39 +1,29 @@
 """From the prepared records to the index: fit, then standardize."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from copy import copy
+from typing import Self
 
 import pandas as pd
 
 from cpue_core.index.deviance import sequential_table
 from cpue_core.index.estimate import Estimate, estimate
 from cpue_core.index.part_fit import PartFit
-from cpue_core.pipeline.grid import grid_of
-from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.grid import grid_of, read_grid
+from cpue_core.pipeline.memory import Stage, argument_key, remembered
+from cpue_core.pipeline.preparation import Preparation, without_outputs
 from cpue_core.pipeline.protection import shown_result
-from cpue_core.pipeline.steps import Step
+from cpue_core.pipeline.stages import Complete
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.model import Index, Model
+from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
 
-T = TypeVar("T")
+remembered_numbers = remembered(has_labels=False)
 
 
-def remembered(function: Callable[..., T]) -> Step[T]:
-    """Work out a function of a run once for each setting."""
-    return Step(
-        function, ("data.sample", "recipe.model", "recipe.index", "warm", "grid_source"), keep=512, shared="results"
-    )
-
-
-def remembered_numbers(function: Callable[..., T]) -> Step[T]:
-    """The same, for a result that has no label in it, and so serves both with and without protection."""
-    settings = (f"data.own_recipe.{section}" for section in ("targeting", "model", "index"))
-    return Step(function, ("data.named_selection", *settings, "warm", "grid_source"), keep=512, shared="results")
-
-
-class Run:
-    """`warm` starts each fit from the last one, which is quicker and agrees to about six figures."""
+class Run(Stage):
+    """A recipe's fits and index. `warm` starts each fit from the last: that is quicker, and agrees to six figures."""
 
     def __init__(
         self,
@@ -43,9 +33,12 @@ class Run:
         warm: bool = False,
         grid: Source | None = None,
     ) -> None:
-        self.logbook, self.warm, self.grid_source = logbook, warm, grid
+        super().__init__(logbook)
+        self.warm = warm
+        self.grid_source = grid
         self.data = data = Preparation(logbook, recipe, confidential)
-        self.recipe, model = data.recipe, data.recipe.model
+        self.recipe = data.recipe
+        model = data.recipe.model
         if not any(model.time_step in term.covariates and term.is_predicted for term in model.terms):
             raise InputError(
                 'The model has no year term, so it gives no index. Add { kind = "factor", column = "year" }.'
@@ -57,15 +50,17 @@ class Run:
             )
         if grid is not None:
             self.recipe = self.recipe.with_value(("index", "grid"), data.gate.text(grid.name))
-        self.sample, self.grid = data.sample, grid_of(data, grid) if grid else None
-        self.fitter = data.fitter(warm, self.grid)
+        self.sample = data.sample
+        self.grid = grid_of(data, grid) if grid else None
         self.gate = data.gate.on(self.sample.catches)
-        found = _estimate(self)
-        self.fits, self.result = found.fits, shown_result(found.result, self.gate)
-        if found.has_prior:
-            self.fitter = self.fitter.with_prior()
+        estimated = _estimate(data.complete, model, self.recipe.index, warm, grid)
+        self.fits = estimated.fits
+        self.result = shown_result(estimated.result, self.gate)
+        fitter = data.complete.fitter(model, warm, self.grid)
+        self.fitter = fitter.with_prior() if estimated.has_prior else fitter
 
-    @remembered_numbers
+    @lazy
+    @remembered(has_labels=False)
     def deviance(self) -> pd.DataFrame:
         return sequential_table(self.fitter, self.fits)
 
@@ -73,9 +68,25 @@ class Run:
         return next(fitted for fitted in self.fits if fitted.name == name)
 
     def again(self, recipe: Recipe) -> "Run":
+        """Return the run of another recipe, with the same logbook, protection and grid."""
         return Run(self.logbook, recipe, self.data.confidential, self.warm, self.grid_source)
+
+    @lazy
+    def key(self) -> Key:
+        return Key((self.data.key, self.warm, argument_key(self.grid_source)))
+
+    @lazy
+    def key_without_protection(self) -> Key:
+        return Key((self.data.key_without_protection, self.warm, argument_key(self.grid_source)))
+
+    def as_keyed(self) -> Self:
+        run = copy(self)
+        run.data = self.data.as_keyed()
+        run.recipe = without_outputs(self.recipe, self.data.confidential)
+        return run
 
 
 @remembered
-def _estimate(run: Run) -> Estimate:
-    return estimate(run.fitter, run.recipe.index)
+def _estimate(complete: Complete, model: Model, index: Index, warm: bool, source: Source | None) -> Estimate:
+    grid = read_grid(complete, source, model.time_step, index.cell_size) if source else None
+    return estimate(complete.fitter(model, warm, grid), index)

@@ -12,8 +12,8 @@ from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
-from cpue_core.recipe.model import Model
-from cpue_core.support.arrays import Floats
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 from cpue_core.support.values import is_text
@@ -29,52 +29,52 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """Records with a usable catch, and the steps that led to them."""
+    """Selected records with their catch of one species, whose rate is given for `effort_unit` units of effort."""
 
     selection: Selection
-    catches: Catches
+    species: str
+    effort_unit: float
+
+    @lazy
+    def catches(self) -> Catches:
+        records, known = self.selection.records, self.selection.dataset.catch_columns
+        if not self.species:
+            choices = f" The catch columns are {listing(known, 20)}." if known else ""
+            raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
+        is_divided = "effort" in records and not self.selection.is_rate(self.species)
+        units = records.numbers("effort") / self.effort_unit if is_divided else np.ones(len(records))
+        return Catches(records, self.selection.catch(self.species), units)
+
+    def with_usable_catch(self) -> "Sample":
+        self.selection.require_records()
+        sample = self._without(np.isnan(self.catches.catch), f"a missing or unreadable catch of {self.species}")
+        return sample._without(sample.catches.catch < 0, f"a negative catch of {self.species}")
+
+    def without_gaps(self, gaps: tuple[Gap, ...]) -> "Sample":
+        sample = self
+        for name, as_number, made_from in gaps:
+            records = sample.selection.records
+            missing = np.isnan(records.numbers(name)) if as_number else records[name].isna().to_numpy()
+            what = "negative catch of a targeting species" if made_from else f"unreadable {name}"
+            sample = sample._without(missing, f"a missing or {what}")
+        return sample
+
+    def _without(self, unwanted: Mask, reason: str) -> "Sample":
+        if not unwanted.any():
+            return self
+        selection = self.selection.without(unwanted, reason)
+        selection.require_records()
+        return replace(self, selection=selection)
 
     def with_column(self, name: str, values: Floats, given_for: Selection) -> "Sample":
-        """With one more column, whose values are given for a wider selection."""
+        """Return the sample with one more column, whose values are given for a wider selection."""
         records = self.selection.records
-        own = values[np.searchsorted(given_for.records.rows, records.rows)]
-        records = records.with_columns({name: own})
-        return Sample(replace(self.selection, records=records), replace(self.catches, records=records))
-
-    def without_gaps(self, gaps: tuple[Gap, ...], model: Model) -> "Sample":
-        selection = self.selection
-        for name, as_number, made_from in gaps:
-            records = selection.records
-            missing = np.isnan(records.numbers(name)) if as_number else records[name].isna().to_numpy()
-            if made_from:
-                selection = selection.without(missing, "a missing or negative catch of a targeting species")
-            else:
-                selection = selection.without(missing, f"a missing or unreadable {name}")
-        selection.require_records()
-        return self if selection is self.selection else Sample(selection, catches_of(selection, model))
-
-
-def catches_of(selection: Selection, model: Model) -> Catches:
-    records, known = selection.records, selection.dataset.catch_columns
-    if not model.species:
-        choices = f" The catch columns are {listing(known, 20)}." if known else ""
-        raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
-    is_divided = "effort" in records and not selection.is_rate(model.species)
-    units = records.numbers("effort") / model.effort_unit if is_divided else np.ones(len(records))
-    return Catches(records, selection.catch(model.species), units)
-
-
-def usable_catches(selection: Selection, model: Model) -> Sample:
-    selection.require_records()
-    missing = np.isnan(catches_of(selection, model).catch)
-    selection = selection.without(missing, f"a missing or unreadable catch of {model.species}")
-    selection = selection.without(selection.catch(model.species) < 0, f"a negative catch of {model.species}")
-    selection.require_records()
-    return Sample(selection, catches_of(selection, model))
+        positions = np.searchsorted(given_for.records.rows, records.rows)
+        return replace(self, selection=replace(self.selection, records=records.with_columns({name: values[positions]})))
 
 
 def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
-    """Refuses a model that does not suit these records. Models with the same gaps share their records."""
+    """Return the gaps in the columns that the model needs, and refuse a model that does not suit these records."""
     model, records = recipe.model, selection.records
     selection.require_records()
     # Regions may be in the prediction grid alone.

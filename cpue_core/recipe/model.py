@@ -12,10 +12,16 @@ from cpue_core.recipe.families import FAMILIES, CatchFamily
 from cpue_core.recipe.margin_kinds import MARGINS, MONTH_RANGE, MarginKind, usual_margins
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
 from cpue_core.recipe.term_kinds import KINDS, TermKind
+from cpue_core.support.text import word_set
 
 TIME_STEPS = ("year", "year_quarter")
 MOST_SWITCHES = 8  # on the meeting page
 LARGEST_TENSOR = 1_000
+# The keys of [export] that no remembered result depends on. Any other key is part of the key of all that pass the gate.
+_PRESENTATION_KEYS = word_set(
+    "name fleet first_year last_year scaled confidential added_cv min_cv title authors affiliation document "
+    "species_names switches"
+)
 Line = Annotated[str, Field(min_length=1, max_length=500)]
 
 
@@ -332,6 +338,10 @@ class Export(Section):
     document: Line | None = None
     species_names: dict[str, Line] = Field(default_factory=dict)
     switches: Annotated[tuple[Term, ...], Field(min_length=1, max_length=MOST_SWITCHES)] | None = None
+
+    def without_presentation(self) -> "Export":
+        """Return the keys that decide what is hidden. The others only choose, word and format the files."""
+        return Export(**self.model_dump(exclude=set(_PRESENTATION_KEYS)))
 
 
 class Several(Section):

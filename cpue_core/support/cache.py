@@ -27,8 +27,8 @@ class lazy(Generic[T]):
         return instance.__dict__.setdefault(self._make.__name__, self._make(instance))
 
 
-class _Key:
-    """A key holds whole recipes, which are slow to hash, so it is hashed once."""
+class Key:
+    """A cache key that is hashed once, since it may hold whole recipes, which are slow to hash."""
 
     def __init__(self, value: Hashable) -> None:
         self.value, self._hash = value, hash(value)
@@ -37,7 +37,7 @@ class _Key:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and self.value == other.value
+        return isinstance(other, Key) and self.value == other.value
 
 
 class Cache:
@@ -51,7 +51,7 @@ class Cache:
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         """A second caller for the same key waits for the first, so an impatient click never doubles the work."""
-        key = _Key(key)
+        key = Key(key)
         with self._lock:
             making = self._making.setdefault(key, threading.RLock())
         try:

@@ -11,8 +11,9 @@ from cpue_core.advice.starting.targeting import usual_targeting
 from cpue_core.advice.terms.dependence import group_count, with_dependence
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Coded
 from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.logbook import Input, Logbook
 from cpue_core.reading.roles.catch import Standing
@@ -111,9 +112,13 @@ def _would_lose_a_year(records: Records) -> bool:
     return bool(blank.mean() <= 0.5 and (blank.groupby(records["year"]).mean() > 0.5).any())
 
 
-@step("selection", keep=32)
 def suited_family(data: Preparation, species: str) -> tuple[str, str]:
-    """The family for a catch column, and a line on why."""
+    """Return the family for a catch column, and a line on why."""
+    return _suited_family(data.coded, species)
+
+
+@remembered
+def _suited_family(data: Coded, species: str) -> tuple[str, str]:
     try:
         catch = data.selection.catch(species)
     except Question:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.sample import catches_of
+from cpue_core.pipeline.sample import Sample
 from cpue_core.reading.species import base_species, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.support.arrays import Floats, group_mean, seeded_subset
@@ -57,7 +57,7 @@ def _for_mixture(data: Preparation) -> Targeting:
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
             catches[name] = np.fmax(selection.catch(name)[some], 0)
-    of_modelled = catches_of(selection, data.recipe.model)
+    of_modelled = Sample(selection, modelled, data.recipe.model.effort_unit).catches
     amount, units = np.fmax(of_modelled.catch[some], 0), of_modelled.units[some]
     effort = records.numbers("effort") if "effort" in records else np.ones(len(some))
     rate = amount / units

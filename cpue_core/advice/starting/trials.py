@@ -16,6 +16,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Model, Term
 from cpue_core.support.arrays import Mask, combine
+from cpue_core.support.cache import Key
 from cpue_core.support.errors import InputError
 
 MOST_RECORDS = 15_000
@@ -57,15 +58,16 @@ class Trials:
     def __init__(self, data: Preparation) -> None:
         self._logbook = data.logbook
         self._is_sampled = _sampled_rows(data)
-        self._fitters: dict[object, Fitter] = {}
+        self._fitters: dict[Key, Fitter] = {}
 
     def of(self, recipe: Recipe, like: Trial | None = None) -> Trial | None:
         """None if the model gives no index. With `like`, the power or theta is held at that trial's."""
         try:
             data = Preparation(self._logbook, recipe)
-            key = data.gaps, data.column_keys, recipe.derived
+            key = data.complete.key
             if key not in self._fitters:
-                self._fitters[key] = data.fitter().on(self._is_sampled[data.sample.catches.records.rows])
+                is_sampled = self._is_sampled[data.sample.catches.records.rows]
+                self._fitters[key] = data.complete.fitter(data.recipe.model).on(is_sampled)
             fitter = self._fitters[key].with_model(_quicker(data))
             found = estimate(fitter, quick(data.recipe.index).changed(average_over=()), like.fits if like else ())
         except InputError:

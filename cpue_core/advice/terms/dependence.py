@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.records import Records
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Coded
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import group_mean
@@ -15,11 +16,17 @@ VESSEL_YEAR = Term(kind="random", columns=("vessel", "year"))
 FEWEST_VESSELS = 4  # for robust errors
 
 
-@step("selection")
 def dependence_terms(data: Preparation) -> tuple[Term, ...]:
-    """Random vessels, vessel-years and trips, as far as the records can tell each from the one before."""
-    records, terms, before = data.selection.records, [], 2
-    trip = data.dataset.trip_column(records)
+    """Return random vessels, vessel-years and trips, as far as the records can tell each from the one before."""
+    return _dependence_terms(data.coded)
+
+
+@remembered
+def _dependence_terms(coded: Coded) -> tuple[Term, ...]:
+    records = coded.selection.records
+    trip = coded.selection.dataset.trip_column(records)
+    terms = []
+    before = 2
     for term in (VESSEL, VESSEL_YEAR, *([Term(kind="random", column=trip)] if trip else [])):
         count = group_count(records, term.names)
         # Groups of one record are not a matter of dependence, and a year's only vessel is the year itself.

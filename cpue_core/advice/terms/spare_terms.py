@@ -10,12 +10,13 @@ import pandas as pd
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Coded
 from cpue_core.reading.roles.catch import is_catch
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.species import is_amount_header, is_derived, is_rate, names_an_animal, species_of
-from cpue_core.recipe.data import Bins, Sum, VesselMeanYear
+from cpue_core.recipe.data import Bins, VesselMeanYear
 from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
 from cpue_core.support.text import word_set, words
@@ -45,17 +46,25 @@ _POSITIONS = word_set(
 )
 
 
-@step("selection", "species")
 def descriptive_columns(data: Preparation) -> list[str]:
-    """The columns that describe the fishing, and that vary. Time, position and vessel have terms of their own."""
-    records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
-    roles = {data.dataset.names[header] for header in data.dataset.roles.values()} - {"flag", "effort"}
-    skipped = {*roles, *data.species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
-    skipped |= {
-        r.name for r in data.recipe.derived if isinstance(r, Sum) or (isinstance(r, Bins) and r.column in data.species)
-    }
-    suitable = {*_ALWAYS_SUITABLE, *(rule.name for rule in data.recipe.derived)}
-    catches = [np.nan_to_num(records.numbers(name)) for name in data.species if name in records]
+    """Return the columns that describe the fishing, and vary. Time, position and vessel have terms of their own."""
+    return _descriptive_columns(data.coded, data.species)
+
+
+def spare_terms(data: Preparation) -> list[Term]:
+    """Return the terms on offer: month, one for each descriptive column, position and vessel."""
+    return _spare_terms(data.coded, data.species)
+
+
+@remembered
+def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
+    records = coded.selection.records.take(seeded_subset(len(coded.selection.records), 20_000))
+    dataset, derived = coded.selection.dataset, coded.filtered.derived
+    roles = {dataset.names[header] for header in dataset.roles.values()} - {"flag", "effort"}
+    skipped = {*roles, *species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
+    skipped |= {rule.name for rule in derived if isinstance(rule, Bins) and rule.column in species}
+    suitable = {*_ALWAYS_SUITABLE, *(rule.name for rule in derived)}
+    catches = [np.nan_to_num(records.numbers(name)) for name in species if name in records]
 
     def is_descriptive(name: str) -> bool:
         column = records[name].dropna()
@@ -66,18 +75,18 @@ def descriptive_columns(data: Preparation) -> list[str]:
     return [name for name in records.names if name not in skipped and is_descriptive(name)]
 
 
-@step("selection", "species", "recipe.model.species")
-def spare_terms(data: Preparation) -> list[Term]:
-    records = data.selection.records.take(seeded_subset(len(data.selection.records), 20_000))
-    made = {rule.name for rule in data.recipe.derived}
+@remembered
+def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
+    records = coded.selection.records.take(seeded_subset(len(coded.selection.records), 20_000))
+    made = {rule.name: rule for rule in coded.filtered.derived}
     terms = [Term(kind="factor", column="month")] if "month" in records and records["month"].nunique() > 1 else []
-    for name in descriptive_columns(data):
+    for name in _descriptive_columns(coded, species):
         column = records[name].dropna()
         distinct = column.nunique()
         if name not in (*made, *_ALWAYS_SUITABLE) and _follows_year(records, name):
             continue
         is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
-        if any(isinstance(rule, VesselMeanYear) and rule.name == name for rule in data.recipe.derived):
+        if isinstance(made.get(name), VesselMeanYear):
             terms.append(Term(kind="linear", column=name))
         elif is_numeric(column) and not is_code and distinct > MOST_LEVELS:
             terms.append(Term(kind="smooth", column=name, k=6))

@@ -8,10 +8,10 @@ from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.gam.tweedie import POWER_BOUNDS
 from cpue_core.index.part_fit import PartFit
 from cpue_core.logbook.quality import spelling_variants
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.sample import Sample
-from cpue_core.pipeline.steps import step
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.document import Recipe
@@ -19,7 +19,7 @@ from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import label, listing, quoted
 
 
-@step("data.sample", "recipe", "warm", "grid_source", keep=128)
+@remembered
 def cautions(run: Run) -> list[str]:
     data, sample, fits, result = run.data, run.sample, run.fits, run.result
     warnings = [*_about_data(data, sample), *_about_model(data.recipe, sample, fits), *result.warnings]

@@ -9,8 +9,8 @@ from cpue_core.advice.warnings.mixed_units import measure_suspects
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import UNKNOWN_VESSEL
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
 from cpue_core.reading.codes import sentinel_records
 from cpue_core.support.arrays import Mask
 from cpue_core.support.text import count_of, label, listing, quoted
@@ -19,7 +19,7 @@ _SIDES = {"lat": {1: ("N", "north"), -1: ("S", "south")}, "lon": {1: ("E", "east
 _AXES = {"lat": "latitude", "lon": "longitude"}
 
 
-@step("sample", "recipe.model.covariates", keep=32)
+@remembered
 def data_warnings(data: Preparation) -> list[DataWarning]:
     return [
         *_positions(data.dataset, data.sample.catches.records),
