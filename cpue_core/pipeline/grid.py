@@ -116,7 +116,8 @@ def _take_area(dataset: Dataset, frame: pd.DataFrame, name: str) -> Floats | Non
         return None
     if len(headers) > 1:
         raise InputError(
-            f"In the grid {name}, {listing(map(quoted, headers))} could each be the cells' area. Rename one to area_km2."
+            f"In the grid {name}, {listing(map(quoted, headers))} could each be the cells' area. "
+            "Rename one to area_km2."
         )
     header = headers[0]
     area = as_numbers(frame.pop(header))

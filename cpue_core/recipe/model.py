@@ -338,6 +338,7 @@ class Export(Section):
     document: Line | None = None
     species_names: dict[str, Line] = Field(default_factory=dict)
     switches: Annotated[tuple[Term, ...], Field(min_length=1, max_length=MOST_SWITCHES)] | None = None
+    places: tuple[str, ...] = ()
 
     def without_presentation(self) -> "Export":
         """Return the keys that decide what is hidden. The others only choose, word and format the files."""

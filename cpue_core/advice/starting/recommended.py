@@ -17,7 +17,8 @@ from cpue_core.advice.starting.trials import Trial, Trials
 from cpue_core.advice.terms.dependence import with_dependence
 from cpue_core.advice.terms.switches import MIXTURE_TARGETING, with_term
 from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.preparation import Preparation, without_outputs
 from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
@@ -75,6 +76,15 @@ def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) 
     builder.widen_migration()
     builder.average_over_seasons()
     return Recommendation(builder.recipe, tuple(builder.added), tuple(builder.not_added))
+
+
+def recommended_recipe(logbook: Logbook, recipe: Recipe) -> Recipe:
+    """Return the recipe that `recommend` makes. It is remembered, whatever the export settings."""
+    recommended = _remembered_recommendation(logbook, without_outputs(recipe, confidential=False)).recipe
+    return recommended.changed(export=recipe.export, several=recipe.several)
+
+
+_remembered_recommendation = remembered(recommend)
 
 
 @dataclass

@@ -66,32 +66,35 @@ _OF_THE_GEAR = word_set("fishing set setting pesca peche")
 _LENGTHS = word_set("length len comprimento longueur")
 
 
-def role_of(data: Preparation, name: str) -> Role:
-    """By the column's name. A column of labels whose name says nothing is a place, or else is taken for gear."""
-    records, parts = data.selection.records, set(words(name))
-    for rule in (rule for rule in data.recipe.derived if rule.name == name):
-        if isinstance(rule, Bins):
-            return role_of(data, rule.column)
-        if isinstance(rule, VesselMeanYear):
-            return Role.CATCHABILITY
-        if isinstance(rule, MadeFromPosition):
-            return Role.PLACE
-    if name in TIME_STEPS:
-        return Role.UNKNOWN
-    if name in ("lon", "lat"):
-        return Role.PLACE
-    if name in TARGETING_COLUMNS:
-        return Role.CATCHABILITY
-    if name == "effort" or (is_numeric(records[name]) and effort_header(name)):
-        return Role.EFFORT
+def role_by_name(name: str) -> Role | None:
+    """Return the role that the words of a header give, or None if they say nothing."""
+    parts = set(words(name))
     if parts & _TEMPERATURES:
         return Role.DENSITY  # even when it is measured at the gear
     if parts & _DEPTHS and parts & _OF_THE_GEAR:
         return Role.CATCHABILITY
-    if role := next((role for role, own in _WORDS.items() if own & parts), None):
+    return next((role for role, role_words in _WORDS.items() if role_words & parts), None)
+
+
+def role_of(data: Preparation, name: str) -> Role:
+    """Return a column's role. One of labels whose name says nothing is a place, or else is taken for gear."""
+    records = data.selection.records
+    rule = next((rule for rule in data.recipe.derived if rule.name == name), None)
+    if isinstance(rule, Bins):
+        return role_of(data, rule.column)
+    if isinstance(rule, VesselMeanYear) or name in TARGETING_COLUMNS:
+        return Role.CATCHABILITY
+    if isinstance(rule, MadeFromPosition) or name in ("lon", "lat"):
+        return Role.PLACE
+    if name in TIME_STEPS:
+        return Role.UNKNOWN
+    if name == "effort" or (is_numeric(records[name]) and effort_header(name)):
+        return Role.EFFORT
+    if role := role_by_name(name):
         return role
     if is_numeric(records[name]):
-        return Role.CATCHABILITY if parts & _LENGTHS and is_attribute(records, name) else Role.UNKNOWN
+        is_vessel_length = _LENGTHS.intersection(words(name)) and is_attribute(records, name)
+        return Role.CATCHABILITY if is_vessel_length else Role.UNKNOWN
     if has_positions(records) and is_place(records, name, natural_cell_size(records)):
         return Role.PLACE
     return Role.OF_THE_CATCH if _describes_success(data, name) else Role.CATCHABILITY
