@@ -166,9 +166,10 @@ def _change_or_nan(before: pd.DataFrame, after: pd.DataFrame) -> float:
         return np.nan
 
 
-def read_index(file: Input, reading: Reading | None = None) -> dict[str, pd.DataFrame]:
-    """An earlier index: a table for each numeric column that could be it, the likeliest first."""
-    dataset = Preparation(Logbook(file), Recipe(reading=reading or Reading())).dataset
+def read_index(file: Logbook | Input, reading: Reading | None = None) -> dict[str, pd.DataFrame]:
+    """Read an earlier index. There is a table for each numeric column that could be it, the likeliest first."""
+    logbook = file if isinstance(file, Logbook) else Logbook(file)
+    dataset = Preparation(logbook, Recipe(reading=reading or Reading())).dataset
     records = dataset.records.take(dataset.records["year"].notna().to_numpy())
     times = {
         name: records.numbers(name) for name in ("year", "quarter") if name in records and not records[name].hasnans

@@ -18,7 +18,8 @@ from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded
 
 FORMAT = 1
-_COLUMN_KEYS = ("column", "columns", "species", "by", "by_cell", "regions", "cluster", "average_over")
+LARGEST_SETTINGS_MB = 100  # of a recipe, a saved analysis, or a file of an earlier run
+_COLUMN_KEYS = ("column", "columns", "species", "by", "by_cell", "regions", "cluster", "average_over", "places")
 
 
 class Recipe(Section):
@@ -57,7 +58,7 @@ class Recipe(Section):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        return cls.from_toml(recipe_bytes(path))
+        return cls.from_toml(read_settings_file(path, "recipe"))
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as in the TOML file. Those that define the model are written even at their defaults."""
@@ -72,12 +73,14 @@ class Recipe(Section):
         for key, value in self.to_dict().items():
             if isinstance(value, dict):
                 lines += ["", f"[{key}]"]
-                own = {path[1]: text for path, text in (comments or {}).items() if path[0] == key}
+                unwritten = {path[1]: text for path, text in (comments or {}).items() if path[0] == key}
                 for inner, line in zip(value, _assignments(value), strict=True):
-                    lines += [*_comment(own.pop(inner, "")), line]
-                lines += [line for text in own.values() for line in _comment(text)]
+                    lines += [*_comment(unwritten.pop(inner, "")), line]
+                for text in unwritten.values():
+                    lines += _comment(text)
             elif isinstance(value, tuple):
-                lines += [line for table in value for line in ("", f"[[{key}]]", *_assignments(table))]
+                for table in value:
+                    lines += ["", f"[[{key}]]", *_assignments(table)]
             else:
                 lines += [*_comment(REDACTED if key == "redacted" else ""), *_assignments({key: value})]
         return "\n".join(lines) + "\n"
@@ -152,8 +155,20 @@ def _value(value: Any, tall: bool = False) -> str:
     return tomli_w.dumps({"": value}).removeprefix('"" = ').removesuffix("\n")
 
 
-def recipe_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_settings_file(path: str | os.PathLike[str], kind: str) -> bytes:
+    """Return the bytes of a recipe, a saved analysis or an earlier run's file. `kind` names it in messages."""
     try:
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            content = file.read(LARGEST_SETTINGS_MB * 2**20 + 1)
     except OSError as error:
-        raise InputError(f"The recipe {path} cannot be opened: {error.strerror}. Check its name.") from None
+        raise InputError(f"The {kind} {path} cannot be opened: {error.strerror}. Check its name.") from None
+    check_settings_size(f"The {kind} {path}", len(content))
+    return content
+
+
+def check_settings_size(subject: str, size: int) -> None:
+    if size > LARGEST_SETTINGS_MB * 2**20:
+        raise InputError(
+            f"{subject} is larger than {LARGEST_SETTINGS_MB} MB, which is the limit. Check that it is the right file. "
+            "If a prediction grid makes it so large, use the recipe and the grid as two files."
+        )

@@ -9,24 +9,18 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.document import Recipe, check_settings_size, read_settings_file
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded, listing
 from cpue_core.update.earlier_run import INDEX_COLUMNS, EarlierRun
 from cpue_core.update.saved import FILE, SavedAnalysis, is_saved_analysis
 
 _FILES = ("index.csv", "recipe.toml", "summary.json")
-_LARGEST = 50 * 2**20  # bytes, for one file of a zip
 
 
 def load_previous(path: Path) -> EarlierRun:
-    try:
-        if path.is_dir():
-            names = [name for name in (*_FILES, FILE) if (path / name).is_file()]
-            return read_previous([(name, (path / name).read_bytes()) for name in names])
-        return read_previous([(path.name, path.read_bytes())])
-    except OSError as error:
-        raise InputError(f"The previous run {path} cannot be opened: {error.strerror}. Check its name.") from None
+    paths = [path / name for name in (*_FILES, FILE) if (path / name).is_file()] if path.is_dir() else [path]
+    return read_previous([(file.name, read_settings_file(file, "previous run")) for file in paths])
 
 
 def from_saved(saved: SavedAnalysis) -> EarlierRun:
@@ -36,18 +30,18 @@ def from_saved(saved: SavedAnalysis) -> EarlierRun:
 
 
 def read_previous(files: Sequence[tuple[str, bytes]]) -> EarlierRun:
-    """Results come before a saved analysis beside them, which may be from another run."""
+    """Read an earlier run from its files. Results come before a saved analysis, which may be from another run."""
     named = dict(files)
     if len(files) == 1 and files[0][1][:2] == b"PK":
         named = _unzipped(files[0][1])
     # A browser renames a second download, as to "index (1).csv".
     by_kind = {PurePosixPath(name).suffix: content for name, content in named.items() if name != FILE}
     if ".csv" in by_kind and ".toml" in by_kind:
-        found = _from_results(by_kind)
-        if found.grid_sha256 and FILE in named:
+        earlier = _from_results(by_kind)
+        if earlier.grid_sha256 and FILE in named:
             grid = SavedAnalysis.from_json(named[FILE]).grid
-            found.grid = grid if grid and grid.sha256 == found.grid_sha256 else None
-        return found
+            earlier.grid = grid if grid and grid.sha256 == earlier.grid_sha256 else None
+        return earlier
     saved = named.get(FILE) or (files[0][1] if len(files) == 1 else b"")
     if is_saved_analysis(saved):
         return from_saved(SavedAnalysis.from_json(saved))
@@ -55,12 +49,15 @@ def read_previous(files: Sequence[tuple[str, bytes]]) -> EarlierRun:
 
 
 def _unzipped(content: bytes) -> dict[str, bytes]:
-    """Of several files with one name, the outermost."""
+    """Return the run's files from a zip. Of several files with one name, the outermost is taken."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = sorted(archive.infolist(), key=lambda member: -member.filename.count("/"))
-            wanted = {PurePosixPath(m.filename).name: m for m in members if m.file_size <= _LARGEST}
-            return {name: archive.read(wanted[name]) for name in (*_FILES, FILE) if name in wanted}
+            by_name = {PurePosixPath(member.filename).name: member for member in members}
+            wanted = {name: by_name[name] for name in (*_FILES, FILE) if name in by_name}
+            for name, member in wanted.items():
+                check_settings_size(f"The previous run's {name}", member.file_size)
+            return {name: archive.read(member) for name, member in wanted.items()}
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
         raise InputError(
             "The zip of the previous run is damaged or has a password. Unpack it, and try again."

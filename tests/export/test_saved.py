@@ -9,8 +9,10 @@ import pytest
 
 from cpue_core import InputError, Logbook
 from cpue_core.comparisons.variants import snapshot
+from cpue_core.export.bundle import to_zip
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
+from cpue_core.recipe import document
 from cpue_core.update.history import History, change_log
 from cpue_core.update.saved import SavedAnalysis, logbook_difference, read_settings
 from tests.confidentiality.planted import leaks, planted_file, planted_recipe
@@ -124,3 +126,17 @@ def test_the_log_has_no_secret_even_of_a_recipe_that_does_not_run():
         history.record(logbook, settings)
     for protected in (False, True):
         assert bool(leaks("changes.csv", change_log(history, logbook, protected).to_csv().encode())) != protected
+
+
+def test_settings_over_the_limit_are_refused_wherever_they_are_read_or_written(saved, tmp_path, monkeypatch):
+    padded = saved.to_json() + b" " * 2**20
+    (tmp_path / "analysis.json").write_bytes(padded)
+    (tmp_path / "run.zip").write_bytes(to_zip({"analysis.json": padded}))
+    (tmp_path / "recipe.toml").write_text(recipe().to_toml())
+    monkeypatch.setattr(document, "LARGEST_SETTINGS_MB", 1)
+    previous = [(tmp_path / "recipe.toml", "--previous", tmp_path / name) for name in ("analysis.json", "run.zip", "")]
+    for settings, *options in [(tmp_path / "analysis.json",), *previous]:
+        done = cpue("run", settings, SIMULATED, "--out", tmp_path / "out", *options)
+        assert (done.exit_code, "larger than 1 MB" in done.stderr) == (2, True), done.stderr
+    with pytest.raises(InputError, match="larger than 1 MB"):
+        saved.model_copy(update={"grid": source_of(("cells.csv", bytes(2**20)))}).to_json()
