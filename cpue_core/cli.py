@@ -96,13 +96,16 @@ def run(
     ] = None,
     save: Annotated[bool, typer.Option("--save", help="Also write analysis.json, the saved analysis.")] = False,
 ) -> None:
-    """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml."""
+    """Run a recipe on a logbook, and write index.csv, deviance.csv, summary.json and recipe.toml.
+
+    Those four can hold the names of vessels. Whatever is meant for others is also put in the folder to_send/.
+    """
     with _plain_errors():
         with _importing():
             from cpue_core.commands.run import run_recipe
 
-        wanted = {"bundle": bundle, "meeting": meeting, "model_table": model_table, "key": key, "save": save}
-        run_recipe(recipe, files, out, grid=grid, previous=previous, **wanted)
+        flags = {"bundle": bundle, "meeting": meeting, "model_table": model_table, "key": key, "save": save}
+        run_recipe(recipe, files, out, grid, previous, extras=[name for name, is_set in flags.items() if is_set])
 
 
 @app.command()
@@ -128,7 +131,7 @@ def init(
 
 @contextmanager
 def _importing() -> Iterator[None]:
-    """What imports make lives to the end, so the garbage collector need never look at it."""
+    """Import with the garbage collector off. What imports make lives to the end, so it need never be collected."""
     gc.disable()
     try:
         yield

@@ -19,7 +19,7 @@ from cpue_core.studies.in_space import shown_centre
 from cpue_core.studies.influence import cdi
 from tests.confidentiality.planted import FILE, LONE, NAMES, leaks, planted, planted_file, planted_recipe, table
 from tests.fields.stocks import SMALL
-from tests.helpers import YEAR, recipe, term
+from tests.helpers import YEAR, cpue_run, recipe, term
 
 pytestmark = pytest.mark.xdist_group("planted")
 
@@ -48,6 +48,28 @@ def test_no_byte_of_the_bundle_has_a_secret(written):
     assert leaks("bundle.zip", to_zip(bundle)) == []
     assert leaks("recipe.toml", written[0]["recipe.toml"]), "the search finds what is there"
     assert bundle["bundle/index.csv"] == written[0]["index.csv"]
+
+
+def test_the_folder_to_send_has_all_that_is_safe_and_nothing_else(written, tmp_path):
+    files = written[0]
+    assert all(files[name.replace("bundle/", "to_send/", 1)] == files[name] for name in files if "bundle/" in name)
+    filters = [{"kind": "drop", "column": "vessel", "values": ["SKUA"]}]
+    export = {"switches": [term("factor", "flag")]}
+    settings = recipe(YEAR, term("factor", "landed"), filters=filters, several={"by": "flag"}, export=export)
+    assert cpue_run(tmp_path, recipe(), planted(), out="old").exit_code == 0
+    assert not (tmp_path / "old" / "to_send").exists()
+    done = cpue_run(tmp_path, settings, planted(), "--meeting", "--previous", tmp_path / "old", "--save", "--key")
+    out, sent = tmp_path / "out", tmp_path / "out" / "to_send"
+    inside = {path.relative_to(sent).as_posix(): path.read_bytes() for path in sent.rglob("*.*")}
+    assert leaks("to_send.zip", to_zip(inside)) == []
+    assert leaks("recipe.toml", (out / "recipe.toml").read_bytes())
+    assert {"index.csv", "recipe.toml", "meeting.html", "bridge.csv", "indices/spict.csv"} <= set(inside)
+    beside = {path.name for path in out.iterdir()} - {path.name for path in sent.iterdir()}
+    assert beside == {"analysis.json", "confidential", "to_send", "WHAT_TO_SEND.txt"}
+    assert "Send only the folder to_send" in done.stderr
+    # A later run without protection must not leave that folder looking current.
+    done = cpue_run(tmp_path, settings.with_value(("export", "confidential"), False), planted())
+    assert all(text in done.stderr for text in ("Protection is off", "to_send/ also holds"))
 
 
 def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
