@@ -18,8 +18,9 @@ from cpue_core.logbook.summaries import (
     set_points,
     year_by_level,
 )
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Identified
 from cpue_core.support.arrays import Floats
 
 QUANTITIES = {"effort": "Effort", "catch": "Catch", "nominal": "CPUE", "records": "Records"}
@@ -68,9 +69,9 @@ def one_year(figure: Map, year: int) -> Map:
     )
 
 
-@step("dataset")
-def _effort_coverage(data: Preparation) -> pd.DataFrame:
-    return effort_coverage(data.dataset)
+@remembered
+def _effort_coverage(identified: Identified) -> pd.DataFrame:
+    return effort_coverage(identified.dataset)
 
 
 def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
@@ -92,7 +93,7 @@ def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
             )
             panels.append(Panel([layer], YEARS, Axis(title, kind, from_zero=True)))  # type: ignore[arg-type]
     if "effort" in data.dataset.records and not only:
-        shares = _effort_coverage(data)
+        shares = _effort_coverage(data.identified)
         if shares["share_with_effort"].min() == 1:
             notes.append("Every record has effort.")
         elif shares["share_with_effort"].min() > 0.99:

@@ -12,7 +12,7 @@ from cpue_core.index.change import largest_change, trend
 from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.resolve import with_own_names
-from cpue_core.pipeline.run import Run, remembered_numbers
+from cpue_core.pipeline.run import Run, remembered
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
@@ -63,7 +63,7 @@ def unused_terms(run: Run) -> list[Term]:
     return [term for term in switches.terms if not set(term.covariates) <= used]
 
 
-@remembered_numbers
+@remembered(has_labels=False)
 def shift_of(run: Run, term: Term) -> Shift | None:
     """None if the model with this term gives no index."""
     try:
@@ -74,7 +74,7 @@ def shift_of(run: Run, term: Term) -> Shift | None:
     return Shift(term, change, time, table)
 
 
-@remembered_numbers
+@remembered(has_labels=False)
 def evidence_for(run: Run, term: Term) -> tuple[float, float]:
     """The p-value of a term beside all the others, and its test statistic, in the part where it is strongest."""
     results = [(1.0, 0.0)]

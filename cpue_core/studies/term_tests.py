@@ -15,7 +15,7 @@ from cpue_core.index.deviance import single_term_table
 from cpue_core.index.part_tests import UNTESTED, PartTests, Result
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.index.uncertainty import cluster_columns
-from cpue_core.pipeline.run import Run, remembered, remembered_numbers
+from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 
@@ -69,7 +69,7 @@ def _retested(table: pd.DataFrame, results: Sequence[Result | None]) -> pd.DataF
     return table
 
 
-@remembered_numbers
+@remembered(has_labels=False)
 def deviance_table(run: Run, random_too: bool = True) -> pd.DataFrame:
     """The sequential table, with tests that allow for any dependence. That of a random effect takes one more fit."""
     table = run.deviance

@@ -142,10 +142,10 @@ def test_a_toggle_rereads_and_reclusters_nothing_and_a_seen_setting_refits_nothi
     settings = {"targeting": {"method": "kmeans", "species": ["SWO_kg", "YFT_kg"]}}
     first = Run(logbook, recipe(YEAR, SPATIAL, tactic, **settings), warm=True)
     for name in (
-        "pipeline.preparation.read_stacks",
-        "pipeline.preparation.identify",
-        "pipeline.preparation.select",
-        "pipeline.preparation.cluster",
+        "pipeline.stages.read_stacks",
+        "pipeline.stages.identify",
+        "pipeline.stages.select",
+        "pipeline.stages.cluster",
         "index.fitting.build_term",
     ):
         monkeypatch.setattr(f"cpue_core.{name}", None)
