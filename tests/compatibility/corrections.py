@@ -7,7 +7,7 @@ The right values are tested elsewhere, against the truth or R. Names, columns an
 _ERRORS = ("se_log", "cv", "lower", "upper", "scaled_se_log", "scaled_lower", "scaled_upper")
 ERRORS = ("covariance", *(f"index.{column}" for column in _ERRORS))
 INDEX = ("index.index", "index.scaled", *ERRORS)
-# The released tests are kept in the papers_ columns, which test_corrections.py holds to their stored values.
+# The released tests are kept in the papers_ columns, which test_released.py holds to their stored values.
 TESTS = ("deviance.test", "deviance.statistic", "deviance.p_value")
 
 # These have a smooth or a random effect, weights, or residuals that are correlated within trips or vessel-years.

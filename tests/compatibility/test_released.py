@@ -1,8 +1,9 @@
-"""Every change is held to commit 0412210. `record.py` wrote `released/` with that commit's code."""
+"""Every change is held to release 0.1.0, commit 0412210. `record.py` wrote `released/` with that commit's code."""
 
 import json
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,12 @@ FREE_TO_CHANGE = ("warnings", "version", "inputs")
 
 def stored(name):
     return json.loads((RELEASED / f"{name}.json").read_text(encoding="utf-8"))
+
+
+@cache
+def shared_logbook(name):
+    """One for all the recipes, since a logbook remembers the steps and the trial fits that they have in common."""
+    return logbook(name)
 
 
 def assert_same(got, released, where):
@@ -40,7 +47,7 @@ def test_a_released_recipe_opens_whole_and_keeps_its_numbers(name):
     released, text = stored(name), (RELEASED / f"{name}.toml").read_text(encoding="utf-8")
     recipe = Recipe.from_toml(text)
     assert recipe.to_toml() == text
-    analysis = analyse(logbook(released.pop("logbook")), recipe)
+    analysis = analyse(shared_logbook(released.pop("logbook")), recipe)
     got = outcome(analysis)
     excused = {value for values in CORRECTED.get(name, {}).values() for value in values}
     for table, columns in released.items():
@@ -48,6 +55,9 @@ def test_a_released_recipe_opens_whole_and_keeps_its_numbers(name):
         for column, values in columns.items():
             if column not in FREE_TO_CHANGE and not {table, f"{table}.{column}"} & excused:
                 assert_same(got[table][column], values, f"{table}.{column}")
+    if "Tests of terms" in CORRECTED.get(name, {}):
+        for column in ("test", "statistic", "p_value"):
+            assert_same(got["deviance"][f"papers_{column}"], released["deviance"][column], f"papers_{column}")
     assert analyse(logbook(stored(name)["logbook"]), analysis.recipe).index.equals(analysis.index)
 
 
