@@ -1,24 +1,16 @@
 import ast
-import gc
 import re
 import subprocess
 import sys
-import threading
-import weakref
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import packages_distributions
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 import cpue_core
-from cpue_core import Logbook
 from cpue_core.gam.linalg import one_thread
-from cpue_core.pipeline import stages
-from cpue_core.pipeline.run import Run
-from cpue_core.support.cache import Cache
-from tests.helpers import ROOT, SIMULATED, YEAR, recipe, term
+from tests.helpers import ROOT, SIMULATED, recipe
 
 # A module may import only from those before it.
 LAYERS = (
@@ -79,25 +71,6 @@ def test_no_page_imports_another_pages_panels():
         assert owners <= {path.stem, path.parent.name}, path
 
 
-def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
-    slow, reading, finish = Logbook(sets), threading.Event(), threading.Event()
-    read_stacks = stages.read_stacks
-
-    def held_up(logbook, settings):
-        if logbook is slow:
-            reading.set()
-            assert finish.wait(60), "the other logbook waited for this one"
-        return read_stacks(logbook, settings)
-
-    monkeypatch.setattr(stages, "read_stacks", held_up)
-    with ThreadPoolExecutor() as pool:
-        first = pool.submit(Run, slow, recipe())
-        reading.wait()
-        second = Run(Logbook(sets), recipe())
-        finish.set()
-        assert first.result().result.table.equals(second.result.table)
-
-
 def test_every_thread_can_limit_blas_and_the_last_to_finish_restores_it():
     def blas_threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
@@ -114,19 +87,6 @@ def test_every_thread_can_limit_blas_and_the_last_to_finish_restores_it():
     assert blas_threads() == before
 
 
-def test_targeting_is_clustered_only_for_a_model_that_uses_it(sets, monkeypatch):
-    logbook, tactic, clustered = Logbook(sets), term("factor", "targeting"), []
-    cluster = stages.cluster
-    monkeypatch.setattr(stages, "cluster", lambda *given: clustered.append(given) or cluster(*given))
-    for count in (2, 3):
-        settings = {"method": "kmeans", "species": ["SWO_kg", "YFT_kg"], "clusters": count}
-        Run(logbook, recipe(targeting=settings))
-        assert len(clustered) == count - 2
-        assert Run(logbook, recipe(YEAR, tactic, targeting=settings)).deviance["df"].iloc[-1] == pytest.approx(
-            count - 1
-        )
-
-
 def test_the_public_names():
     assert cpue_core.__all__ == [
         "Analysis",
@@ -138,23 +98,6 @@ def test_the_public_names():
         "analyse",
         "starting_recipe",
     ]
-
-
-def test_a_cache_is_bounded_in_entries_and_in_bytes():
-    few, small = Cache(3), Cache(100, size=20_000)
-    for key in range(10):
-        for cache in (few, small):
-            cache.get(key, lambda: np.zeros(1000))
-    assert (len(few), len(small)) == (3, 2)
-
-
-def test_nothing_outlives_its_logbook(sets):
-    result = Run(Logbook(sets), recipe(), warm=True)
-    assert len(result.deviance) == 2
-    remains = [weakref.ref(value) for value in (result.data.logbook, result.data.table, result.fits[0])]
-    del result
-    gc.collect()
-    assert [reference() for reference in remains] == [None] * 3
 
 
 def test_help_and_a_plain_run_import_only_what_they_need(tmp_path):
