@@ -38,7 +38,7 @@ CHANGES = {
     "format": (1, {}),
     "redacted": (True, {}),
     "reading.sheet": ("Sets", {}),
-    "reading.encoding": ("no-such-encoding", {}),
+    "reading.encoding": ("latin-1", {}),
     "reading.separator": (";", {}),
     "reading.decimal": (",", {}),
     "reading.header_row": (2, {}),
@@ -72,7 +72,7 @@ CHANGES = {
     "columns.day": ("absent", {}),
     "columns.quarter": ("count", {"model.terms": [term("factor", "year_quarter")]}),
     "columns.vessel": ("", {}),
-    "columns.trip": ("count", {"model.terms": [YEAR, term("factor", "trip")], "columns.trip": "month"}),
+    "columns.trip": ("count", {"model.terms": [YEAR, term("random", "trip")], "columns.trip": "month"}),
     "columns.flag": ("gear", {}),
     "columns.lat": ("count", BY_PLACE),
     "columns.lon": ("count", BY_PLACE),
@@ -137,7 +137,7 @@ CHANGES = {
 NO_EFFECT = word_set(
     "format reading.sheet reading.decimal reading.short_rows reading.same_columns reading.repeated_species "
     "reading.date_order reading.time_zone reading.stray_positions reading.overlap reading.blank_catch "
-    "reading.absent_species reading.sampling"
+    "reading.absent_species reading.sampling reading.encoding"
 )
 # One function remembers every check, so the quick ones stand for all.
 QUICK_CHECKS = [check for check in CHECKS if check.name in ("Thin years", "Footprint", "Dominant vessel")]
