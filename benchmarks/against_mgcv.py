@@ -14,8 +14,8 @@ from benchmarks.common import gamm, logbook_file, measured, print_machine, print
 from cpue_core import Logbook, analyse
 from cpue_core.pipeline.preparation import Preparation
 
-# Sets, vessels, the fixed power if any, and how many times faster than R we aim to be.
-CASES = ((5_000, 17, None, 4), (100_000, 120, None, 25), (1_000_000, 400, None, 40), (1_000_000, 400, 1.4, 4))
+# Sets, vessels, and the fixed power if any.
+CASES = ((5_000, 17, None), (100_000, 120, None), (1_000_000, 400, None), (1_000_000, 400, 1.4))
 AGREEMENT = 0.01
 
 
@@ -42,14 +42,13 @@ def main(quick: bool) -> None:
             "bam (threads)",
             "Ours",
             "Faster by",
-            "Target",
             "bam memory",
             "Our memory",
             "Indices differ by",
         ]
     )
     with tempfile.TemporaryDirectory() as folder:
-        for records, vessels, power, target in CASES[: 2 if quick else None]:
+        for records, vessels, power in CASES[: 2 if quick else None]:
             path, fixed = logbook_file(Path(folder), records, vessels), [str(power)] if power else []
             repeats = "5" if records < 10_000 else "1"
             # mgcv's own threads and OpenBLAS's hinder each other, so each is tried alone.
@@ -68,7 +67,6 @@ def main(quick: bool) -> None:
                     f"{r['seconds']:.3g} s ({threads})",
                     f"{ours['seconds']:.2g} s",
                     f"{r['seconds'] / ours['seconds']:.1f}×",
-                    f"{target}×",
                     f"{r['memory']:,.0f} MB",
                     f"{ours['memory']:,.0f} MB",
                     f"{gap:.3%}",

@@ -19,23 +19,22 @@ def main(folder: Path) -> None:
     cpue = [sys.executable, "-m", "cpue_core"]
     run = [*cpue, "run", str(folder / "gamm.toml"), str(logbook_file(folder, 5_000, 17)), "--out", str(folder / "out")]
     commands = {
-        f"The floor: `{FLOOR}`": ([sys.executable, "-c", FLOOR], ""),
-        "`import pandas, scipy` alone": ([sys.executable, "-c", "import pandas, scipy"], ""),
-        "`cpue --help`": ([*cpue, "--help"], "0.6×"),
-        "`cpue run`": (run, "2.2×"),
-        "`cpue run --bundle`": ([*run, "--bundle"], "14×"),
+        f"`{FLOOR}`": [sys.executable, "-c", FLOOR],
+        "`import pandas, scipy` alone": [sys.executable, "-c", "import pandas, scipy"],
+        "`cpue --help`": [*cpue, "--help"],
+        "`cpue run`": run,
+        "`cpue run --bundle`": [*run, "--bundle"],
     }
     seconds: dict[str, list[float]] = {name: [] for name in commands}
     # In turn, so that a slow minute of the machine's affects all alike.
     for _ in range(REPEATS):
-        for name, (command, _goal) in commands.items():
+        for name, command in commands.items():
             start = time.perf_counter()
             subprocess.run(command, check=True, capture_output=True)
             seconds[name].append(time.perf_counter() - start)
-    medians = [statistics.median(own) for own in seconds.values()]
-    print_table(["Command", "Time", "Over the floor", "Goal"])
-    for (name, (_command, goal)), median in zip(commands.items(), medians, strict=True):
-        print_row([name, f"{median:.2f} s", f"{median / medians[0]:.1f}×", goal])
+    print_table(["Command", "Time"])
+    for name, times in seconds.items():
+        print_row([name, f"{statistics.median(times):.2f} s"])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from benchmarks.common import print_machine, print_row, print_table
 from cpue_core import Logbook, Recipe, analyse, starting_recipe
 from cpue_core.simulate.fishery import Fishery, simulate
 
-GOALS = {10_000: 5, 100_000: 20}  # seconds, by the number of sets
+SIZES = (10_000, 100_000)
 REPEATS = 3
 
 
@@ -39,16 +39,14 @@ def timed(book: pd.DataFrame) -> tuple[float, float, Recipe]:
 
 def main() -> None:
     print_machine()
-    print_table(["Sets", "Terms beyond the plain model and the trips", "Starting recipe", "Goal", "Then its index"])
-    for sets, goal in GOALS.items():
+    print_table(["Sets", "Terms beyond the plain model and the trips", "Starting recipe", "Then its index"])
+    for sets in SIZES:
         for is_complex in (False, True):
             book = logbook(sets, is_complex)
             choosing, fitting, recipes = zip(*(timed(book) for _ in range(REPEATS)), strict=True)
             added = [term.title for term in recipes[0].model.terms if not term.traits.random]
             added = [title for title in added if title not in ("year", "month (cyclic)", "position (spatial)")]
-            print_row(
-                [f"{sets:,}", ", ".join(added), f"{median(choosing):.1f} s", f"{goal} s", f"{median(fitting):.1f} s"]
-            )
+            print_row([f"{sets:,}", ", ".join(added), f"{median(choosing):.1f} s", f"{median(fitting):.1f} s"])
 
 
 if __name__ == "__main__":
