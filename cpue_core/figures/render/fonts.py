@@ -10,7 +10,7 @@ from matplotlib.ft2font import FT2Font
 
 from cpue_core.figures.chart import Figure, reworded
 
-OWN = "DejaVu Sans"
+BUILT_IN = "DejaVu Sans"
 # The usual upright sans-serif fonts of Windows, macOS and Linux, by the start of their files' names.
 _USUAL = ("msyh.", "yugothr", "meiryo.", "malgun.", "leelawui", "arial unicode", "notosanscjk-r", "notosansthai-r")
 
@@ -35,7 +35,7 @@ def fonts_for(figure: Figure) -> Fonts:
 
 
 def font_warning(figure: Figure) -> str:
-    """It is empty if every label can be printed."""
+    """Return a warning, or nothing if every label can be printed."""
     if not fonts_for(figure).missing:
         return ""
     return (
@@ -46,17 +46,18 @@ def font_warning(figure: Figure) -> str:
 
 @lru_cache(maxsize=64)
 def _fonts_with(letters: frozenset[str]) -> Fonts:
-    families, missing = [OWN], _lacking(FT2Font(font_manager.findfont(OWN)), letters)
+    families = [BUILT_IN]
+    missing = _lacking(FT2Font(font_manager.findfont(BUILT_IN)), letters)
     for path in sorted(font_manager.findSystemFonts(), key=_preference) if missing else ():
         # A damaged font, or one of coloured pictures, cannot be opened.
         with suppress(OSError, RuntimeError, ValueError, NotImplementedError):
             font = FT2Font(path)
-            if (left := _lacking(font, missing)) != missing and "lastresort" not in font.family_name.lower().replace(
-                " ", ""
-            ):
+            still_missing = _lacking(font, missing)
+            draws_boxes = "lastresort" in font.family_name.lower().replace(" ", "")
+            if still_missing != missing and not draws_boxes:
                 font_manager.fontManager.addfont(path)
                 families.append(font.family_name)
-                missing = left
+                missing = still_missing
         if not missing:
             break
     return Fonts(tuple(families), missing)

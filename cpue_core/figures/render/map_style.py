@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from cpue_core.figures.chart import MODEL, OBSERVED, Map, colour
 from cpue_core.figures.wording import number
@@ -12,6 +13,7 @@ from cpue_core.support.arrays import Floats, Ints
 
 SEA, LAND, COAST, GRID, INK = "#F4F8FB", "#DDD8CC", "#A9A396", "#C9D3DB", "#333333"
 BOUNDARY_NAME = "ICCAT–IOTC boundary"
+BOUNDARY_END = -34.8  # the latitude at which it meets the coast
 _AMOUNTS = ("#FDE725", "#90D743", "#35B779", "#21918C", "#31688E", "#443983", "#440154")  # viridis, reversed
 _SIGNED = ("#4575B4", "#91BFDB", "#C9E6F0", "#FFFFBF", "#FEE090", "#FC8D59", "#D73027")  # after ColorBrewer's RdYlBu
 
@@ -25,10 +27,11 @@ class View:
 
     @classmethod
     def of(cls, figure: Map) -> "View":
-        marks = figure.marks if figure.frame_of is None else figure.frame_of
+        marks = _all_marks(figure)[["lon", "lat"]]
         if marks.empty:
             return cls(-180, -60, 180, 70)
-        (west, south), (east, north) = marks[["lon", "lat"]].min(), marks[["lon", "lat"]].max()
+        west, south = marks.min()
+        east, north = marks.max()
         margin = (figure.size or 0) / 2 + max(1.0, 0.05 * max(east - west, north - south))
         return cls(west - margin, max(south - margin, -84), east + margin, min(north + margin, 84))
 
@@ -40,9 +43,8 @@ class View:
     @property
     def boundary(self) -> float | None:
         """The meridian between ICCAT and IOTC, if it is in view."""
-        return next(
-            (lon for lon in (BOUNDARY, BOUNDARY + 360) if self.west < lon < self.east and self.south < -34.8), None
-        )
+        in_view = [lon for lon in (BOUNDARY, BOUNDARY + 360) if self.west < lon < self.east]
+        return in_view[0] if in_view and self.south < BOUNDARY_END else None
 
 
 @dataclass(frozen=True)
@@ -58,43 +60,49 @@ class Key:
     @classmethod
     def of(cls, figure: Map) -> "Key":
         values = figure.marks["value"].to_numpy(float)
-        every = values if figure.frame_of is None else figure.frame_of["value"].to_numpy(float)
-        every = every if len(every) else np.ones(1)
+        all_values = _all_marks(figure)["value"].to_numpy(float)
+        if not len(all_values):
+            all_values = np.ones(1)
         if figure.size is None:
-            top = float(f"{np.quantile(every[every > 0], 0.99):.2g}") if (every > 0).any() else 1.0
-            shown = np.array([0, top / 4, top])
-            radii = [np.where(v > 0, 2 + 8 * np.sqrt(np.minimum(v / top, 1)), 2) for v in (values, shown)]
-            return cls(
-                (values > 0).astype(np.intp),
-                [OBSERVED, MODEL, MODEL],
-                ["no catch", number(shown[1]), f"{number(top)} or more"],
-                *radii,
-            )
+            return _key_of_sets(values, all_values[all_values > 0])
         if figure.scale == "class":
-            return cls(
-                values.astype(np.intp) - 1, [colour(i - 1) for i in figure.classes], list(figure.classes.values())
-            )
+            colours = [colour(code - 1) for code in figure.classes]
+            return cls(values.astype(np.intp) - 1, colours, list(figure.classes.values()))
         if figure.scale == "amount":
-            edges = _rounded(np.quantile(every, np.arange(1, 7) / 7))
-            edges = edges[edges > every.min()]
+            edges = np.unique([float(f"{edge:.2g}") for edge in np.quantile(all_values, np.arange(1, 7) / 7)])
+            edges = edges[edges > all_values.min()]
             colours = [_AMOUNTS[i] for i in np.linspace(0, 6, len(edges) + 1).round().astype(int)]
         else:
-            centred = np.log(np.maximum(every, 1e-9)) if figure.scale == "ratio" else every
-            edges = max(float(np.quantile(np.abs(centred), 0.95)), 0.15) * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
-            edges, colours = (
-                np.array(
-                    [round(e, 2) or float(f"{e:.1g}") for e in (np.exp(edges) if figure.scale == "ratio" else edges)]
-                ),
-                list(_SIGNED),
-            )
-        texts = [number(edge) for edge in edges]
-        labels = (
-            [f"< {texts[0]}", *(f"{a} to {b}" for a, b in pairwise(texts)), f"≥ {texts[-1]}"]
-            if texts
-            else [number(every.min())]
-        )
+            edges = _symmetric_edges(all_values, is_ratio=figure.scale == "ratio")
+            colours = list(_SIGNED)
+        labels = [number(all_values.min())]
+        if texts := [number(edge) for edge in edges]:
+            labels = [f"< {texts[0]}", *(f"{low} to {high}" for low, high in pairwise(texts)), f"≥ {texts[-1]}"]
         return cls(np.searchsorted(edges, values, side="right"), colours, labels)
 
 
-def _rounded(values: Floats) -> Floats:
-    return np.unique([float(f"{value:.2g}") for value in values])
+def cell_corners(figure: Map) -> Floats:
+    """Return the four corners of each cell, anticlockwise from the south-west."""
+    square = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    return figure.marks[["lon", "lat"]].to_numpy(float)[:, None] + (figure.size or 0) / 2 * square
+
+
+def _all_marks(figure: Map) -> pd.DataFrame:
+    """Return the marks of every year, so that the view and the colours do not change with the year on show."""
+    return figure.marks if figure.frame_of is None else figure.frame_of
+
+
+def _key_of_sets(values: Floats, all_positive: Floats) -> Key:
+    top = float(f"{np.quantile(all_positive, 0.99):.2g}") if len(all_positive) else 1.0
+    labels = ["no catch", number(top / 4), f"{number(top)} or more"]
+    radii, label_radii = (2 + 8 * np.sqrt(np.fmax(shares, 0).clip(max=1)) for shares in (values / top, [0, 0.25, 1]))
+    return Key((values > 0).astype(np.intp), [OBSERVED, MODEL, MODEL], labels, radii, label_radii)
+
+
+def _symmetric_edges(values: Floats, is_ratio: bool) -> Floats:
+    """Return the edges of seven classes around zero, or around one for ratios."""
+    centred = np.log(np.maximum(values, 1e-9)) if is_ratio else values
+    edges = max(float(np.quantile(np.abs(centred), 0.95)), 0.15) * np.array([-1, -0.6, -0.2, 0.2, 0.6, 1])
+    if is_ratio:
+        edges = np.exp(edges)
+    return np.array([round(edge, 2) or float(f"{edge:.1g}") for edge in edges])

@@ -6,35 +6,33 @@ import numpy as np
 import plotly.graph_objects as go
 
 from cpue_core.figures.chart import OBSERVED, Map
-from cpue_core.figures.render.map_style import COAST, GRID, INK, LAND, SEA, Key, View
+from cpue_core.figures.render.map_style import COAST, GRID, INK, LAND, SEA, Key, View, cell_corners
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.geo.land import outlines
 from cpue_core.support.arrays import Floats
 
 MOST_CELLS = 4_000
-_SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) / 2
 
 
 def cell_centres(figure: Map, size: float) -> Floats:
-    """Of every cell in view, so that a choice has no holes where cells are hidden, or are fished only later."""
+    """Return the centre of every cell in view, so that a choice has no holes at hidden or unfished cells."""
     view = View.of(figure)
-    lon, lat = (
-        np.arange(low // size * size, high, size) + size / 2
-        for low, high in ((view.west, view.east), (view.south, view.north))
-    )
+    lon = np.arange(view.west // size * size, view.east, size) + size / 2
+    lat = np.arange(view.south // size * size, view.north, size) + size / 2
     return np.array(np.meshgrid(lon, lat[np.abs(lat) < 90])).reshape(2, -1).T.round(6)
 
 
 def to_picker(figure: Map, size: float, width: int, height: int) -> go.Figure:
-    """Its last trace has a point for each of the `cell_centres`."""
-    centres, key = cell_centres(figure, size), Key.of(figure)
-    (west, south), (east, north) = centres.min(axis=0) - size / 2, centres.max(axis=0) + size / 2
+    """Return the map. Its last trace has a point for each of the `cell_centres`."""
+    centres = cell_centres(figure, size)
+    west, south = centres.min(axis=0) - size / 2
+    east, north = centres.max(axis=0) + size / 2
     scale = min((width - 60) / (east - west), (height - 60) / (north - south))
-    places = figure.marks[["lon", "lat"]].to_numpy(float)
+    key = Key.of(figure)
+    rings = cell_corners(figure)[:, [0, 1, 2, 3, 0]]
     traces = [_shapes(outlines(west, south, east, north), LAND, COAST)]
     for position, tint in enumerate(key.colours):
-        squares = places[key.classes == position, None] + (figure.size or 0) * _SQUARE
-        traces.append(_shapes(list(squares), tint, tint) | {"opacity": 0.6})
+        traces.append(_shapes(list(rings[key.classes == position]), tint, tint) | {"opacity": 0.6})
     edge = {"color": GRID, "width": 0.5}
     traces.append({
         "type": "scatter", "mode": "markers", "x": centres[:, 0].tolist(), "y": centres[:, 1].tolist(),

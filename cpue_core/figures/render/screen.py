@@ -1,101 +1,88 @@
 """Charts as plotly figures."""
 
+from collections.abc import Collection, Sequence
 from html import escape
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
-from cpue_core.figures.chart import QUIET, Band, Bars, Chart, Layer, Line, Panel, Points
+from cpue_core.figures.chart import QUIET, Axis, Band, Bars, Chart, Layer, Line, Panel, Points
 from cpue_core.figures.wording import number
 
 FONT_SIZE = 15
 
 
 def _text(text: str) -> str:
-    """Plotly reads tags, entities and $...$ in any label."""
+    """Return a label that plotly shows as it is. It would otherwise read tags, entities and $...$."""
     return escape(text, quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
-def height_of(chart: Chart) -> int:
-    tallest = max((len(panel.y.labels or ()) for panel in chart.panels if panel), default=0)
-    return max(80 + 18 * tallest, 400 if chart.rows == 1 else 60 + 240 * chart.rows)
-
-
 def to_plotly(chart: Chart, height: int | None = None) -> go.Figure:
-    height = height or height_of(chart)
-    legend = {
-        "orientation": "h",
-        "yanchor": "bottom",
-        "y": 1.02,
-        "x": 0,
-        "font": {"size": FONT_SIZE},
-        "itemsizing": "constant"
-        if any(isinstance(layer, Points) and layer.name for panel in chart.panels if panel for layer in panel.layers)
-        else "trace",
-        "traceorder": "normal",
-    }
+    panels = {position: panel for position, panel in enumerate(chart.panels) if panel}
+    if not height:
+        most_labels = max((len(panel.y.labels or ()) for panel in panels.values()), default=0)
+        height = max(80 + 18 * most_labels, 400 if chart.rows == 1 else 60 + 240 * chart.rows)
     layout: dict[str, Any] = {
         "height": height,
         "margin": {"l": 64, "r": 10, "t": 30, "b": 10},
         "font": {"size": FONT_SIZE},
-        "legend": legend,
+        "legend": _legend(panels.values(), height),
         "barmode": "stack",
         "hovermode": "closest",
         "annotations": [],
         "shapes": [],
     }
-    traces, named = [], set()
     across = _domains(chart.widths or [1] * chart.columns, 0.085)
     down = _domains((chart.heights or [1] * chart.rows)[::-1], (25 if chart.heights else 95) / height)[::-1]
-    for position, panel in enumerate(chart.panels):
-        if panel is None:
-            continue
+    x_ticks = 10 if chart.widths else {1: 10, 2: 6, 3: 4}.get(chart.columns, 3)
+    traces = []
+    in_legend = {""}
+    for position, panel in panels.items():
         row, column = divmod(position, chart.columns)
-        x, y = (f"{side}{position + 1 if position else ''}" for side in "xy")
-        layout[f"xaxis{x[1:]}"] = _axis(
-            panel, "x", (10, 6, 4, 3)[min(chart.columns, 4) - 1] if not chart.widths else 10
-        ) | {"domain": across[column], "anchor": y}
-        layout[f"yaxis{y[1:]}"] = _axis(panel, "y", 9) | {"domain": down[row], "anchor": x}
-        for rule, along, other, side, ends in ((panel.x.rule, x, y, "x", "y"), (panel.y.rule, y, x, "y", "x")):
-            if rule is not None:
-                place = {
-                    f"{side}ref": along,
-                    f"{side}0": rule,
-                    f"{side}1": rule,
-                    f"{ends}ref": f"{other} domain",
-                    f"{ends}0": 0,
-                    f"{ends}1": 1,
-                }
-                layout["shapes"].append(
-                    {"type": "line", "layer": "below", "line": {"color": QUIET, "width": 1, "dash": "dot"}, **place}
-                )
+        suffix = position + 1 if position else ""
+        x, y = f"x{suffix}", f"y{suffix}"
+        layout[f"xaxis{suffix}"] = _axis(panel, "x", x_ticks) | {"domain": across[column], "anchor": y}
+        layout[f"yaxis{suffix}"] = _axis(panel, "y", 9) | {"domain": down[row], "anchor": x}
+        if panel.x.rule is not None:
+            layout["shapes"].append(_rule(xref=x, x0=panel.x.rule, x1=panel.x.rule, yref=f"{y} domain", y0=0, y1=1))
+        if panel.y.rule is not None:
+            layout["shapes"].append(_rule(yref=y, y0=panel.y.rule, y1=panel.y.rule, xref=f"{x} domain", x0=0, x1=1))
         if panel.title:
-            place = {
-                "x": 0,
-                "xref": f"{x} domain",
-                "y": 1,
-                "yref": f"{y} domain",
-                "xanchor": "left",
-                "yanchor": "bottom",
-            }
-            layout["annotations"].append({"text": f"<b>{_text(panel.title)}</b>", "showarrow": False, **place})
-            legend["y"] = 1 + 32 / height
+            layout["annotations"].append(_title(panel.title, x, y))
         for layer in panel.layers:
-            shown = bool(layer.name) and layer.name not in named
-            named.add(layer.name)
-            common = {
-                "xaxis": x,
-                "yaxis": y,
-                "name": _text(layer.name),
-                "showlegend": shown,
-                "legendgroup": _text(layer.name),
-            }
-            traces.append(_trace(layer, panel) | common)
+            name = _text(layer.name)
+            entry = {"name": name, "showlegend": name not in in_legend, "legendgroup": name}
+            traces.append(_trace(layer, panel) | {"xaxis": x, "yaxis": y} | entry)
+            in_legend.add(name)
     return go.Figure({"data": traces, "layout": layout}, _validate=False)
 
 
-def _domains(sizes: Any, gap: float) -> list[list[float]]:
+def _legend(panels: Collection[Panel], height: int) -> dict[str, Any]:
+    has_points = any(isinstance(layer, Points) and layer.name for panel in panels for layer in panel.layers)
+    return {
+        "orientation": "h",
+        "yanchor": "bottom",
+        "y": 1 + 32 / height if any(panel.title for panel in panels) else 1.02,
+        "x": 0,
+        "font": {"size": FONT_SIZE},
+        "itemsizing": "constant" if has_points else "trace",
+        "traceorder": "normal",
+    }
+
+
+def _rule(**place: float | str) -> dict[str, Any]:
+    return {"type": "line", "layer": "below", "line": {"color": QUIET, "width": 1, "dash": "dot"}, **place}
+
+
+def _title(text: str, x_axis: str, y_axis: str) -> dict[str, Any]:
+    left = {"x": 0, "xref": f"{x_axis} domain", "xanchor": "left"}
+    top = {"y": 1, "yref": f"{y_axis} domain", "yanchor": "bottom"}
+    return {"text": f"<b>{_text(text)}</b>", "showarrow": False, **left, **top}
+
+
+def _domains(sizes: Sequence[float], gap: float) -> list[list[float]]:
+    """Return where each row or column starts and ends, as shares of the figure."""
     gap = min(gap, 0.6 / len(sizes))
     ends = np.cumsum([0, *sizes]) / sum(sizes) * (1 + gap)
     return [[float(ends[i]), min(1.0, float(ends[i + 1] - gap))] for i in range(len(sizes))]
@@ -119,8 +106,10 @@ def _axis(panel: Panel, side: str, room: int) -> dict[str, Any]:
         settings |= {"tickvals": ticks[0], "ticktext": [_text(text) for text in ticks[1]]}
     if axis.kind == "whole":
         settings["tickangle"] = 0
-    if span := axis.span or (axis.labels is not None and (-0.7, len(axis.labels) - 0.3)):
-        settings["range"] = list(span)
+    if axis.span:
+        settings["range"] = list(axis.span)
+    elif axis.labels is not None:
+        settings["range"] = [-0.7, len(axis.labels) - 0.3]
     return settings
 
 
@@ -148,7 +137,8 @@ def _trace(layer: Layer, panel: Panel) -> dict[str, Any]:
         "line": {"width": 0},
     }
     if layer.lower is not None:
-        above, below = _values(np.asarray(layer.upper, float) - y), _values(y - np.asarray(layer.lower, float))
+        above = _values(np.asarray(layer.upper, float) - y)
+        below = _values(y - np.asarray(layer.lower, float))
         trace["error_y"] = {"array": above, "arrayminus": below, "color": layer.colour, "width": 0, "thickness": 1.5}
     return trace | {"mode": "markers", "marker": marker}
 
@@ -158,7 +148,7 @@ def _values(values: np.ndarray) -> list[float | None]:
 
 
 def _band(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tint: str) -> dict[str, Any]:
-    """One closed outline for each unbroken run."""
+    """Return a trace with one closed outline for each unbroken run of values."""
     known = np.flatnonzero(np.isfinite(lower + upper))
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
     xs = np.concatenate([np.r_[x[run], x[run][::-1], np.nan] for run in runs])
@@ -177,7 +167,7 @@ def _band(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tint: str) -> dic
 
 
 def _hover(layer: Layer, panel: Panel, x: np.ndarray, y: np.ndarray) -> list[str]:
-    def word(axis: Any, value: float) -> str:
+    def word(axis: Axis, value: float) -> str:
         if not np.isfinite(value):
             return ""
         if axis.labels is not None:
