@@ -1,15 +1,17 @@
 """The text, tables and figures of a working paper. The HTML report and the Word paper are two layouts of it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
 from cpue_core.analysis import all_warnings
 from cpue_core.descriptions.species_names import UNNAMED, SpeciesNames
 from cpue_core.export.disclosure import disclosure
-from cpue_core.export.paper import methods_text, results_text
+from cpue_core.export.paper import methods_text
 from cpue_core.export.paper.references import cited_in
+from cpue_core.export.paper.results_text import FACTS, RESULTS, SUMMARY
 from cpue_core.figures.render.painter import Images
 from cpue_core.figures.wording import INDEX_COLUMNS, readable, with_titles
 from cpue_core.pipeline.run import Run
@@ -65,12 +67,14 @@ def is_simulated(run: Run) -> bool:
 
 
 def usual_title(run: Run) -> str:
-    years, species = run.result.table["year"], SpeciesNames.of(run.data).full(run.recipe.model.species)
+    years = run.result.table["year"]
+    species = SpeciesNames.of(run.data).full(run.recipe.model.species)
     return f"Standardized CPUE of {species}, {years.min()}–{years.max()}"
 
 
 def naming_warning(run: Run) -> str:
-    names, species = SpeciesNames.of(run.data), run.recipe.model.species
+    names = SpeciesNames.of(run.data)
+    species = run.recipe.model.species
     if names.scientific(species):
         return ""
     lacking = "name" if names.common(species) == UNNAMED else "scientific name"
@@ -81,53 +85,50 @@ def naming_warning(run: Run) -> str:
 
 
 def manuscript(run: Run, items: Sequence[Item], more: Mapping[str, str], cautions: Sequence[str]) -> Manuscript:
-    """`more` has the results of any sections that are not about the run alone."""
-    names, settings, species = SpeciesNames.of(run.data), run.recipe.export, run.recipe.model.species
+    """Return the paper of a run. `more` has the results of any sections that are not about the run alone."""
+    names = SpeciesNames.of(run.data)
+    settings = run.recipe.export
+    species = run.recipe.model.species
+    scientific = names.scientific(species)
 
-    def told(parts: Iterable[Callable[[Run], str]]) -> str:
-        return names(run.gate.text(" ".join(filter(None, (part(run) for part in parts)))))
+    def paragraph(*writers: Callable[[Run], str]) -> str:
+        return names(run.gate.text(" ".join(filter(None, (write(run) for write in writers)))))
 
-    methods = {
-        "Data": told([methods_text.data_text]),
-        "Model": told([methods_text.model_text]),
-        "Index": told([methods_text.index_text]),
-        "Diagnostics": told([methods_text.diagnostics_text]),
-    }
+    methods = {heading: paragraph(write) for heading, write in methods_text.METHODS.items()}
     sections = dict.fromkeys(item.section for item in items)
     opening = (
         f"The CPUE of {names.full(species)} in {count_of(len(run.sample.catches.catch))} was standardized with "
         f"{methods_text.model_class(run)} of the {run.fitter.family.in_sentence} family."
     )
-    keywords = [names.common(species), names.scientific(species), "CPUE standardization", "abundance index"]
+    keywords = [names.common(species), scientific, "CPUE standardization", "abundance index"]
     return Manuscript(
         title=settings.title or usual_title(run),
         authors=settings.authors or "",
         affiliation=settings.affiliation or "",
         document=settings.document or "",
         notices=[*([SIMULATED] if is_simulated(run) else []), " ".join(disclosure(run))],
-        summary=f"{opening} {told([results_text.course, lambda run: run.result.statement, results_text.checks])}",
+        summary=f"{opening} {paragraph(*SUMMARY)}",
         keywords=[word for word in keywords if word and word != UNNAMED],
         methods=methods,
         formulas=list(map(names, methods_text.formulas(run))),
-        results={name: names(more[name]) if name in more else told(results_text.RESULTS[name]) for name in sections},
+        results={name: names(more[name]) if name in more else paragraph(*RESULTS[name]) for name in sections},
         items=_numbered(run, items, names),
         cautions=list(map(names, dict.fromkeys(filter(None, [*all_warnings(run), *cautions, naming_warning(run)])))),
         references=cited_in(" ".join(methods.values())),
-        facts={"Species": names.full(species)} | {name: told(parts) for name, parts in results_text.FACTS.items()},
-        italics=[name.removesuffix(" spp.") for name in [names.scientific(species)] if " " in name],
+        facts={"Species": names.full(species)} | {name: paragraph(*writers) for name, writers in FACTS.items()},
+        italics=[scientific.removesuffix(" spp.")] if " " in scientific else [],
     )
 
 
 def _numbered(run: Run, items: Sequence[Item], names: SpeciesNames) -> list[Item]:
-    counts, numbered = {"Table": 0, "Figure": 0}, []
+    counts: Counter[str] = Counter()
+    numbered = []
     for item in items:
         counts[item.kind] += 1
         content = item.content
         if isinstance(content, pd.DataFrame):
             content = _as_text(with_titles(content, run.recipe.model.terms), names)
-        numbered.append(
-            replace(item, title=names(item.title), note=names(item.note), content=content, number=counts[item.kind])
-        )
+        numbered.append(Item(item.section, names(item.title), content, names(item.note), counts[item.kind]))
     return numbered
 
 

@@ -28,6 +28,7 @@ _TARGETING = {
     ),
     "ratio": "The share of the first species in the catch of {} was cut at its quantiles",
 }
+_SUBJECTS = {"main": "It", "presence": "The chance of a catch (binomial)", "positive": "The model of positive catches"}
 _FIELD_PARAMETERS = {
     "lasting_sd": "a spatial SD",
     "changing_sd": "a spatio-temporal SD",
@@ -36,11 +37,11 @@ _FIELD_PARAMETERS = {
 
 
 def formulas(run: Run) -> list[str]:
-    """Each part as mgcv would fit it, under the logbook's own names."""
-    model, lines = run.recipe.model, []
+    """Return each part's formula as mgcv would fit it, under the logbook's own names."""
+    lines = []
     for fitted in run.fits:
         part = run.fitter.parts[fitted.name]
-        response = "CPUE" if not part.on_catch else "catch"
+        response = "catch" if part.on_catch else "CPUE"
         if part.constant:
             response += f" + {part.constant:.4g}"
         if part.logged:
@@ -49,22 +50,22 @@ def formulas(run: Run) -> list[str]:
             response = "CPUE > 0"
         terms = fitted.mgcv_terms()
         if part.offset is not None and "effort" in part.records:
-            unit = usual_effort(part.records) if fitted.is_presence else model.effort_unit
+            unit = usual_effort(part.records) if fitted.is_presence else run.recipe.model.effort_unit
             terms.append(f"offset(log(effort / {unit:g}))")
         lines.append(f"{response} ~ {' + '.join(terms) or '1'}")
     return lines
 
 
 def data_text(run: Run) -> str:
-    recipe, table, steps = run.recipe, run.result.table, run.sample.selection.steps
+    recipe = run.recipe
+    table = run.result.table
+    steps = run.sample.selection.steps
     sentences = [f"The logbook held {count_of(len(run.data.table.frame))}.", *map(describe_derived, recipe.derived)]
     if aside := [f"{step.removed:,} for {step.description}" for step in steps if not step.is_filter]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:
-        sentences.append(
-            "These filters were applied in order, each keeping what it names: "
-            f"{'; '.join(rule.describe() for rule in recipe.filters)}."
-        )
+        filters = "; ".join(rule.describe() for rule in recipe.filters)
+        sentences.append(f"These filters were applied in order, each keeping what it names: {filters}.")
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
         f"The analysis used {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "
@@ -93,7 +94,9 @@ def model_class(run: Run) -> str:
 
 
 def model_text(run: Run) -> str:
-    model, family, last = run.recipe.model, run.fitter.family, run.fits[-1]
+    model = run.recipe.model
+    family = run.fitter.family
+    last = run.fits[-1]
     sentences = [
         f"CPUE was standardized with {model_class(run)} (Wood 2017). The {family.in_sentence} model ({family.source}) "
         "was fitted by restricted maximum likelihood (REML; Wood 2011)."
@@ -103,24 +106,17 @@ def model_text(run: Run) -> str:
         terms = [
             term.traits.wording(term, getattr(basis, "k", None)) for term, basis in pairs if fitted.has_effect(term)
         ]
-        subject = {
-            "main": "It",
-            "presence": "The chance of a catch (binomial)",
-            "positive": "The model of positive catches",
-        }[fitted.name]
-        sentences.append(f"{subject} had {listing(terms, 50) or 'an intercept alone'}.")
-        if found := fitted.field:
-            more = [f"{words} of {found[key]:.2f}" for key, words in _FIELD_PARAMETERS.items() if key in found]
-            estimates = listing([f"a range of {found['range_km']:,.0f} km", *more])
+        sentences.append(f"{_SUBJECTS[fitted.name]} had {listing(terms, 50) or 'an intercept alone'}.")
+        if field := fitted.field:
+            more = [f"{words} of {field[key]:.2f}" for key, words in _FIELD_PARAMETERS.items() if key in field]
+            estimates = listing([f"a range of {field['range_km']:,.0f} km", *more])
             sentences.append(
-                f"The field (Thorson 2019) had {estimates}, with knots about {found['knot_spacing_km']:,.0f} km apart."
+                f"The field (Thorson 2019) had {estimates}, with knots about {field['knot_spacing_km']:,.0f} km apart."
             )
-    if family.has_presence:
-        sentences.append(
-            "Presence had a complementary log-log link, with the log of effort as an offset."
-            if model.presence_link == "cloglog"
-            else "Presence had a logit link."
-        )
+    if family.has_presence and model.presence_link == "cloglog":
+        sentences.append("Presence had a complementary log-log link, with the log of effort as an offset.")
+    elif family.has_presence:
+        sentences.append("Presence had a logit link.")
     if family.logged:
         sentences.append("The log of the rate was modelled as normal, and means carry exp(σ²/2).")
     elif not family.presence_only:
@@ -133,24 +129,21 @@ def model_text(run: Run) -> str:
             "the index."
         )
     for name, value in last.shape.items():
-        sentences.append(
-            f"The {name.replace('_', ' ')} was {'estimated as' if name in last.fit.estimated else 'fixed at'} "
-            f"{value:.3f}."
-        )
+        how = "estimated as" if name in last.fit.estimated else "fixed at"
+        sentences.append(f"The {name.replace('_', ' ')} was {how} {value:.3f}.")
     if model.weights == "effort":
         sentences.append("Each rate was weighted by its effort, so that its variance is inversely proportional to it.")
     if term_tests.is_dependent(run):
         sentences.append(f"{term_tests.NOTE} They are corrected for the design effect (Rao and Scott 1984).")
     if model.is_reweighted:
-        sentences.append(
-            f"Records were weighted so that each {model.weight_cell_size or WEIGHT_CELL_SIZE:g}° cell had "
-            "equal weight in each time step."
-        )
+        size = model.weight_cell_size or WEIGHT_CELL_SIZE
+        sentences.append(f"Records were weighted so that each {size:g}° cell had equal weight in each time step.")
     return " ".join(sentences)
 
 
 def index_text(run: Run) -> str:
-    result, settings = run.result, run.recipe.export
+    result = run.result
+    settings = run.recipe.export
     sentences = [result.statement]
     if run.recipe.model.field and run.recipe.index.method != "lsmeans":
         sentences.append("Without the bias correction the index would be too low (Thorson and Kristensen 2016).")
@@ -169,7 +162,7 @@ def index_text(run: Run) -> str:
     sentences.append(result.error_statement)
     if "df" in result.table:
         sentences.append("The t distribution allows for the small number of clusters (see Bell and McCaffrey 2002).")
-    if "df" not in result.table and not run.fits[-1].is_presence:
+    elif not run.fits[-1].is_presence:
         sentences.append("The 95% interval is index × exp(±1.96 SE).")
     if settings.added_cv:
         sentences.append(f"The assessment files have an added CV of {settings.added_cv:g}.")
@@ -190,3 +183,6 @@ def diagnostics_text(run: Run) -> str:
         sentences.append("The errors were checked by comparing the indices from two random halves of the fleet.")
     sentences.append(f"All calculations were made with CPUE Workbench {__version__}.")
     return " ".join(sentences)
+
+
+METHODS = {"Data": data_text, "Model": model_text, "Index": index_text, "Diagnostics": diagnostics_text}

@@ -9,7 +9,6 @@ import jinja2
 
 from cpue_core.analysis import Analysis
 from cpue_core.export.paper.manuscript import Manuscript
-from cpue_core.figures.render.painter import Images
 from cpue_core.figures.wording import is_number_column
 from cpue_core.pipeline.run import Run
 from cpue_core.support.text import listing
@@ -24,19 +23,12 @@ def html_template(path: Path) -> jinja2.Template:
 def report(run: Run, paper: Manuscript) -> bytes:
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "scikit-learn")]
     analysis = Analysis(run)
-    return (
-        html_template(Path(__file__).with_name("report.html.jinja"))
-        .render(
-            paper=paper,
-            embedded=_embedded,
-            is_number_column=is_number_column,
-            recipe=analysis.recipe.to_toml(),
-            inputs=analysis.summary["inputs"],
-            versions=listing([f"CPUE Workbench {__version__}", f"Python {platform.python_version()}", *packages]),
-        )
-        .encode()
+    page = html_template(Path(__file__).with_name("report.html.jinja")).render(
+        paper=paper,
+        embedded=lambda images: base64.b64encode(images["preview"]).decode(),
+        is_number_column=is_number_column,
+        recipe=analysis.recipe.to_toml(),
+        inputs=analysis.summary["inputs"],
+        versions=listing([f"CPUE Workbench {__version__}", f"Python {platform.python_version()}", *packages]),
     )
-
-
-def _embedded(images: Images) -> str:
-    return base64.b64encode(images["preview"]).decode()
+    return page.encode()

@@ -29,7 +29,8 @@ def _span(values: pd.Series, form: str) -> str:
 
 
 def coverage(run: Run) -> str:
-    records, years = run.sample.catches.records, by_year(run.sample.catches)
+    records = run.sample.catches.records
+    years = by_year(run.sample.catches)
     sentences = [f"The index is based on {count_of(len(records))} ({_span(years['records'], ',')} a year)."]
     if "effort" in years:
         sentences.append(f"Their effort is {number(years['effort'].sum())} {effort_name(run.data)}.")
@@ -37,9 +38,10 @@ def coverage(run: Run) -> str:
         fleet = count_of(len(records.levels("vessel")), "vessel")
         sentences.append(f"They come from {fleet} ({_span(years['vessels'], ',')} a year).")
     if has_positions(records):
-        codes, cells = grounds(records, size := ground_size(records))
-        each = pd.Series(codes).where(codes >= 0).groupby(records.codes("year")).nunique()
-        sentences.append(f"They lie in {count_of(len(cells), f'{size:g}° cell')} ({_span(each, ',')} a year).")
+        size = ground_size(records)
+        codes, cells = grounds(records, size)
+        yearly = pd.Series(codes).where(codes >= 0).groupby(records.codes("year")).nunique()
+        sentences.append(f"They lie in {count_of(len(cells), f'{size:g}° cell')} ({_span(yearly, ',')} a year).")
     return " ".join(sentences)
 
 
@@ -47,15 +49,14 @@ def zeros(run: Run) -> str:
     catches = run.sample.catches
     if catches.catch.all():
         return "Every record has a catch."
-    return (
-        f"{(catches.catch == 0).mean():.1%} of the records have no catch "
-        f"({_span(by_year(catches)['zero_share'], '.0%')} a year)."
-    )
+    yearly = _span(by_year(catches)["zero_share"], ".0%")
+    return f"{(catches.catch == 0).mean():.1%} of the records have no catch ({yearly} a year)."
 
 
 def excluded(run: Run) -> str:
-    steps, read = run.sample.selection.steps, len(run.data.table.frame)
-    filtered, aside = (sum(step.removed for step in steps if step.is_filter == wanted) for wanted in (True, False))
+    read = len(run.data.table.frame)
+    filtered = sum(step.removed for step in run.sample.selection.steps if step.is_filter)
+    aside = sum(step.removed for step in run.sample.selection.steps if not step.is_filter)
     if not filtered + aside:
         return f"None of the {count_of(read)} was excluded."
     return (
@@ -65,12 +66,14 @@ def excluded(run: Run) -> str:
 
 
 def years(run: Run) -> str:
-    table, times, step = run.result.table, time_of(run.result.table), run.recipe.model.time_step
+    table = run.result.table
+    times = time_of(table)
+    step = run.recipe.model.time_step
     every = np.arange(times[0], times[-1] + 0.1, 0.25 if "quarter" in table else 1)
     sentences = [f"The index runs from {_times(run)[0]} to {_times(run)[-1]}, by {step.replace('_', '-')}."]
-    for own, what in ((every[~np.isin(every, times)], "has no value for"), (times[table["index"] <= 0], "is zero in")):
-        if len(own):
-            sentences.append(f"It {what} {listing(level_label(step, time) for time in own.tolist())}.")
+    for verb, gaps in (("has no value for", np.setdiff1d(every, times)), ("is zero in", times[table["index"] <= 0])):
+        if len(gaps):
+            sentences.append(f"It {verb} {listing(level_label(step, time) for time in gaps.tolist())}.")
     return " ".join(sentences)
 
 
@@ -78,29 +81,29 @@ def targeting(run: Run) -> str:
     settings = run.recipe.targeting
     if settings is None or not run.data.uses_tactics:
         return "The model has no targeting variable made from the catch composition."
-    own = " The modelled species is one of them." if run.recipe.model.species in settings.species else ""
+    included = " The modelled species is one of them." if run.recipe.model.species in settings.species else ""
     return (
         f"The model has {count_of(len(run.data.tactics.composition), 'tactic')} ({METHOD_TITLES[settings.method]}), "
-        f"from the catches of {len(settings.species)} species.{own}"
+        f"from the catches of {len(settings.species)} species.{included}"
     )
 
 
 def precision(run: Run) -> str:
-    own, scaled = (np.sqrt(np.expm1(run.result.table[name] ** 2)) for name in ("own_se_log", "scaled_se_log"))
+    cv, scaled_cv = (np.sqrt(np.expm1(run.result.table[name] ** 2)) for name in ("own_se_log", "scaled_se_log"))
     text = (
-        f"The median CV of the index is {own.median():.2f} ({_span(own, '.2f')}), and that of the scaled index is "
-        f"{scaled.median():.2f}."
+        f"The median CV of the index is {cv.median():.2f} ({_span(cv, '.2f')}), and that of the scaled index is "
+        f"{scaled_cv.median():.2f}."
     )
     if run.result.cellwise:
-        text += (
-            f" That of a typical cell, which the table of the index gives, is {run.result.table['cv'].median():.2f}."
-        )
+        cell_cv = run.result.table["cv"].median()
+        text += f" That of a typical cell, which the table of the index gives, is {cell_cv:.2f}."
     return text
 
 
 def largest_jump(run: Run) -> str:
-    """Between time steps that follow each other. A halving counts as much as a doubling."""
-    table, when = run.result.table, _times(run)
+    """Describe the largest change from one time step to the next. A halving counts as much as a doubling."""
+    table = run.result.table
+    when = _times(run)
     logs = np.log(table["index"].where(table["index"] > 0)).diff()
     logs = logs.where(np.diff(time_of(table), prepend=np.nan) <= (0.25 if "quarter" in table else 1)).dropna()
     if logs.empty:
@@ -110,9 +113,11 @@ def largest_jump(run: Run) -> str:
     return f"The largest change between {steps} is {np.expm1(logs[at]):+.0%}, from {when[at - 1]} to {when[at]}."
 
 
-def course(run: Run) -> str:
-    table, when = run.result.table, _times(run)
-    value, change = table["index"], trend(table)
+def index_trend(run: Run) -> str:
+    table = run.result.table
+    when = _times(run)
+    value = table["index"]
+    change = trend(table)
     high, low = value.argmax(), value.argmin()
     text = (
         f"The index was highest in {when[high]} ({number(value[high])} {index_unit(run.data)}) and lowest in "
@@ -149,10 +154,11 @@ def most_influential(run: Run) -> str:
 
 def checks(run: Run) -> str:
     table = run_checks(run)
-    made, fired = (table["status"] != STATUS[None]).sum(), table["check"][table["status"] == STATUS[True]].str.lower()
-    if fired.empty:
+    made = (table["status"] != STATUS[None]).sum()
+    failed = table["check"][table["status"] == STATUS[True]].str.lower()
+    if failed.empty:
         return f"None of the {made} checks that apply found a fault."
-    return f"Of the {made} checks that apply, these need attention: {'; '.join(fired)}."
+    return f"Of the {made} checks that apply, these need attention: {'; '.join(failed)}."
 
 
 def _model(run: Run) -> str:
@@ -160,10 +166,11 @@ def _model(run: Run) -> str:
     return f"The family is {model.traits.in_sentence}, and the terms are {listing((t.title for t in model.terms), 14)}."
 
 
+SUMMARY = (index_trend, lambda run: run.result.statement, checks)
 RESULTS: dict[str, tuple[Callable[[Run], str], ...]] = {
     "Data": (coverage, excluded, zeros),
     "Targeting": (targeting,),
-    "Index": (course, precision, largest_jump),
+    "Index": (index_trend, precision, largest_jump),
     "Model": (explained,),
     "Influence": (most_influential,),
     "Diagnostics": (checks,),
@@ -179,5 +186,5 @@ FACTS: dict[str, tuple[Callable[[Run], str], ...]] = {
     "Diagnostics": (checks,),
     "Typical CV": (precision,),
     "Largest jump": (largest_jump,),
-    "Trend": (course,),
+    "Trend": (index_trend,),
 }

@@ -24,10 +24,11 @@ _DISCUSSION = (
 
 class _Writer:
     def __init__(self, paper: Manuscript) -> None:
-        self.paper, self.document = paper, word_parts.new_document()
+        self.paper = paper
+        self.document = word_parts.new_document()
 
     def write(self, paragraph: Any, text: str) -> Any:
-        """With scientific names in italics."""
+        """Add text to a paragraph, with the scientific names in italics, and return the paragraph."""
         names = "|".join(map(re.escape, self.paper.italics))
         for position, piece in enumerate(re.split(f"({names})", text) if names else [text]):
             paragraph.add_run(xml_text(piece)).italic = bool(position % 2) or None
@@ -56,15 +57,18 @@ def word_paper(paper: Manuscript) -> bytes:
     for part in (_front, _methods, _results, _references, _exhibits, _facts):
         part(writer)
     about = writer.document.core_properties
-    about.title, about.author = xml_text(paper.title)[:255], xml_text(paper.authors)[:255]
+    about.title = xml_text(paper.title)[:255]
+    about.author = xml_text(paper.authors)[:255]
     about.comments = about.last_modified_by = ""
     about.created = about.modified = datetime.now(UTC)
-    writer.document.save(out := io.BytesIO())
+    out = io.BytesIO()
+    writer.document.save(out)
     return out.getvalue()
 
 
 def _front(writer: _Writer) -> None:
-    paper, page = writer.paper, writer.document.sections[0]
+    paper = writer.paper
+    page = writer.document.sections[0]
     word_parts.add_field(page.footer.paragraphs[0], "PAGE", "1")
     writer.paragraph(paper.title, "Title")
     for paragraph, text, wanted in (
@@ -93,9 +97,8 @@ def _methods(writer: _Writer) -> None:
         writer.heading(heading, 2)
         writer.paragraph(text)
         if heading == "Model":
-            writer.paragraph(
-                "As a formula in the style of the R package mgcv, the model was:"
-            ).paragraph_format.keep_with_next = True
+            lead_in = writer.paragraph("As a formula in the style of the R package mgcv, the model was:")
+            lead_in.paragraph_format.keep_with_next = True
             for formula in writer.paper.formulas:
                 writer.paragraph(formula, "Formula")
 
@@ -104,7 +107,8 @@ def _results(writer: _Writer) -> None:
     writer.heading("Results")
     for section, text in writer.paper.results.items():
         writer.heading(section, 2)
-        paragraph, joint = writer.paragraph(text), " See "
+        paragraph = writer.paragraph(text)
+        joint = " See "
         for kind in ("Table", "Figure"):
             if numbers := [i.number for i in writer.paper.items if i.section == section and i.kind == kind]:
                 paragraph.add_run(joint)
@@ -133,7 +137,8 @@ def _exhibits(writer: _Writer) -> None:
     for item in writer.paper.items:
         if isinstance(item.content, pd.DataFrame):
             layout = writer.caption(item).paragraph_format
-            layout.keep_with_next, layout.space_before = True, Cm(0.7)
+            layout.keep_with_next = True
+            layout.space_before = Cm(0.7)
             word_parts.add_table(writer.document, item.content)
     writer.heading("Figures", numbered=False, new_page=True)
     for item in writer.paper.items:
@@ -143,11 +148,8 @@ def _exhibits(writer: _Writer) -> None:
             width = min(TEXT_WIDTH, 0.9 * across)
             # One that is only a little too tall for half a page is made smaller, and shares the page.
             height = HALF_PAGE if width * down / across < 1.3 * HALF_PAGE else WHOLE_PAGE
-            picture = (
-                writer.paragraph(style="Figure")
-                .add_run()
-                .add_picture(io.BytesIO(png), Cm(min(width, height * across / down)))
-            )
+            width = min(width, height * across / down)
+            picture = writer.paragraph(style="Figure").add_run().add_picture(io.BytesIO(png), Cm(width))
             picture._inline.docPr.set("descr", xml_text(item.title))
             writer.caption(item)
 

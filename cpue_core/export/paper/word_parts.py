@@ -16,7 +16,8 @@ from docx.shared import Cm, Pt, RGBColor
 from cpue_core.figures.wording import is_number_column
 
 TEXT_WIDTH = 16.6  # cm, on A4
-_INDENT, _LETTER = 0.15, 0.15  # cm: before the text of a cell, and the width of a letter in it
+_INDENT = 0.15  # cm before the text of a cell
+_LETTER = 0.15  # cm: the width of a letter in a cell
 _FONT = "Times New Roman"
 _HEADING_LIST = 90  # a number that no list of the blank document has
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -49,7 +50,7 @@ _TABLE_STYLE = f"""<w:style {nsdecls("w")} w:type="table" w:customStyle="1" w:st
 
 
 def xml_text(text: str) -> str:
-    """XML cannot hold control characters."""
+    """Return the text without control characters, which XML cannot hold."""
     return _NOT_XML.sub("\ufffd", text)
 
 
@@ -59,9 +60,10 @@ def _element(tag: str, inner: str = "", **attributes: object) -> Any:
 
 
 def new_document() -> Any:
-    """A4, with the paper's styles and with headings that number themselves."""
+    """Return a blank A4 document, with the paper's styles and with headings that number themselves."""
     document = docx.Document()
-    page, styles = document.sections[0], document.styles
+    styles = document.styles
+    page = document.sections[0]
     page.page_width, page.page_height = Cm(21), Cm(29.7)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm((21 - TEXT_WIDTH) / 2)
     for name, (size, before, after, alignment, bold) in _STYLES.items():
@@ -70,15 +72,16 @@ def new_document() -> Any:
         style = styles[name]
         for inherited in style.element.xpath("w:rPr | w:pPr/w:pBdr"):  # the blank document's theme
             inherited.getparent().remove(inherited)
-        font, layout = style.font, style.paragraph_format
-        font.name, font.size, font.bold, font.color.rgb = _FONT, Pt(size), bold or None, RGBColor(0, 0, 0)
-        layout.space_before, layout.space_after, layout.alignment, layout.line_spacing = (
-            Pt(before),
-            Pt(after),
-            alignment,
-            1,
-        )
-    styles["Notice"].font.italic, styles["Formula"].font.name = True, "Courier New"
+        style.font.name = _FONT
+        style.font.size = Pt(size)
+        style.font.bold = bold or None
+        style.font.color.rgb = RGBColor(0, 0, 0)
+        layout = style.paragraph_format
+        layout.space_before, layout.space_after = Pt(before), Pt(after)
+        layout.alignment = alignment
+        layout.line_spacing = 1
+    styles["Notice"].font.italic = True
+    styles["Formula"].font.name = "Courier New"
     styles["Figure"].paragraph_format.keep_with_next = styles["Caption"].paragraph_format.keep_together = True
     styles["Table Text"].paragraph_format.left_indent = Cm(_INDENT)
     hanging = styles["Bibliography"].paragraph_format
@@ -98,10 +101,11 @@ def _number_headings(document: Any) -> None:
     )
     numbering = document.part.numbering_part.element
     numbering.insert(0, _element("abstractNum", levels, abstractNumId=_HEADING_LIST))
-    listed = numbering.add_num(_HEADING_LIST).numId
+    list_id = numbering.add_num(_HEADING_LIST).numId
     for level in range(2):
-        own = document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
-        own.get_or_add_ilvl().val, own.get_or_add_numId().val = level, listed
+        number = document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
+        number.get_or_add_ilvl().val = level
+        number.get_or_add_numId().val = list_id
 
 
 def without_number(heading: Any) -> None:
@@ -109,7 +113,7 @@ def without_number(heading: Any) -> None:
 
 
 def add_field(paragraph: Any, instruction: str, shown: str, bold: bool | None = None) -> None:
-    """Word works the field out again on request. Until then it shows `shown`."""
+    """Add a field, which reads as `shown` until Word is asked to work it out again."""
     steps = [
         _element("fldChar", fldCharType="begin"),
         _element("instrText", instruction),
@@ -124,7 +128,7 @@ def add_field(paragraph: Any, instruction: str, shown: str, bold: bool | None = 
 
 
 def add_label(caption: Any, kind: str, number: int) -> None:
-    """Such as "Table 2", counted by Word and bookmarked for `add_reference`."""
+    """Add a label such as "Table 2", counted by Word and bookmarked for `add_reference`."""
     mark = _mark(kind, number)
     caption._p.append(_element("bookmarkStart", id=mark, name=f"_Ref{mark}"))
     caption.add_run(f"{kind} ").bold = True
@@ -141,7 +145,7 @@ def _mark(kind: str, number: int) -> int:
 
 
 def add_grid(document: Any, widths: Sequence[float], has_heading: bool) -> Any:
-    """A table with no rows yet. The widths are in centimetres."""
+    """Add and return a table with no rows yet. The widths are in centimetres."""
     table = document.add_table(0, len(widths), "Paper Table")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -153,7 +157,7 @@ def add_grid(document: Any, widths: Sequence[float], has_heading: bool) -> Any:
 
 
 def add_table(document: Any, text: pd.DataFrame) -> None:
-    """The heading is repeated on each page, and a short table stays on one."""
+    """Add a table of text. Its heading is repeated on each page, and a short table stays on one."""
     widths = _widths(text)
     shrink = min(1.0, TEXT_WIDTH / sum(widths))
     table = add_grid(document, [shrink * width for width in widths], has_heading=True)
@@ -176,20 +180,21 @@ def add_table(document: Any, text: pd.DataFrame) -> None:
 
 
 def _widths(text: pd.DataFrame) -> list[float]:
-    """Each column has room for its longest word, and the rest goes to those with most text."""
-    least, wanted = [], []
-    for heading, cells in text.items():
-        pieces = [*cells] if is_number_column(cells) else " ".join(cells).split()
-        margin = 0.25 if is_number_column(cells) else 0.25 + _INDENT
-        least.append(
-            margin
-            + _LETTER
-            * max([*(1.1 * len(word) for word in heading.split()), *(min(len(piece), 25) for piece in pieces), 1])
-        )
-        wanted.append(max(least[-1], margin + _LETTER * min(max(map(len, [heading[:12], *cells])), 90)))
-    low, high = np.array(least), np.array(wanted)
-    if high.sum() <= TEXT_WIDTH:
-        return (high * min(1.5, TEXT_WIDTH / high.sum())).tolist()
-    if low.sum() >= TEXT_WIDTH:
-        return least
-    return (low + (high - low) * (TEXT_WIDTH - low.sum()) / (high - low).sum()).tolist()
+    """Return the columns' widths. Each has room for its longest word, and the rest goes to those with most text."""
+    least, wanted = np.array([_width_range(heading, cells) for heading, cells in text.items()]).T
+    if wanted.sum() <= TEXT_WIDTH:
+        return (wanted * min(1.5, TEXT_WIDTH / wanted.sum())).tolist()
+    if least.sum() >= TEXT_WIDTH:
+        return least.tolist()
+    return (least + (wanted - least) * (TEXT_WIDTH - least.sum()) / (wanted - least).sum()).tolist()
+
+
+def _width_range(heading: str, cells: pd.Series) -> tuple[float, float]:
+    """Return the width at which no word of a column is broken, and that at which no line is."""
+    is_number = is_number_column(cells)
+    words = list(cells) if is_number else " ".join(cells).split()
+    margin = 0.25 if is_number else 0.25 + _INDENT
+    bold_letters = [1.1 * len(word) for word in heading.split()]
+    longest_word = max([1, *bold_letters, *(min(len(word), 25) for word in words)])
+    longest_line = min(max(map(len, [heading[:12], *cells])), 90)
+    return margin + _LETTER * longest_word, margin + _LETTER * max(longest_word, longest_line)

@@ -37,11 +37,22 @@ def r_table(columns: dict[str, Any]) -> bytes:
 
 
 def r_string(text: str) -> str:
-    return '"' + re.sub(r"[^A-Za-z0-9 .,:/+*=<>_-]", lambda found: f"\\U{{{ord(found[0]):04x}}}", text) + '"'
+    return '"' + re.sub(r"[^A-Za-z0-9 .,:/+*=<>_-]", lambda match: f"\\U{{{ord(match[0]):04x}}}", text) + '"'
 
 
-def r_vector(values: Iterable[object]) -> str:
-    return "c(" + ", ".join(r_string(v) if isinstance(v, str) else repr(float(v)) for v in values) + ")"  # type: ignore[arg-type]
+def r_call(function: str, arguments: Iterable[str]) -> str:
+    return f"{function}({', '.join(arguments)})"
+
+
+def r_vector(values: Iterable[Any]) -> str:
+    return r_call("c", (r_string(value) if isinstance(value, str) else repr(float(value)) for value in values))
+
+
+def _plain_name(header: str, position: int) -> str:
+    """Return a name for R. Its number keeps it apart from other headers, R's keywords and the script's columns."""
+    if header in RESERVED:
+        return header
+    return re.sub(r"^(?![a-z])|[^a-z0-9_]", "x", "_".join(words(header))[:30]) + f"_{position}"
 
 
 class RColumns:
@@ -49,55 +60,40 @@ class RColumns:
 
     def __init__(self, run: Run) -> None:
         model = run.recipe.model
-        self.records: Records = run.sample.catches.records
         times = ["year", "quarter"] if model.time_step == "year_quarter" else []
         self.headers = list(dict.fromkeys([model.time_step, *times, *model.covariates]))
-        self.factors = run.fitter.factors
-        self._plain = {name: self._plain_name(name, i) for i, name in enumerate(self.headers, 1)}
+        self._factors = run.fitter.factors
+        self._plain = {header: _plain_name(header, position) for position, header in enumerate(self.headers, 1)}
         numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
-        self._both = numeric & self.factors
-
-    @staticmethod
-    def _plain_name(name: str, position: int) -> str:
-        # The number keeps it apart from other headers, from R's keywords and from the script's own columns.
-        return (
-            name
-            if name in RESERVED
-            else re.sub(r"^(?![a-z])|[^a-z0-9_]", "x", "_".join(words(name))[:30]) + f"_{position}"
-        )
+        self._both = numeric & self._factors
+        self.factor_names = [self.name(header) for header in self.headers if header in self._factors]
 
     def name(self, header: str, as_number: bool = False) -> str:
         return f"{self._plain[header]}_number" if as_number and header in self._both else self._plain[header]
 
     def in_term(self, term: Term, header: str) -> str:
-        """The column in a formula. mgcv finds knots by this name, so a cyclic margin's differs from the column's."""
+        """Return a column's name in a formula. mgcv finds knots by it, so a cyclic margin has a name of its own."""
         name = self.name(header, term.traits.numeric and header != term.by)
         return f"I({name})" if term.traits.tensor and header in term.cycles else name
 
-    def forms(self, header: str, values: pd.Series) -> dict[str, pd.Series]:
-        """A column as the model table and the script both have it: levels as text, numbers as numbers."""
-        forms = {}
-        if header in self.factors:
-            forms[self.name(header)] = (
-                pd.Series([as_plain_text(label(value)) for value in values.unique()], values.unique())
-                .reindex(values)
-                .reset_index(drop=True)
-            )
-        if header not in self.factors or header in self._both:
-            forms[self.name(header, True)] = pd.to_numeric(
-                values.astype(object) if is_text(values) else values
-            ).reset_index(drop=True)
-        return forms
+    def of(self, records: Records) -> dict[str, pd.Series]:
+        """Return every column of the model that these records have."""
+        return self._converted((header, records[header]) for header in self.headers if header in records)
 
     def literal(self, frame: pd.DataFrame, levels_only: bool = False) -> str:
-        forms = {name: v for header, values in frame.items() for name, v in self.forms(header, values).items()}
-        shown = {name: v for name, v in forms.items() if not (levels_only and name.endswith("_number"))}
-        return "data.frame(" + ", ".join(f"{name} = {r_vector(values)}" for name, values in shown.items()) + ")"
+        """Return the R code of a data frame."""
+        columns = self._converted(frame.items())
+        names = [name for name in columns if not (levels_only and name.endswith("_number"))]
+        return r_call("data.frame", (f"{name} = {r_vector(columns[name])}" for name in names))
 
-    def of(self, records: Records) -> dict[str, pd.Series]:
-        """Every column of the model that these records have."""
-        return {name: v for h in self.headers if h in records for name, v in self.forms(h, records[h]).items()}
-
-    @property
-    def factor_names(self) -> list[str]:
-        return [self.name(header) for header in self.headers if header in self.factors]
+    def _converted(self, columns: Iterable[tuple[str, pd.Series]]) -> dict[str, pd.Series]:
+        """Return columns as the model table and the script both have them: levels as text, numbers as numbers."""
+        converted = {}
+        for header, values in columns:
+            if header in self._factors:
+                levels = values.unique()
+                texts = pd.Series([as_plain_text(label(level)) for level in levels], levels)
+                converted[self.name(header)] = texts.reindex(values)
+            if header not in self._factors or header in self._both:
+                converted[self.name(header, True)] = pd.to_numeric(values.astype(object) if is_text(values) else values)
+        return {name: values.reset_index(drop=True) for name, values in converted.items()}
