@@ -65,26 +65,22 @@ class Dataset:
         return any(self.names[header] == name for header in self.found.rates)
 
     def species_named(self, name: str) -> list[str]:
-        """The catch columns that a species' plain name, such as "Ling" or "swordfish", could mean."""
+        """Return the catch columns that a species' plain name, such as "Ling" or "swordfish", could mean."""
         if name in RESERVED or self.table.find(name):
             return []
-        said = species_of(name)
+        wanted = species_of(name)
 
         def is_meant(header: str) -> bool:
-            own = species_of(header)
             if species_key(name) in map(species_key, self.table.catch.get(header, ())):
                 return True
-            return (
-                bool(own.code)
-                and fold(own.code) == fold(said.code)
-                and said.unit in (None, own.unit)
-                and said.fate in ("", own.fate)
-            )
+            species = species_of(header)
+            is_same = bool(species.code) and fold(species.code) == fold(wanted.code)
+            return is_same and wanted.unit in (None, species.unit) and wanted.fate in ("", species.fate)
 
         return [self.names[header] for header in self.found.catch if is_meant(header)]
 
     def column(self, name: str) -> str:
-        """The column meant by a name in a recipe. One that matches nothing comes back as it is."""
+        """Return the column meant by a name in a recipe. A name that matches nothing comes back as it is."""
         if name == OTHER_TRIP and name not in self.names:
             return self.trip_column(self.records) or name
         if name in RESERVED:
@@ -93,29 +89,31 @@ class Dataset:
         return self.names[header] if header else name
 
     def trip_column(self, records: Records) -> str | None:
-        """The column of these records that numbers their trips."""
+        """Return the column of these records that numbers their trips."""
         if not self.has_trips:
             return None
         return OTHER_TRIP if OTHER_TRIP in records else TRIP
 
     def catch(self, name: str) -> Floats:
-        """A catch column for the whole table, with blanks as zeros where that is what they mean."""
+        """Return a catch column for the whole table, with blanks as zeros where that is what they mean."""
         if name not in self._catches:
             self._catches[name] = self._read_catch(name)
         return self._catches[name]
 
     def _read_catch(self, name: str) -> Floats:
-        table, column = self.table, self.records[name]
-        values, blank = as_numbers(column), column.isna().to_numpy()
+        table = self.table
+        column = self.records[name]
+        values = as_numbers(column)
+        blank = column.isna().to_numpy()
         if not is_numeric(column) and not blank.all():
             raise InputError(f"The column {quoted(name)} holds text, not amounts caught. Choose a catch column.")
         if not blank.any():
             return values
-        absent = np.isin(table.files, table.absent.get(name, []))
+        absent = table.lacks(name)
         if absent.any() and name not in self.reading.absent_species:
             raise Question(
-                f"{quoted(name)} is not in {listing(table.sheets[i] for i in table.absent[name])}. What "
-                "does that mean?",
+                f"{quoted(name)} is not in {listing(table.sheets[i] for i in table.absent[name])}. "
+                "What does that mean?",
                 ("reading", "absent_species", name),
                 {"None was caught: count zeros": "zero", "It was not recorded: set those records aside": "missing"},
             )
@@ -128,45 +126,44 @@ class Dataset:
                 ("reading", "blank_catch"),
                 {"Nothing was caught: count a zero": "zero", "It was not recorded: set the record aside": "missing"},
             )
-        zero = (blank & (self.reading.blank_catch == "zero")) | (
-            absent & (self.reading.absent_species.get(name) == "zero")
-        )
+        zero = blank & (self.reading.blank_catch == "zero")
+        zero |= absent & (self.reading.absent_species.get(name) == "zero")
         return np.where(zero, 0, values)
 
 
 def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
+    """Return the error for a column that is needed and is not there, with the way to get it."""
     if name == TARGETING_EFFECT:
-        return InputError(
-            f'{needed_by} uses {TARGETING_EFFECT}, which only the targeting method "mixture" makes. Choose that '
-            "method, or remove that use of it."
-        )
-    if name == TACTIC:
-        return InputError(
-            f"{needed_by} uses targeting, but none is set up. Set up targeting, or remove that use of it."
-        )
-    if name in (TRIP, OTHER_TRIP):
-        return InputError(
-            f"{needed_by} needs the trip, but there is no trip number, and no vessel and month to derive it from. "
-            "Set columns.trip, or remove that use."
-        )
-    if name in RESERVED:
-        role = "month" if name in ("quarter", "year_quarter") else name
-        return InputError(
-            f"{needed_by} needs the {name}, but no column gives it. Set columns.{role}, or remove that use."
-        )
-    return missing_header(name, needed_by, choices)
+        fault = f'uses {TARGETING_EFFECT}, which only the targeting method "mixture" makes'
+        remedy = "Choose that method, or remove that use of it"
+    elif name == TACTIC:
+        fault = "uses targeting, but none is set up"
+        remedy = "Set up targeting, or remove that use of it"
+    elif name in (TRIP, OTHER_TRIP):
+        fault = "needs the trip, but there is no trip number, and no vessel and month to derive it from"
+        remedy = "Set columns.trip, or remove that use"
+    elif name in RESERVED:
+        fault = f"needs the {name}, but no column gives it"
+        remedy = f"Set columns.{'month' if name in ('quarter', 'year_quarter') else name}, or remove that use"
+    else:
+        return missing_header(name, needed_by, choices)
+    return InputError(f"{needed_by} {fault}. {remedy}.")
 
 
-def identify(table: Table, reading: Reading, columns: Columns, reach: HeaderScope) -> Dataset:
-    found = resolve_roles(table, columns, reach)
-    standard = StandardColumns(table, reading, found)
-    made, notes = standard.made, list(standard.notes)
+def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScope) -> Dataset:
+    """Return the table with its roles recognised, and a standard column made for each."""
+    recognised = resolve_roles(table, columns, scope)
+    roles = recognised.roles
+    standard = StandardColumns(table, reading, recognised)
+    made = standard.made
+    notes = standard.notes
     names = {header: f"{header} (file)" if header in RESERVED else header for header in table.frame.columns}
     # The factors of a product keep their own names.
-    is_product = "effort_multiplier" in found.roles or found.stamps
-    names |= {h: role for role, h in found.roles.items() if role in made and not (role == "effort" and is_product)}
+    is_product = "effort_multiplier" in roles or recognised.stamps
+    names |= {h: role for role, h in roles.items() if role in made and not (role == "effort" and is_product)}
     others = {name: table.frame[header] for header, name in names.items() if name not in made}
-    if trips := find_trips(made, table.frame[found.roles["trip"]] if "trip" in found.roles else None):
+    trips = find_trips(made, table.frame[roles["trip"]] if "trip" in roles else None)
+    if trips:
         others.setdefault(OTHER_TRIP if table.find(TRIP) else TRIP, pd.Series(trips[0], copy=False))
         notes.append(f"Trips were taken from {trips[1]}.")
     strays = left_out = None
@@ -175,15 +172,5 @@ def identify(table: Table, reading: Reading, columns: Columns, reach: HeaderScop
         # With no key, inland positions at the edge of the grounds stay in the grid, as stored recipes have them.
         left_out = strays.any if reading.stray_positions == "doubtful" else strays.far
     records = Records(made | others, strays=left_out)
-    return Dataset(
-        table,
-        reading,
-        found,
-        names,
-        records,
-        standard.at_origin,
-        strays,
-        notes,
-        [*found.warnings, *standard.warnings],
-        has_trips=trips is not None,
-    )
+    warnings = [*recognised.warnings, *standard.warnings]
+    return Dataset(table, reading, recognised, names, records, standard.at_origin, strays, notes, warnings, bool(trips))

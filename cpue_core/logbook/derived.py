@@ -21,7 +21,7 @@ ELSEWHERE = "Elsewhere"
 
 
 def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:
-    """A column as numbers, with a catch's blanks resolved."""
+    """Return a column as numbers, with a catch's blanks resolved."""
     if name not in records:
         raise missing_column(name, needed_by, records.names)
     if name in dataset.catch_columns:
@@ -46,7 +46,7 @@ def check_one_unit(names: Sequence[str], action: str) -> None:
 
 
 def derive(dataset: Dataset, rules: Sequence[Derived], others: Records | None = None) -> Records:
-    """For the logbook's records, or for some `others` such as the cells of a grid."""
+    """Return the logbook's records, or some `others` such as the cells of a grid, with the derived columns."""
     records = dataset.records if others is None else others
     for rule in rules:
         if rule.name == TRIP == dataset.trip_column(records):
@@ -81,11 +81,11 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
             meridians = sorted({align(meridian, lon) for meridian in rule.lon_breaks})
             columns, sectors = _bands(lon, meridians, lon_text, "W of {}", "{} to {}", "E of {}")
             labels = [", ".join(filter(None, (zone, sector))) for zone in zones for sector in sectors]
-            return relabelled(
-                np.where((rows < 0) | (columns < 0), -1, rows * len(sectors) + columns), labels, sort=False
-            )
+            codes = np.where((rows < 0) | (columns < 0), -1, rows * len(sectors) + columns)
+            return relabelled(codes, labels, sort=False)
         case Regions():
-            lon, lat, names = numbers("lon"), numbers("lat"), list(dict.fromkeys([*rule.cells, ELSEWHERE]))
+            lon, lat = numbers("lon"), numbers("lat")
+            names = list(dict.fromkeys([*rule.cells, ELSEWHERE]))
             codes = np.full(len(lon), names.index(ELSEWHERE))
             for position, cells in enumerate(rule.cells.values()):
                 codes[in_cells(lon, lat, rule.size, cells)] = position
@@ -97,6 +97,7 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
             # Records with no vessel get their own mean, so that this column sets none of them aside.
             return years.groupby(records.codes("vessel")).transform("mean").round(6).to_numpy()
         case GridCells():
+            # A complex number holds both coordinates, so that one pass finds the distinct cells.
             codes, corners = pd.factorize(corner(numbers("lon"), rule.size) + 1j * corner(numbers("lat"), rule.size))
             centres = corners + rule.size / 2 * (1 + 1j)
             return relabelled(codes, [f"{lat_text(centre.imag)} {lon_text(centre.real)}" for centre in centres])
@@ -105,7 +106,7 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
 def _bands(
     values: Floats, breaks: Sequence[float], text: Callable[[float], str], first: str, middle: str, last: str
 ) -> tuple[Ints, list[str]]:
-    """A value on a break goes to the band above it."""
+    """Return each value's band, and the names of the bands. A value on a break goes to the band above it."""
     codes = np.where(np.isnan(values), -1, np.searchsorted(breaks, values, side="right"))
     edges = [text(edge) for edge in breaks]
     if not edges:
@@ -118,11 +119,8 @@ def describe_derived(rule: Derived) -> str:
         case Sum():
             return f"{rule.name} is the sum of {listing(rule.columns, 50)}."
         case Areas():
-            cuts = [
-                f"{axis} {listing(b, 50)}"
-                for axis, b in (("latitude", rule.lat_breaks), ("longitude", rule.lon_breaks))
-                if b
-            ]
+            breaks = {"latitude": rule.lat_breaks, "longitude": rule.lon_breaks}
+            cuts = [f"{axis} {listing(values, 50)}" for axis, values in breaks.items() if values]
             return f"{rule.name} divides the fishing grounds at {' and '.join(cuts)}."
         case Regions():
             regions = [f"{name} ({cells_text(rule.size, cells)})" for name, cells in rule.cells.items()]

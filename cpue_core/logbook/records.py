@@ -23,7 +23,9 @@ class Records:
         levels_from: "Records | None" = None,
         strays: Mask | None = None,
     ) -> None:
-        self._columns, self._rows, self._levels_from = dict(columns.items()), rows, levels_from
+        self._columns = dict(columns.items())
+        self._rows = rows
+        self._levels_from = levels_from
         self._strays = strays
         self._taken: dict[str, pd.Series] = {}
         self._factors: dict[str, tuple[Ints, pd.Index]] = {}
@@ -52,11 +54,11 @@ class Records:
         return np.arange(self._whole) if self._rows is None else self._rows
 
     def own(self, for_whole_table: np.ndarray) -> np.ndarray:
-        """These records' entries of an array that covers the whole table."""
+        """Return these records' entries of an array that covers the whole table."""
         return for_whole_table if self._rows is None else for_whole_table[self._rows]
 
     def whole(self) -> "Records":
-        """Every row of the logbook's table."""
+        """Return every row of the logbook's table."""
         return self if self._rows is None else Records(self._columns, strays=self._strays)
 
     def take(self, which: Mask | Ints, keep_levels: bool = False) -> "Records":
@@ -65,7 +67,7 @@ class Records:
         return Records(self._columns, self.rows[which], self if keep_levels else None, self._strays)
 
     def with_columns(self, columns: Mapping[str, pd.Series | Floats]) -> "Records":
-        """These records with more columns, each given for these records alone."""
+        """Return these records with more columns, each given for these records alone."""
         added = {name: pd.Series(values, copy=False) for name, values in columns.items()}
         whole = added
         if self._rows is not None:
@@ -77,12 +79,12 @@ class Records:
         return result
 
     def strays(self) -> Mask:
-        """Which have a doubtful position. If a filter has kept mostly those, they are the fishery."""
-        found = np.zeros(len(self), bool) if self._strays is None else self.own(self._strays)
-        return found & (2 * found.sum() <= len(self))
+        """Return which have a doubtful position. If a filter has kept mostly those, they are the fishery."""
+        doubtful = np.zeros(len(self), bool) if self._strays is None else self.own(self._strays)
+        return doubtful & (2 * doubtful.sum() <= len(self))
 
     def located(self) -> Mask:
-        """Which have a position that can stand on a map or in a grid."""
+        """Return which have a position that can stand on a map or in a grid."""
         return np.isfinite(self.numbers("lon") + self.numbers("lat")) & ~self.strays()
 
     def numbers(self, name: str) -> Floats:
@@ -95,7 +97,7 @@ class Records:
         return self._factor(name)[1]
 
     def groups(self, names: Iterable[str]) -> tuple[Ints, Ints]:
-        """Each record's combination of these columns' levels, and the first record of each combination."""
+        """Return each record's combination of these columns' levels, and the first record of each."""
         return combine([self.codes(name) for name in names])
 
     def _factor(self, name: str) -> tuple[Ints, pd.Index]:
@@ -103,8 +105,9 @@ class Records:
             column = self[name]
             codes, levels = pd.factorize(column.cat.codes.to_numpy() if is_text(column) else column, sort=True)
             if is_text(column):
-                blank = int(len(levels) > 0 and levels[0] < 0)
-                codes, levels = codes - blank if blank else codes, column.cat.categories[levels[blank:]]
+                if len(levels) and levels[0] < 0:  # blanks were given the first level
+                    codes, levels = codes - 1, levels[1:]
+                levels = column.cat.categories[levels]
             if self._levels_from is not None:
                 known = self._levels_from.levels(name)
                 codes, levels = np.append(known.get_indexer(levels), -1)[codes], known
@@ -113,7 +116,7 @@ class Records:
 
 
 def level_label(name: str, value: object) -> str:
-    """A level of a column, as shown to people."""
+    """Return a level of a column as it is shown to people."""
     if name == "year_quarter" and isinstance(value, float):
         return f"{int(value)} Q{int(value % 1 * 4) + 1}"
     return label(value)

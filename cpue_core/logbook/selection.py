@@ -1,23 +1,25 @@
 """From every record to those that pass: unusable records are set aside, then the filters run in order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.geo.grid import unwrap
-from cpue_core.logbook.dataset import Dataset
-from cpue_core.logbook.derived import catch_of, derive
-from cpue_core.logbook.filters import FilterInput
-from cpue_core.logbook.records import Records
-from cpue_core.reading.layouts.stack import OVERLAP_ANSWERS, repeated_later
+from cpue_core.logbook.dataset import Dataset, missing_column
+from cpue_core.logbook.derived import catch_of, derive, numbers_of
+from cpue_core.logbook.records import Records, level_label
+from cpue_core.reading.layouts.stack import overlap_question, repeated_later
 from cpue_core.recipe.data import Derived, Sum
-from cpue_core.recipe.filters import Filter
-from cpue_core.support.arrays import Floats, Mask, combine
+from cpue_core.recipe.filters import CODED, REDACTED, Filter
+from cpue_core.recipe.section import Level
+from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import count_of, listing
+from cpue_core.support.text import count_of, label, listing, quoted, suggestion
 from cpue_core.support.values import matching_levels
+
+_OF_A_RECORD = ("date", "year", "month", "vessel", "flag", "lat", "lon", "effort", "effort_type")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Selection:
         return catch_of(self.dataset, self.records, name, needed_by)
 
     def without(self, unwanted: Mask, reason: str, is_filter: bool = False, on_time: bool = False) -> "Selection":
+        """Return the selection without the `unwanted` records, and with a step that says why."""
         removed = int(unwanted.sum())
         if not removed and not is_filter:
             return self
@@ -86,7 +89,8 @@ class Selection:
 def _years_lost(years: Floats, unwanted: Mask) -> tuple[int, ...]:
     known = np.isfinite(years)
     codes = years[known].astype(np.intp)
-    before, removed = np.bincount(codes), np.bincount(codes, unwanted[known])
+    before = np.bincount(codes)
+    removed = np.bincount(codes, unwanted[known])
     return tuple(np.flatnonzero((before > 0) & (removed == before)).tolist())
 
 
@@ -95,25 +99,22 @@ def _effort(records: Records) -> Floats | None:
 
 
 def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
+    """Return the records that have a year and an effort and that pass the filters, with the derived columns."""
     rates = tuple(rule.name for rule in derived if isinstance(rule, Sum) and dataset.is_rate(rule.columns[0]))
     selection = _without_overlap(Selection(dataset, derive(dataset, derived), summed_rates=rates))
     selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
     if "effort" in selection.records:
-        for reason, test in (
-            ("missing or unreadable", np.isnan),
-            ("negative", lambda e: e < 0),
-            ("zero", lambda e: e == 0),
-        ):
-            selection = selection.without(test(selection.records.numbers("effort")), f"{reason} effort")
+        selection = selection.without(np.isnan(selection.records.numbers("effort")), "missing or unreadable effort")
+        selection = selection.without(selection.records.numbers("effort") < 0, "negative effort")
+        selection = selection.without(selection.records.numbers("effort") == 0, "zero effort")
     for rule in filters:
         if not len(selection.records):
             break
         needed_by = f"The filter “{rule.describe()}”"
         passes, unknown = rule.test(FilterInput(dataset, selection.records, needed_by, selection.warnings.append))
-        selection = selection.without(unknown & ~passes, f"a missing value for the filter {rule.describe()}")
-        selection = selection.without(
-            ~passes[~(unknown & ~passes)], rule.describe(), is_filter=True, on_time=rule.on_time
-        )
+        untested = unknown & ~passes
+        selection = selection.without(untested, f"a missing value for the filter {rule.describe()}")
+        selection = selection.without(~passes[~untested], rule.describe(), is_filter=True, on_time=rule.on_time)
     selection = _in_one_effort_type(selection)
     if "lon" in selection.records and len(selection.records):
         lon = unwrap(selection.records.numbers("lon"))
@@ -123,7 +124,8 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
 
 
 def _in_one_effort_type(selection: Selection) -> Selection:
-    records, chosen = selection.records, selection.dataset.reading.effort_type
+    records = selection.records
+    chosen = selection.dataset.reading.effort_type
     if "effort_type" not in records or not len(records):
         return selection
     types = records.levels("effort_type")
@@ -138,33 +140,59 @@ def _in_one_effort_type(selection: Selection) -> Selection:
 
 
 def _without_overlap(selection: Selection) -> Selection:
-    """Records that a later file gives again: the same vessel and day if both are known, else the same values."""
-    dataset, records = selection.dataset, selection.records
+    """Set aside what a later file gives again: the same vessel and day if both are known, or else the same values."""
+    dataset = selection.dataset
+    records = selection.records
     table = dataset.table
     if len(table.sheets) < 2 or dataset.reading.overlap == "keep-all":
         return selection
     shared = [
-        name
-        for header, name in dataset.names.items()
-        if header not in table.absent and not header.startswith("column ")
+        header for header in dataset.found.catch if header not in table.absent and not header.startswith("column ")
     ]
-    roles = [
-        r for r in ("date", "year", "month", "vessel", "flag", "lat", "lon", "effort", "effort_type") if r in records
-    ]
-    key = combine(
-        [records[name] for name in dict.fromkeys([*roles, *(n for n in shared if n in dataset.catch_columns)])]
-    )[0]
+    compared = [*_OF_A_RECORD, *(dataset.names[header] for header in shared)]
+    key = combine([records[name] for name in compared if name in records])[0]
     if "date" in records and "vessel" in records:
         known = (records["date"].notna() & records["vessel"].notna()).to_numpy()
         key = combine([records["date"], records["vessel"], np.where(known, -1, key)])[0]
     repeated = repeated_later(key, table.files)
     if repeated.any() and dataset.reading.overlap is None:
         first = int(repeated.argmax())
-        raise Question(
-            f"The extracts overlap: {count_of(int(repeated.sum()))} come again in a later file, such as row "
-            f"{table.rows[first]} of {table.sheets[table.files[first]]} in "
-            f"{table.sheets[table.files[key == key[first]].max()]}. What should be done?",
-            ("reading", "overlap"),
-            OVERLAP_ANSWERS,
-        )
+        later_file = table.sheets[table.files[key == key[first]].max()]
+        example = f"row {table.rows[first]} of {table.sheets[table.files[first]]} in {later_file}"
+        raise overlap_question(f"{count_of(int(repeated.sum()))} come again in a later file, such as {example}")
     return selection.without(repeated, "being repeated in a later file")
+
+
+@dataclass(frozen=True)
+class FilterInput:
+    """The records as a filter sees them. `needed_by` names the filter in a message about a missing column."""
+
+    dataset: Dataset
+    records: Records
+    needed_by: str
+    warn: Callable[[str], None]
+
+    def numbers(self, name: str) -> Floats:
+        return numbers_of(self.dataset, self.records, name, self.needed_by)
+
+    def codes(self, name: str) -> Ints:
+        if name not in self.records:
+            raise missing_column(name, self.needed_by, self.records.names)
+        return self.records.codes(name)
+
+    def among(self, name: str, values: tuple[Level, ...]) -> Mask:
+        levels = self.records.levels(name)
+        chosen = np.zeros(len(levels) + 1, bool)  # the last stands for a blank
+        whole = self.dataset.records if name in self.dataset.records else self.records
+        for value in values:
+            chosen[:-1] |= matching_levels(levels, value)
+            if not matching_levels(whole.levels(name), value).any():
+                if CODED.fullmatch(label(value)):
+                    raise InputError(REDACTED)
+                close = suggestion(label(value), [level_label(name, level) for level in levels[:2000]])
+                self.warn(f"A filter names {name} = {quoted(value)}, which no record has.{close}")
+        return chosen[self.codes(name)]
+
+    def strays(self) -> Mask:
+        strays = self.dataset.strays
+        return self.records.own(strays.any) if strays else np.zeros(len(self.records), bool)

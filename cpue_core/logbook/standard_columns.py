@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_year_months, read_years
-from cpue_core.reading.positions import header_sign, hemisphere_signs, is_packed, read_position
+from cpue_core.reading.positions import hemisphere_signs, is_packed, read_position, says_south_or_west
+from cpue_core.reading.roles.effort import Stamps
 from cpue_core.reading.roles.recognise import Recognition
 from cpue_core.reading.stamps import effort_values, hours_between, is_written_as_clock
 from cpue_core.reading.table import Table
@@ -20,16 +21,19 @@ UNKNOWN_VESSEL = "Unknown vessel"
 class StandardColumns:
     """`made` holds them under their own names. `at_origin` marks the records whose 0, 0 means no position."""
 
-    def __init__(self, table: Table, reading: Reading, found: Recognition) -> None:
-        self._table, self._reading, self._found, self._roles = table, reading, found, found.roles
-        self._given = given = {role: table.frame[header] for role, header in found.roles.items()}
+    def __init__(self, table: Table, reading: Reading, recognised: Recognition) -> None:
+        self._table = table
+        self._reading = reading
+        self._roles = recognised.roles
+        self._given = given = {role: table.frame[header] for role, header in recognised.roles.items()}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         numbers = self._times()
         position = {axis: self._coordinate(axis) for axis in ("lat", "lon") if axis in given}
         self.at_origin = self._unknown_origin(**position) if len(position) == 2 else np.zeros(len(table.frame), bool)
         numbers |= {axis: np.where(self.at_origin, np.nan, values) for axis, values in position.items()}
-        if (effort := self._effort()) is not None:
+        effort = self._effort(recognised.stamps)
+        if effort is not None:
             numbers["effort"] = effort
         self.made = {role: pd.Series(values, copy=False) for role, values in numbers.items()}
         if "vessel" in given:
@@ -37,10 +41,10 @@ class StandardColumns:
         self.made |= {role: as_text(given[role]) for role in ("flag", "effort_type") if role in given}
 
     def _times(self) -> dict[str, Floats]:
-        given, roles = self._given, self._roles
+        given = self._given
         times: dict[str, Floats] = {}
         if "year" in given:
-            times["year"], note = read_years(given["year"], roles["year"])
+            times["year"], note = read_years(given["year"], self._roles["year"])
             self.notes += [note] if note else []
         for role, last in (("month", 12), ("quarter", 4)):
             if role in given:
@@ -48,11 +52,9 @@ class StandardColumns:
         if "date" in given:
             self._add_dates(times)
         if "year" not in times or np.isnan(times["year"]).all():
-            cause = (
-                "No column was recognised as the year or the date"
-                if "year" not in times
-                else "No year can be read from the column that should give it"
-            )
+            cause = "No column was recognised as the year or the date"
+            if "year" in times:
+                cause = "No year can be read from the column that should give it"
             choices = listing(self._table.frame.columns, 30)
             raise InputError(f"{cause}. Set columns.year or columns.date to one of {choices}.")
         if "month" in times:
@@ -64,16 +66,19 @@ class StandardColumns:
         return times
 
     def _add_dates(self, times: dict[str, Floats]) -> None:
-        column, header, order = self._given["date"], self._roles["date"], self._reading.date_order
+        column = self._given["date"]
+        header = self._roles["date"]
         parts = read_year_months(column)
         if parts is None:
+            order = self._reading.date_order
             times["date"], orders = read_dates(column, header, self._table.files, order, times.get("month"))
             self.notes += [f"Dates in {quoted(header)} were read as {order}." for order in sorted(orders)]
             parts = calendar(times["date"])
         else:
             self.notes.append(f"{quoted(header)} was read as a year and a month, with no day.")
         for role, values in zip(("year", "month"), parts, strict=True):
-            if role in times and (differing := int((np.abs(times[role] - values) > 0).sum())):
+            differing = int((np.abs(times.get(role, values) - values) > 0).sum())
+            if differing:
                 self.warnings.append(
                     f"{quoted(self._roles[role])} disagrees with the date on {count_of(differing)}. It was used as the "
                     f'{role}; to use the date instead, set columns.{role} to "".'
@@ -81,17 +86,17 @@ class StandardColumns:
             _fill(times, role, values)
 
     def _coordinate(self, axis: str) -> Floats:
-        table, roles = self._table, self._roles
-        degrees, minutes, side = self._given[axis], None, None
+        table = self._table
+        roles = self._roles
+        degrees = self._given[axis]
+        minutes = side = None
         if header := roles.get(f"{axis}_minutes"):
-            minutes = np.where(np.isin(table.files, table.absent.get(header, [])), 0, as_numbers(table.frame[header]))
+            minutes = np.where(table.lacks(header), 0, as_numbers(table.frame[header]))
         if header := roles.get(f"{axis}_hemisphere"):
             # An extract without the column has signed positions.
             signs = np.where(as_numbers(degrees) < 0, -1.0, 1.0)
-            side = np.where(
-                np.isin(table.files, table.absent.get(header, [])), signs, hemisphere_signs(table.frame[header], axis)
-            )
-        elif header_sign(roles[axis], axis) < 0 and not is_text(degrees) and not (degrees < 0).any():
+            side = np.where(table.lacks(header), signs, hemisphere_signs(table.frame[header], axis))
+        elif says_south_or_west(roles[axis], axis) and not is_text(degrees) and not (degrees < 0).any():
             side = np.full(len(degrees), -1.0)
             named = "south" if axis == "lat" else "west"
             self.notes.append(f"{quoted(roles[axis])} was read as {named}, as its header says.")
@@ -107,29 +112,25 @@ class StandardColumns:
         return signed
 
     def _unknown_origin(self, lat: Floats, lon: Floats) -> Mask:
-        origin, answer = (lat == 0) & (lon == 0), self._reading.zero_position
+        origin = (lat == 0) & (lon == 0)
+        answer = self._reading.zero_position
         if answer is None and origin.any() and ((np.abs(lat) <= 2) & (np.abs(lon) <= 2) & ~origin).any():
             raise Question(
                 f"The position is 0, 0 on {count_of(int(origin.sum()))}, and others lie close by in the Gulf of "
-                "Guinea. "
-                "What does 0, 0 mean?",
+                "Guinea. What does 0, 0 mean?",
                 ("reading", "zero_position"),
                 {"The position is unknown": "unknown", "It is a real position": "real"},
             )
         return origin & (answer != "real")
 
-    def _effort(self) -> Floats | None:
-        given = {
-            self._roles[role]: self._given[role] for role in ("effort", "effort_multiplier") if role in self._given
-        }
-        factors = [effort_values(header, column) for header, column in given.items()]
-        self.notes += [
-            f"{quoted(header)} was read as hours and minutes, so that 1:30 is 1.5 hours."
-            for header, column in given.items()
-            if is_written_as_clock(header, column)
-        ]
-        if self._found.stamps:
-            factors.append(hours_between(self._table, *self._found.stamps, self._reading.date_order))
+    def _effort(self, stamps: Stamps | None) -> Floats | None:
+        factors = []
+        for header in filter(None, map(self._roles.get, ("effort", "effort_multiplier"))):
+            factors.append(effort_values(header, self._table.frame[header]))
+            if is_written_as_clock(header, self._table.frame[header]):
+                self.notes.append(f"{quoted(header)} was read as hours and minutes, so that 1:30 is 1.5 hours.")
+        if stamps:
+            factors.append(hours_between(self._table, *stamps, self._reading.date_order))
         if len(factors) < 2:
             return factors[0] if factors else None
         # Two codes for unknown, such as -9 and -9, must not make a positive effort.
@@ -141,8 +142,8 @@ class StandardColumns:
         spelling = {old.casefold(): new for old, new in self._reading.vessel_names.items()}
         names = [spelling.get(name.casefold(), name) for name in vessel.cat.categories]
         codes = vessel.cat.codes.to_numpy().astype(np.intp)
-        if self._reading.blank_vessel == "unknown" and (blank := codes < 0).any():
-            return relabelled(np.where(blank, len(names), codes), [*names, UNKNOWN_VESSEL])
+        if self._reading.blank_vessel == "unknown" and (codes < 0).any():
+            return relabelled(np.where(codes < 0, len(names), codes), [*names, UNKNOWN_VESSEL])
         return relabelled(codes, names) if spelling else vessel
 
 

@@ -37,15 +37,13 @@ class Catches:
 
 
 def has_positions(records: Records) -> bool:
-    return (
-        "lon" in records
-        and "lat" in records
-        and bool(np.isfinite(records.numbers("lon") + records.numbers("lat")).any())
-    )
+    if "lon" not in records or "lat" not in records:
+        return False
+    return bool(np.isfinite(records.numbers("lon") + records.numbers("lat")).any())
 
 
 def area_columns(records: Records, most: int) -> list[str]:
-    """The columns that could name areas: a few levels, as text or under a header that says so."""
+    """Return the columns that could name areas: a few levels, as text or under a header that says so."""
 
     def could(name: str) -> bool:
         says_area = {"area", "region", "zone", "zona", "stratum"} & set(words(name))
@@ -55,7 +53,8 @@ def area_columns(records: Records, most: int) -> list[str]:
 
 
 def totals(catches: Catches, codes: np.ndarray) -> pd.DataFrame:
-    records, count = catches.records, np.bincount(codes)
+    records = catches.records
+    count = np.bincount(codes)
     table: dict[str, np.ndarray] = {"records": count}
     for name in ("vessel", "flag"):
         if name in records:
@@ -77,21 +76,20 @@ def by_year(catches: Catches) -> pd.DataFrame:
 
 
 def effort_coverage(dataset: Dataset) -> pd.DataFrame:
-    """For every year that was read, before any filter: how many records have usable effort."""
+    """Return how many records have usable effort in every year that was read, before any filter."""
     usable = (dataset.records["effort"] > 0).groupby(dataset.records["year"])
     table = pd.DataFrame({"records": usable.size(), "with_effort": usable.sum(), "share_with_effort": usable.mean()})
     return table.rename(index=int).rename_axis("year").reset_index()
 
 
 def year_by_level(catches: Catches, name: str, most: int = 60) -> pd.DataFrame:
-    """Records in each year (rows) and level (columns). Past `most`, the rarest levels are pooled."""
+    """Return the records in each year (rows) and level (columns). Past `most`, the rarest levels are pooled."""
     records = catches.records
-    years, levels, codes = records.levels("year"), records.levels(name), records.codes(name)
+    years = records.levels("year").astype(int).rename("year")
+    levels, codes = records.levels(name), records.codes(name)
     known = codes >= 0
     counts = np.bincount(records.codes("year")[known] * len(levels) + codes[known], minlength=len(years) * len(levels))
-    table = pd.DataFrame(
-        counts.reshape(len(years), -1), years.astype(int).rename("year"), [level_label(name, v) for v in levels]
-    )
+    table = pd.DataFrame(counts.reshape(len(years), -1), years, [level_label(name, level) for level in levels])
     table = table[sorted(table)]  # codes must not come in the order of the names that they hide
     if len(levels) <= most:
         return table
@@ -100,7 +98,7 @@ def year_by_level(catches: Catches, name: str, most: int = 60) -> pd.DataFrame:
 
 
 def natural_cell_size(records: Records) -> float:
-    """The grid that positions are given on if it is coarse, and otherwise one that gives a readable map."""
+    """Return the size of the grid that positions are given on if it is coarse, or else one for a readable map."""
     lon, lat = (records.numbers(axis)[seeded_subset(len(records), 50_000)] for axis in ("lon", "lat"))
     known = np.isfinite(lon + lat)
     lon, lat = lon[known], lat[known]
@@ -125,8 +123,9 @@ def by_cell(
     means_of: dict[str, Floats] | None = None,
     commonest_of: str | None = None,
 ) -> CellTable:
-    """Totals by cell, or by cell and year. The cells grow if there would be too many to draw."""
-    known, left_out = catches.records.located(), _strays_note(catches.records)
+    """Return totals by cell, or by cell and year. The cells grow if there would be too many to draw."""
+    known = catches.records.located()
+    left_out = _strays_note(catches.records)
     catches = catches.take(known)
     records = catches.records
     lon, lat = records.numbers("lon"), records.numbers("lat")
@@ -154,7 +153,7 @@ def _strays_note(records: Records) -> str:
 
 
 def set_points(catches: Catches) -> tuple[pd.DataFrame, str]:
-    """Single sets for a map, and a note on any that are left out or moved to be seen."""
+    """Return single sets for a map, and a note on any that are left out or moved to be seen."""
     located = catches.located()
     part = located.take(seeded_subset(len(located.catch), MOST_POINTS))
     points = pd.DataFrame({name: part.records.numbers(name) for name in ("year", "lon", "lat")} | {"value": part.catch})
@@ -173,12 +172,12 @@ def rate_histogram(catches: Catches) -> tuple[Floats, Floats]:
 
 
 def rate_bins(rate: Floats, count: int = 40) -> Floats:
-    """Edges for a histogram of the positive rates, which ends before the far tail."""
+    """Return the edges for a histogram of the positive rates, which ends before the far tail."""
     positive = rate[rate > 0]
     top = float(np.quantile(positive[:: len(positive) // 200_000 + 1], 0.99)) if len(positive) else 1.0
     return np.linspace(0, top, count + 1)
 
 
 def rate_shares(rate: Floats, edges: Floats) -> Floats:
-    """The share of records at zero, in each bin, and beyond the last."""
+    """Return the share of records at zero, in each bin, and beyond the last."""
     return np.bincount(np.searchsorted(edges, rate), minlength=len(edges) + 1) / len(rate)

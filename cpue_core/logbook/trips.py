@@ -15,7 +15,7 @@ LONGEST_TRIP = 62  # days. A longer run of fishing days is cut at the end of eac
 
 
 def find_trips(columns: Mapping[str, pd.Series], numbers: pd.Series | None) -> tuple[Floats, str] | None:
-    """A serial number for each record's trip, and how they were found. None if nothing says.
+    """Return a serial number for each record's trip, and how they were found. None if nothing says.
 
     A trip lies within one vessel and one year, since trip `numbers` often start again with each. Where a record
     has no number, its trip is derived. The serial is NaN only if its vessel is unknown too.
@@ -26,11 +26,13 @@ def find_trips(columns: Mapping[str, pd.Series], numbers: pd.Series | None) -> t
     keys = [columns[name] for name in ("vessel", "year") if name in columns]
     unknown = columns["vessel"].isna().to_numpy() if "vessel" in columns else np.ones(len(keys[0]), bool)
     if numbers is not None:
-        blank, how = numbers.isna().to_numpy(), "the trip number, within each vessel and year"
+        blank = numbers.isna().to_numpy()
+        how = "the trip number, within each vessel and year"
         keys += [numbers, np.where(blank, derived[0] if derived else 0, -1)]
         unknown = unknown & blank
     elif derived is not None:
-        keys, how = [derived[0]], derived[1]
+        trips, how = derived
+        keys = [trips]
     return np.where(unknown, np.nan, combine(keys)[0] + 1.0), how
 
 

@@ -1,7 +1,7 @@
 """Dates, years and months as logbooks write them."""
 
 import re
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,8 @@ _MONTHS = {
 }
 _TIME = r"(?:[T ,:]+\d{1,2}[:h]\d\d.*| \d\d\.\d\d\.\d\d.*)$"
 _ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
-_EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
+_EPOCH = date(1970, 1, 1)
+_EXCEL_EPOCH = (date(1899, 12, 30) - _EPOCH).days
 _EARLIEST_SHORT_YEAR = 1950
 
 
@@ -36,7 +37,7 @@ def _full_year(year: int) -> int:
 
 
 def _day(year: str, month: int, day: int) -> float:
-    """Days since 1970, or NaN if there is no such date."""
+    """Return the days since 1970, or NaN if there is no such date."""
     full = _full_year(int(year))
     try:
         plausible = (_EARLIEST_SHORT_YEAR if len(year) <= 2 else 1850) <= full <= 2100
@@ -45,52 +46,49 @@ def _day(year: str, month: int, day: int) -> float:
         return np.nan
 
 
-def _readings(text: str) -> tuple[float, float, float]:
-    """The date under each of `ORDERS`. A form that leaves no doubt gives the same under all three."""
+def _readings(text: str) -> list[float]:
+    """Return the date under each of `ORDERS`. A form that leaves no doubt gives the same under all three."""
     if iso := _ISO.fullmatch(text):  # the usual form, and so the first to be tried
-        day = _day(iso[1], int(iso[2]), int(iso[3]))
-        return day, day, day
+        return [_day(iso[1], int(iso[2]), int(iso[3]))] * 3
     if re.fullmatch(r"\d{5}(\.\d+)?", text):
         serial = int(float(text))
-        day = (_EXCEL_EPOCH + timedelta(serial) - _EPOCH).days if 18_000 < serial < 60_000 else np.nan
-        return day, day, day
+        return [_EXCEL_EPOCH + serial if 18_000 < serial < 60_000 else np.nan] * 3
     if re.fullmatch(r"\d{7,8}|\d{12}|\d{14}", text):
         text = text.zfill(8)[:8]
         compact = _day(text[:4], int(text[4:6]), int(text[6:]))
         if not np.isnan(compact):
-            return compact, compact, compact
+            return [compact] * 3
         text = f"{text[:2]}-{text[2:4]}-{text[4:]}"
     parts = re.findall(r"[^\W\d_]+|[0-9]+", re.sub("[年月日년월일]", " ", text))
     numbers = [part for part in parts if part.isascii() and part.isdigit() and len(part) <= 4]
     named = [_MONTHS[fold(part)] for part in parts if fold(part) in _MONTHS]
     if named and len(numbers) == 2:
-        first, second = numbers if len(numbers[0]) <= 2 else numbers[::-1]
-        day = _day(second, named[-1], int(first))
-        return day, day, day
+        day, year = numbers if len(numbers[0]) <= 2 else numbers[::-1]
+        return [_day(year, named[-1], int(day))] * 3
     if len(numbers) != 3 or len(parts) != 3:
-        return np.nan, np.nan, np.nan
-    a, b, c = numbers
-    year_first = _day(a, int(b), int(c)) if len(c) <= 2 else np.nan
-    if len(a) == 4:
-        return year_first, year_first, year_first
-    return _day(c, int(b), int(a)), _day(c, int(a), int(b)), year_first
+        return [np.nan] * 3
+    first, middle, last = numbers
+    year_first = _day(first, int(middle), int(last)) if len(last) <= 2 else np.nan
+    if len(first) == 4:
+        return [year_first] * 3
+    return [_day(last, int(middle), int(first)), _day(last, int(first), int(middle)), year_first]
 
 
 def _candidates(column: pd.Series) -> tuple[Ints, pd.Index, Floats]:
-    """Each record's code, the distinct texts without their times, and each text's three readings."""
+    """Return each record's code, the distinct texts without their times, and each text's three readings."""
     column = as_text(column)
-    own, texts = pd.factorize(column.cat.categories.str.replace(_TIME, "", regex=True))
+    text_of_level, texts = pd.factorize(column.cat.categories.str.replace(_TIME, "", regex=True))
     # 020706 loses its zero as a number, and then looks like a serial. Real serials are seldom all valid as yymmdd.
     if len(texts) and texts.str.fullmatch(r"\d{5,6}").all():
         split = texts.str.zfill(6).str.replace(r"(..)(..)(..)", r"\1-\2-\3", regex=True)
         valid = np.isfinite([_readings(text) for text in split])
         texts = split if (texts.str.len() == 6).any() or (len(texts) > 2 and valid.all(axis=0).any()) else texts
     table = np.array([*(_readings(text) for text in texts), (np.nan,) * 3], float)
-    return np.append(own, len(texts))[column.cat.codes.to_numpy()], texts, table
+    return np.append(text_of_level, len(texts))[column.cat.codes.to_numpy()], texts, table
 
 
 def _year_month(text: str) -> float:
-    """Months since the year zero, from 2012-06, 06/2012, 201206, 2012M06, June 2012 or Jun-12."""
+    """Return the months since the year zero, from 2012-06, 06/2012, 201206, 2012M06, June 2012 or Jun-12."""
     if re.fullmatch(r"(19|20)\d{4}", text):
         text = f"{text[:4]}-{text[4:]}"
     parts = re.findall(r"[^\W\d_]+|[0-9]+", re.sub(r"[年月년월]|(?<=\d)[Mm](?=\d)| de ", " ", text))
@@ -106,13 +104,13 @@ def _year_month(text: str) -> float:
 
 
 def _season(text: str) -> float:
-    """The first year of 2011/12 or 2011-2012."""
-    found = re.search(r"(?<![0-9])((?:19|20)[0-9]{2}) ?[-/–_] ?((?:19|20)?[0-9]{2})(?![-/.]?[0-9])", text)
-    return int(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) % 100 else np.nan
+    """Return the first year of 2011/12 or 2011-2012."""
+    years = re.search(r"(?<![0-9])((?:19|20)[0-9]{2}) ?[-/–_] ?((?:19|20)?[0-9]{2})(?![-/.]?[0-9])", text)
+    return int(years[1]) if years and (int(years[1]) + 1) % 100 == int(years[2]) % 100 else np.nan
 
 
 def read_year_months(column: pd.Series) -> tuple[Floats, Floats] | None:
-    """The years and months of dates that have no day, or None if the column holds something else."""
+    """Return the years and months of dates that have no day, or None if the column holds something else."""
     texts = as_text(thinned(column.dropna(), 200)).astype(str)
     # As a number, 2012.10 has lost the zero that tells October from January.
     if texts.empty or (not is_text(column) and texts.str.contains(".", regex=False).any()):
@@ -134,11 +132,11 @@ def looks_like_dates(column: pd.Series) -> bool:
 
 
 def rough_years(column: pd.Series) -> Floats:
-    """The years of a column of years or of dates, without deciding the order of day and month."""
+    """Return the years of a column of years or of dates, without deciding the order of day and month."""
     if not looks_like_dates(column):
         return read_years(column, "")[0]
-    if (found := read_year_months(column)) is not None:
-        return found[0]
+    if years_and_months := read_year_months(column):
+        return years_and_months[0]
     codes, _, table = _candidates(column)
     return calendar(pd.DataFrame(table).bfill(axis=1)[0].to_numpy()[codes])[0]
 
@@ -146,44 +144,44 @@ def rough_years(column: pd.Series) -> Floats:
 def read_dates(
     column: pd.Series, header: str, files: Ints, order: str | None, months: Floats | None = None
 ) -> tuple[Floats, set[str]]:
-    """Days since 1970, and the orders that had to be decided. Each file's whole column decides its order."""
+    """Return the days since 1970, and the orders that had to be decided. Each file's whole column decides its own."""
     codes, texts, table = _candidates(column)
     doubtful = ((table == table[:, :1]).sum(axis=1) < 3) & (np.isnan(table).sum(axis=1) < 3)
     if not doubtful.any():
         return table[codes, 0], set()
     possible: dict[int, list[int]] = {}
     for file in np.unique(files[doubtful[codes]]):
-        own = (files == file) & doubtful[codes]
-        readings = table[codes[own]]
+        in_file = (files == file) & doubtful[codes]
+        readings = table[codes[in_file]]
         sound = np.isfinite(readings)
         if months is not None:
-            sound &= (calendar(readings)[1] == months[own, None]) | np.isnan(months[own, None])
+            sound &= (calendar(readings)[1] == months[in_file, None]) | np.isnan(months[in_file, None])
         failures = (~sound).sum(axis=0)
         # A rival order stays possible unless it fails on clearly more dates than the best one.
         possible[file] = [i for i in range(3) if failures[i] <= 20 * failures.min()]
-    settled = {found[0] for found in possible.values() if len(found) == 1}
+    settled = {orders[0] for orders in possible.values() if len(orders) == 1}
     chosen = np.zeros(files.max() + 1, np.intp)
-    for file, found in possible.items():
+    for file, orders in possible.items():
         used = np.unique(codes[(files == file) & doubtful[codes]])
-        differing = used[(table[used][:, found] != table[used][:, found[:1]]).any(axis=1)]
-        if len(found) == 1 or not len(differing):
-            chosen[file] = found[0]
+        differing = used[(table[used][:, orders] != table[used][:, orders[:1]]).any(axis=1)]
+        if len(orders) == 1 or not len(differing):
+            chosen[file] = orders[0]
         elif order is not None:
             chosen[file] = list(ORDERS).index(order)
-        elif len(settled) == 1 and settled <= set(found):
+        elif len(settled) == 1 and settled <= set(orders):
             chosen[file] = min(settled)
         else:
             raise Question(
                 f"The dates in {quoted(header)}, such as {texts[differing[0]]}, can be read in more than one order. "
                 "Which is it?",
                 ("reading", "date_order"),
-                {wording: key for i, (key, wording) in enumerate(ORDERS.items()) if i in found},
+                {wording: key for i, (key, wording) in enumerate(ORDERS.items()) if i in orders},
             )
     return table[codes, chosen[files]], {list(ORDERS.values())[chosen[file]].lower() for file in possible}
 
 
 def calendar(days: Floats) -> tuple[Floats, Floats]:
-    """The year and month of days since 1970."""
+    """Return the year and month of days since 1970."""
     known = np.isfinite(days)
     months = np.where(known, days, 0).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     return np.where(known, months // 12 + 1970, np.nan), np.where(known, months % 12 + 1, np.nan)
@@ -197,11 +195,11 @@ def days_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
 
 
 def years_in_labels(column: pd.Series) -> Floats:
-    """The year within texts such as "Round 2021" or "FY2021", or the first of a season such as "2011/12"."""
+    """Return the year within texts such as "Round 2021" or "FY2021", or the first of a season such as "2011/12"."""
 
     def parse(text: str) -> float:
-        if np.isfinite(first := _season(text)):
-            return first
+        if np.isfinite(_season(text)):
+            return _season(text)
         years = set(re.findall(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])", text))
         return int(years.pop()) if len(years) == 1 else np.nan
 
@@ -209,37 +207,36 @@ def years_in_labels(column: pd.Series) -> Floats:
 
 
 def read_years(column: pd.Series, header: str) -> tuple[Floats, str]:
-    """The years, and a note if they were not written as plain years."""
-    years, note = as_numbers(column), ""
+    """Return the years, and a note if they were not written as plain years."""
+    years = as_numbers(column)
+    note = ""
     if is_text(column):
         within = years_in_labels(column)
-        if (labelled := np.isnan(years) & np.isfinite(within)).any():
-            first = int(labelled.argmax())
+        labelled = np.isnan(years) & np.isfinite(within)
+        if labelled.any():
             years = np.where(labelled, within, years)
-            note = (
-                f"Years were taken from the labels in {quoted(header)}: {quoted(column.iloc[first])} is "
-                f"{within[first]:.0f}."
-            )
+            example = f"{quoted(column[labelled].iloc[0])} is {years[labelled][0]:.0f}"
+            note = f"Years were taken from the labels in {quoted(header)}: {example}."
     years = np.where((years == np.round(years)) & (years >= 0) & (years <= 2200), years, np.nan)
     short, full = years < 100, years >= 1850
     if full.sum() > short.sum() * 20:
         return np.where(full, years, np.nan), note
     # Years 1, 2, 3 of a study are left alone: only a header such as yy, or a run such as 98, 99, 0, is a sign.
-    signs = (
-        fold(header) in ("yy", "aa") or full.any() or ((years >= 50).any() and not ((years > 35) & (years < 50)).any())
-    )
-    if not (short.any() and signs):
+    is_last_century = (years >= 50).any() and not ((years > 35) & (years < 50)).any()
+    lacks_century = fold(header) in ("yy", "aa") or full.any() or is_last_century
+    if not (short.any() and lacks_century):
         return years, note
     century = np.where(years + 2000 <= date.today().year + 1, 2000, 1900)
     return np.where(short, years + century, years), f"Two-digit years in {quoted(header)} were given their century."
 
 
 def read_months(column: pd.Series, last: int = 12) -> Floats:
-    """Months from numbers or names; with `last` = 4, quarters from 1, Q1 or T1."""
+    """Return months from numbers or names. With `last` = 4, return quarters from 1, Q1 or T1."""
 
     def parse(text: str) -> float:
-        found = re.fullmatch(r"[qt]?(\d\d?)(\.0*)?[qt]?", text.lower())
-        return int(found[1]) if found else _MONTHS.get(fold(text), np.nan) if last == 12 else np.nan
+        if number := re.fullmatch(r"[qt]?(\d\d?)(\.0*)?[qt]?", text.lower()):
+            return int(number[1])
+        return _MONTHS.get(fold(text), np.nan) if last == 12 else np.nan
 
     values = by_level(column, lambda texts: [parse(t) for t in texts]) if is_text(column) else column.to_numpy(float)
     return np.where((values >= 1) & (values <= last) & (values == np.round(values)), values, np.nan)

@@ -13,7 +13,7 @@ MOST_RIVALS = 7
 
 @dataclass(frozen=True)
 class Answer:
-    """`value` goes into the recipe. `sample` holds a few of the column's values, and so is confidential."""
+    """One choice. `value` goes into the recipe. `sample` holds a few of a column's values, and is confidential."""
 
     value: str | tuple[str, ...]
     wording: str
@@ -34,25 +34,19 @@ class Doubt:
             answer.wording + (f" ({answer.sample})" if with_samples and answer.sample else "")
             for answer in self.answers
         )
-        others = (
-            f"The other choice is {rivals[0]}."
-            if len(rivals) == 1
-            else f"The other choices are {listing(rivals, MOST_RIVALS)}."
-        )
-        parts = [self.question, f"The guess is {taken}.", self.reason, others if rivals else ""]
+        parts = [self.question, f"The guess is {taken}.", self.reason]
+        if rivals:
+            subject = "choice is" if len(rivals) == 1 else "choices are"
+            parts.append(f"The other {subject} {listing(rivals, MOST_RIVALS)}.")
         return " ".join([*filter(None, parts), f"Set {'.'.join(self.key)} to decide."])
 
 
-def column_answer(frame: pd.DataFrame, header: str) -> Answer:
-    return Answer(header, quoted(header), sample_of(frame[header]))
-
-
 def column_answers(frame: pd.DataFrame, headers: Iterable[str]) -> tuple[Answer, ...]:
-    return tuple(column_answer(frame, header) for header in headers)
+    return tuple(Answer(header, quoted(header), sample_of(frame[header])) for header in headers)
 
 
 def sample_of(column: pd.Series) -> str:
-    """The first few different values."""
+    """Return the first few different values, as one text."""
     values = thinned(column).dropna().drop_duplicates().head(4)
     return ", ".join(
         f"{value:.6g}" if isinstance(value, float) and value % 1 else label(value)[:24] for value in values

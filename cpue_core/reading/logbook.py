@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -44,6 +44,11 @@ class Source:
         plain = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], "str"))
         rows = pd.util.hash_pandas_object(plain, index=False).to_numpy()
         return hashlib.sha256(repr(list(frame.columns)).encode() + rows.tobytes()).hexdigest()
+
+    def sheets(self, reading: Reading, limits: SizeLimits) -> list[Sheet]:
+        if isinstance(self.content, bytes):
+            return read_file(self.name, self.content, reading, limits)
+        return [read_frame(self.name, self.content, reading, limits)]
 
 
 class Logbook:
@@ -93,34 +98,32 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
 
 
 def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
-    given = sources(logbook)
+    """Return the logbook's files, read and stacked. On a server this waits its turn."""
+    given, warnings = _each_once(sources(logbook))
     size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
     with logbook.capacity.turn(logbook, BYTES_TO_READ * size):
-        return _read(given, reading, logbook.limits)
-
-
-def _read(given: tuple[Source, ...], reading: Reading, limits: SizeLimits) -> Stacks:
-    sheets: list[Sheet] = []
-    warnings: list[str] = []
-    seen: dict[str, str] = {}
-    for source in given:
-        if len(given) > 1 and source.sha256 in seen:
-            warnings.append(f"{source.name} is the same file as {seen[source.sha256]}, and was read once.")
-            continue
-        if len(given) > 1:
-            seen[source.sha256] = source.name
-        if isinstance(source.content, bytes):
-            sheets += read_file(source.name, source.content, reading, limits)
-        else:
-            sheets.append(read_frame(source.name, source.content, reading, limits))
-    sizes = {id(sheet): len(sheet.frame) for sheet in sheets}
-    sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
-    stacks = stack_files(sheets, reading, limits)
+        sheets = [sheet for source in given for sheet in source.sheets(reading, logbook.limits)]
+        sizes = {id(sheet): len(sheet.frame) for sheet in sheets}
+        sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
+        stacks = stack_files(sheets, reading, logbook.limits)
     table = stacks.sets
     table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets]
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]
     return replace(stacks, titles=tuple(dict.fromkeys(title for sheet in sheets for title in sheet.titles)))
+
+
+def _each_once(given: Sequence[Source]) -> tuple[list[Source], list[str]]:
+    """Return the sources that differ, and a warning for each of the others."""
+    if len(given) == 1:  # spares the checksum
+        return list(given), []
+    first: dict[str, Source] = {}
+    warnings = []
+    for source in given:
+        if source.sha256 in first:
+            warnings.append(f"{source.name} is the same file as {first[source.sha256].name}, and was read once.")
+        first.setdefault(source.sha256, source)
+    return list(first.values()), warnings
 
 
 def logbook_checksum(logbook: Logbook) -> str:

@@ -21,10 +21,10 @@ _POSITION = re.compile(
 
 
 def _degrees(text: str, axis: str) -> float:
-    found = _POSITION.fullmatch(text.replace(",", ".").replace("−", "-"))
-    if not found:
+    position = _POSITION.fullmatch(text.replace(",", ".").replace("−", "-"))
+    if not position:
         return np.nan
-    before, sign, degrees, minutes, seconds, after = found.groups()
+    before, sign, degrees, minutes, seconds, after = position.groups()
     if (before or after) and not minutes and re.fullmatch(r"\d{4,5}(\.\d*)?", degrees):
         degrees, minutes = str(float(degrees) // 100), str(round(float(degrees) % 100, 8))  # 3430S is 34°30'S
     side = _LETTERS[axis].get((before + after).upper()) if before or after else 1
@@ -44,15 +44,11 @@ def is_packed(column: pd.Series, axis: str) -> bool:
     return bool(((sizes % 100 < 60) & (sizes < (9000 if axis == "lat" else 36_000))).mean() > 0.98)
 
 
-def _unpacked(values: Floats) -> Floats:
-    degrees, minutes = np.divmod(np.abs(values), 100)
-    return np.where(minutes < 60, np.copysign(degrees + minutes / 60, values), np.nan)
-
-
 def read_degrees(column: pd.Series, axis: str) -> Floats:
-    """Signed decimal degrees, possible or not; NaN where the text is no position."""
-    if not is_text(column):
-        return _unpacked(column.to_numpy(float)) if is_packed(column, axis) else column.to_numpy(float)
+    """Return signed decimal degrees, possible or not, with NaN where the text is no position."""
+    if is_packed(column, axis):
+        degrees, minutes = np.divmod(np.abs(column.to_numpy(float)), 100)
+        return np.where(minutes < 60, np.copysign(degrees + minutes / 60, column.to_numpy(float)), np.nan)
 
     def parse(texts: pd.Index) -> Floats:
         values = np.array(pd.to_numeric(texts, errors="coerce"), float)
@@ -60,16 +56,16 @@ def read_degrees(column: pd.Series, axis: str) -> Floats:
         values[written] = [_degrees(text, axis) for text in texts[written]]
         return values
 
-    return by_level(column, parse)
+    return by_level(column, parse) if is_text(column) else column.to_numpy(float)
 
 
 def hemisphere_signs(column: pd.Series, axis: str) -> Floats:
-    """From N, Sur, Ouest, SW or a quadrant's number."""
+    """Return 1 for north or east and -1 for south or west, from N, Sur, Ouest, SW or a quadrant's number."""
 
     def sign(text: str) -> float:
         letters = _QUADRANTS.get(text, fold(text).upper())
         if len(letters) == 2:
-            letters = letters[axis == "lon"]
+            letters = letters[0] if axis == "lat" else letters[1]
         return _LETTERS[axis].get(letters[:1], np.nan)
 
     if not is_text(column) and set(column.dropna().unique()) <= {-1, 1}:
@@ -77,14 +73,14 @@ def hemisphere_signs(column: pd.Series, axis: str) -> Floats:
     return by_level(as_text(column), lambda texts: [sign(text) for text in texts])
 
 
-def header_sign(header: str, axis: str) -> int:
-    """-1 for a header such as "Lat (S)" or "Longitud_Oeste", and otherwise 1."""
+def says_south_or_west(header: str, axis: str) -> bool:
+    """Whether a header is like "Lat (S)" or "Longitud_Oeste"."""
     negative = {"lat": {"s", "south", "sur", "sul", "sud"}, "lon": {"w", "o", "west", "oeste", "ouest"}}[axis]
-    return -1 if negative & set(words(header)) and not {"n", "e"} & set(words(header)) else 1
+    return bool(negative & set(words(header))) and not {"n", "e"} & set(words(header))
 
 
 def read_position(axis: str, degrees: pd.Series, minutes: Floats | None, side: Floats | None) -> Floats:
-    """One coordinate from up to three columns. NaN where it is unreadable or impossible."""
+    """Return one coordinate from up to three columns, with NaN where it is unreadable or impossible."""
     values = read_degrees(degrees, axis)
     if minutes is not None:
         minutes = np.where((np.abs(minutes) < 60) & (values % 1 == 0), np.abs(minutes), np.nan)

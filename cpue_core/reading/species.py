@@ -145,8 +145,9 @@ def species_of(header: str) -> Species:
     rest = [p for p in parts if p not in _UNIT_OF and p not in _CATCH and p not in _FILLER and p not in fate]
     unit = next((unit for unit in units if unit != "weight"), units[0] if units else None)
     code = _CODES.get("".join(rest), " ".join(rest))
-    if _CODES.get(named := "".join(part for part in rest if part not in ("total", "all"))):
-        code = _CODES[named]
+    without_total = "".join(part for part in rest if part not in ("total", "all"))
+    if without_total in _CODES:
+        code = _CODES[without_total]
     elif len(rest) > 1 and _CODES.get("".join(rest[1:])) == rest[0].upper():
         code = rest[0].upper()
     elif len(rest) > 1 and _CODES.get("".join(rest[:-1])) == rest[-1].upper():
@@ -155,49 +156,51 @@ def species_of(header: str) -> Species:
 
 
 def base_species(header: str) -> str:
-    """The species' code, without any word for a size or a product. So small cod and large cod are one species."""
+    """Return the species' code without any word for a size or a product, so that small and large cod are one."""
     rest = [word for word in words(header) if word not in _GRADES and not word.isdigit()]
     return species_of(" ".join(rest)).code if rest else species_of(header).code
 
 
 def species_title(header: str) -> str:
-    """The header, with the species' name if it is a code."""
+    """Return the header, with the species' name after it if it is a code."""
     name = species_of(header).name
     return f"{header} ({name})" if name and fold(name.split()[0]) not in fold(header) else header
 
 
 def is_derived(header: str) -> bool:
+    """Whether a header is that of something calculated, such as a CPUE, a presence or a share."""
     return any(_DERIVED.search(word) for word in words(header))
 
 
 def is_amount_header(header: str) -> bool:
+    """Whether a header could be that of a catch, since it names no usual covariate."""
     return not _COVARIATE.intersection(_IN_THE_SET.sub("", " ".join(words(header))).split())
 
 
 def is_rate(header: str) -> bool:
-    """Such as cpue, density, kg/hour or n_per_1000_hooks. A catch per set is no rate, since a record is a set."""
+    """Whether a header is like cpue, kg/hour or n_per_1000_hooks. A catch per set is no rate: a record is a set."""
     parts = words(header)
     if _SUMMARIES.intersection(parts):
         return False
-    if any(_RATE.search(part) for part in parts) or {"catch", "rate"} <= set(parts):
-        return True
-    if _is_written_as_density(header):
+    if any(map(_RATE.search, parts)) or {"catch", "rate"} <= set(parts) or _is_written_as_density(header):
         return True
     text = " ".join(words(header.replace("/", " per ")))
-    found = re.fullmatch(rf"(.*?) ?(per|por|par)? ?(\d+ )?({_PER})( 2)?( der)?", text)
-    if not found or not found[1]:
+    ratio = re.fullmatch(rf"(.*?) ?(per|por|par)? ?(?:\d+ )?({_PER})( 2)?(?: der)?", text)
+    if not ratio or not ratio[1]:
         return False
-    above = species_of(found[1])
-    if found[2]:
-        return bool(above.unit or above.name or above.says_catch or names_an_animal(found[1]))
+    numerator, per, denominator, squared = ratio.groups()
+    above = species_of(numerator)
+    if per:
+        return bool(above.unit or above.name or above.says_catch or names_an_animal(numerator))
     # With no "per", only as in kg_km2 or catch_hr: kg_net is a net weight.
     is_amount = above.unit in ("kg", "t", "lb") or (above.says_catch and not above.code)
-    return is_amount and (bool(found[5]) or found[4] in ("ha", "hr", "sqkm"))
+    return is_amount and (bool(squared) or denominator in ("ha", "hr", "sqkm"))
 
 
 def _is_written_as_density(header: str) -> bool:
-    """Such as kg ha-1, g m⁻², ind_m2 or kgph."""
-    parts, amounts = words(header), {*_UNIT_OF, "g", "wgt"} - {"c", "w", "nr"}
+    """Whether a header is like kg ha-1, g m⁻², ind_m2 or kgph."""
+    parts = words(header)
+    amounts = {*_UNIT_OF, "g", "wgt"} - {"c", "w", "nr"}
     has_power = re.search(rf"(?i)(?<![a-z])({_PER}) ?\^?\(?[-−⁻] ?[12¹²](?!\d)", header)
     is_over_area = len(parts) > 2 and parts[-3] in amounts and parts[-2] in ("m", "km", "nm") and parts[-1] == "2"
     is_hourly = re.search(r"(^| )(kg|lbs?)ph$|(^| )(wgt|wt|kg) h$", " ".join(parts))
@@ -212,12 +215,13 @@ def names_an_animal(text: str) -> bool:
 
 
 def species_key(name: str) -> str:
-    """What "SWO" and "Swordfish" share."""
+    """Return what two names of one species, such as "SWO" and "Swordfish", share."""
     species = species_of(name)
     return species.code if species.name else fold(name)
 
 
 def is_in_numbers(header: str, column: pd.Series) -> bool:
     """Whether a catch counts fish. With no unit in the header, whole values of modest size are taken to."""
-    unit, values = species_of(header).unit, known_numbers(column)
+    unit = species_of(header).unit
+    values = known_numbers(column)
     return unit == "number" if unit else is_whole(values) and bool(len(values)) and bool(np.median(values) < 200)

@@ -20,23 +20,19 @@ _SPAN = re.compile(r"(\d{1,3})[:h]([0-5]\d)(?::([0-5]\d))?")
 
 
 def _clock(text: str) -> float:
-    found = _CLOCK.search(text)
-    if not found:
+    time = _CLOCK.search(text)
+    if not time:
         return np.nan
-    hour, minute, second = int(found[1]), int(found[2]), float(found[3] or 0)
-    if found[4]:
-        hour = hour % 12 + (12 if found[4].upper() == "P" else 0)
+    hour, minute, second = int(time[1]), int(time[2]), float(time[3] or 0)
+    if time[4]:
+        hour = hour % 12 + (12 if time[4].upper() == "P" else 0)
     return hour + minute / 60 + second / 3600 if hour <= 24 and minute < 60 else np.nan
 
 
 def clock_hours(column: pd.Series) -> Floats:
-    """Hours since midnight, from 06:30, 6:30 PM, 0630, 063000, 6.5, or the fraction of a spreadsheet's day."""
+    """Return the hours since midnight, from 06:30, 6:30 PM, 0630, 063000, 6.5, or a spreadsheet's fraction of a day."""
     if not is_numeric(column):
-        hours = (
-            by_level(column, lambda texts: [_clock(text) for text in texts])
-            if column.notna().any()
-            else as_numbers(column)
-        )
+        hours = by_level(column, lambda texts: [_clock(text) for text in texts])
         # Workbooks and R leave the time out of a stamp that falls on midnight.
         is_midnight = np.isnan(hours) & column.notna().to_numpy()
         return np.where(is_midnight, 0, hours) if np.isfinite(hours).any() and looks_like_dates(column) else hours
@@ -47,7 +43,8 @@ def clock_hours(column: pd.Series) -> Floats:
     if np.quantile(known, 0.95) <= 24:
         return np.where((values >= 0) & (values <= 24), values, np.nan)
     packed = values / 100 if np.quantile(known, 0.95) > 2400 else values
-    hours, minutes = packed // 100, np.floor(packed % 100) + packed % 1 * 100 / 60
+    hours = packed // 100
+    minutes = np.floor(packed % 100) + packed % 1 * 100 / 60
     return np.where((values >= 0) & (hours <= 24) & (minutes < 60), hours + minutes / 60, np.nan)
 
 
@@ -58,7 +55,7 @@ def has_clock(column: pd.Series) -> bool:
 
 
 def has_date(column: pd.Series) -> bool:
-    """As a number, 063000 could be a date too, so a number counts only with its century or its fraction of a day."""
+    """Whether a column holds dates. A number needs its century or a fraction of a day, since 063000 may be a time."""
     if is_numeric(column):
         values = as_numbers(thinned(column.dropna(), 200))
         if not len(values) or (np.nanmedian(values) < 1e7 and is_whole(values)):
@@ -67,8 +64,9 @@ def has_date(column: pd.Series) -> bool:
 
 
 def hours_between(table: Table, start: tuple[str, ...], end: tuple[str, ...], order: str | None) -> Floats:
-    """Each stamp is a date, a time, or both. Without two dates, an end before the start lies on the next day."""
-    (first_day, first_hour), (last_day, last_hour) = (_stamp(table, headers, order) for headers in (start, end))
+    """Return the hours between two stamps. Without two dates, an end before the start lies on the next day."""
+    first_day, first_hour = _stamp(table, start, order)
+    last_day, last_hour = _stamp(table, end, order)
     if (first_hour is None) != (last_hour is None) or (first_hour is None and (first_day is None or last_day is None)):
         raise InputError(
             f"The time from {listing(map(quoted, start))} to {listing(map(quoted, end))} cannot be calculated. "
@@ -81,6 +79,7 @@ def hours_between(table: Table, start: tuple[str, ...], end: tuple[str, ...], or
 
 
 def _stamp(table: Table, headers: tuple[str, ...], order: str | None) -> tuple[Floats | None, Floats | None]:
+    """Return the days and the hours of a stamp, which may have a date, a time, or both."""
     first, last = table.frame[headers[0]], table.frame[headers[-1]]
     is_dated = len(headers) == 2 or has_date(first)
     days = read_dates(first, headers[0], table.files, order)[0] if is_dated else None
@@ -96,7 +95,7 @@ def is_written_as_clock(header: str, column: pd.Series) -> bool:
 
 
 def effort_values(header: str, column: pd.Series) -> Floats:
-    """The column's numbers, or the hours that it gives as hours and minutes."""
+    """Return the column's numbers, or the hours that it gives as hours and minutes."""
     if not is_written_as_clock(header, column):
         return as_numbers(column)
     if not is_numeric(column):
@@ -106,5 +105,5 @@ def effort_values(header: str, column: pd.Series) -> Floats:
 
 
 def _spans(texts: Iterable[str]) -> list[float]:
-    found = (_SPAN.fullmatch(text) for text in texts)
-    return [int(one[1]) + int(one[2]) / 60 + int(one[3] or 0) / 3600 if one else np.nan for one in found]
+    spans = (_SPAN.fullmatch(text) for text in texts)
+    return [int(span[1]) + int(span[2]) / 60 + int(span[3] or 0) / 3600 if span else np.nan for span in spans]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,41 +49,37 @@ class Table:
     codes: list[Code] = field(default_factory=list)
 
     def copy(self) -> "Table":
-        """The same records, with messages that can be added to."""
-        return replace(
-            self,
-            absent=dict(self.absent),
-            aliases=dict(self.aliases),
-            notes=list(self.notes),
-            warnings=list(self.warnings),
-            doubts=list(self.doubts),
-            codes=list(self.codes),
-        )
+        """Return the same records, with lists and dictionaries that can be added to."""
+        copies: dict[str, Any] = {
+            name: held.copy() for name, held in vars(self).items() if isinstance(held, dict | list)
+        }
+        return replace(self, **copies)
 
     def find(self, name: str) -> str | None:
-        """The header that is `name`, or the only one that differs from it in case, accents or punctuation alone."""
+        """Return the header that is `name`, or the only one that differs just in case, accents or punctuation."""
         headers = {header: header for header in self.frame.columns}
         headers = {alias: h for alias, h in self.aliases.items() if h in headers} | headers
         alike = {header for key, header in headers.items() if fold(key) == fold(name)}
         return headers.get(name) or (alike.pop() if len(alike) == 1 else None)
 
     def header(self, name: str, needed_by: str) -> str:
-        found = self.find(name)
-        if found is None:
+        header = self.find(name)
+        if header is None:
             raise missing_header(name, needed_by, list(self.frame.columns))
-        return found
+        return header
 
-    def where(self, records: Ints, most: int = 6) -> str:
-        """Such as "row 86, 87 and 4 more of 2021.csv"."""
-        first = records[self.files[records] == self.files[records[0]]][:most]
+    def lacks(self, header: str) -> Mask:
+        """Return the records whose file has no such column."""
+        return np.isin(self.files, self.absent.get(header, []))
+
+    def where(self, records: Ints) -> str:
+        """Return where some records are in their files, such as "rows 86, 87 of 2021.csv and 4 more"."""
+        first = records[self.files[records] == self.files[records[0]]][:6]
         rows = [str(row) for row in self.rows[first]]
         more = len(records) - len(first)
         in_file = f" of {self.sheets[self.files[first[0]]]}" if len(self.sheets) > 1 else ""
-        text = f"{', '.join(rows)}{in_file} and {more:,} more" if more else listing(rows, most) + in_file
+        text = f"{', '.join(rows)}{in_file} and {more:,} more" if more else listing(rows) + in_file
         return f"row{'s' if len(records) > 1 else ''} {text}"
-
-    def where_true(self, found: Mask) -> str:
-        return self.where(np.flatnonzero(found))
 
 
 def missing_header(name: str, needed_by: str, choices: Sequence[str]) -> InputError:

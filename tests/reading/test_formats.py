@@ -15,7 +15,7 @@ from cpue_core import InputError, Question
 from tests.helpers import prepared, rscript, text_file
 from tests.reading.logbooks import Tried, as_csv, fishery, mean_rates
 
-ROWS = [["year", "hours", "ling_kg"], [2021, 1, 5], [2021, 1, None], [2021, 1, "FAILED"], [2021, 1, 7]]
+ROWS = [["year", "hours", "ling_kg"], [2021, 1, 5], [2021, 1, None], [2021, 1, "_FAILED"], [2021, 1, 7]]
 
 
 def zipped(members):
@@ -29,7 +29,7 @@ def xlsx(failed):
     book = openpyxl.Workbook()
     book.active.append(["A title"])
     for row in ROWS:
-        book.active.append([failed if cell == "FAILED" else cell for cell in row])
+        book.active.append([failed if cell == "_FAILED" else cell for cell in row])
     book.save(out := io.BytesIO())
     return out.getvalue()
 
@@ -39,7 +39,7 @@ def xls():
     sheet = book.add_sheet("sets")
     for i, row in enumerate(ROWS):
         for j, cell in enumerate(row):
-            sheet.row(i).set_cell_error(j, "#DIV/0!") if cell == "FAILED" else sheet.write(i, j, cell)
+            sheet.row(i).set_cell_error(j, "#DIV/0!") if cell == "_FAILED" else sheet.write(i, j, cell)
     book.save(out := io.BytesIO())
     return out.getvalue()
 
@@ -49,7 +49,7 @@ def ods(attributes):
     archive = zipfile.ZipFile(out)
     members = {name: archive.read(name) for name in archive.namelist()}
     cell = f'<table:table-cell table:formula="of:=1/0" {attributes}><text:p>#DIV/0!<'.encode()
-    members["content.xml"] = re.sub(rb"<table:table-cell[^>]*><text:p>FAILED<", cell, members["content.xml"])
+    members["content.xml"] = re.sub(rb"<table:table-cell[^>]*><text:p>_FAILED<", cell, members["content.xml"])
     return zipped(members)
 
 

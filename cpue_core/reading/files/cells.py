@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.cache import lazy
 
@@ -30,31 +31,27 @@ def matches(texts: pa.Array, pattern: str) -> Mask:
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
 
 
-def _composed(texts: pa.Array) -> pa.Array:
-    """Each accented letter as one character (NFC). pyarrow's own function decomposes them before version 26."""
-    accented = matches(texts, r"[^\x00-\x7f]")
-    composed = [unicodedata.normalize("NFC", text) for text in texts.filter(accented).to_pylist()]
-    return pc.replace_with_mask(texts, pa.array(accented), pa.array(composed, texts.type))
-
-
-def _half_width(texts: pa.Array) -> pa.Array:
-    """Numbers, dates and positions that were typed in full-width characters. Names stay as they are."""
-    wide = matches(texts, r"[\x{ff10}-\x{ff19}]") & matches(texts, _FULL_WIDTH)
-    narrow = [unicodedata.normalize("NFKC", text) for text in texts.filter(wide).to_pylist()]
-    return pc.replace_with_mask(texts, pa.array(wide), pa.array(narrow, texts.type))
+def _normalized(texts: pa.Array, form: Literal["NFC", "NFKC"], chosen: Mask) -> pa.Array:
+    """Return the texts with the `chosen` in a Unicode normal form. pyarrow's own NFC is wrong before version 26."""
+    normal = [unicodedata.normalize(form, text) for text in texts.filter(chosen).to_pylist()]
+    return pc.replace_with_mask(texts, pa.array(chosen), pa.array(normal, texts.type))
 
 
 @dataclass
 class Cells:
+    """Row i holds `texts[codes[i]]`. Each mask and count here has an entry for each of the `texts`."""
+
     codes: np.ndarray
     texts: pa.Array
 
     def trimmed(self) -> "Cells":
         texts = pc.utf8_trim_whitespace(self.texts)
         if matches(texts, r"[^!-~]|^=").any():
-            texts = _composed(pc.replace_substring_regex(texts, r"[\x{feff}\x{200b}]", ""))
+            texts = pc.replace_substring_regex(texts, r"[\x{feff}\x{200b}]", "")
+            texts = _normalized(texts, "NFC", matches(texts, r"[^\x00-\x7f]"))
             texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}\x{2009}]+", " ")
-            texts = _half_width(texts)
+            # Numbers, dates and positions that were typed in full-width characters. Names stay as they are.
+            texts = _normalized(texts, "NFKC", matches(texts, r"[\x{ff10}-\x{ff19}]") & matches(texts, _FULL_WIDTH))
             texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")  # how exports protect leading zeros
         return Cells(self.codes, texts)
 
@@ -67,15 +64,15 @@ class Cells:
         return Cells(self.codes, pc.replace_substring_regex(self.texts, rf"(\d) ?{_UNIT}", r"\1")), units[0]
 
     def without_brackets(self) -> "Cells":
-        """Accounts write -30.6 as (30.6). Among texts that are not numbers, brackets stay."""
+        """Rewrite (30.6) as -30.6, as accounts mean it. Among texts that are not numbers, brackets stay."""
         bracketed = matches(self.texts, _BRACKETED)
-        if not bracketed.any() or self.counts[bracketed | self.is_number].sum() < self.counts[self._filled].sum() / 2:
+        if not bracketed.any() or self.counts[bracketed | self.is_number].sum() < self.counts[~self.blank()].sum() / 2:
             return self
         return Cells(self.codes, pc.replace_substring_regex(self.texts, _BRACKETED, r"-\1"))
 
-    @property
-    def _filled(self) -> Mask:
-        return ~self.blank(Reading())
+    def on_rows(self, chosen: Mask) -> Mask:
+        """Return which rows hold one of the `chosen` texts."""
+        return chosen[self.codes] if chosen.any() else np.zeros(len(self.codes), bool)
 
     @lazy
     def counts(self) -> np.ndarray:
@@ -85,13 +82,10 @@ class Cells:
     def failed(self) -> Mask:
         return matches(self.texts, _SPREADSHEET_ERROR)
 
-    def blank(self, reading: Reading) -> Mask:
-        tokens = {*MISSING, *(v.lower() for v in reading.missing_values)} - {v.lower() for v in reading.literal_values}
+    def blank(self, missing: Iterable[str] = (), literal: Iterable[str] = ()) -> Mask:
+        """Return which texts mean a blank: the usual ones and those `missing`, but none of those `literal`."""
+        tokens = {*MISSING, *map(str.lower, missing)} - set(map(str.lower, literal))
         return pc.is_in(pc.utf8_lower(self.texts), pa.array(sorted(tokens), pa.string())).to_numpy(zero_copy_only=False)
-
-    def declared(self, reading: Reading) -> Mask:
-        """The texts that only the recipe says are missing."""
-        return self.blank(reading) & self._filled
 
     @lazy
     def _digits(self) -> pa.Array:
@@ -122,6 +116,7 @@ class Cells:
         return bool((matches(self._digits, r"^[1-9]\d\d$") & (self.counts > 0)).any())
 
     def marks_proven(self) -> set[str]:
+        """Return the decimal marks without which some text of the column would not be a number."""
         used = self.counts > 0
         marks = {m for m, other in (".,", ",.") if (self.valid[m] & ~self.valid[other] & used).any()}
         if not marks and self.ambiguous.any() and (matches(self._digits, r"^[-+]?[1-9]\d{3,}$") & used).any():
@@ -130,7 +125,7 @@ class Cells:
         return marks
 
     def numbers(self, mark: str) -> Floats:
-        """The value of each text; `mark` decides only those that are ambiguous."""
+        """Return the value of each text. `mark` decides only those that are ambiguous."""
         values = np.full(len(self.texts), np.nan)
         other = "," if mark == "." else "."
         for decimal, thousands, chosen in (

@@ -14,9 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from cpue_core.reading.files.cells import TOTAL, Cells
 from cpue_core.reading.files.encoding import as_utf8
-from cpue_core.reading.files.header import ROWS_SEARCHED, column_names, find_header, titles_note
-from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.reading.files.sheet import ROWS_SEARCHED, Sheet, column_names, find_header, tidy_sheet
 from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Ints
@@ -27,13 +25,14 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ":
 _RECORD_TYPE = re.compile(rb'^(\xef\xbb\xbf)?"?Record ?(Type|Header)"?[,;\t]', re.MULTILINE | re.IGNORECASE)
 _HEAD_BYTES = 2**21
 _TEXT = pa.dictionary(pa.int32(), pa.string())
+_Rows = dict[int, list[str]]  # the cells of some rows, by row number
 
 
 def sections(name: str, content: bytes) -> list[tuple[str, bytes, int]]:
-    """Each table of a file with its name and its first row. A DATRAS exchange file has one for each record type."""
+    """Return the name, bytes and first row of each table. A DATRAS exchange file has one for each record type."""
     if not _RECORD_TYPE.match(content):
         return [(name, content, 1)]
-    starts = [found.start() for found in _RECORD_TYPE.finditer(content)]
+    starts = [header.start() for header in _RECORD_TYPE.finditer(content)]
     parts = []
     for start, end in pairwise([*starts, len(content)]):
         if kind := re.search(rb"\n\W?([A-Z]{2})\b", content[start:end]):
@@ -42,8 +41,9 @@ def sections(name: str, content: bytes) -> list[tuple[str, bytes, int]]:
 
 
 def read_delimited(name: str, content: bytes, reading: Reading, limits: SizeLimits, first_row: int) -> Sheet:
+    """Return the table in a text whose first line is row `first_row` of its file."""
     content, encoding, guessed = as_utf8(name, content, reading.encoding)
-    content = content.rstrip(b"\x1a") if content.endswith(b"\x1a") else content
+    content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS
     if b"\0" in content or content.lstrip()[:1] in (b"<", b"{"):
         raise InputError(
             f"{name} is not a table that can be read, or it is damaged. Export it again as CSV, xlsx, xls, ods, "
@@ -52,13 +52,18 @@ def read_delimited(name: str, content: bytes, reading: Reading, limits: SizeLimi
     separator = reading.separator or _separator(_head(content))
     how = f"{encoding} text separated by {SEPARATORS.get(separator, separator)}"
     if separator == " ":
-        content, separator = _tabbed(content), "\t"
+        content = _tabbed(content)
+        separator = "\t"
     lines = _head(content)
     limits.check_shape(name, 0, "".join(lines[:1]).count(separator) + 1)
     names, header, start = _header(name, lines, separator, reading)
     limits.check_shape(name, content.count(b"\n"), len(names))
-    warnings: list[str] = []
-    table, rows = _body(name, content, start, names, separator, first_row + header + 1, reading, warnings)
+    if not content[start : start + _HEAD_BYTES].strip():
+        raise InputError(f"{name} has a header but no records. Export it again.")
+    table, rows, ragged = _body(content, start, names, separator, first_row + header + 1)
+    mended, warnings = _mend(name, ragged, len(names), reading)
+    if ragged:
+        table, rows = _with_rows(table, rows, mended)
     columns = {}
     swallowed_row = rf"[\r\n](.*\x{{{ord(separator):x}}}){{{min(len(names) - 1, 20)}}}"
     for column in names:
@@ -72,14 +77,14 @@ def read_delimited(name: str, content: bytes, reading: Reading, limits: SizeLimi
         columns[column] = Cells(values.indices.to_numpy(), values.dictionary)
     sheet = tidy_sheet(name, columns, rows, how, reading, assume_point=separator == ",")
     sheet.warnings += warnings
-    if header:
-        sheet.notes.insert(0, titles_note(header))
+    sheet.note_titles(header)
     if guessed:
         sheet.notes.append(f"The encoding {encoding} is uncertain. If names look wrong, set reading.encoding.")
     return sheet
 
 
 def _head(content: bytes) -> list[str]:
+    """Return the first whole lines."""
     lines = content[:_HEAD_BYTES].splitlines(keepends=True)
     whole = lines if len(content) <= _HEAD_BYTES or len(lines) == 1 else lines[:-1]
     return [line.decode(errors="ignore") for line in whole[: 5 * ROWS_SEARCHED]]
@@ -90,7 +95,7 @@ def _reader(lines: Any, separator: str) -> Any:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that splits most rows, the header among them, into the same number of fields."""
+    """Return the separator that splits most rows, the header among them, into the same number of fields."""
 
     def merit(separator: str) -> tuple[bool, bool, bool, int]:
         text = (line.strip() if separator == " " else line for line in lines if line.strip())
@@ -116,14 +121,15 @@ def _tabbed(content: bytes) -> bytes:
 
 
 def _header(name: str, lines: list[str], separator: str, reading: Reading) -> tuple[list[str], int, int]:
-    """The column names, the header's row, and the byte at which the records start."""
+    """Return the column names, the header's row, and the byte at which the records start."""
     reader = _reader(lines, separator)
     rows, ends = [], []
     for row in islice(reader, ROWS_SEARCHED):
         rows.append(row)
         ends.append(reader.line_num)
     header = find_header(name, rows, reading.header_row)
-    cells, below = rows[header], [row for row in rows[header + 1 :] if row]
+    cells = rows[header]
+    below = [row for row in rows[header + 1 :] if row]
     if below and all(len(row) == len(cells) + 1 for row in below):
         # Either every record ends with a separator, or R left out the name of its row names.
         if not any(row[-1].strip() for row in below):
@@ -135,24 +141,16 @@ def _header(name: str, lines: list[str], separator: str, reading: Reading) -> tu
     return column_names(cells), header, len("".join(lines[: ends[header]]).encode())
 
 
-def _body(
-    name: str,
-    content: bytes,
-    start: int,
-    names: list[str],
-    separator: str,
-    first_row: int,
-    reading: Reading,
-    warnings: list[str],
-) -> tuple[pa.Table, Ints]:
-    if not content[start : start + _HEAD_BYTES].strip():
-        raise InputError(f"{name} has a header but no records. Export it again.")
-    if content.find(f'{separator} "'.encode(), start, start + _HEAD_BYTES) >= 0:
-        content, start = content[start:].replace(f'{separator} "'.encode(), f'{separator}"'.encode()), 0
-    ragged: dict[int, str] = {}
+def _body(content: bytes, start: int, names: list[str], separator: str, first_row: int) -> tuple[pa.Table, Ints, _Rows]:
+    """Return the rows that are as wide as the header, their numbers, and the rows that are not."""
+    padded_quote = f'{separator} "'.encode()
+    if content.find(padded_quote, start, start + _HEAD_BYTES) >= 0:
+        content = content[start:].replace(padded_quote, f'{separator}"'.encode())
+        start = 0
+    texts: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
-        ragged[row.number + first_row - 1] = row.text
+        texts[row.number + first_row - 1] = row.text
         return "skip"
 
     table = arrow_csv.read_csv(
@@ -163,25 +161,26 @@ def _body(
         ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, _TEXT), null_values=[]),
     )
+    ragged: _Rows = {number: next(_reader([text], separator), []) for number, text in texts.items()}
     rows = np.arange(first_row, first_row + len(table) + len(ragged))
-    if not ragged:
-        return table, rows
-    split: dict[int, list[str]] = {number: next(_reader([text], separator), []) for number, text in ragged.items()}
-    mended = _mend(name, split, len(names), reading, warnings)
-    rows = np.concatenate([np.setdiff1d(rows, list(ragged)), np.array(list(mended), np.intp)])
-    extra = {n: pa.array([row[i] for row in mended.values()], pa.string()).cast(_TEXT) for i, n in enumerate(names)}
+    return table, np.setdiff1d(rows, list(ragged), assume_unique=True), ragged
+
+
+def _with_rows(table: pa.Table, rows: Ints, mended: _Rows) -> tuple[pa.Table, Ints]:
+    """Return the table and its row numbers, with the `mended` rows back in their places."""
+    rows = np.concatenate([rows, np.array(list(mended), np.intp)])
+    columns = [pa.array([row[i] for row in mended.values()], pa.string()) for i in range(table.num_columns)]
+    extra = pa.table(columns, table.column_names).cast(table.schema)
     order = np.argsort(rows, kind="stable")
-    return pa.concat_tables([table, pa.table(extra)]).unify_dictionaries().take(order), rows[order]
+    return pa.concat_tables([table, extra]).unify_dictionaries().take(order), rows[order]
 
 
-def _mend(
-    name: str, ragged: dict[int, list[str]], width: int, reading: Reading, warnings: list[str]
-) -> dict[int, list[str]]:
-    """Bring rows to the header's width, where that cannot put a value under the wrong column."""
+def _mend(name: str, ragged: _Rows, width: int, reading: Reading) -> tuple[_Rows, list[str]]:
+    """Return the rows at the header's width, and any warning. Refuse if a value might get the wrong column."""
     mended, short = {}, []
     for number, cells in ragged.items():
         filled = [cell.strip() for cell in cells if cell.strip()]
-        is_remark = not filled or TOTAL.match(filled[0]) or (filled[0][0] == "#") or _is_prose(filled)
+        is_remark = not filled or TOTAL.match(filled[0]) or (filled[0][0] == "#") or _is_footnote(filled)
         if any(cell.strip() for cell in cells[width:]) and not is_remark:
             raise InputError(
                 f"Row {number:,} of {name} has {len(cells)} fields, but the header has {width}. A value probably "
@@ -193,18 +192,19 @@ def _mend(
             short.append(number)
         mended[number] = (cells + [""] * width)[:width]
     if not short:
-        return mended
-    found = f"{name} has {count_of(len(short), 'row')} with fewer fields than the header (row {listing(short)})"
+        return mended, []
+    fault = f"{name} has {count_of(len(short), 'row')} with fewer fields than the header (row {listing(short)})"
     if reading.short_rows is None:
         raise Question(
-            f"{found}. If the file was cut off, export it again. Otherwise, what should be done with them?",
+            f"{fault}. If the file was cut off, export it again. Otherwise, what should be done with them?",
             ("reading", "short_rows"),
             {"Read the absent last fields as blank": "pad", "Leave those rows out": "skip"},
         )
-    warnings.append(f"{found}, which were {'left out' if reading.short_rows == 'skip' else 'filled with blanks'}.")
-    return {n: mended[n] for n in sorted(mended.keys() - set(short))} if reading.short_rows == "skip" else mended
+    if reading.short_rows == "pad":
+        return mended, [f"{fault}, which were filled with blanks."]
+    return {row: mended[row] for row in sorted(mended.keys() - set(short))}, [f"{fault}, which were left out."]
 
 
-def _is_prose(cells: list[str]) -> bool:
-    """A footnote such as "Source: national database" or "(5000 rows affected)"."""
+def _is_footnote(cells: list[str]) -> bool:
+    """Whether a row is a remark such as "Source: national database" or "(5000 rows affected)"."""
     return len(cells) <= 3 and all(any(c.isalpha() for c in cell) for cell in cells) and " " in cells[0]

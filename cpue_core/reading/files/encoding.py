@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import islice
 
 import charset_normalizer
 
@@ -21,7 +22,7 @@ _USUAL = set("áàâãäçéèêëíîïñóôõöøåúùûüÁÀÂÃÇÉÈÊÍ
 
 
 def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
-    """The text, the encoding that it was in, and whether that is only the likeliest of several."""
+    """Return the text as UTF-8, the encoding that it was in, and whether that is only the likeliest of several."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     head = content[:4000]
     if marked is None and head.count(0) > len(head) / 4:
@@ -32,7 +33,7 @@ def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
         text = content.decode("utf-8-sig", "surrogateescape")
         # Extracts pasted together can differ in encoding, and one stray byte must not garble all the rest.
         if len(re.findall("[\udc80-\udcff]", text[: 2**24])) <= len(re.findall(_UTF8_LETTER, content[: 2**24])):
-            text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
+            text = re.sub("[\udc80-\udcff]", _as_cp1252, text)
             return text.encode(), "UTF-8 mixed with cp1252", True
     chosen = marked or encoding or _likeliest(content)
     try:
@@ -44,6 +45,10 @@ def as_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
             f"{name} is not readable as {chosen} text: it is damaged, or not a table. "
             "Export it again as UTF-8, or set reading.encoding."
         ) from None
+
+
+def _as_cp1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _is_utf8(content: bytes) -> bool:
@@ -59,12 +64,9 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _likeliest(content: bytes) -> str:
-    """A logbook is mostly digits, so only the stretches around its other characters are judged."""
-    stretches: dict[bytes, None] = {}
-    for count, found in enumerate(re.finditer(rb"[\x80-\xff][^\r\n,;\t]{0,60}", content)):
-        stretches[found.group()] = None
-        if count > 5000:
-            break
+    """Return the likeliest code page. A logbook is mostly digits, so only what follows other bytes is judged."""
+    matches = re.finditer(rb"[\x80-\xff][^\r\n,;\t]{0,60}", content)
+    stretches = dict.fromkeys(match[0] for match in islice(matches, 5002))
     sample = b" ".join(stretches)
 
     def usual_share(encoding: str) -> float:

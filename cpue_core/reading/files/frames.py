@@ -8,9 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cpue_core.reading.files.cells import Cells
-from cpue_core.reading.files.header import column_names
-from cpue_core.reading.files.sheet import Sheet
-from cpue_core.reading.files.tidy import tidy_sheet
+from cpue_core.reading.files.sheet import Sheet, column_names, tidy_sheet
 from cpue_core.reading.limits import DEFAULT_LIMITS, SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats
@@ -29,6 +27,7 @@ def cell_text(value: object) -> str:
 
 
 def as_cells(column: pd.Series) -> Cells | Floats:
+    """Return a column's numbers, or its cells as text if it has anything that a float would not keep."""
     if column.dtype == object:
         column = column.infer_objects()
     if pd.api.types.is_any_real_numeric_dtype(column):
@@ -55,7 +54,7 @@ def read_frame(
     if frame.empty:
         raise InputError(f"{name} has no records. Export it again.")
     columns = {key: as_cells(frame.iloc[:, i]) for i, key in enumerate(column_names(frame.columns))}
-    return tidy_sheet(name, columns, np.arange(1, len(frame) + 1), how, reading, assume_point=True)
+    return tidy_sheet(name, columns, np.arange(1, len(frame) + 1), how, reading)
 
 
 def read_parquet(name: str, content: bytes, reading: Reading, limits: SizeLimits) -> Sheet:

@@ -25,7 +25,7 @@ _FITTED_MODELS = {"lm", "glm", "gam", "lme", "nls", "glmmTMB", "sdmTMB", "ggplot
 
 
 def r_frames(name: str, content: bytes) -> dict[str, Any]:
-    """The data frames, not yet converted, by their names in R. One inside a list is named as in `survey$tows`."""
+    """Return the data frames, not yet converted, by their names in R. One in a list is named as in `survey$tows`."""
     import rdata
 
     is_rda = content.startswith(b"RD")
@@ -56,13 +56,11 @@ def read_r_frame(name: str, frame: Any, reading: Reading, limits: SizeLimits) ->
     skipped: list[str] = []
     for header, column in zip(_texts(frame, "names"), frame.value, strict=True):
         classes = _texts(column, "class")
-        if column.info.type.name == "VEC" and "POSIXlt" not in classes:
-            skipped.append(header)
-            continue
-        values = _converted(column)
+        is_list = column.info.type.name == "VEC" and "POSIXlt" not in classes
+        values: Any = None if is_list else _converted(column)
         if "POSIXlt" in classes:
             values = _clock_times(values)
-        elif np.size(values) != len(values):
+        elif is_list or np.size(values) != len(values):
             skipped.append(header)
             continue
         elif "POSIXct" in classes:
@@ -83,12 +81,15 @@ def read_r_frame(name: str, frame: Any, reading: Reading, limits: SizeLimits) ->
     return sheet
 
 
-def _pairs(node: Any) -> dict[str, Any]:
-    """A pairlist, which is how R stores attributes and the objects of an rda file."""
-    found = {}
-    while node is not None and node.info.type.name == "LIST":
-        found[_tag(node)], node = node.value
-    return found
+def _nodes(pairlist: Any) -> Iterator[Any]:
+    """CatchEvidence the nodes of a pairlist, in which R stores attributes and the objects of an rda file."""
+    while pairlist is not None and pairlist.info.type.name == "LIST":
+        yield pairlist
+        pairlist = pairlist.value[1]
+
+
+def _pairs(pairlist: Any) -> dict[str, Any]:
+    return {_tag(node): node.value[0] for node in _nodes(pairlist)}
 
 
 def _tag(node: Any) -> str:
@@ -97,8 +98,8 @@ def _tag(node: Any) -> str:
 
 
 def _texts(value: Any, attribute: str) -> list[str]:
-    found = _pairs(value.attributes).get(attribute)
-    return [] if found is None or found.info.type.name != "STR" else [str(text) for text in _converted(found)]
+    texts = _pairs(value.attributes).get(attribute)
+    return [] if texts is None or texts.info.type.name != "STR" else [str(text) for text in _converted(texts)]
 
 
 def _frames_in(path: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -118,24 +119,18 @@ def _elements(vector: Any) -> dict[str, Any]:
 
 
 def _converted(value: Any) -> Any:
+    """Return an R object as a Python one, with only the `_ATTRIBUTES` that matter."""
     import rdata
 
-    kept, node = None, value.attributes
-    while node is not None and node.info.type.name == "LIST":
-        first, rest = node.value
+    nodes = list(_nodes(value.attributes))
+    kept = None
+    for node in nodes:
         is_label = _tag(node) == "names" and value.info.type.name != "VEC"
         if _tag(node) in _ATTRIBUTES and not is_label:
-            kept = replace(node, value=(first, kept or _end_of(node)))
-        node = rest
+            kept = replace(node, value=(node.value[0], kept or nodes[-1].value[1]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes, such as difftime, that add nothing to the values
         return rdata.conversion.convert(replace(value, attributes=kept), default_encoding="utf-8")
-
-
-def _end_of(node: Any) -> Any:
-    while node.info.type.name == "LIST":
-        node = node.value[1]
-    return node
 
 
 def _filled(values: Any) -> Floats:
@@ -143,16 +138,15 @@ def _filled(values: Any) -> Floats:
 
 
 def _clock_times(fields: Mapping[str, Any]) -> pd.Series:
-    """POSIXlt holds the local calendar and clock, with years from 1900 and months from 0."""
-    year, month, day, hour, minute, second = (
-        _filled(fields[key]) for key in ("year", "mon", "mday", "hour", "min", "sec")
-    )
+    """Return the times of a POSIXlt, which holds the local clock, with years from 1900 and months from 0."""
+    year, month, day = (_filled(fields[key]) for key in ("year", "mon", "mday"))
+    hour, minute, second = (_filled(fields[key]) for key in ("hour", "min", "sec"))
     days = pd.to_datetime(pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce")
     return days + pd.to_timedelta(hour * _HOUR + minute * 60 + second, unit="s")
 
 
 def _local_times(seconds: Floats, zone: str, header: str, reading: Reading, notes: list[str]) -> pd.DatetimeIndex:
-    """POSIXct counts seconds in UTC. With no zone stored, R shows them in the zone of whichever computer it is on."""
+    """Return the local times of a POSIXct, which counts seconds in UTC and may not say where they were taken."""
     zone = reading.time_zone or zone
     if zone:
         try:
@@ -166,9 +160,8 @@ def _local_times(seconds: Floats, zone: str, header: str, reading: Reading, note
     if not clock.any():
         return pd.to_datetime(seconds, unit="s")
     # Midnight in one zone is one time of day in UTC, or two an hour apart if the zone has summer time.
-    is_midnight = not (clock % 900).any() and (
-        len(clock) == 1 or (len(clock) == 2 and np.ptp(clock) % _DAY in (_HOUR, 23 * _HOUR))
-    )
+    has_summer_time = len(clock) == 2 and np.ptp(clock) % _DAY in (_HOUR, 23 * _HOUR)
+    is_midnight = not (clock % 900).any() and (len(clock) == 1 or has_summer_time)
     remedy = "If that is wrong, set reading.time_zone."
     if not is_midnight or clock.tolist() == [12 * _HOUR]:
         notes.append(f"{quoted(header)} has no time zone, and its times were read in UTC. {remedy}")

@@ -44,14 +44,12 @@ class Layout:
     warnings: tuple[str, ...]
 
     def settings(self) -> dict[str, Any]:
-        """The keys under [reading] that give this layout without a guess."""
+        """Return the keys under [reading] that give this layout without a guess."""
         keys: dict[str, Any] = {}
         if self.long:
-            keys = {
-                "layout": "long",
-                "species_column": "".join(self.long.species[:1]),
-                "amount_column": _one_or_all(self.long.amounts),
-            }
+            keys["layout"] = "long"
+            keys["species_column"] = _one_or_all(self.long.species[:1])
+            keys["amount_column"] = _one_or_all(self.long.amounts)
             keys["set_key"] = _one_or_all(self.long.ids) or None
         if self.key:
             keys |= {"files": "join", "set_key": _one_or_all(tuple(ours for ours, _ in self.key))}
@@ -62,7 +60,7 @@ def _one_or_all(names: tuple[str, ...]) -> str | tuple[str, ...]:
     return names if len(names) > 1 else "".join(names)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Contents:
     """What one table holds."""
 
@@ -74,14 +72,17 @@ class _Contents:
 
     @classmethod
     def of(cls, sheet: Sheet, reading: Reading, limits: SizeLimits) -> "_Contents":
-        table, found = stack([sheet], reading, limits), recognise(sheet.frame)
+        table = stack([sheet], reading, limits)
+        recognised = recognise(sheet.frame)
         named = [*as_tuple(reading.species_column), *as_tuple(reading.amount_column)]
         if reading.layout == "wide" or named:
             is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
         else:
-            is_long = LongFormSearch(table, Reading(), Hints({})).found is not None
-        catch = [header for header, standing in found.catch.items() if standing >= Standing.CODED]
-        return cls(sheet, is_long, "effort" in found.roles, bool({"year", "date"} & found.roles.keys()), catch)
+            is_long = LongFormSearch(table, Reading(), Hints({})).form is not None
+        catch = [header for header, standing in recognised.catch.items() if standing >= Standing.CODED]
+        return cls(
+            sheet, is_long, "effort" in recognised.roles, bool({"year", "date"} & recognised.roles.keys()), catch
+        )
 
     @property
     def has_sizes(self) -> bool:
@@ -89,6 +90,7 @@ class _Contents:
 
 
 def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Stacks:
+    """Stack the files into one table, or into two if some hold sets and others their catches."""
     is_alike = len({frozenset(map(fold, sheet.frame.columns)) for sheet in sheets}) == 1
     if reading.files == "join" and is_alike:
         raise InputError(
@@ -97,22 +99,23 @@ def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> St
         )
     if is_alike or reading.files == "stack":
         return Stacks(stack(sheets, reading, limits))
-    contents, warnings = _without_strangers([_Contents.of(sheet, reading, limits) for sheet in sheets])
+    contents, warnings = _without_code_lists([_Contents.of(sheet, reading, limits) for sheet in sheets])
     catches = _catch_tables(contents, reading)
-    sets = [one for one in contents if not any(one is other for other in catches)]
-    if sets and catches:
+    sets = [one for one in contents if one not in catches]
+    stacks = None
+    if catches:
         _require_one_level(sets)
-        lengths = [one for one in catches if one.has_sizes] if not all(one.has_sizes for one in catches) else []
-        warnings += [f"{one.sheet.name} is a sample of the catch by size or sex, and was not read." for one in lengths]
-        catches = [one for one in catches if not (lengths and one.has_sizes)]
-    stacks = _joined(sets, catches, reading, limits) if sets and catches else None
+        totals = [one for one in catches if not one.has_sizes] or catches
+        samples = [one.sheet.name for one in catches if one not in totals]
+        warnings += [f"{name} is a sample of the catch by size or sex, and was not read." for name in samples]
+        stacks = _joined(sets, totals, reading, limits)
     stacks = stacks or Stacks(stack([one.sheet for one in contents], reading, limits))
     stacks.sets.warnings += warnings
     return stacks
 
 
-def _without_strangers(contents: list[_Contents]) -> tuple[list[_Contents], list[str]]:
-    """A list of fields or of codes has no time, catch or effort, and can be neither stacked nor joined."""
+def _without_code_lists(contents: list[_Contents]) -> tuple[list[_Contents], list[str]]:
+    """Return the tables that can be stacked or joined, and a warning for each list of fields or of codes."""
 
     def belongs(one: _Contents) -> bool:
         others = {fold(h) for other in contents if other is not one for h in other.sheet.frame.columns}
@@ -120,7 +123,7 @@ def _without_strangers(contents: list[_Contents]) -> tuple[list[_Contents], list
         return one.has_time or one.has_effort or one.is_long or bool(one.catch or links)
 
     kept = [one for one in contents if belongs(one)] or contents
-    left = [one.sheet.name for one in contents if not any(one is other for other in kept)]
+    left = [one.sheet.name for one in contents if one not in kept]
     return kept, [f"{name} has no year, date, effort or catch, and was not read." for name in left]
 
 
@@ -144,58 +147,55 @@ def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents
 
 
 def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading, limits: SizeLimits) -> Stacks | None:
-    """None if the tables are extracts to be stacked, of which some lack the effort or are in another layout."""
-    theirs = {fold(header) for one in catches for header in one.catch}
-    own_catch = [header for one in sets for header in one.catch]
-    is_plain = not any(one.has_effort for one in catches) and not any(
-        species_of(header).name or fold(header) in theirs for header in own_catch
-    )
-    is_plain = is_plain and all(one.is_long or one.catch for one in catches) and not any(one.is_long for one in sets)
+    """Return the two tables to join, or None if these are extracts of which some lack the effort or are long."""
+    is_plain = _are_plainly_sets_and_catches(sets, catches)
     if not (is_plain or reading.files or any(one.is_long for one in catches) or reading.set_key):
         return None
-    stacks = Stacks(
-        stack([one.sheet for one in sets], reading, limits), stack([one.sheet for one in catches], reading, limits)
-    )
-    if is_plain or reading.files:
-        return stacks
-    if not _rows_match(stacks, reading):
+    set_table = stack([one.sheet for one in sets], reading, limits)
+    catch_table = stack([one.sheet for one in catches], reading, limits)
+    if not (is_plain or reading.files or _rows_match(set_table, catch_table, reading)):
         return None
-    if not reading.set_key:
-        question = (
-            f"Do the rows of {listing(one.sheet.name for one in catches)} belong to the sets of "
-            f"{listing(stacks.sets.sheets)}?"
-        )
+    if not (is_plain or reading.files or reading.set_key):
+        question = f"Do the rows of {listing(catch_table.sheets)} belong to the sets of {listing(set_table.sheets)}?"
         answers = Answer("join", "that they do, so the tables are joined"), Answer("stack", "that they are other sets")
-        stacks.sets.doubts.append(Doubt(question, ("reading", "files"), answers))
-    return stacks
+        set_table.doubts.append(Doubt(question, ("reading", "files"), answers))
+    return Stacks(set_table, catch_table)
 
 
-def _rows_match(stacks: Stacks, reading: Reading) -> bool:
+def _are_plainly_sets_and_catches(sets: list[_Contents], catches: list[_Contents]) -> bool:
+    """Whether the tables of catches have no effort, and the tables of sets have no catch of a species."""
+    if any(one.is_long for one in sets) or any(one.has_effort or not (one.is_long or one.catch) for one in catches):
+        return False
+    species = {fold(header) for one in catches for header in one.catch}
+    return not any(species_of(header).name or fold(header) in species for one in sets for header in one.catch)
+
+
+def _rows_match(sets: Table, catches: Table, reading: Reading) -> bool:
     try:
-        key = join_key(stacks.sets, stacks.catches, reading) if stacks.catches else ()
+        key = join_key(sets, catches, reading)
     except InputError:
         return False
-    return (
-        stacks.catches is not None and (set_of_each_row(stacks.sets.frame, stacks.catches.frame, key) >= 0).mean() > 0.5
-    )
+    return (set_of_each_row(sets.frame, catches.frame, key) >= 0).mean() > 0.5
 
 
 def find_layout(
-    stacks: Stacks, reading: Reading, columns: Columns, wanted: tuple[str, ...], reach: HeaderScope
+    stacks: Stacks, reading: Reading, columns: Columns, wanted: tuple[str, ...], scope: HeaderScope
 ) -> Layout:
-    """`wanted` are the catches that the recipe names."""
+    """Decide how the stacks become a row for each set. `wanted` are the catches that the recipe names."""
     if stacks.catches is not None:
         key = join_key(stacks.sets, stacks.catches, reading)
-        hints = Hints({"effort": ""}, wanted, reach)
+        hints = Hints({"effort": ""}, wanted, scope)
         search = LongFormSearch(stacks.catches, reading, hints, [theirs for _, theirs in key])
     else:
         named = {role: name for role in ROLES if (name := getattr(columns, role)) is not None}
         roles = {role: stacks.sets.find(name) or "" for role, name in named.items()}
-        key, search = (), LongFormSearch(stacks.sets, reading, Hints(roles, wanted, reach))
-    return Layout(key, search.found, tuple(search.doubts), tuple(search.notes), tuple(search.warnings))
+        key = ()
+        search = LongFormSearch(stacks.sets, reading, Hints(roles, wanted, scope))
+    return Layout(key, search.form, tuple(search.doubts), tuple(search.notes), tuple(search.warnings))
 
 
 def arrange(stacks: Stacks, layout: Layout, reading: Reading) -> Table:
+    """Return the table with a row for each set, joined or widened as the layout says."""
     table = stacks.sets.copy()
     table.doubts += layout.doubts
     table.notes += layout.notes

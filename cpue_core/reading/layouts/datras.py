@@ -32,10 +32,10 @@ _HAUL = ("survey", "year", "quarter", "country", "ship", "gear", "station", "hau
 
 
 def _field(sheet: Sheet, name: str) -> pd.Series:
-    """A column by its field, which is blank if the table lacks it."""
+    """Return the column of a field, which is blank if the table lacks it."""
     headers = {fold(header): header for header in sheet.frame.columns}
-    found = next((headers[key] for key in _FIELDS.get(name, (name,)) if key in headers), None)
-    return sheet.frame[found] if found else pd.Series(np.full(len(sheet.frame), np.nan))
+    header = next((headers[key] for key in _FIELDS.get(name, (name,)) if key in headers), None)
+    return sheet.frame[header] if header else pd.Series(np.full(len(sheet.frame), np.nan))
 
 
 def _record_type(sheet: Sheet) -> str:
@@ -47,7 +47,8 @@ def adapt_datras(sheets: list[Sheet]) -> list[Sheet]:
     kinds = [_record_type(sheet) for sheet in sheets]
     if "HL" not in kinds:
         return sheets
-    hauls, lengths, ages = ([s for s, k in zip(sheets, kinds, strict=True) if k == kind] for kind in ("HH", "HL", "CA"))
+    hauls = [sheet for sheet, kind in zip(sheets, kinds, strict=True) if kind == "HH"]
+    lengths = [sheet for sheet, kind in zip(sheets, kinds, strict=True) if kind == "HL"]
     if not hauls:
         raise InputError(
             f"{lengths[0].name} has DATRAS catches (HL) but no hauls (HH), so the effort and the zeros are unknown. "
@@ -62,17 +63,15 @@ def adapt_datras(sheets: list[Sheet]) -> list[Sheet]:
         per_hour |= _adapt_hauls(sheet)
     for sheet in lengths:
         _adapt_catches(sheet, per_hour)
-    if ages:
+    if "CA" in kinds:
         hauls[0].notes.append("The age records (CA) were not read.")
     return [sheet for sheet, kind in zip(sheets, kinds, strict=True) if kind != "CA"]
 
 
 def _without_code(column: pd.Series) -> pd.Series:
-    if is_text(column):
-        return column.cat.remove_categories(
-            [level for level in column.cat.categories if level_key(level) == str(UNKNOWN)]
-        )
-    return column.where(column != UNKNOWN)
+    if not is_text(column):
+        return column.where(column != UNKNOWN)
+    return column.cat.remove_categories([level for level in column.cat.categories if level_key(level) == str(UNKNOWN)])
 
 
 def _haul_ids(sheet: Sheet, parts: list[str]) -> pd.Series:
@@ -83,7 +82,7 @@ def _haul_ids(sheet: Sheet, parts: list[str]) -> pd.Series:
 
 
 def _adapt_hauls(sheet: Sheet) -> dict[str, float]:
-    """Adds the hours. Returns those of the hauls whose catches are given per hour."""
+    """Add the hours of each haul. Return those of the hauls whose catches are given per hour."""
     hours = as_numbers(_field(sheet, "minutes")) / 60
     is_per_hour = (as_text(_field(sheet, "datatype")) == "C").to_numpy()
     per_hour = dict(zip(sheet.frame["haul_id"][is_per_hour], hours[is_per_hour], strict=True))
@@ -100,7 +99,8 @@ def _adapt_hauls(sheet: Sheet) -> dict[str, float]:
             f"{count_of(int(invalid.sum()), 'invalid haul')} (HaulVal I) were given no effort, and so are set aside."
         )
     recorded = as_numbers(_field(sheet, "recorded"))
-    if partial := int((np.isfinite(recorded) & (recorded != 1) & ~invalid).sum()):
+    partial = int((np.isfinite(recorded) & (recorded != 1) & ~invalid).sum())
+    if partial:
         sheet.warnings.append(
             f"In {count_of(partial, 'haul')} not all the standard species were recorded, so a zero there may be false. "
             f"Keep only {_field(sheet, 'recorded').name} = 1 with a filter."
@@ -109,8 +109,9 @@ def _adapt_hauls(sheet: Sheet) -> dict[str, float]:
 
 
 def _adapt_catches(sheet: Sheet, per_hour: dict[str, float]) -> None:
-    """The rows of a category, one for each length, all repeat its total number and its weight."""
-    haul, species, category = sheet.frame["haul_id"], _field(sheet, "species"), _field(sheet, "category")
+    """Keep one row for each category, whose rows for each length all repeat its total number and its weight."""
+    haul = sheet.frame["haul_id"]
+    species, category = (_field(sheet, name) for name in ("species", "category"))
     groups, first = combine([haul, species, category, _field(sheet, "sex")])
 
     def of_group(name: str) -> Floats:
@@ -121,9 +122,7 @@ def _adapt_catches(sheet: Sheet, per_hour: dict[str, float]) -> None:
     grams = of_group("grams")
     # The sexes of a category that was weighed as a whole each carry its weight.
     is_copy = pd.DataFrame({"category": combine([haul, species, category])[0][first], "grams": grams}).duplicated()
-    scale = (
-        haul.iloc[first].astype(object).map(per_hour).where(haul.iloc[first].isin(list(per_hour)), 1).to_numpy(float)
-    )
+    scale = np.array([per_hour.get(name, 1.0) for name in haul.iloc[first]])
     scale = np.where(of_group("species validity") == 0, np.nan, scale)
     columns = {
         "haul_id": haul.iloc[first].reset_index(drop=True),
@@ -132,4 +131,5 @@ def _adapt_catches(sheet: Sheet, per_hour: dict[str, float]) -> None:
         "weight_kg": np.where(is_copy, 0, grams / 1000) * scale,
     }
     sheet.notes.append("Each category's total number and weight count once, however many lengths it has.")
-    sheet.frame, sheet.rows = pd.DataFrame(columns), sheet.rows[first]
+    sheet.frame = pd.DataFrame(columns)
+    sheet.rows = sheet.rows[first]

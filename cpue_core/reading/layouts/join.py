@@ -1,16 +1,16 @@
 """Sets and catches given as two tables."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.reading.dates import rough_years
-from cpue_core.reading.layouts.catch_columns import find_codes, totals_by_set, with_catches
+from cpue_core.reading.layouts.long_columns import SET_KEY, TRIP_KEY
 from cpue_core.reading.layouts.long_form import LongForm
-from cpue_core.reading.layouts.set_key import SET_KEY, TRIP_KEY
-from cpue_core.reading.layouts.stack import OVERLAP_ANSWERS, repeated_later
+from cpue_core.reading.layouts.stack import overlap_question, repeated_later
+from cpue_core.reading.layouts.widen import find_codes, totals_by_set, with_catches
+from cpue_core.reading.roles.evidence import count_distinct
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.table import Table
@@ -31,7 +31,7 @@ def shared_headers(sets: pd.DataFrame, catches: pd.DataFrame, reading: Reading) 
 
 
 def set_of_each_row(sets: pd.DataFrame, catches: pd.DataFrame, key: Key) -> Ints:
-    """For each catch row, the position of its set, or -1."""
+    """Return the position of each catch row's set, or -1."""
     codes = combine([pd.concat([_keys(sets[ours]), _keys(catches[theirs])]) for ours, theirs in key])[0]
     return np.where(codes[len(sets) :] < len(sets), codes[len(sets) :], -1)
 
@@ -42,16 +42,15 @@ def _keys(column: pd.Series) -> pd.Series:
 
 
 def join_key(sets: Table, catches: Table, reading: Reading) -> Key:
-    frame, shared = sets.frame, shared_headers(sets.frame, catches.frame, reading)
+    """Return the first likely group of shared columns that is different for every set."""
+    frame = sets.frame
+    shared = shared_headers(sets.frame, catches.frame, reading)
     usable = [h for h in shared if not h.startswith("column ") and words(h) not in (["x"], ["1"], ["unnamed", "0"])]
     named = [h for h in usable if SET_KEY.fullmatch(fold(h)) and fold(h) != "id"]
     trips = [h for h in usable if TRIP_KEY.fullmatch(fold(h))]
     labels = [header for header in usable if is_label(header) and fold(header) != "id"]
-    years = (
-        [header for header in usable if header == recognise(frame[usable], catch=()).roles.get("year")]
-        if usable
-        else []
-    )
+    year = recognise(frame[usable], catch=()).roles.get("year") if usable else None
+    years = [year] if year else []
     given = [sets.header(name, "reading.set_key") for name in as_tuple(reading.set_key)]
     if lacking := [header for header in given if header not in shared]:
         raise InputError(
@@ -61,16 +60,12 @@ def join_key(sets: Table, catches: Table, reading: Reading) -> Key:
     if given:
         options = [given, [*given, *trips, *years]]
     else:
-        options = [
-            *([h, *trips] for h in named),
-            named + trips,
-            *([h] for h in labels),
-            labels and labels + years,
-            usable,
-        ]
+        options = [[header, *trips] for header in named] + [named + trips]
+        options += [[header] for header in labels] + [labels + years if labels else [], usable]
     for headers in options:
-        if headers and len(combine([frame[header] for header in headers])[1]) == len(frame):
-            return _with_year(sets, catches, tuple((h, shared[h]) for h in dict.fromkeys(headers)), years, shared)
+        if headers and count_distinct(*(frame[header] for header in headers)) == len(frame):
+            key = tuple((header, shared[header]) for header in dict.fromkeys(headers))
+            return _with_year(frame, catches.frame, key, (year, shared[year])) if year else key
     unique = [header for header in shared if frame[header].is_unique]
     if unique:
         raise Question("Which column joins the catches to their sets?", ("reading", "set_key"), {h: h for h in unique})
@@ -81,67 +76,64 @@ def join_key(sets: Table, catches: Table, reading: Reading) -> Key:
     )
 
 
-def _with_year(sets: Table, catches: Table, key: Key, years: Sequence[str], shared: dict[str, str]) -> Key:
-    """Set numbers can start again each year, in a catch table that covers more years than the sets do."""
-    for header in years:
-        own = set_of_each_row(sets.frame, catches.frame, key)
-        ours, theirs = (
-            as_numbers(sets.frame[header])[own[own >= 0]],
-            as_numbers(catches.frame[shared[header]])[own >= 0],
-        )
-        if len(ours) and (np.abs(ours - theirs) > 0).mean() > 0.1:
-            return (*key, (header, shared[header]))
-    return key
+def _with_year(sets: pd.DataFrame, catches: pd.DataFrame, key: Key, year: tuple[str, str]) -> Key:
+    """Add the year to a key that pairs rows of different years, as set numbers that start again each year can."""
+    set_of_row = set_of_each_row(sets, catches, key)
+    matched = set_of_row >= 0
+    gaps = as_numbers(sets[year[0]])[set_of_row[matched]] - as_numbers(catches[year[1]])[matched]
+    return (*key, year) if len(gaps) and (np.abs(gaps) > 0).mean() > 0.1 else key
 
 
 def join(sets: Table, catches: Table, key: Key, form: LongForm | None, reading: Reading) -> Table:
-    """A table of sets and a table of catches, matched on the columns that identify a set."""
-    own, on = set_of_each_row(sets.frame, catches.frame, key), listing(quoted(ours) for ours, _ in key)
-    if (own < 0).all():
+    """Return the sets with their catches, matched on the columns of the key."""
+    set_of_row = set_of_each_row(sets.frame, catches.frame, key)
+    unmatched = catches.rows[set_of_row < 0]
+    on = listing(quoted(ours) for ours, _ in key)
+    if len(unmatched) == len(set_of_row):
         raise InputError(f"No catch row matches a set on {on}. Set reading.set_key.")
-    if (own < 0).any():
+    if len(unmatched):
         sets.warnings.append(
-            f"{count_of(int((own < 0).sum()), 'catch row')} matched no set and were left out "
-            f"(row {listing(catches.rows[own < 0][:1000])} of {listing(catches.sheets)})."
+            f"{count_of(len(unmatched), 'catch row')} matched no set and were left out "
+            f"(row {listing(unmatched[:1000])} of {listing(catches.sheets)})."
         )
     sets.notes += [*catches.notes, f"Catches were joined to sets on {on}."]
-    _report_bare_sets(sets, own)
-    own = _without_overlap(sets, catches, own, form, reading)
+    _report_empty_sets(sets, set_of_row)
+    set_of_row = _without_overlap(sets, catches, set_of_row, form, reading)
     if form:
-        return with_catches(sets, catches, own, form, reading)
-    frame, shared = sets.frame.copy(deep=False), shared_headers(sets.frame, catches.frame, reading).values()
-    found = recognise(catches.frame.drop(columns=list(shared)), {"effort": ""})
+        return with_catches(sets, catches, set_of_row, form, reading)
+    frame = sets.frame.copy(deep=False)
+    shared = shared_headers(sets.frame, catches.frame, reading).values()
+    recognised = recognise(catches.frame.drop(columns=list(shared)), {"effort": ""})
     coded = dict(sets.coded)
-    for header in found.catch:
-        frame[header] = totals_by_set(own, as_numbers(catches.frame[header]), len(frame))
+    for header in recognised.catch:
+        frame[header] = totals_by_set(set_of_row, as_numbers(catches.frame[header]), len(frame))
         sets.codes += find_codes(catches, header)
         # A cell that has text or a code is unknown, whatever a blank means.
         is_unknown = catches.frame[header].notna().to_numpy() & np.isnan(as_numbers(catches.frame[header]))
-        coded[header] = totals_by_set(own, 1.0 * (is_unknown | catches.coded.get(header, False)), len(frame)) > 0
-    return replace(sets, frame=frame, coded=coded, catch=dict.fromkeys(found.catch, ()), rates=set(found.rates))
+        coded[header] = totals_by_set(set_of_row, 1.0 * (is_unknown | catches.coded.get(header, False)), len(frame)) > 0
+    return replace(
+        sets, frame=frame, coded=coded, catch=dict.fromkeys(recognised.catch, ()), rates=set(recognised.rates)
+    )
 
 
-def _without_overlap(sets: Table, catches: Table, own: Ints, form: LongForm | None, reading: Reading) -> Ints:
-    """Catch rows that a later file gives again are taken from their set."""
-    key = combine([own, *([form.species_of_rows(catches.frame)] if form else [])])[0]
-    repeated = repeated_later(key, catches.files) & (own >= 0)
+def _without_overlap(sets: Table, catches: Table, set_of_row: Ints, form: LongForm | None, reading: Reading) -> Ints:
+    """Return each catch row's set, with -1 for the rows that a later file gives again."""
+    key = combine([set_of_row, *([form.species_of_rows(catches.frame)] if form else [])])[0]
+    repeated = repeated_later(key, catches.files) & (set_of_row >= 0)
     if not repeated.any() or reading.overlap == "keep-all":
-        return own
+        return set_of_row
     rows = count_of(int(repeated.sum()), "catch row")
     if reading.overlap is None:
-        raise Question(
-            f"The extracts overlap: a later file has {rows} again. What should be done?",
-            ("reading", "overlap"),
-            OVERLAP_ANSWERS,
-        )
+        raise overlap_question(f"a later file has {rows} again")
     sets.warnings.append(f"Left out {rows} that a later file has again.")
-    return np.where(repeated, -1, own)
+    return np.where(repeated, -1, set_of_row)
 
 
-def _report_bare_sets(sets: Table, own: Ints) -> None:
-    """A catch table that stops early, or lacks a year, would turn those sets into zeros."""
-    caught = np.unique(own[own >= 0])
-    count, after = len(sets.frame), len(sets.frame) - 1 - caught[-1]
+def _report_empty_sets(sets: Table, set_of_row: Ints) -> None:
+    """Warn if the catch table seems to stop early or to lack a year, which would turn those sets into zeros."""
+    caught = np.unique(set_of_row[set_of_row >= 0])
+    count = len(sets.frame)
+    after = count - 1 - caught[-1]
     sets.notes.append(f"{count - len(caught):,} of {count_of(count, 'set')} have no catch row, and count as zeros.")
     if after >= 10 and (1 - len(caught) / (caught[-1] + 1)) ** after < 1e-9:
         sets.warnings.append(
@@ -150,10 +142,11 @@ def _report_bare_sets(sets: Table, own: Ints) -> None:
         )
         return
     roles = recognise(sets.frame, {"effort": ""}, catch=()).roles
-    if time := roles.get("year") or roles.get("date"):
-        years = rough_years(sets.frame[time])
-        if len(bare := np.setdiff1d(years[np.isfinite(years)], years[caught])):
-            sets.warnings.append(
-                f"No set of {listing(bare.tolist(), 12)} has a catch row, so they all count as zeros. "
-                "Check that the catch table covers them."
-            )
+    time = roles.get("year") or roles.get("date")
+    years = rough_years(sets.frame[time]) if time else np.full(count, np.nan)
+    empty = np.setdiff1d(years[np.isfinite(years)], years[caught]).tolist()
+    if empty:
+        sets.warnings.append(
+            f"No set of {listing(empty, 12)} has a catch row, so they all count as zeros. "
+            "Check that the catch table covers them."
+        )

@@ -32,7 +32,7 @@ def _size(first_digit: Floats, axis: int) -> Floats:
 
 
 def _set_period(frame: pd.DataFrame, first: Floats, last: Floats) -> None:
-    """A month or a quarter only where the whole period lies in one."""
+    """Give a record a month or a quarter only if its whole period lies in one."""
     frame["month"] = np.where(first == last, first, np.nan)
     frame["quarter"] = np.where((first + 2) // 3 == (last + 2) // 3, (first + 2) // 3, np.nan)
 
@@ -40,7 +40,8 @@ def _set_period(frame: pd.DataFrame, first: Floats, last: Floats) -> None:
 def _note_centres(sheet: Sheet, body: str, lat: Floats) -> None:
     sheet.how += f", in {body}'s catch-and-effort layout"
     sheet.notes.append("Positions are the centres of the grid cells.")
-    if lost := int(np.isnan(lat).sum()):
+    lost = int(np.isnan(lat).sum())
+    if lost:
         sheet.notes.append(f"No position for {count_of(lost, 'row')} whose area is not a grid cell.")
 
 
@@ -59,13 +60,14 @@ def _iotc(sheet: Sheet, headers: dict[str, str]) -> None:
 def _iccat(sheet: Sheet, headers: dict[str, str]) -> None:
     frame = sheet.frame
     squares = as_text(frame[headers["squaretypecode"]])
+    sizes = pd.Series([*squares.cat.categories, ""]).str.extract(r"^(\d+) ?[xX] ?(\d+)$")  # "" for a blank
     for axis, role in enumerate(("lat", "lon")):
-        sizes = [re.fullmatch(r"(\d+) ?x ?(\d+)", text.lower()) for text in squares.cat.categories]
-        size = np.array([*(float(found[axis + 1]) if found else np.nan for found in sizes), np.nan])
+        size = sizes[axis].to_numpy(float)[squares.cat.codes]
         side = hemisphere_signs(as_text(frame[headers["quadid"]]), role)
-        frame[headers[role]] = side * (np.abs(as_numbers(frame[headers[role]])) + size[squares.cat.codes] / 2)
+        frame[headers[role]] = side * (np.abs(as_numbers(frame[headers[role]])) + size / 2)
     period = as_numbers(frame[headers["timeperiodid"]])
-    quarterly, monthly = (period >= 13) & (period <= 16), (period >= 1) & (period <= 12)
+    quarterly = (period >= 13) & (period <= 16)
+    monthly = (period >= 1) & (period <= 12)
     last = np.where(quarterly, (period - 12) * 3, np.where(monthly, period, np.nan))
     _set_period(frame, last - 2 * quarterly, last)
     _note_centres(sheet, "ICCAT", frame[headers["lat"]].to_numpy())
@@ -79,67 +81,58 @@ def _join_catch_units(sheet: Sheet, unit_header: str, stratum_header: str | None
     position = frame.columns.get_loc(unit_header)
     species = [h for h in frame.columns[position + 1 :] if len(h) <= 4 and is_numeric(frame[h])]
     units = as_text(frame[unit_header])
-    keys = [stratum_header] if stratum_header else []
-    keys = [h for h in frame.columns[:position] if h not in keys]
-    stratum = combine([frame[h] for h in keys])[0]
+    stratum = combine([frame[h] for h in frame.columns[:position] if h != stratum_header])[0]
     repeat = pd.Series(stratum).groupby([stratum, units.cat.codes.to_numpy()]).cumcount()
     stratum, first = combine([stratum, repeat])
-    columns = {
-        h: frame[h].iloc[first].reset_index(drop=True) for h in frame.columns if h not in (*species, unit_header)
-    }
-    for unit in units.cat.categories:
-        own = (units == unit).to_numpy()
-        for header in species if fold(unit) else []:
+    columns = dict(frame.drop(columns=[*species, unit_header]).iloc[first].reset_index(drop=True).items())
+    for unit in filter(fold, units.cat.categories):
+        in_unit = (units == unit).to_numpy()
+        for header in species:
             values = np.full(len(first), np.nan)
-            values[stratum[own]] = as_numbers(frame[header])[own]
+            values[stratum[in_unit]] = as_numbers(frame[header])[in_unit]
             columns[f"{header}_{fold(unit)}"] = pd.Series(values)
     sheet.notes.append(
         f"{count_of(len(frame), 'row')} make {len(first):,} strata: catches in kg and in numbers are separate "
         "columns, and each stratum's effort counts once."
     )
-    sheet.frame, sheet.rows = pd.DataFrame(columns), sheet.rows[first]
+    sheet.frame = pd.DataFrame(columns)
+    sheet.rows = sheet.rows[first]
     sheet.unrecorded = [h for h in columns if h not in frame.columns]
 
 
 def _wcpfc(sheet: Sheet, headers: dict[str, str]) -> None:
     frame = sheet.frame
-    lat, lon = (
-        next((h for key, h in headers.items() if re.fullmatch(rf"{a}(\d|short)?", key)), "") for a in ("lat", "lon")
-    )
+    lat = next((header for key, header in headers.items() if re.fullmatch(r"lat(\d|short)?", key)), "")
+    lon = next((header for key, header in headers.items() if re.fullmatch(r"lon(\d|short)?", key)), "")
     if "hhooks" in headers and "hooks" not in headers:
-        frame.insert(
-            frame.columns.get_loc(headers["hhooks"]), "hooks", (100 * as_numbers(frame[headers["hhooks"]])).round(8)
-        )
+        hooks = (100 * as_numbers(frame[headers["hhooks"]])).round(8)
+        frame.insert(frame.columns.get_loc(headers["hhooks"]), "hooks", hooks)
         sheet.notes.append(f"hooks is 100 × {headers['hhooks']}. Cells that WCPFC suppresses have zero effort.")
     _add_set_types(sheet, headers)
     if not (lat and lon and is_text(frame[lat]) and not is_numeric(frame[lat])):
         return
     corners = {"lat": read_degrees(frame[lat], "lat"), "lon": read_degrees(frame[lon], "lon")}
-    size: Floats | float
+    size = np.full(len(frame), np.nan)
     if "cwpgrid" in headers:
-        digits = by_level(
-            as_text(frame[headers["cwpgrid"]]), lambda texts: pd.to_numeric(texts.str[0], errors="coerce")
-        )
-        size = _size(digits, 0)
-    else:
-        size = np.full(len(frame), np.nan)
+        codes = as_text(frame[headers["cwpgrid"]])
+        size = _size(by_level(codes, lambda texts: pd.to_numeric(texts.str[0], errors="coerce")), 0)
     known = np.concatenate(list(corners.values()))
     known = known[np.isfinite(known)]
     if not len(known):
         raise InputError(f"{sheet.name} has WCPFC's columns, but no position such as 05S in {lat}. Export it again.")
     size = np.where(np.isnan(size), 5 if (known % 5 == 0).all() else 1, size)
-    frame[lat], frame[lon] = corners["lat"] + size / 2, (corners["lon"] + size / 2 + 180) % 360 - 180
+    frame[lat] = corners["lat"] + size / 2
+    frame[lon] = (corners["lon"] + size / 2 + 180) % 360 - 180
     _note_centres(sheet, "WCPFC", frame[lat].to_numpy())
 
 
 def _add_set_types(sheet: Sheet, headers: dict[str, str]) -> None:
-    """Purse-seine catches and sets are given for each type of school, but the days are for all types together."""
+    """Add up purse-seine catches and sets over the types of school, since the days are for all types together."""
     groups: dict[str, list[str]] = {}
     for key, header in headers.items():
-        if found := re.fullmatch(r"(sets|[a-z]{3}c)(una|log|dfad|afad|oth)", key):
-            groups.setdefault("total_sets" if found[1] == "sets" else f"{found[1][:3].upper()}_total_t", []).append(
-                header
-            )
+        if school := re.fullmatch(r"(sets|[a-z]{3}c)(una|log|dfad|afad|oth)", key):
+            name = "total_sets" if school[1] == "sets" else f"{school[1][:3].upper()}_total_t"
+            groups.setdefault(name, []).append(header)
     if "total_sets" not in groups:
         return
     position = min(sheet.frame.columns.get_loc(header) for parts in groups.values() for header in parts)

@@ -1,6 +1,7 @@
 """Several extracts as one table, whatever the order, case or spelling of their columns."""
 
 import re
+from collections import defaultdict
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -19,10 +20,9 @@ from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, quoted, words
 from cpue_core.support.values import as_text, is_text, relabelled
 
-OVERLAP_ANSWERS = {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"}
-
 
 def stack(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Table:
+    """Return the sheets as one table, one under another."""
     notes: list[str] = []
     frames, aliases = _aligned(sheets, reading, notes)
     _check_units(sheets, aliases)
@@ -48,27 +48,34 @@ def stack(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Table:
 
 
 def _coded(sheets: list[Sheet], aliases: dict[str, str]) -> dict[str, Mask]:
-    own = [{aliases.get(header, header): rows for header, rows in sheet.coded.items()} for sheet in sheets]
-    return {
-        header: np.concatenate(
-            [np.isin(sheet.rows, rows.get(header, [])) for sheet, rows in zip(sheets, own, strict=True)]
-        )
-        for header in set().union(*own)
-    }
+    """Return, for each column, the records of the whole stack that have one of reading.missing_values."""
+    coded: dict[str, Mask] = defaultdict(lambda: np.zeros(sum(len(sheet.rows) for sheet in sheets), bool))
+    start = 0
+    for sheet in sheets:
+        for header, rows in sheet.coded.items():
+            coded[aliases.get(header, header)][start : start + len(sheet.rows)] = np.isin(sheet.rows, rows)
+        start += len(sheet.rows)
+    return dict(coded)
 
 
 def repeated_later(key: Ints, files: Ints) -> Mask:
-    """The rows whose key comes again in a later file."""
+    """Return the rows whose key comes again in a later file."""
     latest = np.zeros(key.max() + 1, np.intp)
     np.maximum.at(latest, key, files)
     return files < latest[key]
+
+
+def overlap_question(how: str) -> Question:
+    answers = {"Use the later file's version": "keep-last", "Keep both: they are different sets": "keep-all"}
+    return Question(f"The extracts overlap: {how}. What should be done?", ("reading", "overlap"), answers)
 
 
 def _check_units(sheets: list[Sheet], aliases: dict[str, str]) -> None:
     units: dict[str, str] = {}
     for sheet in sheets:
         for header, unit in sheet.units.items():
-            if (earlier := units.setdefault(aliases.get(header, header), unit)) != unit:
+            earlier = units.setdefault(aliases.get(header, header), unit)
+            if earlier != unit:
                 raise InputError(
                     f"{quoted(header)} is in {unit} in {sheet.name}, but in {earlier} in an earlier file. "
                     "Convert them to one unit."
@@ -76,7 +83,7 @@ def _check_units(sheets: list[Sheet], aliases: dict[str, str]) -> None:
 
 
 def _unit_of(role: str, header: str) -> str | None:
-    """What must agree before two headers of one role are joined unasked. A leading ? marks a doubt."""
+    """Return what must agree before two headers of one role are joined unasked. A leading ? marks a doubt."""
     if role == "vessel":
         return "?code" if {"id", "code", "codigo", "imo", "ircs", "callsign"} & set(words(header)) else "name"
     if role != "effort":
@@ -94,7 +101,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def _one_case(column: pd.Series, header: str, notes: list[str]) -> pd.Series:
-    """Levels that differ only in letter case take the commonest spelling."""
+    """Return the column with the commonest spelling for levels that differ only in letter case."""
     levels, codes = column.cat.categories, column.cat.codes.to_numpy()
     lower = levels.str.lower()
     if lower.is_unique:
@@ -107,32 +114,36 @@ def _one_case(column: pd.Series, header: str, notes: list[str]) -> pd.Series:
 
 
 def _meanings(frame: pd.DataFrame) -> dict[str, tuple]:
-    """What each column holds, where that is known well enough to match it under another name."""
+    """Return what each column holds, where that is known well enough to match it under another name."""
     meanings: dict[str, tuple] = {}
     for header in frame.columns:
-        if (species := species_of(header)).name:
+        species = species_of(header)
+        if species.name:
             meanings[header] = ("catch", species.code, species.fate, species.unit)
-    found = recognise(frame)
-    doubtful = {doubt.key[-1] for doubt in found.doubts if doubt.reason}
-    for role, header in found.roles.items():
+    recognised = recognise(frame)
+    doubtful = {doubt.key[-1] for doubt in recognised.doubts if doubt.reason}
+    for role, header in recognised.roles.items():
         if role not in ("trip", *doubtful):
             meanings[header] = (role, _unit_of(role, header))
     return meanings
 
 
 def _aligned(sheets: list[Sheet], reading: Reading, notes: list[str]) -> tuple[list[pd.DataFrame], dict[str, str]]:
+    """Return the frames with later headers renamed to the earlier ones that they match, and those renamings."""
     if len({frozenset(sheet.frame.columns) for sheet in sheets}) == 1:
         return [sheet.frame for sheet in sheets], {}
     known: dict[str, tuple | None] = {}
     aliases: dict[str, str] = {}
     frames = []
     for sheet in sheets:
-        meanings, names = _meanings(sheet.frame), {}
+        meanings = _meanings(sheet.frame)
+        names = {}
         free = {header: meaning for header, meaning in known.items() if header not in sheet.frame}
         new = [header for header in sheet.frame.columns if header not in known]
         for header in new:
             same = (h for h, m in free.items() if fold(h) == fold(header) or (m and m == meanings.get(header)))
-            if (match := reading.same_columns.get(header, next(same, None))) in free:
+            match = reading.same_columns.get(header, next(same, None))
+            if match in free:
                 names[header] = match
                 del free[match]
         for header in new:
@@ -149,10 +160,8 @@ def _ask_if_alike(name: str, header: str, meaning: tuple | None, free: dict[str,
     for other, other_meaning in free.items():
         if meaning and other_meaning:
             units = {meaning[-1], other_meaning[-1]}
-            alike = meaning[:-1] == other_meaning[:-1] and any(
-                unit in (None, "effort", "weight") or unit[0] == "?" for unit in units
-            )
-            alike = alike and units != {"weight", "number"}
+            has_vague_unit = any(unit in (None, "effort", "weight") or unit[0] == "?" for unit in units)
+            alike = meaning[:-1] == other_meaning[:-1] and has_vague_unit and units != {"weight", "number"}
         else:
             same_unit = len({species_of(header).unit, species_of(other).unit} - {None}) < 2
             alike = same_unit and SequenceMatcher(None, fold(header), fold(other)).ratio() >= 0.75

@@ -53,16 +53,21 @@ class Candidate:
 
 
 class RoleAssignment:
-    """The roles of one table, as they are given out. A role that is "" is known to have no column."""
+    """The roles of one table's columns, while they are being decided. A role that is "" is known to have no column.
 
-    def __init__(self, frame: pd.DataFrame, given: Mapping[str, str], reach: HeaderScope) -> None:
+    `frame` is a sample of the table's rows, on which the columns are judged.
+    """
+
+    def __init__(self, frame: pd.DataFrame, given: Mapping[str, str], scope: HeaderScope) -> None:
         self.frame = pd.DataFrame({header: thinned(frame[header]) for header in frame.columns})
-        self.roles, self.reach = dict(given), reach
+        self.roles = dict(given)
+        self.scope = scope
         self.doubts: list[Doubt] = []
-        self._whole, self._passed = frame, list[tuple[str, str, str]]()
+        self._whole = frame
+        self._passed: list[tuple[str, str, str]] = []  # role, header, reason
 
     def free(self, role: str = "") -> list[str]:
-        """The headers with no role yet. One column can give both hemispheres."""
+        """Return the headers that have no role yet. One column can give both hemispheres."""
         taken = {h for other, h in self.roles.items() if not (other.endswith("sphere") and role.endswith("sphere"))}
         return [header for header in self.frame.columns if header not in taken]
 
@@ -75,30 +80,33 @@ class RoleAssignment:
     def pass_over(self, role: str, header: str, reason: str) -> None:
         self._passed.append((role, header, reason))
 
-    def is_closed_to(self, other: Candidate) -> bool:
-        """Whether a header that is not standard must be named by the recipe."""
-        return self.reach is HeaderScope.STANDARD or (self.reach is HeaderScope.STANDARD_FIRST and bool(other.weakness))
+    def doubt(self, role: str, question: str, answers: Iterable[Answer], reason: str = "") -> None:
+        self.doubts.append(Doubt(question, ("columns", role), tuple(answers), reason))
 
     def ranked(self, role: str, candidates: Iterable[Candidate]) -> list[Candidate]:
-        """Those that can fill the role, best first. A tie goes to the earlier column, and is always a doubt."""
+        """Return those that can fill the role, best first. A tie goes to the earlier column, and is always a doubt."""
         viable = []
         for one in candidates:
             blank = float(self.frame[one.header].isna().mean())
+            is_too_weak = self.scope is HeaderScope.STANDARD_FIRST and one.weakness
             if one.objection:
                 self.pass_over(role, one.header, one.objection)
-            elif not one.standard and self.is_closed_to(one):
+            elif not one.standard and (self.scope is HeaderScope.STANDARD or is_too_weak):
                 self.pass_over(role, one.header, f"the recipe does not name it in columns.{role}")
             else:
                 viable.append(replace(one, score=one.score - 3 * blank) if blank > 0.2 else one)
-        if self.reach is HeaderScope.ANY:
+        if self.scope is HeaderScope.ANY:
             return sorted(viable, key=lambda one: -one.score)
-        return sorted(viable, key=lambda one: (not one.standard, one.evidence * one.standard - one.score))
+        # For a stored recipe, standard headers come first, in an order that their values cannot change.
+        return sorted(viable, key=lambda one: (not one.standard, (one.evidence if one.standard else 0) - one.score))
 
     def choose(self, role: str, candidates: Iterable[Candidate], agree: Callable[[str, str], bool]) -> None:
-        """`agree` says whether two columns would give the same result, so that the choice does not matter."""
-        if role in self.roles or not (ranked := self.ranked(role, candidates)):
+        """Give the role to the best candidate. `agree` says whether two columns would give the same result."""
+        ranked = [] if role in self.roles else self.ranked(role, candidates)
+        if not ranked:
             return
-        best, rivals = ranked[0], []
+        best = ranked[0]
+        rivals = []
         self.roles[role] = best.header
         for other in ranked[1:]:
             if agree(best.header, other.header):
@@ -110,15 +118,14 @@ class RoleAssignment:
         if rivals or best.weakness:
             none = [Answer("", "no column")] if best.weakness else []
             answers = (*column_answers(self.frame, [best.header, *rivals]), *none)
-            question = f"Which column gives the {TITLES.get(role, role)}?"
-            self.doubts.append(Doubt(question, ("columns", role), answers, best.weakness))
+            self.doubt(role, f"Which column gives the {TITLES.get(role, role)}?", answers, best.weakness)
 
     def passed_over(self, used: Iterable[str]) -> tuple[list[str], list[str]]:
-        """Notes on the columns that were not chosen, and warnings where that leaves an important role empty."""
+        """Return notes on the columns that were not chosen, and warnings where an important role is left empty."""
         taken = {*self.roles.values(), *used}
         grouped: dict[tuple[str, str, str], list[str]] = defaultdict(list)
         for role, header, reason in dict.fromkeys(self._passed):
-            if header not in taken:
+            if header not in taken:  # a reason that starts with "it" can be given for one column only
                 grouped[role, reason, header if reason.startswith("it") else ""].append(header)
         notes: list[str] = []
         warnings: list[str] = []
@@ -131,7 +138,7 @@ class RoleAssignment:
 
 
 def mostly(read: Callable[[pd.Series], np.ndarray]) -> Callable[[pd.Series], bool]:
-    """A test that over half of a column's filled cells can be read."""
+    """Return a test that over half of a column's filled cells can be read."""
 
     def test(column: pd.Series) -> bool:
         filled = column.dropna()

@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -37,9 +38,11 @@ def is_pooled(header: str) -> bool:
 
 
 def standing(header: str, column: pd.Series) -> Standing:
+    """Return how surely a column is one species' catch, from its header and its values."""
     if not is_numeric(column) or is_derived(header) or is_rate(header):
         return Standing.NONE
-    species, values = species_of(header), known_numbers(column)
+    species = species_of(header)
+    values = known_numbers(column)
     # A code for unknown is one negative value on many rows, and an anomaly is many values.
     if len(values) and (values < 0).mean() > 0.1 and len(np.unique(values[values < 0])) > 2:
         return Standing.NONE
@@ -51,18 +54,15 @@ def standing(header: str, column: pd.Series) -> Standing:
     is_weight = species.unit in ("kg", "t", "lb") or (species.unit == "weight" and not species.code)
     if is_weight or names_an_animal(header) or any(map(_QUANTITY.fullmatch, words(header))):
         return Standing.POSSIBLE if species.code.split()[:1] == ["total"] else Standing.SURE
-    return (
-        _by_shape(values, bool(species.unit or re.fullmatch(r"[A-Z]{3,4}", header)))
-        if not is_total or species.unit
-        else Standing.NONE
-    )
+    if (is_total and not species.unit) or (values < 0).mean() > 0.1:
+        return Standing.NONE
+    return _by_shape(values, has_hint=bool(species.unit or re.fullmatch(r"[A-Z]{3,4}", header)))
 
 
 def _by_shape(values: np.ndarray, has_hint: bool) -> Standing:
-    """`has_hint` says that the header has a unit, or the form of a species code."""
-    if (values < 0).mean() > 0.1:
-        return Standing.NONE
-    zeros, distinct = (values == 0).mean(), len(np.unique(values))
+    """Judge a column by its values. `has_hint` says that its header has a unit, or the form of a species code."""
+    zeros = (values == 0).mean()
+    distinct = len(np.unique(values))
     if _has_tail(values) and (has_hint or (zeros >= 0.1 and distinct > 5)):
         return Standing.LIKELY
     if has_hint and (zeros == 1 or (zeros > 0 and distinct > 2)):
@@ -81,51 +81,57 @@ def is_catch(header: str, column: pd.Series) -> bool:
 
 
 def find_catches(assignment: RoleAssignment, with_efforts: bool) -> dict[str, Standing]:
-    """`with_efforts` admits headers such as skates and landings, once they are known not to be the effort."""
-    found = {}
+    """Return the possible catches. `with_efforts` admits skates and landings, once they are known to be no effort."""
+    catches = {}
     for header in assignment.free():
-        said = effort_header(header)
-        kind = said.kind.name if said else ""
-        is_either = kind == "landings" or (kind == "skates" and (assignment.numbers(header) == 0).mean() > 0.1)
-        if stem(header) == "eff2" or (
-            said and (said.plain or not names_an_animal(header)) and not (is_either and with_efforts)
-        ):
+        if _is_effort(assignment, header, with_efforts):
             continue
-        own = standing(header, assignment.frame[header])
-        if Standing.NONE < own < Standing.POOLED and assignment.is_serial(header):
+        certainty = standing(header, assignment.frame[header])
+        if Standing.NONE < certainty < Standing.POOLED and assignment.is_serial(header):
             if species_of(header).unit:
                 assignment.pass_over("catch", header, "it counts up like a serial number")
-        elif own:
-            found[header] = own
+        elif certainty:
+            catches[header] = certainty
         elif is_label(header) and species_of(header).unit and is_numeric(assignment.frame[header]):
             assignment.pass_over("catch", header, "its header is that of a label")
-    best = max(found.values(), default=Standing.NONE)
+    best = max(catches.values(), default=Standing.NONE)
 
-    def is_outshone(header: str) -> bool:
+    def is_weak_beside_best(header: str) -> bool:
         is_plain = best == Standing.LIKELY and not _has_tail(known_numbers(assignment.frame[header]))
-        return found[header] == Standing.POSSIBLE and (best >= Standing.POOLED or is_plain)
+        return catches[header] == Standing.POSSIBLE and (best >= Standing.POOLED or is_plain)
 
-    return {header: own for header, own in found.items() if not is_outshone(header)}
+    return {header: catches[header] for header in catches if not is_weak_beside_best(header)}
+
+
+def _is_effort(assignment: RoleAssignment, header: str, with_efforts: bool) -> bool:
+    effort = effort_header(header)
+    if stem(header) == "eff2":  # ICCAT's second effort
+        return True
+    if effort is None:
+        return False
+    has_zeros = effort.kind.name == "skates" and (assignment.numbers(header) == 0).mean() > 0.1
+    if with_efforts and (has_zeros or effort.kind.name == "landings"):
+        return False
+    return effort.plain or not names_an_animal(header)
 
 
 def find_rates(assignment: RoleAssignment) -> list[str]:
+    """Return the columns that are catches divided by an effort, as their headers or their values show."""
+
     def holds_rates(header: str) -> bool:
         values = known_numbers(assignment.frame[header])
         return is_numeric(assignment.frame[header]) and len(values) > 0 and (values < 0).mean() < 0.1
 
     free = assignment.free()
-    efforts = [
-        assignment.numbers(h)
-        for h in assignment.frame.columns
-        if effort_header(h) or h == assignment.roles.get("effort")
-    ]
+    effort = assignment.roles.get("effort")
+    efforts = [assignment.numbers(h) for h in assignment.frame.columns if effort_header(h) or h == effort]
     catches = {h: assignment.numbers(h) for h in free if effort_header(h) is None and standing(h, assignment.frame[h])}
 
     def is_quotient(header: str) -> bool:
-        """Of another catch and an effort, whatever its header says."""
         values = catches.get(header)
         if values is None or len(catches) > 12 or is_whole(np.nan_to_num(values)):
             return False
-        return any(divides(other, effort, values) for h, other in catches.items() if h != header for effort in efforts)
+        others = [catches[h] for h in catches if h != header]
+        return any(divides(catch, divisor, values) for catch, divisor in product(others, efforts))
 
     return [header for header in free if (is_rate(header) and holds_rates(header)) or is_quotient(header)]

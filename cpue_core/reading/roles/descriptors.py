@@ -13,7 +13,7 @@ from cpue_core.reading.positions import hemisphere_signs
 from cpue_core.reading.roles.assignment import Candidate, HeaderScope, RoleAssignment, mostly
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import same_groups
-from cpue_core.reading.roles.headers import header_words, stem
+from cpue_core.reading.roles.headers import first_match, header_words, stem
 from cpue_core.support.text import word_set
 from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
 
@@ -126,32 +126,26 @@ _ROLES = {
 TIMES = ("year", "month", "day", "quarter", "date")
 
 
-def cast(assignment: RoleAssignment, *roles: str) -> None:
+def assign_by_header(assignment: RoleAssignment, *roles: str) -> None:
     for role in roles:
-        if role not in assignment.roles:
-            assignment.choose(role, _by_header(assignment, role), partial(_agree, assignment, role))
+        assignment.choose(role, _by_header(assignment, role), partial(_agree, assignment, role))
 
 
 def _by_header(assignment: RoleAssignment, role: str) -> Iterator[Candidate]:
     rule = _ROLES[role]
     for header in assignment.free(role):
-        patterns, own = (*rule.standard, rule.other), stem(header)
-        rank = next((i for i, pattern in enumerate(patterns) if re.fullmatch(pattern, own)), None)
+        rank = first_match((*rule.standard, rule.other), header)
         if rank is None:
             continue
         objection = "" if rule.fits(assignment.frame[header]) else rule.objection
         if role == "date" and _NOT_OF_FISHING.intersection(header_words(header)):
             objection = objection or "its header is not that of a date of fishing"
         is_standard = rank < len(rule.standard)
-        if (
-            not is_standard
-            and role in ("year", "month")
-            and assignment.reach is not HeaderScope.ANY
-            and _has_date(assignment)
-        ):
+        is_stored_recipe = assignment.scope is not HeaderScope.ANY
+        if is_stored_recipe and not is_standard and role in ("year", "month") and _has_date(assignment):
             continue
         # "Data" is Portuguese for a date, and so is the start of many headers that are none.
-        if not objection or (is_standard and not (role == "date" and own.startswith("data"))):
+        if not objection or (is_standard and not (role == "date" and stem(header).startswith("data"))):
             yield Candidate(header, 10 - 2 * rank, is_standard, objection)
 
 
@@ -169,20 +163,20 @@ def _agree(assignment: RoleAssignment, role: str, first: str, second: str) -> bo
     return bool((np.abs(differences) > 0).mean() < 0.02)
 
 
-def cast_time_by_values(assignment: RoleAssignment) -> None:
-    """With no header for the time: a column of written dates, or of years, or of labels that hold years."""
+def assign_time_by_values(assignment: RoleAssignment) -> None:
+    """Find the time where no header names it: in a column of written dates, of years, or of labels with years."""
     frame = assignment.frame
     free = [h for h in assignment.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
     free = [header for header in free if not _NOT_OF_FISHING.intersection(header_words(header))]
     if not assignment.roles.get("year"):
         dated = [h for h in free if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
-        found = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]
-        assignment.choose("date", found, partial(_agree, assignment, "date"))
+        candidates = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]
+        assignment.choose("date", candidates, partial(_agree, assignment, "date"))
     if not assignment.roles.get("date"):
         weakness = "Its header does not say that it is the year."
-        found = [Candidate(header, 4) for header in free if _is_run_of_years(frame[header])]
-        found += [Candidate(h, 2, False, weakness=weakness) for h in free if _has_year_labels(frame[h])]
-        assignment.choose("year", found, partial(_agree, assignment, "year"))
+        candidates = [Candidate(header, 4) for header in free if _is_run_of_years(frame[header])]
+        candidates += [Candidate(h, 2, False, weakness=weakness) for h in free if _has_year_labels(frame[h])]
+        assignment.choose("year", candidates, partial(_agree, assignment, "year"))
 
 
 def _is_run_of_years(column: pd.Series) -> bool:

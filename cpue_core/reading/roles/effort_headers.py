@@ -21,7 +21,7 @@ class Kind:
 
 
 def _gear(name: str, translations: str, score: float = 7.5) -> Kind:
-    """The plural counts the gear. The singular names or numbers it, unless another word says that it is counted."""
+    """Return a kind of gear. Its plural counts it, and its singular does only beside a word such as number."""
     one = name.removesuffix("s")
     counted = f"(n|no|nb|nr|num|numberof|number|tot|total){one}|{one}(count|qty|lifts?|hauls|pulls|nights|days|sets)"
     return Kind(name, score, f"{name}|{translations}|{counted}")
@@ -82,6 +82,7 @@ _OTHER_MEANING = word_set(
     "speed temp start end lat lon long latitude longitude kg kgs lb lbs t mt weight wt value price flag class category "
     "offset log ln"
 )
+_TIME_UNITS = {"minutes": "min mins minutes", "seconds": "sec secs seconds", "hours": "h hr hrs hours hhmm"}
 _FOR_EACH = re.compile(r"(?i)/ ?(day|set|haul|tow|trip|basket)")
 
 
@@ -96,11 +97,12 @@ class EffortHeader:
 
 @lru_cache(maxsize=4096)
 def effort_header(header: str) -> EffortHeader | None:
-    parts, every = header_words(header), set(words(header))
+    """Return what a header says about effort, or None if it names none."""
+    parts = header_words(header)
     for kind in KINDS:
         if re.fullmatch(f"(effort|esfuerzo|esforco)?({kind.standard})", stem(header)):
             return EffortHeader(kind, True, True)
-    if every & _OTHER_MEANING or _FOR_EACH.search(header) or is_derived(header) or len(parts) > 6:
+    if _OTHER_MEANING.intersection(words(header)) or _FOR_EACH.search(header) or is_derived(header) or len(parts) > 6:
         return None
     # Of "effort_traps" and "duration_minutes", the word that gives the unit is the main one.
     kinds = sorted(KINDS, key=lambda kind: kind.name in ("effort", "duration"))
@@ -113,15 +115,12 @@ def effort_header(header: str) -> EffortHeader | None:
 
 
 def effort_kind(header: str) -> str:
-    """What the effort counts, as far as its header says: a plural such as "hooks", or "effort" if it does not."""
-    found, parts = effort_header(header), set(words(header))
-    name = found.kind.name if found else "effort"
+    """Return what an effort counts, as far as its header says: a plural such as "hooks", or else "effort"."""
+    effort = effort_header(header)
+    parts = set(words(header))
+    name = effort.kind.name if effort else "effort"
     if name in ("effort", "duration", "hours"):
-        for unit, spellings in (
-            ("minutes", "min mins minutes"),
-            ("seconds", "sec secs seconds"),
-            ("hours", "h hr hrs hours hhmm"),
-        ):
+        for unit, spellings in _TIME_UNITS.items():
             if parts & word_set(spellings):
                 return unit
         name = "duration" if stem(header).endswith("duration") else name

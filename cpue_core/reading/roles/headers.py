@@ -1,6 +1,7 @@
 """What is left of a header once the words that name no quantity are gone."""
 
 import re
+from collections.abc import Iterable
 
 from cpue_core.support.text import word_set, words
 
@@ -18,25 +19,32 @@ LABELLED = word_set(
 )
 MONEY = word_set("value valor valeur montant revenue sales euro euros eur usd dollars")
 NUMBERING = word_set("no nr num number numero id identifier key code ref join seq index uid")
+_LABEL = re.compile(f"(id|cod|code|fishing|unique)?({'|'.join(LABELLED)})+({'|'.join(NUMBERING)}|name)?")
 
 
 def header_words(header: str) -> list[str]:
-    """Without the path that databases put before a name, or a remark in brackets."""
+    """Return a header's words, without the path that databases put before a name, or a remark in brackets."""
     header = re.sub(r"(?i)(?<![a-z])n[/_ -]s(?![a-z])", "NS", header)
     return words(re.sub(r"\((?!\d+\)).*?\)|\[.*?\]", " ", header.rsplit("$", 1)[-1]))
 
 
 def stem(header: str) -> str:
+    """Return a header's words as one, without those that name no quantity."""
     parts = header_words(header)
     if parts == ["dd"]:
         return "day"
     return "".join(part for part in parts if part not in FILLER)
 
 
+def first_match(patterns: Iterable[str], header: str) -> int | None:
+    """Return the position of the first pattern that is the header's whole stem."""
+    text = stem(header)
+    return next((position for position, pattern in enumerate(patterns) if re.fullmatch(pattern, text)), None)
+
+
 def is_label(header: str) -> bool:
-    """Such as Station, tow_no or HAULJOIN: the header of something that identifies, and measures nothing."""
-    things, numbers = "|".join(LABELLED), "|".join(NUMBERING)
+    """Whether a header identifies something and measures nothing, as Station, tow_no or HAULJOIN does."""
     parts = header_words(header)
     if parts[-1:] in (["id"], ["key"], ["uid"]) or "".join(parts).endswith(("key", "join")):
         return True
-    return bool(re.fullmatch(f"(id|cod|code|fishing|unique)?({things})+({numbers}|name)?", "".join(parts)))
+    return bool(_LABEL.fullmatch("".join(parts)))

@@ -10,11 +10,11 @@ from cpue_core.reading.dates import rough_years
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.roles.assignment import HeaderScope, RoleAssignment
 from cpue_core.reading.roles.catch import Standing, find_catches, find_rates, is_pooled
-from cpue_core.reading.roles.descriptors import TIMES, cast, cast_time_by_values
-from cpue_core.reading.roles.effort import Stamps, cast_effort
+from cpue_core.reading.roles.descriptors import TIMES, assign_by_header, assign_time_by_values
+from cpue_core.reading.roles.effort import Stamps, assign_effort
 from cpue_core.reading.roles.effort_headers import effort_header
-from cpue_core.reading.roles.position import AXES, cast_position, has_whole_degrees
-from cpue_core.reading.roles.yields import Yield
+from cpue_core.reading.roles.evidence import CatchEvidence
+from cpue_core.reading.roles.position import AXES, assign_position, has_whole_degrees
 from cpue_core.reading.species import is_rate
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import ROLES, Columns
@@ -39,20 +39,20 @@ class Recognition:
 def recognise(
     frame: pd.DataFrame,
     given: Mapping[str, str] | None = None,
-    reach: HeaderScope = HeaderScope.ANY,
+    scope: HeaderScope = HeaderScope.ANY,
     catch: Sequence[str] | None = None,
     rates: Collection[str] | None = None,
 ) -> Recognition:
-    """What is `given` is kept, and a role given as "" stays empty. So are the `catch` columns and the `rates`."""
+    """Return the role of each column. The `given` roles, `catch` and `rates` are kept, and a role of "" stays empty."""
     given = dict(given or {})
-    assignment = RoleAssignment(frame, given, reach)
+    assignment = RoleAssignment(frame, given, scope)
     # Holding the catch columns as roles keeps them from being taken for anything else.
     held = {f"catch {header}": header for header in catch or () if header not in given.values()}
     assignment.roles |= held
-    cast(assignment, *TIMES, "lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
-    cast_position(assignment)
-    cast(assignment, "effort_type", "vessel", "flag", "trip")
-    cast_time_by_values(assignment)
+    assign_by_header(assignment, *TIMES, "lat_minutes", "lon_minutes", "lat_hemisphere", "lon_hemisphere")
+    assign_position(assignment)
+    assign_by_header(assignment, "effort_type", "vessel", "flag", "trip")
+    assign_time_by_values(assignment)
     for axis in AXES:
         # Minutes go with whole degrees only: beside decimal degrees they are the same position again.
         if f"{axis}_minutes" not in given and not has_whole_degrees(assignment, axis):
@@ -61,47 +61,48 @@ def recognise(
     if rates is None:
         rates = [*find_rates(assignment), *filter(is_rate, held.values())]
     if catch is None:
-        found, stamps = _catch_and_effort(assignment, list(rates))
+        catches, stamps = _catch_and_effort(assignment, list(rates))
     else:
-        found = {header: Standing.POOLED if is_pooled(header) else Standing.SURE for header in held.values()}
-        stamps = _effort_for(assignment, [header for header in found if header not in rates], list(rates))
-    notes, warnings = assignment.passed_over(found)
+        catches = {header: Standing.POOLED if is_pooled(header) else Standing.SURE for header in held.values()}
+        stamps = _effort_for(assignment, [header for header in catches if header not in rates], list(rates))
+    notes, warnings = assignment.passed_over(catches)
     roles = {role: header for role, header in assignment.roles.items() if header and role not in held}
-    return Recognition(roles, found, list(rates), stamps, assignment.doubts, notes, warnings)
+    return Recognition(roles, catches, list(rates), stamps, assignment.doubts, notes, warnings)
 
 
 def _catch_and_effort(assignment: RoleAssignment, rates: list[str]) -> tuple[dict[str, Standing], Stamps | None]:
-    def catches(with_efforts: bool) -> dict[str, Standing]:
-        found = {h: own for h, own in find_catches(assignment, with_efforts).items() if h not in rates}
+    def possible_catches(with_efforts: bool) -> dict[str, Standing]:
+        catches = {h: certainty for h, certainty in find_catches(assignment, with_efforts).items() if h not in rates}
         # Beside a rate, a column with an unknown header is a covariate far more often than a catch.
-        return {h: own for h, own in found.items() if own > Standing.POSSIBLE or not rates}
+        return {h: certainty for h, certainty in catches.items() if certainty > Standing.POSSIBLE or not rates}
 
-    found = catches(with_efforts=False) or catches(with_efforts=True)
-    stamps = _effort_for(assignment, list(found), rates)
-    found = catches(with_efforts=True)
+    catches = possible_catches(with_efforts=False) or possible_catches(with_efforts=True)
+    stamps = _effort_for(assignment, list(catches), rates)
+    catches = possible_catches(with_efforts=True)
     has_effort = bool(assignment.roles.get("effort") or stamps)
-    if has_effort and max(found.values(), default=Standing.NONE) >= Standing.POOLED:
-        return found, stamps
-    return dict.fromkeys(rates, Standing.SURE) | found, stamps
+    if has_effort and max(catches.values(), default=Standing.NONE) >= Standing.POOLED:
+        return catches, stamps
+    return dict.fromkeys(rates, Standing.SURE) | catches, stamps
 
 
 def _effort_for(assignment: RoleAssignment, catch: list[str], rates: list[str]) -> Stamps | None:
-    if rates and not catch and assignment.reach is HeaderScope.ANY:
+    if rates and not catch and assignment.scope is HeaderScope.ANY:
         for header in filter(effort_header, assignment.free() if "effort" not in assignment.roles else ()):
             assignment.pass_over("effort", header, f"{quoted(rates[0])} is a rate already")
         assignment.roles.setdefault("effort", "")
         return None
     time = assignment.roles.get("year") or assignment.roles.get("date")
     years = np.nan_to_num(rough_years(assignment.frame[time])) if time else np.zeros(len(assignment.frame))
-    return cast_effort(assignment, Yield(assignment, catch, rates, years.astype(np.intp)))
+    return assign_effort(assignment, CatchEvidence(assignment.frame, catch, rates, years.astype(np.intp)))
 
 
-def given_roles(table: Table, columns: Columns) -> dict[str, str]:
-    """The roles that the recipe gives, under the table's own headers."""
+def _given_roles(table: Table, columns: Columns) -> dict[str, str]:
+    """Return the roles that the recipe gives, under the table's own headers."""
     named = {role: name for role in ROLES if (name := getattr(columns, role)) is not None}
     given = {role: table.header(name, f"columns.{role}") if name else "" for role, name in named.items()}
     used = [h for role, h in given.items() if h and not role.endswith("hemisphere")]
-    if twice := [h for h in used if used.count(h) > 1]:
+    twice = [h for h in used if used.count(h) > 1]
+    if twice:
         both = listing(role for role, h in given.items() if h == twice[0])
         raise InputError(f"The column {quoted(twice[0])} is set as both {both}. Give each its own column.")
     if columns.effort_start is not None:
@@ -109,19 +110,17 @@ def given_roles(table: Table, columns: Columns) -> dict[str, str]:
     return given
 
 
-def resolve_roles(table: Table, columns: Columns, reach: HeaderScope) -> Recognition:
+def resolve_roles(table: Table, columns: Columns, scope: HeaderScope) -> Recognition:
+    """Return the roles that the recipe gives, and those recognised for the rest."""
+
     def headers(key: str) -> tuple[str, ...]:
         return tuple(table.header(name, f"columns.{key}") for name in as_tuple(getattr(columns, key)))
 
     catch = list(headers("catch")) if columns.catch is not None else list(table.catch) or None
     rates = list(headers("rates")) if columns.rates is not None else None
     if rates is None and table.catch:
-        rates = [
-            header
-            for header in table.frame.columns
-            if header in table.rates or (header not in table.catch and is_rate(header))
-        ]
-    found = recognise(table.frame, given_roles(table, columns), reach, catch, rates)
+        rates = [h for h in table.frame.columns if h in table.rates or (h not in table.catch and is_rate(h))]
+    recognition = recognise(table.frame, _given_roles(table, columns), scope, catch, rates)
     if not columns.effort_start:
-        return found
-    return replace(found, stamps=(headers("effort_start"), headers("effort_end")))
+        return recognition
+    return replace(recognition, stamps=(headers("effort_start"), headers("effort_end")))
