@@ -4,10 +4,6 @@ from dataclasses import dataclass
 
 from cpue_core.support.errors import InputError
 
-FILE_BYTES = 4 * 2**30
-UNPACKED_BYTES = 4 * 2**30
-CELLS = 500_000_000
-WORKBOOK_CELLS = 100_000_000
 BYTES_TO_READ = 8  # of memory, for each byte of a file
 BYTES_A_CELL = 40  # at the peak of an analysis
 
@@ -61,19 +57,3 @@ class SizeLimits:
                 f"{name} {'unpacks to' if unpacked else 'is'} more than {amount}, which is the limit. "
                 "Extract only the columns that are needed, or save it as Parquet."
             )
-
-
-DEFAULT_LIMITS = SizeLimits()
-
-
-def default_limits() -> SizeLimits:
-    return SizeLimits(FILE_BYTES, UNPACKED_BYTES, cells=CELLS, workbook_cells=WORKBOOK_CELLS)
-
-
-def share_a_server(file_bytes: int, memory: int) -> None:
-    """Lower the limits, so that one logbook takes at most a quarter of the `memory`."""
-    global FILE_BYTES, UNPACKED_BYTES, CELLS, WORKBOOK_CELLS
-    FILE_BYTES = min(FILE_BYTES, file_bytes)
-    UNPACKED_BYTES = min(UNPACKED_BYTES, memory // 4 // BYTES_TO_READ)
-    CELLS = min(CELLS, memory // 4 // BYTES_A_CELL)
-    WORKBOOK_CELLS = min(WORKBOOK_CELLS, CELLS // 2)

@@ -15,7 +15,7 @@ from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.arrange import Stacks, stack_files
 from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
-from cpue_core.reading.limits import BYTES_TO_READ, SizeLimits, default_limits
+from cpue_core.reading.limits import BYTES_TO_READ, SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.capacity import Capacity
@@ -60,7 +60,7 @@ class Logbook:
     def __init__(self, *inputs: Input, limits: SizeLimits | None = None, capacity: Capacity | None = None) -> None:
         if not inputs:
             raise InputError("No logbook was given. Give at least one file or data frame.")
-        self.limits = limits or default_limits()
+        self.limits = limits or SizeLimits()
         self.capacity = capacity or Capacity()
         self._sources = tuple(source_of(given, self.limits) for given in inputs)
         self._caches: dict[Hashable, Cache] = {}
@@ -81,7 +81,7 @@ def file_settings(reading: Reading) -> Reading:
 
 def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
     """Return the name and content of a path, a data frame or a (name, bytes) pair. Refuse a file that is too large."""
-    limits = limits or default_limits()
+    limits = limits or SizeLimits()
     if isinstance(given, pd.DataFrame):
         return Source("data frame", given.copy(deep=False))
     if isinstance(given, tuple):

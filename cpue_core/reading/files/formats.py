@@ -15,7 +15,7 @@ from cpue_core.reading.files.frames import read_parquet
 from cpue_core.reading.files.r_data import r_frames, read_r_frame
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.files.workbooks import read_worksheet, worksheets
-from cpue_core.reading.limits import DEFAULT_LIMITS, SizeLimits
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.recipe.section import as_tuple
 from cpue_core.support.errors import InputError, Question
@@ -32,7 +32,7 @@ _ABOUT = re.compile("readme|^(leeme|leame|leiame|lisezmoi|licen|citation|copying
 _DEEPEST = 3  # archives within archives
 
 
-def read_file(name: str, content: bytes, reading: Reading, limits: SizeLimits = DEFAULT_LIMITS) -> list[Sheet]:
+def read_file(name: str, content: bytes, reading: Reading, limits: SizeLimits) -> list[Sheet]:
     """Return the tables in a file, which may be an archive of several."""
     sheets: list[Sheet] = []
     notes: list[str] = []

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cpue_core.reading.files.cells import Cells
 from cpue_core.reading.files.sheet import Sheet, column_names, tidy_sheet
-from cpue_core.reading.limits import DEFAULT_LIMITS, SizeLimits
+from cpue_core.reading.limits import SizeLimits
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
@@ -46,7 +46,7 @@ def as_cells(column: pd.Series) -> Cells | Floats:
 
 
 def read_frame(
-    name: str, frame: pd.DataFrame, reading: Reading, limits: SizeLimits = DEFAULT_LIMITS, how: str = "a data frame"
+    name: str, frame: pd.DataFrame, reading: Reading, limits: SizeLimits, how: str = "a data frame"
 ) -> Sheet:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
