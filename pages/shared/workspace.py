@@ -145,7 +145,7 @@ class Workspace:
 
     def open_grid(self, file: tuple[str, bytes] | None) -> None:
         """The recipe names its grid, so that after a reload it asks for the grid and does not run without it."""
-        self.grid = source_of(file) if file else None
+        self.grid = source_of(file, self.resources.limits) if file else None
         self.grids |= {self.grid.name: self.grid} if self.grid else {}
         self.set(("index", "grid"), file[0] if file else None)
         if file and self.recipe.index.method == "lsmeans":

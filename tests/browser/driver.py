@@ -15,12 +15,32 @@ from playwright.sync_api import expect, sync_playwright
 FLAGS = [
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
+    "--disable-gpu-compositing",  # the maps need the emulated GPU, but drawing a whole page with it is slow
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
     "--disable-quic",
 ]
+ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 120_000  # milliseconds
+# A turning spinner would keep a core busy that the server needs.
+NO_ANIMATION = """{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync("*, ::before, ::after { animation-duration: 0s !important; transition: none !important; }");
+    document.adoptedStyleSheets.push(sheet);
+}"""
+# Some actions start no run, so the page must stay idle for longer if no run has been seen.
+SETTLED = """patience => new Promise((done, fail) => {
+    let idle = 0, needed = 9;
+    const timer = setInterval(() => {
+        const running = !document.querySelector("[data-test-script-state=notRunning]");
+        if (running) needed = 4;
+        idle = running || document.querySelector("[data-stale=true], [data-testid=stSkeleton]") ? 0 : idle + 1;
+        if (idle >= needed) { clearInterval(timer); done(); }
+    }, 50);
+    setTimeout(() => { clearInterval(timer); fail(new Error("the page never came to rest")); }, patience);
+})"""
 
 
 def find_chromium():
@@ -36,6 +56,8 @@ def dashboard(folder, command=(sys.executable, "-m", "cpue_core")):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     environment = os.environ | {"TMPDIR": str(folder)}
+    if command[0] == sys.executable:
+        environment["PYTHONPATH"] = str(ROOT)  # this checkout, whichever one is installed
     server = subprocess.Popen(
         [*command, "--port", str(port), "--no-browser"], cwd=folder, env=environment, stdin=subprocess.DEVNULL
     )
@@ -60,13 +82,23 @@ def chromium():
         browser.close()
 
 
-class User:
-    """One person's browser session on a 1366×768 projector. `outside` lists requests that tried to leave localhost."""
+def new_profile(browser):
+    """A 1366×768 projector."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
+    context.add_init_script(NO_ANIMATION)
+    return context
 
-    def __init__(self, browser, address, passphrase=None):
-        self.context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
+
+class User:
+    """One person's tab. `outside` lists the requests that tried to leave localhost, none of which can succeed.
+
+    An action waits until the page has done all its work, or else only `until` some text is shown.
+    """
+
+    def __init__(self, browser, address, passphrase=None, profile=None):
+        self.context = profile or new_profile(browser)
         self.outside = []
-        self.context.route(lambda url: urlparse(url).hostname not in (None, "localhost"), self._block)
+        self.context.on("request", self._note)
         self.page = self.context.new_page()
         self.page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
@@ -77,19 +109,15 @@ class User:
         self.sees("Standardize a CPUE index")
         self.settle()
 
-    def _block(self, route):
-        self.outside.append(route.request.url)
-        route.abort()
+    def _note(self, request):
+        if urlparse(request.url).hostname not in (None, "localhost"):
+            self.outside.append(request.url)
 
-    def settle(self):
-        """Wait until the script has stayed finished for a moment."""
-        self.page.evaluate(
-            """() => new Promise(done => { let calm = 0; const timer = setInterval(() => {
-                const idle = document.querySelector("[data-test-script-state=notRunning]")
-                    && !document.querySelector("[data-stale=true], [data-testid=stSkeleton]");
-                calm = idle ? calm + 1 : 0;
-                if (calm > 8) { clearInterval(timer); done(); } }, 50); setTimeout(done, 240000); })"""
-        )
+    def settle(self, until=None):
+        if until:
+            self.sees(until)
+        else:
+            self.page.evaluate(SETTLED, 2 * PATIENCE)
         assert not self.page.get_by_test_id("stException").count(), self.page.get_by_test_id(
             "stException"
         ).first.inner_text()
@@ -102,32 +130,32 @@ class User:
         expect(self.page.get_by_test_id("stFileUploader").get_by_text(Path(paths[0]).suffix)).to_have_count(0)
         self.settle()
 
-    def go(self, page):
+    def go(self, page, until=None):
         self.page.get_by_test_id("stTopNavLink").filter(has_text=page).first.click()
         expect(self.page).to_have_title(f"{page} · CPUE Workbench")
-        self.settle()
+        self.settle(until)
 
-    def tab(self, name):
+    def tab(self, name, until=None):
         self.page.get_by_role("tab", name=name, exact=True).click()
-        self.settle()
+        self.settle(until)
 
-    def press(self, name):
+    def press(self, name, until=None):
         self.page.get_by_role("button", name=name).filter(visible=True).first.click()
-        self.settle()
+        self.settle(until)
 
     def switch(self, label):
         return self.page.get_by_test_id("stCheckbox").get_by_text(label, exact=True).first
 
-    def toggle(self, label):
+    def toggle(self, label, until=None):
         self.switch(label).click()
-        self.settle()
+        self.settle(until)
 
-    def choose(self, label, option):
+    def choose(self, label, option, until=None):
         box = self.page.get_by_role("combobox", name=label).filter(visible=True).first
         box.click()
         box.fill(option)
         self.page.get_by_role("option", name=option).first.click()
-        self.settle()
+        self.settle(until)
 
     def type(self, label, value, commit=True):
         box = self.page.get_by_label(label, exact=True).filter(visible=True).last

@@ -19,7 +19,7 @@ ADDRESSES = {
 
 def test_the_released_addresses_open_their_pages(user, server):
     for address, title in ADDRESSES.items():
-        user.page.goto(f"{server[0]}/{address}")
+        user.page.goto(f"{server.address}/{address}")
         expect(user.page).to_have_title(f"{title} · CPUE Workbench")
         user.settle()
         assert not user.page.get_by_text("Page not found").count()

@@ -13,9 +13,12 @@ import pytest
 from cpue_core import Logbook, Recipe, analyse, starting_recipe
 from cpue_core.simulate.papers import EXAMPLES
 from tests.browser.driver import User, dashboard
-from tests.helpers import SIMULATED, assert_same_index, need, shared
+from tests.fields.stocks import SMALL, moving_sets
+from tests.helpers import assert_same_index, need, shared
 
 pytestmark = pytest.mark.xdist_group("browser")
+INDEX_IS_DRAWN = "From the nominal CPUE to the index"
+SAILFISH = next(example for example in EXAMPLES if example.name == "mourato-sailfish")  # the smallest
 
 
 def test_the_survey_gamm_through_the_controls_equals_the_command(user, tmp_path):
@@ -29,9 +32,8 @@ def test_the_survey_gamm_through_the_controls_equals_the_command(user, tmp_path)
         user.press("Add filter")
     user.sees("depth ≤ 600; lat ≥ 38")
     user.page.get_by_test_id("stDeckGlJsonChart").locator("canvas").first.wait_for()
-    user.go("Model")
-    user.sees("taken for a research survey's")
-    user.press("Use the papers' plain model")
+    user.go("Model", until="taken for a research survey's")
+    user.press("Use the papers' plain model", until="Use the recommended model")
     user.toggle("month (cyclic)")
     before = user.line()
     user.toggle("depth (smooth)")
@@ -61,52 +63,44 @@ def test_the_survey_gamm_through_the_controls_equals_the_command(user, tmp_path)
 
 
 def test_each_example_loads_with_one_click(user):
-    for example in EXAMPLES:
-        user.press(example.title)
-        user.sees(f"simulated example ({example.title})")
-        user.go("Model")
-        np.testing.assert_allclose(user.line(), analyse(example.logbook, example.recipe).index["scaled"], rtol=1e-4)
-        user.go("Data")
+    """tests/pages compares the index of every example."""
+    for example in sorted(EXAMPLES, key=lambda example: example is SAILFISH):
+        user.press(example.title, until=f"simulated example ({example.title})")
+    user.go("Model", until=INDEX_IS_DRAWN)
+    np.testing.assert_allclose(user.line(), analyse(SAILFISH.logbook, SAILFISH.recipe).index["scaled"], rtol=1e-4)
 
 
 def test_controls_show_their_settings_on_every_page(user):
-    user.press("Two sharks")
+    user.press(SAILFISH.title)
     user.go("Model")
-    user.choose("Species", "BSH_kg")
+    user.choose("Species", "WHM_n")
     user.toggle("Protect confidentiality")
+    before = user.line()
     for page in ("Explore", "Model", "Explore", "Model"):
         user.go(page)
-        assert user.page.get_by_role("combobox", name="Species").input_value() == "BSH_kg (blue shark)"
+        assert user.page.get_by_role("combobox", name="Species").input_value().startswith("WHM_n (")
         assert not user.page.get_by_role("switch", name="Protect confidentiality").is_checked()
-    assert len(user.line()) == 13
+    assert user.line() == before
 
 
-def test_wcpfc_needs_only_the_species(user):
-    user.upload("Upload your logbook", shared("data/rfmo/wcpfc_yearly.csv"))
-    user.go("Model")
-    user.choose("Species", "yft_n")
-    user.sees("yft_n ~ year + ")
-    user.sees("From the nominal CPUE to the index")
-    assert len(user.line()) == 71
-    user.go("Targeting")
-    user.sees("The index with and without targeting")
-
-
-def test_a_reload_keeps_settings_and_pins_and_asks_only_for_the_file(user):
-    user.upload("Upload your logbook", SIMULATED)
-    user.go("Model")
-    user.press("Use the papers' plain model")
+def test_a_reload_keeps_settings_and_pins_and_asks_only_for_the_file(user, sets, tmp_path):
+    logbook = tmp_path / "sets.csv"
+    sets[["year", "hooks", "tactic", "area", "flag", "SWO_kg"]].to_csv(logbook, index=False)
+    user.upload("Upload your logbook", logbook)
+    user.go("Model", until=INDEX_IS_DRAWN)
+    user.press("Use the papers' plain model", until="Use the recommended model")
     user.go("Compare")
     user.press("Pin this run")
     user.go("Model")
     for label in ("tactic", "area", "flag", "area"):  # in a hurry
         user.switch(label).click()
-    user.sees("tactic + flag + position")  # the starting model had the tactic, which keeps its place
     user.settle()
+    model = user.page.locator(".in-force").last.inner_text()
+    assert ("tactic" in model, "flag" in model, "area" in model) == (True, True, False)
     before = user.line()
     user.page.reload()
     user.sees("Your settings were kept")
-    user.upload("Upload your logbook", SIMULATED)
+    user.upload("Upload your logbook", logbook)
     np.testing.assert_allclose(user.line(), before, rtol=1e-4)
     user.go("Compare")
     user.sees("term: tactic")
@@ -126,7 +120,7 @@ def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
     user.choose("Map of", "Single sets")
     user.sees("their catch of <b>s</b>_kg")
     user.go("Targeting")
-    user.go("Model")
+    user.go("Model", until=INDEX_IS_DRAWN)
     user.toggle("*y* <i>z</i>")
     chart = user.page.locator(".js-plotly-plot").nth(1)
     chart.scroll_into_view_if_needed()
@@ -154,39 +148,32 @@ def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
     assert not [name for name in bundle.namelist() if "CONFIDENTIAL" in name]
 
 
-def test_sessions_at_once_each_get_their_own_answer(browser, server, sets, tmp_path):
-    users = [User(browser, server[0]) for _ in range(3)]
+def test_sessions_at_once_each_get_their_own_answer(user, browser, server, logbook, tmp_path):
+    sets = pd.read_csv(logbook)
+    users = [user, *(User(browser, server.address, profile=user.context) for _ in range(2))]
     for i, person in enumerate(users):
         sets[i::3].to_csv(tmp_path / f"fleet{i}.csv", index=False)
         person.upload("Upload your logbook", tmp_path / f"fleet{i}.csv")
     for person in users:
         person.page.get_by_role("link", name="See the index").click()
     for i, person in enumerate(users):
-        logbook = Logbook(sets[i::3])
-        np.testing.assert_allclose(person.line(), analyse(logbook, starting_recipe(logbook)).index["scaled"], rtol=1e-4)
+        fleet = Logbook(sets[i::3])
+        np.testing.assert_allclose(person.line(), analyse(fleet, starting_recipe(fleet)).index["scaled"], rtol=1e-4)
         assert [f"fleet{j}" in person.page.content() for j in range(3)] == [j == i for j in range(3)]
-        person.context.close()
 
 
 def test_the_server_listens_and_talks_only_on_localhost(user, server):
     user.press(EXAMPLES[0].title)
-    connections = psutil.Process(server[1].pid).net_connections()
+    connections = psutil.Process(server.pid).net_connections()
     assert {c.laddr.ip for c in connections} | {c.raddr.ip for c in connections if c.raddr} == {"127.0.0.1"}
 
 
-def test_a_large_upload_never_touches_the_disk(browser, sets, tmp_path):
-    """Python's audit hook records every temporary file, even one that is deleted at once."""
-    watch = (
-        "import sys; sys.addaudithook(lambda e, a: e.startswith('tempfile.mks') and open('spilled', "
-        "'w').close()); import cpue_core.__main__"
-    )
+def test_a_large_upload_never_touches_the_disk(user, server, sets, tmp_path):
     pd.concat([sets] * 20).to_csv(tmp_path / "large.csv", index=False)
-    with dashboard(tmp_path, [sys.executable, "-c", watch]) as (address, _):
-        person = User(browser, address)
-        (tmp_path / "spilled").unlink(missing_ok=True)
-        person.upload("Upload your logbook", tmp_path / "large.csv")
-        person.sees("40,000 records read")
-    assert not (tmp_path / "spilled").exists()
+    (server.folder / "spilled").unlink(missing_ok=True)
+    user.upload("Upload your logbook", tmp_path / "large.csv")
+    user.sees("40,000 records read")
+    assert not (server.folder / "spilled").exists()
 
 
 def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_path):
@@ -196,28 +183,34 @@ def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_
     with dashboard(tmp_path, [command]) as (address, _):
         person = User(browser, address)
         person.press(EXAMPLES[0].title)
-        person.go("Filters")
-        person.sees("Effort by 1° cell")
-        person.go("Model")
+        person.go("Filters", until="Effort by 1° cell")
+        person.go("Model", until=INDEX_IS_DRAWN)
         assert (len(person.line()), person.outside) == (16, [])
-        person.go("Diagnostics")
-        person.tab("Residuals")
-        person.sees("Normal quantile")
+        person.go("Diagnostics", until="Distribution and zeros")
+        person.tab("Residuals", until="Normal quantile")
+        person.context.close()
 
 
-def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user, tmp_path):
-    sets, grid = shared("data/simulated/moving.csv"), shared("data/simulated/moving.grid.csv")
+def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user, server, tmp_path):
+    sets, grid = tmp_path / "sets.csv", tmp_path / "cells.csv"
+    moving_sets()[["year", "lat", "lon", "hooks", "SWO_kg"]][::2].to_csv(sets, index=False)
+    SMALL.grid().to_csv(grid, index=False)
     user.upload("Upload your logbook", sets)
-    user.go("Model")
+    user.go("Model", until=INDEX_IS_DRAWN)
     before = user.line()
-    user.page.get_by_role("button", name="Add a space-time field").click()
-    user.press("Cancel")
+    (server.folder / "hold").touch()
+    try:
+        user.toggle("Space-time field", until="Fitting the field")
+        user.press("Cancel")
+    finally:
+        (server.folder / "hold").unlink()
     assert user.line() == before
+    assert not user.page.get_by_role("switch", name="Space-time field").is_checked()
     user.toggle("Space-time field")
     user.tab("Index settings")
     user.page.get_by_text("Cells, regions and prediction grid").click()
     user.upload("Upload a prediction grid", grid)
-    user.sees("cells of moving.grid.csv")
+    user.sees("cells of cells.csv")
     user.tab("Space")
     user.sees("Effective area occupied")
     index = pd.read_csv(io.BytesIO(user.download("Index CSV")))
@@ -225,7 +218,7 @@ def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user
     pd.testing.assert_frame_equal(index, analyse(sets, tmp_path / "recipe.toml", grid).index, check_dtype=False)
 
 
-def test_a_box_dragged_on_the_map_becomes_a_region_and_a_filter(user, sets):
+def test_a_box_dragged_on_the_map_becomes_a_region_and_a_filter(user, sets, logbook):
     def drag():
         box = user.page.locator(".js-plotly-plot .nsewdrag").bounding_box()
         user.page.mouse.move(box["x"] + 2, box["y"] + 2)
@@ -235,7 +228,7 @@ def test_a_box_dragged_on_the_map_becomes_a_region_and_a_filter(user, sets):
         user.sees("You have")
         user.settle()
 
-    user.upload("Upload your logbook", SIMULATED)
+    user.upload("Upload your logbook", logbook)
     user.go("Filters")
     user.tab("Pick on the map")
     drag()

@@ -5,10 +5,12 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
-from tests.helpers import SIMULATED, VESSEL, YEAR, cpue_run, recipe, term
+from tests.helpers import VESSEL, YEAR, cpue_run, recipe, term
 
+pytestmark = pytest.mark.xdist_group("browser")
 AWKWARD = "</script><img src=x>"
 
 
@@ -60,8 +62,8 @@ def test_each_switch_gives_the_index_and_table_of_the_command(browser, sets, tmp
     context.close()
 
 
-def test_work_outlasts_its_tab_and_is_unreadable_without_the_logbook(user, server):
-    user.upload("Upload your logbook", SIMULATED)
+def test_work_outlasts_its_tab_and_is_unreadable_without_the_logbook(user, server, logbook):
+    user.upload("Upload your logbook", logbook)
     user.go("Compare")
     user.press("Pin this run")
     user.type("Note on run 1", "For the chair")
@@ -71,9 +73,9 @@ def test_work_outlasts_its_tab_and_is_unreadable_without_the_logbook(user, serve
     assert [sorted(json.loads(copy)) for copy in kept] == [["iv", "sealed", "time"]]
     user.page.close()
     user.page = user.context.new_page()
-    user.page.goto(server[0])
+    user.page.goto(server.address)
     user.sees("Standardize a CPUE index")
-    user.upload("Upload your logbook", SIMULATED)
+    user.upload("Upload your logbook", logbook)
     user.sees("1 pinned run")
     expect(user.page.get_by_role("combobox", name="Effort").first).to_have_value("hooks")
     user.press("Continue that work")

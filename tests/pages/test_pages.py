@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from cpue_core import InputError, Recipe, starting_recipe
+from cpue_core import InputError, Recipe, analyse, starting_recipe
 from cpue_core.simulate.papers import EXAMPLES
 from pages.shared.workspace import Workspace
 from tests.fields.stocks import SMALL, moving_sets
 from tests.fisheries import in_trips, two_tactics
-from tests.helpers import ROOT, read_simulated, recipe
+from tests.helpers import ROOT, read_simulated, recipe, shared
 from tests.reading.logbooks import fishery, long_form
 
 PAGES = ("data", "filters", "explore", "targeting", "model", "diagnostics", "compare", "export")
@@ -51,6 +51,16 @@ def rerun(app, page, tab=None):
     return app
 
 
+def every_tab(app):
+    """Open each tab of each page in turn. A page opens with its first tab, which is given as None."""
+    for page in PAGES:
+        tabs = [tab.label for tab in show(app, page).tabs]
+        yield page, None
+        for tab in tabs[1:]:
+            rerun(app, page, tab)
+            yield page, tab
+
+
 def labelled(elements, label, partly=False):
     labels = ((element, element.label.replace("\\", "")) for element in elements)
     return next(element for element, own in labels if own == label or (partly and label in own))
@@ -65,19 +75,32 @@ def test_a_page_without_a_logbook_offers_a_way_on(page):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
+@pytest.mark.usefixtures("no_neighbours")
 def test_every_tab_draws_for_every_example(example):
-    app = start(example=example)[0]
-    for page in PAGES:
-        for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
-            rerun(app, page, tab)
-            assert not app.error, (page, tab, app.error[0].value)
-            for view in labelled(app.segmented_control, "Show").options if tab == "More" else ():
-                app.session_state["model more"] = view
-                assert not rerun(app, page, tab).error, view
+    app, space = start(example=example)
+    for page, tab in every_tab(app):
+        assert not app.error, (page, tab, app.error[0].value)
+        for view in labelled(app.segmented_control, "Show").options if tab == "More" else ():
+            app.session_state["model more"] = view
+            assert not rerun(app, page, tab).error, view
+    np.testing.assert_allclose(
+        space.shown["scaled"], analyse(example.logbook, example.recipe).index["scaled"], rtol=1e-4
+    )
 
 
+@pytest.mark.usefixtures("no_late_fits")
+def test_wcpfc_needs_only_the_species():
+    app, space = start(("wcpfc_yearly.csv", shared("data/rfmo/wcpfc_yearly.csv").read_bytes()))
+    labelled(app.selectbox, "pecies", partly=True).set_value("yft_n")
+    rerun(app, "data")
+    assert any("From the nominal CPUE to the index" in text.value for text in show(app, "model").markdown)
+    assert (space.recipe.model.species, len(space.shown)) == ("yft_n", 71)
+    assert any("The index with and without targeting" in text.value for text in show(app, "targeting").markdown)
+
+
+@pytest.mark.usefixtures("no_late_fits")
 def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
-    app, space = start(as_file(sets))
+    app, space = start(as_file(sets[["year", "month", "hooks", "sst", "SWO_kg"]]))
     labelled(show(app, "model").toggle, "sst (smooth)").set_value(True)
     before = rerun(app, "model") and space.recipe
     shown = space.shown
@@ -91,6 +114,7 @@ def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
     assert space.recipe == before
 
 
+@pytest.mark.usefixtures("no_late_fits")
 def test_one_switch_adds_trips_to_a_papers_model_and_takes_them_away():
     app, space = start(example=EXAMPLES[0])
     before = show(app, "model") and space.recipe
@@ -101,6 +125,7 @@ def test_one_switch_adds_trips_to_a_papers_model_and_takes_them_away():
     assert rerun(app, "model") and space.recipe == before
 
 
+@pytest.mark.usefixtures("no_neighbours")
 def test_a_failed_check_is_on_the_model_page_with_its_remedy():
     app, space = start(as_file(in_trips(0)))
     space.use(recipe())
@@ -109,6 +134,7 @@ def test_a_failed_check_is_on_the_model_page_with_its_remedy():
     assert not rerun(app, "model").warning
 
 
+@pytest.mark.usefixtures("no_neighbours")
 def test_unused_switches_show_their_effect_and_a_model_can_be_built(sets):
     sets = sets[(sets["tactic"] == "tuna") | (sets.index % 7 >= sets["year"] - 2011)]
     app, space = start(as_file(sets))
@@ -120,6 +146,7 @@ def test_unused_switches_show_their_effect_and_a_model_can_be_built(sets):
     assert "tactic" in space.recipe.model.covariates
 
 
+@pytest.mark.usefixtures("no_neighbours")
 def test_the_list_of_choices_switches_them_and_leads_to_the_plain_model_and_back():
     frame = two_tactics()[0]
     app, space = start(as_file(frame))
@@ -139,6 +166,7 @@ def test_the_list_of_choices_switches_them_and_leads_to_the_plain_model_and_back
     assert rerun(app, "model") and space.recipe.model == recommended.model
 
 
+@pytest.mark.usefixtures("no_late_fits")
 def test_month_comes_back_after_year_quarter(sets):
     app, space = start(as_file(sets[["year", "month", "lon", "lat", "vessel", "hooks", "SWO_kg"]]))
     before = show(app, "model") and space.recipe
@@ -149,7 +177,9 @@ def test_month_comes_back_after_year_quarter(sets):
     assert space.recipe == before
 
 
+@pytest.mark.usefixtures("no_late_fits")
 def test_next_years_extract_keeps_the_model_and_a_misfit_is_named(sets):
+    sets = sets[["year", "hooks", "area", "SWO_kg"]]
     app, space = start(as_file(sets[sets["year"] < 2016]))
     labelled(show(app, "model").toggle, "area").set_value(True)
     rerun(app, "model")
@@ -172,7 +202,7 @@ def test_a_question_is_answered_with_a_button_and_saved_in_the_recipe(sets):
 
 
 def test_stored_settings_come_back_whole_and_hold_no_records(sets):
-    app, space = start(as_file(sets))
+    app, space = start(as_file(sets[["year", "vessel", "hooks", "SWO_kg"]]))
     labelled(show(app, "compare").button, "Pin this run").click()
     rerun(app, "compare")
     text, again = space.saved(), Workspace()
@@ -275,9 +305,9 @@ def choose(control, chance):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch):
-    if seed != 1:  # trying every unused term after every move takes most of the time, so only one walk does
-        monkeypatch.setattr("pages.panels.model.late_notes.LateNotes.shifts", lambda self, slots: None)
+def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch, request):
+    if seed != 1:  # the late fits after every move take most of the time, so only one walk has them
+        request.getfixturevalue("no_late_fits")
     monkeypatch.setattr("pages.panels.model.neighbours.MOST_NEIGHBOURS", 1)
     chance = random.Random(seed)
     (app, space), page, tab, recipes = start(as_file(swaps()[0])), "data", None, set()
@@ -297,6 +327,7 @@ def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch):
     assert len(recipes) > 5
 
 
+@pytest.mark.usefixtures("no_late_fits")
 def test_a_doubt_stays_until_it_is_answered_and_the_model_follows(sets):
     frame = sets[["year", "SWO_kg", "YFT_kg"]].assign(pots=sets.index % 3 + 20, hours=sets.index % 5 + 4)
     app, space = start(as_file(frame))
@@ -327,6 +358,7 @@ def test_a_doubtful_position_is_filtered_with_one_click(sets):
     assert len(space.data().sample.catches.catch) == len(sets) - 1
 
 
+@pytest.mark.usefixtures("no_late_fits")
 def test_one_switch_puts_a_field_in_place_of_the_spatial_smooth_and_back():
     app, space = start(as_file(moving_sets().head(800)))
     before = space.recipe

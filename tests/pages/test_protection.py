@@ -1,12 +1,13 @@
 """No planted secret reaches the screen, or a table's download."""
 
 import pandas as pd
+import pytest
 
 from cpue_core import Recipe
 from cpue_core.export.tables import to_csv
 from pages.shared import display
 from tests.confidentiality.planted import leaks, planted, planted_file, planted_recipe
-from tests.pages.test_pages import PAGES, as_file, labelled, rerun, show, start
+from tests.pages.test_pages import as_file, every_tab, labelled, rerun, show, start
 
 
 def on_screen(app):
@@ -20,6 +21,7 @@ def on_screen(app):
     )
 
 
+@pytest.mark.usefixtures("no_neighbours")
 def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
     found, download = [], display.download
 
@@ -31,9 +33,8 @@ def test_no_page_or_table_has_a_secret_until_the_switch_is_off(monkeypatch):
     monkeypatch.setattr(display, "download", watched)
     app, space = start(planted_file())
     space.use(planted_recipe())
-    for page in PAGES:
-        for tab in [None, *(tab.label for tab in show(app, page).tabs)]:
-            found += leaks(f"{page}: {tab}", on_screen(rerun(app, page, tab)))
+    for page, tab in every_tab(app):
+        found += leaks(f"{page}: {tab}", on_screen(app))
     assert found == []
     labelled(show(app, "filters").toggle, "Protect confidentiality").set_value(False)
     assert leaks("filters", on_screen(rerun(app, "filters")))
