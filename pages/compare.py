@@ -1,5 +1,3 @@
-from functools import partial
-
 import streamlit as st
 
 from cpue_core.comparisons import variants as comparison
@@ -52,12 +50,11 @@ def validation(space: Workspace) -> None:
     families = {
         name: family.title for name, family in FAMILIES.items() if family.title in titles and not family.presence_only
     }
-    usual = list(dict.fromkeys([run.recipe.model.family, "tweedie", "delta-lognormal", "delta-gamma"]))
-    usual = [name for name in usual if name in families]
+    usual = dict.fromkeys([run.recipe.model.family, "tweedie", "delta-lognormal", "delta-gamma"])
     chosen = st.multiselect(
         "Families",
         list(families),
-        usual,
+        [name for name in usual if name in families],
         lambda name: families[name],
         help="Each family is fitted five times. Each fit leaves out a fifth of the vessels or cells.",
     )
@@ -74,7 +71,7 @@ def validation(space: Workspace) -> None:
             "cannot. Choose what to leave out."
         )
         return
-    with stepping(chosen) as progress:
+    with stepping(len(chosen)) as progress:
         scores, failures = cross_validate(run, chosen, blocking, progress)  # type: ignore[arg-type]
     display.warnings(f"{name}: {reason}" for name, reason in failures.items())
     note = (
@@ -96,5 +93,5 @@ with page("Compare", "This page overlays runs, earlier indices and sensitivities
         "Cross-validation": validation,
         "Log of changes": change_log,
     }
-    tabs("compare tabs", {title: partial(draw, space) for title, draw in sections.items()})
+    tabs("compare tabs", sections, space)
     next_step("export", "Export")

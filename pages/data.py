@@ -16,15 +16,15 @@ with page("Data", "", needs_model=False) as space:
     left, right = st.columns([2, 5] if space.logbook else [1, 1], gap="large")
     with left:
         logbook_uploader(space)
-        if space.logbook and not space.example:
+        if space.logbook and not space.analysis.example:
             uploader(
                 "Add an extract",
                 "extract",
-                lambda files: space.open_files(files, adding=True),
+                space.add_files,
                 several=True,
                 help="Add the file of another year or fleet. Its records are added to those that are already here.",
             )
-            for position, name in enumerate(space.files):
+            for position, name in enumerate(space.analysis.files):
                 action(
                     plain(name),
                     space.close_file,
@@ -35,7 +35,7 @@ with page("Data", "", needs_model=False) as space:
                     help="Remove this file from memory.",
                 )
         recipe_uploader(space)
-        if space.chosen and space.logbook is None:
+        if space.analysis.chosen and space.logbook is None:
             st.caption("A recipe has been loaded, and will be applied to the logbook that you upload.")
     with left if space.logbook else right:
         st.caption("Simulated examples, each to the design of a working-party paper")

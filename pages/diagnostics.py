@@ -1,5 +1,3 @@
-from functools import partial
-
 import streamlit as st
 
 from cpue_core.diagnostics.checks import CHECKS, failed_checks, finding_of, outcome_of, run_checks
@@ -10,8 +8,8 @@ from cpue_core.logbook.summaries import area_columns, has_positions
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.influence import influence, influential_terms
 from pages.shared import display
+from pages.shared.doubts import remedy_buttons
 from pages.shared.frame import next_step, page
-from pages.shared.remedies import remedy_buttons
 from pages.shared.widgets import guarded, plain, tabs, view_choice
 from pages.shared.workspace import workspace
 
@@ -19,10 +17,10 @@ from pages.shared.workspace import workspace
 def checks(run: Run) -> None:
     first = [check.name for check in failed_checks(run)]
     order = dict.fromkeys([*first, *(check.name for check in CHECKS)])
-    found = run_checks(run).set_index("check").loc[list(order)].reset_index().drop(columns="largest_change")
+    table = run_checks(run).set_index("check").loc[list(order)].reset_index().drop(columns="largest_change")
     note = "These checks cannot prove that an index is right. They show where to look for problems."
     remedy_buttons(workspace(), run, failed_checks(run))
-    display.table("Checks on this model", "checks", found, note=note, wrap=True, stress=NEEDS_ATTENTION)
+    display.table("Checks on this model", "checks", table, note=note, wrap=True, stress=NEEDS_ATTENTION)
 
 
 def residual_plots(run: Run) -> None:
@@ -60,17 +58,16 @@ def patterns(run: Run) -> None:
 def halves(run: Run) -> None:
     check = next(check for check in CHECKS if check.name == "Split fleet")
     outcome = outcome_of(run, check)
-    fires, finding = outcome.fails, outcome.finding
-    if fires is None:
-        st.info(plain(finding))
+    if outcome.fails is None:
+        st.info(plain(outcome.finding))
         return
     with guarded("halves"):
         display.figure(diagnostics.split_fleet_chart(run), "split_fleet", 380)
-    if fires:
-        display.warnings([f"{finding} {check.remedy}"])
+    if outcome.fails:
+        display.warnings([f"{outcome.finding} {check.remedy}"])
         remedy_buttons(workspace(), run, [check])
     else:
-        display.notes(finding)
+        display.notes(outcome.finding)
 
 
 def trends(run: Run) -> None:
@@ -87,21 +84,15 @@ def trends(run: Run) -> None:
 
 
 def influences(run: Run) -> None:
-    terms = {f"{f.name} {t.formula}": (f.name, t) for f in run.fits for t in influential_terms(run, f)}
+    terms = {f"{fit.name} {term.formula}": (fit.name, term) for fit in run.fits for term in influential_terms(run, fit)}
     if not terms:
         st.info("The model has no covariates, so the index follows the nominal CPUE. Add covariates on the Model page.")
         return
     left, right = st.columns(2, gap="medium")
     with right:
         titles = {key: titled(term.title, part) for key, (part, term) in terms.items()}
-        part, term = terms[
-            view_choice(
-                "Term",
-                "cdi term",
-                titles,
-                help="Choose the term for the coefficient-distribution-influence (CDI) plot.",
-            )
-        ]
+        hint = "Choose the term for the coefficient-distribution-influence (CDI) plot."
+        part, term = terms[view_choice("Term", "cdi term", titles, help=hint)]
         display.figure(model.cdi_chart(run, part, term), file_name("cdi", *term.covariates), 520)
     with left:
         display.figure(model.influence_chart(run, part), "influence", 320)
@@ -124,7 +115,7 @@ with page("Diagnostics", "This page checks the model, and shows why the index di
         "Trends by area": trends,
         "Influence": influences,
     }
-    tabs("diagnostics tabs", {title: partial(draw, run) for title, draw in sections.items()})
+    tabs("diagnostics tabs", sections, run)
     with st.container(horizontal=True):
         next_step("compare", "Test its robustness")
         next_step("export", "Export")

@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from functools import partial
 
 import streamlit as st
 
@@ -24,16 +23,15 @@ def maps(data: Preparation) -> None:
     records = data.usable.catches.records
     left, right = st.columns([1, 4], gap="large")
     with left:
-        titles = {
-            name: f"{title} by cell"
-            for name, title in explore.QUANTITIES.items()
-            if name != "effort" or name in records
-        }
-        sets = {} if data.confidential else {"sets": "Single sets"}
+        titles = {name: f"{title} by cell" for name, title in explore.QUANTITIES.items()}
+        if "effort" not in records:
+            del titles["effort"]
+        if not data.confidential:
+            titles["sets"] = "Single sets"
         quantity = view_choice(
             "Map of",
             "map quantity",
-            titles | sets,
+            titles,
             help="Single sets are sized by their catch, and those with none are orange.",
         )
         usual = natural_cell_size(records)
@@ -54,17 +52,12 @@ def maps(data: Preparation) -> None:
         years = records.levels("year").astype(int).tolist()
         year = st.select_slider("Year", years, years[-1]) if when == "one" and len(years) > 1 else years[-1]
     with right:
-        shown = (
-            explore.set_map(data, when != "all")
-            if quantity == "sets"
-            else explore.cell_map(data, quantity, size or usual, when != "all")
-        )
-        display.figure(
-            explore.one_year(shown, year) if when == "one" else shown,
-            "CONFIDENTIAL_sets" if quantity == "sets" else "map",
-            440,
-            1000,
-        )
+        if quantity == "sets":
+            shown = explore.set_map(data, when != "all")
+        else:
+            shown = explore.cell_map(data, quantity, size or usual, when != "all")
+        name = "CONFIDENTIAL_sets" if quantity == "sets" else "map"
+        display.figure(explore.one_year(shown, year) if when == "one" else shown, name, 440, 1000)
 
 
 def by_years(data: Preparation) -> None:
@@ -92,11 +85,11 @@ with page("Explore", "This page maps and tabulates effort, catch and CPUE.", nee
         next_step("targeting", "Find fishing tactics")
         next_step("model", "See the index")
     records = data.usable.catches.records
-    sections: dict[str, Callable[[], None]] = {"Maps": partial(maps, data)} if has_positions(records) else {}
-    sections["By year"] = partial(by_years, data)
-    sections["CPUE distribution"] = lambda: display.figure(explore.histogram_chart(data), "histogram")
+    sections: dict[str, Callable[[Preparation], None]] = {"Maps": maps} if has_positions(records) else {}
+    sections["By year"] = by_years
+    sections["CPUE distribution"] = lambda data: display.figure(explore.histogram_chart(data), "histogram")
     if "vessel" in records and records["vessel"].notna().any():
-        sections["Vessels"] = lambda: display.figure(explore.vessel_chart(data), "vessels_by_year")
+        sections["Vessels"] = lambda data: display.figure(explore.vessel_chart(data), "vessels_by_year")
     if "flag" in records and records["flag"].notna().any():
-        sections["Flags"] = partial(flags, data)
-    tabs("explore tabs", sections)
+        sections["Flags"] = flags
+    tabs("explore tabs", sections, data)

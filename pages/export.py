@@ -17,12 +17,11 @@ from cpue_core.support.progress import Progress
 from cpue_core.support.text import count_of, listing
 from cpue_core.update.bridge import bridge
 from pages.shared import display
-from pages.shared.downloads import main_downloads
+from pages.shared.doubts import ask_for_vessels
+from pages.shared.downloads import main_downloads, meeting_download, switch_choice
 from pages.shared.frame import next_step, page
-from pages.shared.meeting import meeting_download, switch_choice
-from pages.shared.protection import ask_for_vessels
 from pages.shared.saving import previous_run
-from pages.shared.widgets import bound, guarded, on_request, plain, setting
+from pages.shared.widgets import bound, guarded, job_result, plain, row, setting, setting_number
 from pages.shared.workspace import Workspace
 
 
@@ -34,12 +33,11 @@ def submission(space: Workspace) -> None:
     )
     protection(space)
     title_page(space)
-    previous = previous_run(space)
-    bundle = on_request(
-        "Prepare the report and bundle",
-        "bundle",
-        (space.recipe, space.grid, previous and previous.model_dump_json()),
+    bundle = job_result(
+        space.jobs.bundle,
         partial(_bundle, space),
+        button="Prepare the report and bundle",
+        previous=previous_run(space),
         type="primary",
         icon=":material/inventory_2:",
         help="Drawing the figures takes about half a minute.",
@@ -49,7 +47,7 @@ def submission(space: Workspace) -> None:
     display.warnings(bundle.warnings)
     if bundle.hidden:
         with st.expander(f"What is hidden in {count_of(len(bundle.hidden), 'exhibit')}"):
-            st.markdown("\n".join(f"- {plain(line)}" for line in bundle.hidden))
+            display.bullets(bundle.hidden)
     mark = display.secrecy_mark()
     with st.container(horizontal=True):
         display.download("Everything (zip)", f"{mark}cpue_bundle.zip", lambda: to_zip(bundle.files), type="primary")
@@ -58,7 +56,8 @@ def submission(space: Workspace) -> None:
 
 
 def _bundle(space: Workspace, progress: Progress) -> Bundle:
-    run, supplements = space.exact_run()(), []
+    run = space.exact_run()()
+    supplements = []
     if previous := previous_run(space):
         supplements.append(bridge_supplement(run, bridge(run, previous, progress)))
     if space.recipe.several:
@@ -67,10 +66,11 @@ def _bundle(space: Workspace, progress: Progress) -> Bundle:
 
 
 def title_page(space: Workspace) -> None:
-    run, settings = space.run(), space.recipe.export
+    run = space.run()
+    settings = space.recipe.export
 
     def line(label: str, key: tuple[str, ...], value: str | None, **options: str) -> None:
-        bound(st.text_input, label, key[1], value or "", lambda text: space.set(key, text.strip() or None), **options)
+        bound(st.text_input, label, value or "", lambda text: space.set(key, text.strip() or None), **options)
 
     with st.expander("Title, authors and the species' name"):
         line("Title", ("export", "title"), settings.title, placeholder=usual_title(run))
@@ -98,7 +98,8 @@ def for_the_meeting(space: Workspace) -> None:
         "The meeting page is one file with switches that change the index. It opens in any browser, and needs no "
         "connection."
     )
-    if (count := switch_choice(space, space.run())) > 1:
+    count = switch_choice(space, space.run())
+    if count > 1:
         meeting_download(space, count)
 
 
@@ -112,24 +113,16 @@ def protection(space: Workspace) -> None:
     with st.expander("The rule, and the key to the codes"):
         fewest, share = st.columns(2)
         with fewest:
-            bound(
-                st.number_input,
-                "Fewest vessels",
-                "fewest vessels",
-                space.recipe.export.min_vessels,
-                partial(space.set, ("export", "min_vessels")),
-                min_value=2,
-                max_value=100,
-                help="A label with fewer vessels is replaced by a code, and a place with fewer vessels is hidden.",
-            )
+            hint = "A label with fewer vessels is replaced by a code, and a place with fewer vessels is hidden."
+            setting_number("Fewest vessels", ("export", "min_vessels"), min_value=2, max_value=100, help=hint)
         with share:
-            setting(
-                st.number_input,
+            setting_number(
                 "Largest share of one vessel",
                 ("export", "max_vessel_share"),
                 min_value=0.3,
                 max_value=0.99,
                 step=0.05,
+                format="%0.2f",
                 placeholder="No limit",
                 help="A place is hidden if one vessel has more than this share of its effort or catch, such as 0.85.",
             )
@@ -138,39 +131,16 @@ def protection(space: Workspace) -> None:
 
 def assessment(space: Workspace) -> None:
     st.markdown("**For the stock assessment**")
-    settings = space.recipe.export
     name, fleet, first, last = st.columns([3, 2, 2, 2])
-    with name:
-        bound(
-            st.text_input,
-            "Series name",
-            "series name",
-            settings.name,
-            partial(space.set, ("export", "name")),
-            help="This name is the heading of the series in the JABBA files.",
-        )
+    hint = "This name is the heading of the series in the JABBA files."
+    setting(name.text_input, "Series name", ("export", "name"), help=hint)
     with fleet:
-        bound(
-            st.number_input,
-            "Fleet",
-            "fleet",
-            settings.fleet,
-            partial(space.set, ("export", "fleet")),
-            min_value=1,
-            help="This is the number of the fleet in Stock Synthesis.",
-        )
+        hint = "This is the number of the fleet in Stock Synthesis."
+        setting_number("Fleet", ("export", "fleet"), min_value=1, help=hint)
     for column, title, key in ((first, "Catches from", "first_year"), (last, "Catches to", "last_year")):
         with column:
-            setting(
-                st.number_input,
-                title,
-                ("export", key),
-                min_value=1,
-                max_value=2200,
-                step=1,
-                placeholder="Year",
-                help="JABBA needs a row for every year of the catch series.",
-            )
+            hint = "JABBA needs a row for every year of the catch series."
+            setting_number(title, ("export", key), min_value=1, max_value=2200, placeholder="Year", help=hint)
     setting(
         st.toggle,
         "Scaled to a mean of one",
@@ -178,23 +148,19 @@ def assessment(space: Workspace) -> None:
         help="The errors of the scaled index exclude the error that is common to all years. In an assessment, "
         "catchability absorbs that error.",
     )
-    extras = (
-        (
-            "Added CV",
-            "added_cv",
-            "This CV is added to every error. It allows for changes in catchability that these data cannot show.",
-        ),
-        ("Minimum CV", "min_cv", "No error in the assessment files is smaller than this."),
-    )
-    for column, (title, key, hint) in zip(st.columns(2), extras, strict=True):
-        with column:
-            limits = {"min_value": 0.0, "max_value": 5.0, "step": 0.05}
-            setting(st.number_input, title, ("export", key), format="%g", placeholder="None", help=hint, **limits)
-    run, exact = space.run(), space.exact_run()
+    added, minimum = st.columns(2)
+    cv_box = partial(setting_number, min_value=0.0, max_value=5.0, step=0.05, placeholder="None")
+    with added:
+        hint = "This CV is added to every error. It allows for changes in catchability that these data cannot show."
+        cv_box("Added CV", ("export", "added_cv"), help=hint)
+    with minimum:
+        cv_box("Minimum CV", ("export", "min_cv"), help="No error in the assessment files is smaller than this.")
+    run = space.run()
+    exact = space.exact_run()
     for title, write in FORMATS.items():
         with st.container(border=True), guarded(title):
             handover = write(run)
-            with st.container(horizontal=True, vertical_alignment="center"):
+            with row():
                 st.markdown(title, width=120)
                 for file in handover.files:
                     display.download(plain(file), file, lambda file=file, write=write: write(exact()).files[file])  # type: ignore[misc]

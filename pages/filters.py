@@ -17,10 +17,10 @@ with page(
     space.settle()
     left, right = st.columns([2, 3], gap="large")
     with left:
-        sections = {"Filters": lambda: filter_panel(space), "New columns": lambda: derived_panel(space)}
+        sections = {"Filters": filter_panel, "New columns": derived_panel}
         if has_positions(space.data().dataset.records):
-            sections[PICKING] = lambda: cell_picker(space, right)
-        tabs("filter tabs", sections)
+            sections[PICKING] = lambda space: cell_picker(space, right)
+        tabs("filter tabs", sections, space)
         with st.container(horizontal=True):
             next_step("explore", "Explore")
             next_step("model", "See the index")

@@ -1,37 +1,32 @@
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.recipe.model import Term
-from pages.panels.model.builder import built_steps
 from pages.panels.model.choice_list import ChoiceList
 from pages.panels.model.index_controls import index_controls
 from pages.panels.model.index_view import index_view
-from pages.panels.model.late_notes import LateNotes
-from pages.panels.model.model_controls import covariate_controls
+from pages.panels.model.late_notes import LateNotes, fit_neighbours
+from pages.panels.model.model_controls import built_steps, covariate_controls
 from pages.panels.model.model_tabs import model_tabs
-from pages.panels.model.neighbours import fit_neighbours
 from pages.panels.model.term_controls import term_controls
 from pages.shared.frame import page
 from pages.shared.widgets import guarded, tabs
 from pages.shared.workspace import Workspace
 
-
-def controls(space: Workspace, slots: dict[Term, Any]) -> None:
-    sections = {
-        "Covariates": lambda: covariate_controls(space, slots),
-        "Tune terms": lambda: term_controls(space),
-        "Index settings": lambda: index_controls(space),
-    }
-    tabs("model controls", sections)
-
-
 with page("Model", "This page fits the model, and redraws the index as you switch covariates on and off.") as space:
     space.settle()
-    slots: dict[Term, Any] = {}
+    slots: dict[Term, DeltaGenerator] = {}
     left, right = st.columns([3, 7], gap="medium")
     with left:
-        controls(space, slots)
+        sections: dict[str, Callable[[Workspace], None]] = {
+            "Covariates": partial(covariate_controls, slots=slots),
+            "Tune terms": term_controls,
+            "Index settings": index_controls,
+        }
+        tabs("model controls", sections, space)
     notes = choices = None
     with right, guarded("index"):
         run = index_view(space)
@@ -43,7 +38,9 @@ with page("Model", "This page fits the model, and redraws the index as you switc
         with right, guarded("checks"):
             notes.quick_checks()
         # One switch is usually followed by another, and the tabs are below the edge of the screen.
-        if switched := space.kept.pop("switched", False):
+        switched = space.jobs.neighbours_first
+        space.jobs.neighbours_first = False
+        if switched:
             with right, guarded("neighbours"):
                 fit_neighbours(space, run)
         with right, guarded("choices"):

@@ -13,7 +13,7 @@ from cpue_core.support.errors import InputError
 from pages.panels.targeting.targeting_controls import method_offer, targeting_controls
 from pages.shared import display
 from pages.shared.frame import next_step, page
-from pages.shared.widgets import guarded, plain
+from pages.shared.widgets import cells, guarded, plain
 from pages.shared.workspace import Workspace
 
 
@@ -35,13 +35,14 @@ def results(space: Workspace) -> None:
         return
     # The tactics are drawn first, since the index takes further fits.
     above = st.container()
-    tactics_found(data)
+    show_tactics(data)
     with above, guarded("targeting and the index"):
         effect_on_index(space)
 
 
-def tactics_found(data: Preparation) -> None:
-    tactics, settings = data.tactics, data.tactics.clusters.settings
+def show_tactics(data: Preparation) -> None:
+    tactics = data.tactics
+    settings = tactics.clusters.settings
     rule = tactics.clusters.grouping.rule
     why = f"You asked for {settings.clusters}." if settings.clusters else f"{rule[0].upper()}{rule[1:]}."
     unknown = int((~tactics.clusters.known).sum())
@@ -54,14 +55,15 @@ def tactics_found(data: Preparation) -> None:
         tactics.composition,
         note=note,
     )
-    for pair in (("number", "components"), ("by_year", "map")):
-        for column, name in zip(st.columns(2), pair, strict=True):
-            records = data.selection.records
-            with column:
-                if name != "map":
-                    display.figure(CHARTS[name](data), f"tactics_{name}", 320)
-                elif has_positions(records):
-                    display.figure(targeting.tactic_map(data, natural_cell_size(records)), "tactics_map", 290, 450)
+    charts = {"number": targeting.number_chart, "components": targeting.cluster_chart, "by_year": targeting.share_chart}
+    grid = cells(2)
+    for name, chart in charts.items():
+        with next(grid):
+            display.figure(chart(data), f"tactics_{name}", 320)
+    records = data.selection.records
+    if has_positions(records):
+        with next(grid):
+            display.figure(targeting.tactic_map(data, natural_cell_size(records)), "tactics_map", 290, 450)
 
 
 def opening(space: Workspace) -> None:
@@ -71,8 +73,9 @@ def opening(space: Workspace) -> None:
     except InputError as error:
         st.info(plain(f"{error} The model does not need targeting, so you can go on to the index."))
         return
-    if space.recommendation and space.recommendation.not_added:
-        st.info(plain(" ".join(space.recommendation.not_added)))
+    recommendation = space.suggestion.recommendation
+    if recommendation and recommendation.not_added:
+        st.info(plain(" ".join(recommendation.not_added)))
     chart = targeting.composition_chart(data, species)
     display.figure(reworded(chart, SpeciesNames.of(data)), "catch_composition", 340)
     st.markdown(
@@ -82,8 +85,6 @@ def opening(space: Workspace) -> None:
     )
     method_offer(space)
 
-
-CHARTS = {"number": targeting.number_chart, "components": targeting.cluster_chart, "by_year": targeting.share_chart}
 
 with page("Targeting", "This page finds fishing tactics from the composition of the catch.") as space:
     space.settle()

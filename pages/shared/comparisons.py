@@ -13,7 +13,7 @@ from pages.shared.widgets import stepping
 
 
 def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> None:
-    indices = {label: one.index for label, one in snapshots.items()}
+    indices = {label: snapshot.index for label, snapshot in snapshots.items()}
     display.figure(overlay_chart(title, indices), name, 380)
     note = (
         "AIC and BIC can be compared only within a group: runs with the same records, response and kind of likelihood."
@@ -33,7 +33,7 @@ def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> 
 
 
 def compare_variants(run: Run, title: str, name: str, recipes: Mapping[str, Recipe]) -> None:
-    with stepping(recipes) as progress:
+    with stepping(len(recipes)) as progress:
         snapshots, failures = run_variants(run, recipes, progress)
     display.warnings(f"{label}: {reason}" for label, reason in failures.items())
     show_snapshots(title, name, snapshots)

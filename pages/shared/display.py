@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.confidentiality.gate import Keys
 from cpue_core.export.exhibits import Exhibit
@@ -17,7 +18,7 @@ from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.paper import to_images
 from cpue_core.figures.render.screen import to_plotly
 from cpue_core.figures.wording import is_number_column, readable, with_titles
-from pages.shared.widgets import plain
+from pages.shared.widgets import plain, row
 from pages.shared.workspace import workspace
 
 MOST_ROWS = 1_000
@@ -38,7 +39,7 @@ def download(label: str, name: str, content: bytes | Callable[[], bytes], **opti
 
 
 def secrecy_mark() -> str:
-    """The start of the name of a file that is meant for others."""
+    """Return the start of the name of a file that is meant for others."""
     return "" if workspace().protected else "CONFIDENTIAL_"
 
 
@@ -52,9 +53,10 @@ def table(
     stress: str = "",
     keys: Keys | None = None,
 ) -> None:
-    """`columns` are those shown; the download has them all, at full precision. Cells equal to `stress` stand out.
+    """Show a table. Only its `columns` are shown; the download has them all, at full precision.
 
     `keys` are the columns that key its rows, if they are not simply its columns of labels.
+    Cells equal to `stress` stand out.
     """
     frame, hidden = workspace().find_gate().table(frame, keys)
     note = f"{note} {hidden}".strip()
@@ -78,7 +80,7 @@ def table(
 
 
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
-    """`width` is the least that the page gives a map, which fixes its size."""
+    """Show a chart or a map. `width` is the least that the page gives a map, which fixes its size."""
     shown = gated(shown, workspace().find_gate())
     if titled:
         with _heading(shown.title):
@@ -103,9 +105,9 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
         notes(f"In the PNG and SVG: {warning}")
 
 
-def exhibits(found: Iterable[Exhibit]) -> None:
-    """Those that a report would have."""
-    for exhibit in (exhibit for exhibit in found if exhibit.reported):
+def exhibits(every: Iterable[Exhibit]) -> None:
+    """Show those that a report would have."""
+    for exhibit in (exhibit for exhibit in every if exhibit.reported):
         made, note = exhibit.shown(workspace().find_gate())
         if isinstance(made, pd.DataFrame):
             table(exhibit.title, exhibit.name, made, note=note, wrap=len(made) <= 24, keys={})
@@ -126,15 +128,19 @@ def _image(shown: Figure, form: str) -> bytes:
     return to_images(shown, [form])[form]
 
 
-def _heading(title: str) -> Any:
-    row = st.container(horizontal=True, vertical_alignment="center")
-    row.markdown(f"**{plain(title)}**", width="stretch")
-    return row
+def _heading(title: str) -> DeltaGenerator:
+    heading = row()
+    heading.markdown(f"**{plain(title)}**", width="stretch")
+    return heading
 
 
 def notes(*texts: str) -> None:
     if any(texts):
         st.caption(plain(" ".join(texts)))
+
+
+def bullets(texts: Iterable[str]) -> None:
+    st.markdown("\n".join(f"- {plain(text)}" for text in texts))
 
 
 def warnings(texts: Iterable[str]) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from html import escape
 
 import streamlit as st
@@ -18,7 +17,7 @@ from pages.shared.housekeeping import start_sweeping
 from pages.shared.saving import history_buttons, opening_notice
 from pages.shared.storage import keep_in_browser, offer_copies
 from pages.shared.uploads import logbook_uploader
-from pages.shared.widgets import action, bound, guarded, plain
+from pages.shared.widgets import action, bound, guarded, plain, row
 from pages.shared.workspace import NoLogbook, Workspace, workspace
 
 # Streamlit fetches its own icons for a tab from outside, so ours is drawn here.
@@ -50,40 +49,46 @@ _STYLE = """<style>
 
 @contextmanager
 def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspace]:
-    """`purpose` is what the page says of itself while there is no logbook.
+    """Draw the frame of a page, and yield the workspace. `purpose` is what the page says while there is no logbook.
 
     A page that `needs_model` waits until the starting model has been chosen.
     """
     st.set_page_config(f"{title} · CPUE Workbench", _ICON, layout="wide")
     st.html(_STYLE)
     space = workspace()
-    space.page, space.drawn_before, space.drawn = title, space.drawn, []
+    space.view.page = title
+    space.view.drawn_before = space.view.drawn
+    space.view.drawn = []
     start_sweeping()
-    top, messages = st.container(key="top", horizontal=True, vertical_alignment="center", wrap=False), st.container()
+    top = row(key="top", wrap=False)
+    messages = st.container()
     # A fault here is shown by the part of the page that it concerns.
     with messages, st.spinner("Reading the logbook…", show_time=True):
         space.gate = Gate()
         for step in (space.settle, space.record, space.find_gate):
             with suppress(Exception):
                 step()
-    if needs_model and space.is_unfinished and space.logbook is not None:
+    if needs_model and space.analysis.is_unfinished and space.logbook is not None:
         _finish_start(space)
     with top:
         st.html(_in_force(space))
         if space.logbook is not None:
             history_buttons(space)
         bound(
-            st.toggle, "Protect confidentiality", "protected", space.protected, partial(setattr, space, "protected"),
+            st.toggle,
+            "Protect confidentiality",
+            space.protected,
+            space.protect,
             help="Vessels are replaced by codes, and places that few vessels fished are hidden. This applies to "
             "the screen and to every download. The rule is on the Export page.",
-        )  # fmt: skip
+        )
         keep_in_browser(space)
     with messages:
         offer_copies(space)
         opening_notice(space)
-    if space.problem:
-        messages.error(plain(space.problem), icon=":material/error:")
-        space.problem = ""
+    if space.view.problem:
+        messages.error(plain(space.view.problem), icon=":material/error:")
+        space.view.problem = ""
     try:
         # Reading the session's state is where Streamlit stops a page that the user has moved on from.
         with guarded("page"), giving_way(workspace):
@@ -111,34 +116,34 @@ def next_step(name: str, label: str) -> None:
 
 
 def _in_force(space: Workspace) -> str:
-    """Always two lines, so that the controls never move under the pointer."""
+    """Return the settings in force as HTML. It is always two lines, so that the controls below never move."""
     first, second = {"CPUE Workbench": ""}, {"Data": "none yet"}
     if space.logbook is not None:
-        name = (
-            f"simulated example ({space.example.title})"
-            if space.example
-            else listing(map(space.gate.text, space.files), 2)
-        )
+        if example := space.analysis.example:
+            name = f"simulated example ({example.title})"
+        else:
+            name = listing(map(space.gate.text, space.analysis.files), 2)
         first, second = {"Data": name}, {"Model": "none yet"}
         with suppress(Exception):
             data = space.data()
             first["Data"] += f", {count_of(len(data.table.frame))}"
             first["Filters"] = "; ".join(rule.describe() for rule in data.recipe.filters) or "none"
-            if (model := data.recipe.model).species:
+            model = data.recipe.model
+            if model.species:
                 terms = " + ".join(term.title for term in model.terms)
                 second["Model"] = f"{model.traits.title}, {model.species} ~ {terms}"
-    return "".join(
-        f'<div class="in-force" title="{escape(" | ".join(line.values()))}">'
-        + " ".join(f"<b>{key}</b> {escape(text)}" for key, text in line.items())
-        + "</div>"
-        for line in (first, second)
-    )
+    return _line(first) + _line(second)
+
+
+def _line(texts: dict[str, str]) -> str:
+    content = " ".join(f"<b>{heading}</b> {escape(text)}" for heading, text in texts.items())
+    return f'<div class="in-force" title="{escape(" | ".join(texts.values()))}">{content}</div>'
 
 
 def _without_logbook(space: Workspace, title: str, purpose: str) -> None:
     st.subheader(title, anchor=False)
     st.write(f"{purpose} It needs a logbook first.")
     logbook_uploader(space)
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with row():
         action("Load a simulated example", space.open_example, EXAMPLES[0])
         next_step("data", "More examples")

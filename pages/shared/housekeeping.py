@@ -34,7 +34,8 @@ def _sweep() -> None:
         is_short = not capacity.has_memory((capacity.memory or 0) // 5)
         if is_short and drop_oldest_absent():
             _release()
-        if (count := count_sessions()) is None:
+        count = count_sessions()
+        if count is None:
             continue
         if count < held:
             _release()

@@ -10,12 +10,12 @@ from cpue_core.update.earlier_run import EarlierRun
 from cpue_core.update.previous import from_saved
 from cpue_core.update.saved import FILE, SavedAnalysis, input_files, logbook_difference
 from pages.shared import display
-from pages.shared.widgets import action, plain
+from pages.shared.widgets import action, plain, row
 from pages.shared.workspace import Workspace
 
 
 def history_buttons(space: Workspace) -> None:
-    history = space.history
+    history = space.analysis.history
     action("Undo", space.undo, icon=":material/undo:", type="tertiary", disabled=not history.can_undo)
     action("Redo", space.undo, 1, icon=":material/redo:", type="tertiary", disabled=not history.can_redo)
     display.download(
@@ -37,13 +37,13 @@ def saved_analysis(space: Workspace) -> SavedAnalysis:
         recipe=space.recipe,
         inputs=input_files(space.data().logbook),
         grid=space.grid,
-        pins=dict(space.pins),
-        earlier_index=space.earlier_index,
-        earlier_column=space.earlier_column,
+        pins=dict(space.analysis.pins),
+        earlier_index=space.attachments.earlier_index,
+        earlier_column=space.attachments.earlier_column,
         previous=previous_run(space),
-        switches=space.switches,
-        seasonal=space.seasonal,
-        log=space.history.model_copy(deep=True),
+        switches=space.analysis.switches,
+        seasonal=space.analysis.seasonal,
+        log=space.analysis.history.model_copy(deep=True),
     )
     # Work on a model that gives no index yet is worth saving too.
     with suppress(InputError, AtCapacity):
@@ -52,43 +52,48 @@ def saved_analysis(space: Workspace) -> SavedAnalysis:
 
 
 def open_analysis(space: Workspace, saved: SavedAnalysis) -> None:
-    """A recipe alone has no inputs, and leaves the rest of the work as it is."""
+    """Take a saved analysis. A recipe alone has no inputs, and leaves the rest of the work as it is."""
+    analysis, attachments = space.analysis, space.attachments
     space.use(saved.recipe)
+    analysis.recipe_uploaded = True
     # A recipe can switch protection on, but only the user switches it off.
-    space.own_recipe, space.protected = True, space.protected or saved.recipe.export.confidential
-    space.opened = saved if saved.inputs else None
+    analysis.protected |= saved.recipe.export.confidential
+    attachments.opened = saved if saved.inputs else None
     if not saved.inputs:
         return
-    space.kept.pop("difference seen", None)
-    space.pins = space.pins | saved.pins
-    space.history, space.slot, space.earlier_run = saved.log, "", None
-    space.switches, space.seasonal = saved.switches, saved.seasonal
-    space.earlier_index, space.earlier_column = saved.earlier_index, saved.earlier_column
-    space.grid = saved.grid
-    space.grids |= {saved.grid.name: saved.grid} if saved.grid else {}
+    space.view.difference_seen = False
+    analysis.pins |= saved.pins
+    analysis.history = saved.log
+    analysis.slot = ""
+    analysis.switches = saved.switches
+    analysis.seasonal = saved.seasonal
+    attachments.earlier_run = None
+    attachments.earlier_index = saved.earlier_index
+    attachments.earlier_column = saved.earlier_column
+    attachments.use_grid(saved.grid)
     if space.logbook is None:
-        space.files = [file.name for file in saved.inputs]
-
-
-def _difference(space: Workspace) -> str:
-    return logbook_difference(space.opened.inputs, space.logbook) if space.opened and space.logbook else ""
+        analysis.files = [file.name for file in saved.inputs]
 
 
 def previous_run(space: Workspace) -> EarlierRun | None:
-    """An analysis that is opened with another logbook is itself the previous run."""
-    if space.earlier_run or space.opened is None:
-        return space.earlier_run
-    return from_saved(space.opened) if _difference(space) and space.opened.result else space.opened.previous
+    """Return the run that the bridge starts from. An analysis that is opened with another logbook is itself that."""
+    opened = space.attachments.opened
+    if space.attachments.earlier_run or opened is None:
+        return space.attachments.earlier_run
+    is_another_logbook = space.logbook and logbook_difference(opened.inputs, space.logbook)
+    return from_saved(opened) if is_another_logbook and opened.result else opened.previous
 
 
 def opening_notice(space: Workspace) -> None:
-    if space.opened is None or space.logbook is None or "difference seen" in space.kept:
+    opened = space.attachments.opened
+    if opened is None or space.logbook is None or space.view.difference_seen:
         return
-    if not (difference := _difference(space)):
-        if space.page == "Data":
+    difference = logbook_difference(opened.inputs, space.logbook)
+    if not difference:
+        if space.view.page == "Data":
             st.success("The analysis is restored. This is the logbook that it was saved with.", icon=":material/check:")
         return
-    where = " The Compare page shows why, under Earlier index." if space.opened.result else ""
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+    where = " The Compare page shows why, under Earlier index." if opened.result else ""
+    with row(wrap=False):
         st.warning(plain(difference + where), icon=":material/difference:")
-        action("Close", space.kept.update, {"difference seen": True})
+        action("Close", setattr, space.view, "difference_seen", True)

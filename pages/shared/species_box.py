@@ -11,32 +11,32 @@ from pages.shared.workspace import Workspace
 
 
 def suited(space: Workspace, species: str) -> tuple[str, str]:
+    """Return the family that suits a species and the reason, or empty texts if the data have a fault."""
     with suppress(InputError):
         return suited_family(space.data(), species)
     return "", ""
 
 
 def species_box(space: Workspace, label: str = "Species", **options: Any) -> None:
-    """Until the user has changed anything else, the starting model is suggested again for the new species."""
+    """Draw the choice of species. Until the user has changed anything else, a new one gets its own starting model."""
 
     def choose(species: str) -> None:
-        if not space.chosen:
-            space.answer({SPECIES_KEY: species})
-            return
-        model, family = space.recipe.model, suited(space, species)[0]
-        # A family that was only our suggestion follows the species. One that the user chose stays.
-        if family and model.family != family and not space.family_chosen:
-            model = model.with_family(family)
-        space.change(model=model.changed(species=species))
+        if space.analysis.chosen:
+            model = space.recipe.model
+            family, _ = suited(space, species)
+            # A family that was only our suggestion follows the species. One that the user chose stays.
+            if family and model.family != family and not space.analysis.family_chosen:
+                model = model.with_family(family)
+            space.change(model=model.changed(species=species))
         space.answer({SPECIES_KEY: species})
 
     titles = {name: species_title(name) for name in space.data().species}
     choice(
         label,
-        "species",
         space.recipe.model.species,
         titles,
         choose,
+        key="species",
         help="Choose the catch column to standardize.",
         **options,
     )

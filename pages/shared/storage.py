@@ -15,9 +15,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from cpue_core.reading.logbook import Logbook, sources
+from cpue_core.reading.logbook import Logbook, logbook_checksum, sources
 from cpue_core.support.text import count_of
-from pages.shared.widgets import action
+from pages.shared.widgets import action, row
 from pages.shared.workspace import Workspace
 
 _SCRIPT = Path(__file__).with_name("storage.js").read_text(encoding="utf-8")
@@ -25,78 +25,77 @@ _LARGEST = 50 * 2**20  # bytes, once unpacked
 
 
 def keep_in_browser(space: Workspace) -> None:
-    """A session that has done nothing yet asks for what the tab holds; any other overwrites it."""
+    """Store the analysis in the browser. A session that has done nothing yet asks for what the tab holds instead."""
+    analysis, view = space.analysis, space.view
 
-    def found() -> None:
-        if not space.restored and (text := st.session_state["storage"].get("found")):
-            space.restored = True
+    def restore() -> None:
+        text = st.session_state["storage"].get("found")
+        if text and not view.restored:
+            view.restored = True
             space.restore(_unpacked(text))
 
-    def offered() -> None:
-        copies = space.kept["copies"] = {}
+    def receive_copies() -> None:
+        view.copies.offered = {}
         for slot, packed in st.session_state["storage"]["copies"]["found"]:
             with suppress(ValueError, LookupError, TypeError):
-                copies[slot] = _described(_unpacked(packed))
+                work = _unpacked(packed)
+                view.copies.offered[slot] = work, _description(work)
         # This rerun may overtake the one that told the widgets their values.
-        space.drawn = []
+        view.drawn = []
 
-    space.restored = space.restored or space.logbook is not None or space.chosen or not space.protected
-    if space.logbook is not None and "key" not in space.kept:
-        space.kept["key"] = _key(space.logbook)
-    own = space.of_this_logbook()
-    is_all = len(own.pins) == len(space.pins) and len(own.history.entries) == len(space.history.entries)
+    view.restored = view.restored or space.logbook is not None or analysis.chosen or not space.protected
+    lasting = analysis
+    if space.logbook is not None:
+        view.copies.key = view.copies.key or _key(space.logbook)
+        lasting = analysis.of_logbook(logbook_checksum(space.logbook))
+    is_whole = len(lasting.pins) == len(analysis.pins) and len(lasting.history.entries) == len(analysis.history.entries)
     data = {
-        "save": _packed(space.saved()) if space.restored else "",
-        "lasting": "" if is_all else _packed(own.saved()),
-        "key": space.kept.get("key"),
-        "slot": space.slot if _has_work(own) else "",
-        "ask": "copies" not in space.kept and not _has_work(space) and not space.own_recipe,
-        "delete": space.kept.get("deleted", []),
+        "save": _packed(analysis.to_json()) if view.restored else "",
+        "lasting": "" if is_whole else _packed(lasting.to_json()),
+        "key": view.copies.key,
+        "slot": analysis.slot if lasting.has_work else "",
+        "ask": view.copies.offered is None and not analysis.has_work and not analysis.recipe_uploaded,
+        "delete": view.copies.deleted,
     }
     component = st.components.v2.component("cpue_storage", js=_SCRIPT)
-    component(key="storage", data=data, on_found_change=found, on_copies_change=offered)
+    component(key="storage", data=data, on_found_change=restore, on_copies_change=receive_copies)
 
 
 def offer_copies(space: Workspace) -> None:
-    """Earlier work is never applied unasked, since a forgotten filter would give a plausible wrong index."""
-    if space.page != "Data" and len(space.history.entries) > 1:
+    """Offer earlier work. It is never applied unasked, since a forgotten filter would give a plausible wrong index."""
+    if space.view.page != "Data" and len(space.analysis.history.entries) > 1:
         return
-    for slot, (work, description) in space.kept.get("copies", {}).items():
-        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.info(description, icon=":material/restore:")
-            action("Continue that work", _continue, space, work, key=f"continue {slot}", type="primary")
-            action("Delete it", _delete, space, slot, key=f"delete {slot}")
+    for slot, (work, description) in (space.view.copies.offered or {}).items():
+        if slot not in space.view.copies.deleted:
+            with row(wrap=False):
+                st.info(description, icon=":material/restore:")
+                action("Continue that work", continue_work, space, work, key=f"continue {slot}", type="primary")
+                action("Delete it", space.view.copies.deleted.append, slot, key=f"delete {slot}")
 
 
-def _has_work(space: Workspace) -> bool:
-    return len(space.history.entries) > 1 or bool(space.pins)
-
-
-def _described(work: str) -> tuple[str, str]:
-    found = json.loads(work)
-    entries = found["history"]["entries"]
-    return work, (
+def _description(work: str) -> str:
+    stored = json.loads(work)
+    entries = stored["history"]["entries"]
+    return (
         "This browser has your work on this logbook from "
         f"{datetime.fromisoformat(entries[-1]['time']):%Y-%m-%d %H:%M}, with {count_of(len(entries) - 1, 'change')} "
-        f"and {count_of(len(found['pins']), 'pinned run')}."
+        f"and {count_of(len(stored['pins']), 'pinned run')}."
     )
 
 
-def _continue(space: Workspace, work: str) -> None:
-    files, example, protected = space.files, space.example, space.protected
+def continue_work(space: Workspace, work: str) -> None:
+    before = space.analysis
     space.restore(work, with_example=False)
-    # The room that is watching may be another one, so protection is never switched off.
-    space.files, space.example, space.protected = files, example, protected or space.protected
-    space.kept["copies"], space.start, space.doubts = {}, None, ()
-
-
-def _delete(space: Workspace, slot: str) -> None:
-    space.kept["copies"].pop(slot, None)
-    space.kept["deleted"] = [*space.kept.get("deleted", []), slot]
+    space.analysis.files = before.files
+    space.analysis.example = before.example
+    # Other people may be watching now, so protection is never switched off.
+    space.analysis.protected |= before.protected
+    space.view.copies.offered = {}
+    space.suggestion.forget_start()
 
 
 def _key(logbook: Logbook) -> str:
-    """A file's checksum is printed in reports, so the key takes the file's own bytes too."""
+    """Return the key to the copies. A file's checksum is printed in reports, so this takes the file's own bytes too."""
     digest = hashlib.sha256()
     for source in sorted(sources(logbook), key=lambda source: source.sha256):
         digest.update(source.sha256.encode())
@@ -106,12 +105,12 @@ def _key(logbook: Logbook) -> str:
 
 
 def _packed(text: str) -> str:
-    """The log repeats itself, and is sent at every change."""
+    """Compress the text, since the log repeats itself, and is sent at every change."""
     return base64.b64encode(zlib.compress(text.encode())).decode()
 
 
 def _unpacked(text: str) -> str:
-    """The first release stored plain JSON."""
+    """Undo `_packed`. The first release stored plain JSON, which is returned as it is."""
     with suppress(ValueError, zlib.error):
         return zlib.decompressobj().decompress(base64.b64decode(text, validate=True), _LARGEST).decode()
     return text

@@ -2,112 +2,111 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError, Question, unexpected
 from cpue_core.support.progress import Progress
+from cpue_core.update.earlier_run import EarlierRun
+from pages.shared.state import Job
 from pages.shared.workspace import NoLogbook, workspace
 
 T = TypeVar("T")
+# Where an invisible character must part what would become an emoji, a link, an address or an arrow.
+_LINK_OR_SYMBOL = re.compile(r"(?<=:)(?=[\w/+-])|(?<=www)(?=\.)|(?=@)|(?<=[-<>~])(?=[->=])", re.IGNORECASE)
 
 
 def plain(text: str) -> str:
     """Pass text through the gate, and escape it for Streamlit's Markdown, which would make links and emoji of it."""
     text = workspace().gate.text(text)
-    text = re.sub(
-        r"(?<=:)(?=[\w/+-])|(?<=www)(?=\.)|(?=@)|(?<=[-<>~])(?=[->=])",
-        "\u2060",
-        " ".join(text.split()),
-        flags=re.IGNORECASE,
-    )
+    text = _LINK_OR_SYMBOL.sub("\u2060", " ".join(text.split()))
     return re.sub(r"[\\`*_\[\]<>#|~$&:]|^[-+=]|(?<=\d)[.)](?= )", r"\\\g<0>", text)
 
 
-def tidy_number(value: float | None) -> float | None:
-    """600, not 600.0, in the recipe."""
-    return int(value) if value is not None and value % 1 == 0 and abs(value) < 1e15 else value
+def tidy_number(value: Any) -> Any:
+    """Return a whole number as an integer, so that the recipe has 600 and not 600.0. Any other value is unchanged."""
+    return int(value) if isinstance(value, float | int) and value % 1 == 0 and abs(value) < 1e15 else value
 
 
 def bound(
-    widget: Callable[..., Any], label: str, key: str, value: Any, edit: Callable[[Any], None], /, **options: Any
-) -> Any:
-    """A widget that always shows `value`, and hands a change to `edit` before the page is drawn again."""
-    space = workspace()
-    key = f"{space.page} {key}"
-    # A widget that comes into sight must be told its value. One already there must not, or a quick click is undone.
-    if key not in space.drawn_before or key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    space.drawn.append(key)
-    return widget(label, key=key, on_change=lambda: workspace().attempt(edit, st.session_state[key]), **options)
-
-
-def setting(widget: Callable[..., Any], label: str, key: Sequence[str], **options: Any) -> Any:
-    """A widget for one key of the recipe."""
-    space = workspace()
-    value = getattr(getattr(space.recipe, key[0]), key[1])
-    if widget is st.number_input:
-        options.setdefault("value", None)
-        value = value if value is None else type(options["step"])(value)
-    return bound(widget, label, ".".join(key), value, lambda new: space.set(key, new), **options)
-
-
-def choice(
-    label: str, key: str, value: Any, titles: Mapping[Any, str], edit: Callable[[Any], None], **options: Any
+    widget: Callable[..., Any], label: str, value: Any, edit: Callable[[Any], None], /, key: str = "", **options: Any
 ) -> None:
-    """A bound select box. The value in force is always offered, even if the logbook no longer has it."""
+    """Draw a widget that always shows `value`, and hands a change to `edit` before the page is drawn again.
+
+    It needs a `key` only if another widget of its kind on the page could have the same label.
+    """
+    view = workspace().view
+    key = f"{view.page} {widget.__name__} {key or label}"
+    # A widget that comes into sight must be told its value. One already there must not, or a quick click is undone.
+    if key not in view.drawn_before or key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    view.drawn.append(key)
+    widget(label, key=key, on_change=lambda: workspace().attempt(edit, st.session_state[key]), **options)
+
+
+def number(label: str, value: float | None, edit: Callable[[Any], None], step: float = 1, **options: Any) -> None:
+    """Draw a bound box for a number of the same type as `step`. Only one with a placeholder can be left empty."""
+    if "placeholder" in options:
+        options["value"] = None
+    if isinstance(step, float):
+        options.setdefault("format", "%g")
+    bound(st.number_input, label, None if value is None else type(step)(value), edit, step=step, **options)
+
+
+def choice(label: str, value: Any, titles: Mapping[Any, str], edit: Callable[[Any], None], **options: Any) -> None:
+    """Draw a bound select box. The value in force is always offered, even if the logbook no longer has it."""
     titles = titles if value in titles else {**titles, value: str(value)}
-    values = ["" if option is None else option for option in titles]  # None would show as an empty box
+    shown = {"" if option is None else option: title for option, title in titles.items()}  # None shows an empty box
 
     def choose(new: Any) -> None:
         # When an option's title changes, the browser sends the old title back as if it had been chosen.
-        if new in values:
+        if new in shown:
             edit(None if new == "" and None in titles else new)
 
-    bound(
-        st.selectbox,
-        label,
-        key,
-        "" if value is None else value,
-        choose,
-        options=values,
-        format_func=lambda option: titles.get(option, titles.get(None, "")),
-        **options,
-    )
+    options |= {"options": list(shown), "format_func": lambda option: shown.get(option, titles.get(None, ""))}
+    bound(st.selectbox, label, "" if value is None else value, choose, **options)
 
 
-def setting_choice(label: str, key: Sequence[str], titles: Mapping[Any, str], **options: Any) -> None:
-    space = workspace()
-    choice(
-        label,
-        ".".join(key),
-        getattr(getattr(space.recipe, key[0]), key[1]),
-        titles,
-        lambda new: space.set(key, new),
-        **options,
-    )
+def multichoice(
+    label: str, chosen: Collection[str], offered: Iterable[str], edit: Callable[[list[str]], None], **options: Any
+) -> None:
+    """Draw a bound box for several values. Those in force are always offered."""
+    bound(st.multiselect, label, list(chosen), edit, options=list(dict.fromkeys([*offered, *chosen])), **options)
+
+
+def setting(widget: Callable[..., Any], label: str, key: tuple[str, str], **options: Any) -> None:
+    bound(widget, label, _value_of(key), partial(workspace().set, key), **options)
+
+
+def setting_number(label: str, key: tuple[str, str], **options: Any) -> None:
+    number(label, _value_of(key), partial(workspace().set, key), **options)
+
+
+def setting_choice(label: str, key: tuple[str, str], titles: Mapping[Any, str], **options: Any) -> None:
+    choice(label, _value_of(key), titles, partial(workspace().set, key), **options)
+
+
+def _value_of(key: tuple[str, str]) -> Any:
+    section, name = key
+    return getattr(getattr(workspace().recipe, section), name)
 
 
 def view_choice(label: str, key: str, titles: Mapping[Any, str], buttons: bool = False, **options: Any) -> Any:
-    """A choice of what to look at. It is no part of the recipe, but it too survives a change of page."""
+    """Return the user's choice of what to look at. It is not in the recipe, but it too survives a change of page."""
     if key in st.session_state and st.session_state[key] not in titles:
         del st.session_state[key]
     options |= {"key": key, "persist_state": "session"}
-    if buttons:
-        return st.segmented_control(
-            label,
-            list(titles),
-            default=next(iter(titles)),
-            required=True,
-            format_func=lambda o: plain(titles[o]),
-            **options,
-        )
-    return st.selectbox(label, list(titles), format_func=lambda option: titles[option], **options)
+    if not buttons:
+        return st.selectbox(label, list(titles), format_func=lambda option: titles[option], **options)
+    options |= {"default": next(iter(titles)), "required": True}
+    return st.segmented_control(label, list(titles), format_func=lambda option: plain(titles[option]), **options)
 
 
 def action(label: str, edit: Callable[..., object], *args: Any, **options: Any) -> None:
@@ -115,66 +114,72 @@ def action(label: str, edit: Callable[..., object], *args: Any, **options: Any) 
 
 
 def submit(label: str, edit: Callable[[], None], **options: Any) -> None:
-    """A form's button. Its fields have their values only as the script runs, so the page is then drawn again."""
+    """Draw a form's button. Its fields have their values only as the script runs, so the page is then drawn again."""
     if st.form_submit_button(label, **options):
         workspace().attempt(edit)
         st.rerun()
 
 
-def tabs(key: str, sections: Mapping[str, Callable[[], None]]) -> None:
-    """Only the open tab is worked out."""
+def row(**options: Any) -> DeltaGenerator:
+    """Return a container whose contents stand side by side, centred on one line."""
+    return st.container(horizontal=True, vertical_alignment="center", **options)
+
+
+def cells(across: int, **options: Any) -> Iterator[DeltaGenerator]:
+    """Yield the cells of a grid from left to right, and start each row when it is needed."""
+    while True:
+        yield from st.columns(across, **options)
+
+
+def tabs(key: str, sections: Mapping[str, Callable[..., None]], *args: Any) -> None:
+    """Draw a row of tabs. Only the open tab's function is called, with `args`."""
     for tab, draw in zip(st.tabs(list(sections), key=key, on_change="rerun"), sections.values(), strict=True):
         if tab.open:
             with tab, guarded(key), st.spinner("Working…", show_time=True):
-                draw()
+                draw(*args)
 
 
 @contextmanager
-def stepping(names: Iterable[object]) -> Iterator[Callable[[str], None]]:
-    """A progress bar that moves on each time that it is told what is being fitted."""
-    bar, total, done = st.empty(), max(1, len(list(names))), count()
-
-    def advance(name: str) -> None:
-        bar.progress(min(1.0, next(done) / total), plain(f"Fitting: {name}"))
-
-    try:
-        yield advance
-    finally:
-        bar.empty()
-
-
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
+def progress_bar(opening: str = "Working on") -> Iterator[Progress]:
     bar = st.empty()
     try:
-        yield lambda share, doing: bar.progress(share, plain(f"Working on {doing}"))
+        yield lambda share, doing: bar.progress(share, plain(f"{opening} {doing}"))
     finally:
         bar.empty()
 
 
-def on_request(label: str, name: str, settings: object, make: Callable[[Progress], T], **options: Any) -> T | None:
-    """The result of a long job, which a button starts. It is kept until its `settings` change."""
-    if not _is_kept(name, settings):
-        button = st.empty()
-        if not button.button(label, key=f"start {name}", **options):
+@contextmanager
+def stepping(total: int) -> Iterator[Callable[[str], None]]:
+    """Show a progress bar that moves on each time that it is told what is being fitted."""
+    done = count()
+    with progress_bar("Fitting:") as progress:
+
+        def advance(name: str) -> None:
+            progress(min(1.0, next(done) / max(1, total)), name)
+
+        yield advance
+
+
+def job_result(
+    job: Job[T], make: Callable[[Progress], T], button: str = "", previous: EarlierRun | None = None, **options: Any
+) -> T | None:
+    """Return the result of a long job, which is kept until the recipe, the grid or the `previous` run changes.
+
+    With the label of a `button`, the job waits for a click, and until then the result is None.
+    """
+    settings = workspace().recipe, workspace().grid, previous and previous.model_dump_json()
+    if job.settings == settings:
+        return job.result
+    if button:
+        place = st.empty()
+        if not place.button(button, **options):
             return None
-        button.empty()
-    return kept_job(name, settings, make)
-
-
-def kept_job(name: str, settings: object, make: Callable[[Progress], T]) -> T:
-    """The result of a long job, which is done again only when its `settings` change."""
-    kept = workspace().kept
-    if not _is_kept(name, settings):
-        with progress_bar() as progress:
-            progress(0, "the model")
-            kept[name] = settings, make(progress)
-    return kept[name][1]
-
-
-def _is_kept(name: str, settings: object) -> bool:
-    kept = workspace().kept
-    return name in kept and kept[name][0] == settings
+        place.empty()
+    with progress_bar() as progress:
+        progress(0, "the model")
+        job.result = make(progress)
+        job.settings = settings
+    return job.result
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""One browser and one server serve all the tests. Each test has a tab, and so a session, of its own."""
+"""One server and one tab serve most tests, since a new tab takes seconds to compile Streamlit's scripts."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.browser.driver import User, chromium, dashboard, find_chromium, new_profile
+from tests.browser.driver import User, chromium, dashboard, find_chromium
 from tests.helpers import need, read_simulated
 
 
@@ -18,26 +18,26 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def profile(browser):
-    """It keeps Streamlit's compiled scripts, which take a new profile seconds to load."""
-    return new_profile(browser)
-
-
-@pytest.fixture(scope="session")
 def server(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     with dashboard(folder, [sys.executable, "-m", "tests.browser.watched_server"]) as (address, process):
         yield SimpleNamespace(address=address, pid=process.pid, folder=folder)
 
 
+@pytest.fixture(scope="session")
+def tab(browser, server):
+    return User(browser, server.address)
+
+
 @pytest.fixture
-def user(browser, profile, server):
-    person = User(browser, server.address, profile=profile)
-    person.page.evaluate("localStorage.clear()")
-    yield person
-    for page in profile.pages:
-        page.close()
-    assert person.outside == []
+def user(tab, server):
+    """A new session, in a browser that has stored nothing."""
+    tab.page.goto(f"{server.address}/_stcore/health")
+    tab.page.evaluate("localStorage.clear(); sessionStorage.clear()")
+    tab.outside.clear()
+    tab.arrive(server.address)
+    yield tab
+    assert tab.outside == []
 
 
 @pytest.fixture

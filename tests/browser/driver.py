@@ -39,7 +39,7 @@ SETTLED = """patience => new Promise((done, fail) => {
         idle = running || document.querySelector("[data-stale=true], [data-testid=stSkeleton]") ? 0 : idle + 1;
         if (idle >= needed) { clearInterval(timer); done(); }
     }, 50);
-    setTimeout(() => { clearInterval(timer); fail(new Error("the page never came to rest")); }, patience);
+    setTimeout(() => { clearInterval(timer); fail(new Error("The page never came to rest.")); }, patience);
 })"""
 
 
@@ -82,26 +82,23 @@ def chromium():
         browser.close()
 
 
-def new_profile(browser):
-    """A 1366×768 projector."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
-    context.add_init_script(NO_ANIMATION)
-    return context
-
-
 class User:
-    """One person's tab. `outside` lists the requests that tried to leave localhost, none of which can succeed.
+    """One person's browser on a 1366×768 projector. `outside` lists the requests that tried to leave localhost.
 
     An action waits until the page has done all its work, or else only `until` some text is shown.
     """
 
-    def __init__(self, browser, address, passphrase=None, profile=None):
-        self.context = profile or new_profile(browser)
+    def __init__(self, browser, address, passphrase=None):
+        self.context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
+        self.context.add_init_script(NO_ANIMATION)
         self.outside = []
         self.context.on("request", self._note)
+        self.context.set_default_timeout(PATIENCE)
         self.page = self.context.new_page()
-        self.page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
+        self.arrive(address, passphrase)
+
+    def arrive(self, address, passphrase=None):
         self.page.goto(address)
         if passphrase:
             self.page.get_by_label("Passphrase").fill(passphrase)

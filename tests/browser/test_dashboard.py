@@ -150,7 +150,7 @@ def test_from_upload_to_bundle_with_awkward_names(user, sets, tmp_path):
 
 def test_sessions_at_once_each_get_their_own_answer(user, browser, server, logbook, tmp_path):
     sets = pd.read_csv(logbook)
-    users = [user, *(User(browser, server.address, profile=user.context) for _ in range(2))]
+    users = [user, *(User(browser, server.address) for _ in range(2))]
     for i, person in enumerate(users):
         sets[i::3].to_csv(tmp_path / f"fleet{i}.csv", index=False)
         person.upload("Upload your logbook", tmp_path / f"fleet{i}.csv")
@@ -160,6 +160,8 @@ def test_sessions_at_once_each_get_their_own_answer(user, browser, server, logbo
         fleet = Logbook(sets[i::3])
         np.testing.assert_allclose(person.line(), analyse(fleet, starting_recipe(fleet)).index["scaled"], rtol=1e-4)
         assert [f"fleet{j}" in person.page.content() for j in range(3)] == [j == i for j in range(3)]
+    for person in users[1:]:
+        person.context.close()
 
 
 def test_the_server_listens_and_talks_only_on_localhost(user, server):

@@ -73,8 +73,7 @@ def test_work_outlasts_its_tab_and_is_unreadable_without_the_logbook(user, serve
     assert [sorted(json.loads(copy)) for copy in kept] == [["iv", "sealed", "time"]]
     user.page.close()
     user.page = user.context.new_page()
-    user.page.goto(server.address)
-    user.sees("Standardize a CPUE index")
+    user.arrive(server.address)
     user.upload("Upload your logbook", logbook)
     user.sees("1 pinned run")
     expect(user.page.get_by_role("combobox", name="Effort").first).to_have_value("hooks")

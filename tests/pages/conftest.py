@@ -1,7 +1,7 @@
 import pytest
 from streamlit.testing.v1.util import patch_config_options
 
-from pages.panels.model import late_notes, neighbours
+from pages.panels.model import late_notes
 
 
 @pytest.fixture(autouse=True)
@@ -13,7 +13,7 @@ def _as_launched():
 @pytest.fixture
 def no_neighbours(monkeypatch):
     """The Model page does not fit the models that are one switch away."""
-    monkeypatch.setattr(neighbours, "MOST_NEIGHBOURS", 0)
+    monkeypatch.setattr(late_notes, "MOST_NEIGHBOURS", 0)
 
 
 @pytest.fixture

@@ -84,7 +84,7 @@ def test_every_tab_draws_for_every_example(example):
             app.session_state["model more"] = view
             assert not rerun(app, page, tab).error, view
     np.testing.assert_allclose(
-        space.shown["scaled"], analyse(example.logbook, example.recipe).index["scaled"], rtol=1e-4
+        space.view.shown["scaled"], analyse(example.logbook, example.recipe).index["scaled"], rtol=1e-4
     )
 
 
@@ -94,7 +94,7 @@ def test_wcpfc_needs_only_the_species():
     labelled(app.selectbox, "pecies", partly=True).set_value("yft_n")
     rerun(app, "data")
     assert any("From the nominal CPUE to the index" in text.value for text in show(app, "model").markdown)
-    assert (space.recipe.model.species, len(space.shown)) == ("yft_n", 71)
+    assert (space.recipe.model.species, len(space.view.shown)) == ("yft_n", 71)
     assert any("The index with and without targeting" in text.value for text in show(app, "targeting").markdown)
 
 
@@ -103,11 +103,11 @@ def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
     app, space = start(as_file(sets[["year", "month", "hooks", "sst", "SWO_kg"]]))
     labelled(show(app, "model").toggle, "sst (smooth)").set_value(True)
     before = rerun(app, "model") and space.recipe
-    shown = space.shown
+    shown = space.view.shown
     labelled(app.toggle, "month (cyclic)").set_value(False)
     rerun(app, "model")
-    assert space.previous is shown
-    assert not np.allclose(space.shown["index"], shown["index"])
+    assert space.view.previous is shown
+    assert not np.allclose(space.view.shown["index"], shown["index"])
     show(app, "explore")
     labelled(show(app, "model").toggle, "month (cyclic)").set_value(True)
     rerun(app, "model")
@@ -183,9 +183,9 @@ def test_next_years_extract_keeps_the_model_and_a_misfit_is_named(sets):
     app, space = start(as_file(sets[sets["year"] < 2016]))
     labelled(show(app, "model").toggle, "area").set_value(True)
     rerun(app, "model")
-    space.open_files([as_file(sets[sets["year"] == 2016], "2016.csv")], adding=True)
+    space.add_files([as_file(sets[sets["year"] == 2016], "2016.csv")])
     rerun(app, "model")
-    assert (space.shown["year"].max(), "area" in space.recipe.model.covariates) == (2016, True)
+    assert (space.view.shown["year"].max(), "area" in space.recipe.model.covariates) == (2016, True)
     space.open_files([as_file(sets.drop(columns="area"))])
     assert "“area”" in show(app, "data").error[0].value
     labelled(show(app, "model").toggle, "area").set_value(False)
@@ -205,9 +205,13 @@ def test_stored_settings_come_back_whole_and_hold_no_records(sets):
     app, space = start(as_file(sets[["year", "vessel", "hooks", "SWO_kg"]]))
     labelled(show(app, "compare").button, "Pin this run").click()
     rerun(app, "compare")
-    text, again = space.saved(), Workspace()
+    text, again = space.analysis.to_json(), Workspace()
     again.restore(text)
-    assert (again.recipe, again.pins["Run 1"].recipe, again.files) == (space.recipe, space.recipe, ["sets.csv"])
+    assert (again.recipe, again.analysis.pins["Run 1"].recipe, again.analysis.files) == (
+        space.recipe,
+        space.recipe,
+        ["sets.csv"],
+    )
     assert "V001" not in text
 
 
@@ -221,15 +225,15 @@ def test_settings_that_the_first_release_stored_come_back():
     space.restore(json.dumps(stored | flags | {"projecting": True}))
     assert space.logbook is not None
     expected = stored | flags | {"switches": [switch | {"time": None}], "protected": True}
-    assert {key: value for key, value in json.loads(space.saved()).items() if key in expected} == expected
+    assert {key: value for key, value in json.loads(space.analysis.to_json()).items() if key in expected} == expected
 
 
 @pytest.mark.parametrize("text", ["{", "[]", '{"chosen": true, "recipe": "format = 9"}', '{"pins": {"A": {}}}'])
 def test_damaged_stored_settings_change_nothing(text):
     space = Workspace()
     space.restore(text)
-    assert "could not be read back" in space.problem
-    assert space.saved() == Workspace().saved()
+    assert "could not be read back" in space.view.problem
+    assert space.analysis.to_json() == Workspace().analysis.to_json()
 
 
 def swaps():
@@ -308,7 +312,7 @@ def choose(control, chance):
 def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch, request):
     if seed != 1:  # the late fits after every move take most of the time, so only one walk has them
         request.getfixturevalue("no_late_fits")
-    monkeypatch.setattr("pages.panels.model.neighbours.MOST_NEIGHBOURS", 1)
+    monkeypatch.setattr("pages.panels.model.late_notes.MOST_NEIGHBOURS", 1)
     chance = random.Random(seed)
     (app, space), page, tab, recipes = start(as_file(swaps()[0])), "data", None, set()
     for _ in range(90):
@@ -331,13 +335,13 @@ def test_a_random_walk_over_the_controls_raises_nothing(seed, monkeypatch, reque
 def test_a_doubt_stays_until_it_is_answered_and_the_model_follows(sets):
     frame = sets[["year", "SWO_kg", "YFT_kg"]].assign(pots=sets.index % 3 + 20, hours=sets.index % 5 + 4)
     app, space = start(as_file(frame))
-    assert [doubt.key[1] for doubt in space.doubts] == ["effort", "species"]
+    assert [doubt.key[1] for doubt in space.suggestion.doubts] == ["effort", "species"]
     labelled(app.selectbox, "Which species", partly=True).set_value("YFT_kg")
     rerun(app, "data")
-    assert ([doubt.key[1] for doubt in space.doubts], space.recipe.model.species) == (["effort"], "YFT_kg")
+    assert ([doubt.key[1] for doubt in space.suggestion.doubts], space.recipe.model.species) == (["effort"], "YFT_kg")
     labelled(show(app, "model").button, "“hours”", partly=True).click()
     rerun(app, "model")
-    assert (space.doubts, space.recipe.columns.effort, space.recipe.model.species) == ((), "hours", "YFT_kg")
+    assert (space.suggestion.doubts, space.recipe.columns.effort, space.recipe.model.species) == ((), "hours", "YFT_kg")
 
 
 def test_a_change_of_layout_makes_new_catch_columns_and_keeps_the_filters():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cpue_core.reading.logbook import logbook_checksum
 from cpue_core.support.progress import giving_way
 from cpue_core.update.saved import read_settings
 from pages.shared.saving import open_analysis, saved_analysis
@@ -14,11 +15,11 @@ from tests.pages.test_pages import as_file, labelled, rerun, show, start
 
 def test_undo_and_redo_bring_back_the_grid_and_never_switch_protection_off(sets):
     app, space = start(as_file(sets))
-    space.protected = False
+    space.protect(False)
     space.use(recipe(YEAR, SPATIAL))
     rerun(app, "data")
     space.open_grid(as_file(sets[["lon", "lat"]].drop_duplicates(), "cells.csv"))
-    space.protected = True
+    space.protect(True)
     labelled(rerun(app, "data").button, "Undo").click()
     rerun(app, "data")
     assert (space.grid, space.recipe.index.grid, space.recipe.export.confidential) == (None, None, True)
@@ -38,12 +39,12 @@ def test_the_browsers_lasting_copy_has_nothing_of_an_earlier_logbook(sets):
     assert sum("Another logbook" in text.value for text in rerun(app, "compare").markdown) == 1
     space.use(recipe(YEAR, SPATIAL))
     rerun(app, "compare")
-    assert "Secret Star" in space.saved()
-    lasting, later = space.of_this_logbook().saved(), Workspace()
+    assert "Secret Star" in space.analysis.to_json()
+    lasting, later = space.analysis.of_logbook(logbook_checksum(space.logbook)).to_json(), Workspace()
     assert "Secret Star" not in lasting
     later.restore(lasting)
     later.undo()
-    assert (list(later.pins), later.recipe.model.terms) == (["Run 2"], recipe(YEAR).model.terms)
+    assert (list(later.analysis.pins), later.recipe.model.terms) == (["Run 2"], recipe(YEAR).model.terms)
 
 
 def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge(sets):
@@ -53,7 +54,9 @@ def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge
     labelled(show(app, "compare").button, "Pin this run").click()
     labelled(rerun(app, "compare").text_input, "Note on run 1").set_value("Base case")
     rerun(app, "compare")
-    space.earlier_index = dict.fromkeys(("raw", "cpue"), pd.DataFrame({"year": [2011, 2012], "index": [1.0, 2.0]}))
+    space.attachments.earlier_index = dict.fromkeys(
+        ("raw", "cpue"), pd.DataFrame({"year": [2011, 2012], "index": [1.0, 2.0]})
+    )
     labelled(rerun(app, "compare", "Earlier index").selectbox, "Its index column").set_value("cpue")
     rerun(app, "compare", "Earlier index")
     content = saved_analysis(space).to_json()
@@ -63,9 +66,9 @@ def test_a_saved_analysis_is_restored_and_with_a_longer_logbook_gives_the_bridge
     assert "Upload sets.csv again" in rerun(app, "data").info[0].value
     other.open_files([last_year])
     assert "The analysis is restored" in rerun(app, "data").success[0].value
-    assert (other.pins["Run 1"].note, other.earlier_column) == ("Base case", "cpue")
-    assert list(other.earlier_index) == ["raw", "cpue"]
-    assert (other.recipe.model, other.history.can_undo) == (space.recipe.model, True)
+    assert (other.analysis.pins["Run 1"].note, other.attachments.earlier_column) == ("Base case", "cpue")
+    assert list(other.attachments.earlier_index) == ["raw", "cpue"]
+    assert (other.recipe.model, other.analysis.history.can_undo) == (space.recipe.model, True)
     other.open_files([as_file(sets)])
     assert "sets.csv has other contents" in show(app, "compare", "Earlier index").warning[0].value
     assert "Added 2016" in app.table[0].value.to_csv()
@@ -89,12 +92,12 @@ def test_a_switch_finds_its_model_fitted_and_a_fit_gives_way(sets, monkeypatch):
     app, space = start(as_file(sets))
     space.use(recipe(YEAR, term("factor", "tactic")))
     show(app, "model")
-    ready = space.kept["ready"][space.recipe.with_value(("model", "terms"), [YEAR])]
+    ready = space.jobs.neighbours[space.recipe.with_value(("model", "terms"), [YEAR])]
     labelled(app.toggle, "tactic").set_value(False)
     rerun(app, "model")
     rates = (1000 * sets["SWO_kg"] / sets["hooks"]).groupby(sets["year"]).mean()
-    assert space.shown is ready.result.table
-    np.testing.assert_allclose(space.shown["index"], rates, rtol=1e-5)
+    assert space.view.shown is ready.result.table
+    np.testing.assert_allclose(space.view.shown["index"], rates, rtol=1e-5)
 
     def moved_on():
         raise KeyboardInterrupt

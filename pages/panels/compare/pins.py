@@ -13,68 +13,60 @@ from cpue_core.support.errors import InputError
 from cpue_core.update import history
 from pages.shared import display
 from pages.shared.comparisons import show_snapshots
-from pages.shared.widgets import action, bound, guarded, plain, progress_bar, submit
+from pages.shared.widgets import action, bound, guarded, plain, progress_bar, row, submit
 from pages.shared.workspace import Workspace
 
 MOST_PINS = 12
 
 
 def pin(space: Workspace, name: str) -> None:
-    if not name or name == BASE or name in space.pins:
+    if not name or name == BASE or name in space.analysis.pins:
         raise InputError("Give the run a name that no other pinned run has.")
-    if len(space.pins) >= MOST_PINS:
+    if len(space.analysis.pins) >= MOST_PINS:
         raise InputError(f"At most {MOST_PINS} runs can be pinned. Remove one first.")
-    space.pins[name] = comparison.snapshot(space.run())
+    space.analysis.pins[name] = comparison.snapshot(space.run())
 
 
 def _annotate(space: Workspace, name: str, note: str) -> None:
-    space.pins[name] = replace(space.pins[name], note=note.strip())
+    space.analysis.pins[name] = replace(space.analysis.pins[name], note=note.strip())
 
 
 def pinned(space: Workspace) -> None:
+    pins = space.analysis.pins
+    logbook = space.data().logbook
     left, right = st.columns([1, 3], gap="large")
     with left:
-        with st.form(f"pin {len(space.pins)}", border=False):
-            name = st.text_input(
-                "Name for the current model",
-                f"Run {len(space.pins) + 1}",
-                60,
-                help="A pinned run keeps its recipe and its index, even if the logbook changes.",
-            )
+        with st.form(f"pin {len(pins)}", border=False):
+            hint = "A pinned run keeps its recipe and its index, even if the logbook changes."
+            name = st.text_input("Name for the current model", f"Run {len(pins) + 1}", max_chars=60, help=hint)
             submit("Pin this run", partial(pin, space, name.strip()), type="primary", icon=":material/push_pin:")
-        for position, (name, run) in enumerate(space.pins.items()):
-            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-                is_other = run.logbook not in ("", logbook_checksum(space.data().logbook))
+        for position, (name, run) in enumerate(pins.items()):
+            with row(wrap=False):
+                is_other = run.logbook not in ("", logbook_checksum(logbook))
                 st.markdown(plain(name) + (" :gray-badge[Another logbook]" if is_other else ""), width="stretch")
-                action(
-                    "Go back",
-                    space.return_to,
-                    run.recipe,
-                    key=f"back {position}",
-                    help="Make this run's recipe the current recipe.",
-                )
-                action(
-                    ":material/close:", space.pins.pop, name, key=f"unpin {position}", help="Remove this pinned run."
-                )
+                hint = "Make this run's recipe the current recipe."
+                action("Go back", space.return_to, run.recipe, key=f"back {position}", help=hint)
+                action(":material/close:", pins.pop, name, key=f"unpin {position}", help="Remove this pinned run.")
             bound(
-                st.text_input, f"Note on run {position + 1}", f"note {position}", space.gate.text(run.note),
-                partial(_annotate, space, name), placeholder="Add a note", max_chars=500, label_visibility="collapsed",
-            )  # fmt: skip
+                st.text_input,
+                f"Note on run {position + 1}",
+                space.gate.text(run.note),
+                partial(_annotate, space, name),
+                placeholder="Add a note",
+                max_chars=500,
+                label_visibility="collapsed",
+            )
     with right:
-        snapshots = dict(space.pins)
+        snapshots = dict(pins)
         with st.container(), guarded("current"):
             snapshots = {BASE: comparison.snapshot(space.run())} | snapshots
-        if not space.pins:
+        if not pins:
             st.info("Pin this run, change the model, and then return to this page to compare the two indices.")
         if snapshots:
             show_snapshots("Pinned runs", "pinned_runs", snapshots)
         if len(snapshots) > 1:
-            table = differences(
-                {
-                    name: shown_recipe(space.data().logbook, one.recipe, space.protected)
-                    for name, one in snapshots.items()
-                }
-            )
+            recipes = {name: shown_recipe(logbook, run.recipe, space.protected) for name, run in snapshots.items()}
+            table = differences(recipes)
             if table.empty:
                 st.caption("The recipes are the same.")
             else:
@@ -84,6 +76,6 @@ def pinned(space: Workspace) -> None:
 def change_log(space: Workspace) -> None:
     logbook = space.data().logbook
     with progress_bar() as progress:
-        space.history.complete(logbook, space.grid, progress)
-    table = history.change_log(space.history, logbook, space.protected)
+        space.analysis.history.complete(logbook, space.grid, progress)
+    table = history.change_log(space.analysis.history, logbook, space.protected)
     display.table("What changed, and what it did to the index", "changes", table, note=history.NOTE, wrap=True, keys={})

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
@@ -15,7 +14,7 @@ from cpue_core.support.text import count_of, listing
 from cpue_core.support.values import is_numeric
 from pages.panels.data.quality_panel import problems_of
 from pages.shared import display
-from pages.shared.widgets import action, bound, choice, plain, submit
+from pages.shared.widgets import action, cells, choice, multichoice, submit
 from pages.shared.workspace import Workspace
 
 _MAIN_ROLES = {
@@ -48,7 +47,9 @@ _OTHER_ROLES = {
 
 
 def _resolved(space: Workspace) -> Recognition:
-    data, given = space.data(), space.recipe.columns
+    """Return the roles as far as they can be known, even while the logbook has a fault."""
+    data = space.data()
+    given = space.recipe.columns
     with suppress(InputError):
         return data.dataset.found
     with suppress(InputError):
@@ -64,27 +65,19 @@ def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
     def assign(role: str, header: str) -> None:
         # A column has one role, so giving it a new one takes it from the old.
         shared = role.endswith("hemisphere")
-        freed = {other: "" for other, own in roles.items() if header and own == header and not shared}
+        freed = {other: "" for other, taken in roles.items() if header and taken == header and not shared}
         space.answer({("columns", key): value for key, value in (freed | {role: header}).items()})
 
-    for position, (role, (title, hint)) in enumerate(wanted.items()):
-        if position % 4 == 0:
-            row = st.columns(4)
-        with row[position % 4]:
-            choice(
-                title,
-                f"role {role}",
-                roles.get(role, ""),
-                titles | ({"": "From the date"} if role in ("year", "month") and roles.get("date") else {}),
-                partial(assign, role),
-                help=hint,
-            )
+    for (role, (title, hint)), cell in zip(wanted.items(), cells(4), strict=False):
+        from_date = {"": "From the date"} if role in ("year", "month") and roles.get("date") else {}
+        with cell:
+            choice(title, roles.get(role, ""), titles | from_date, partial(assign, role), help=hint)
 
 
-def _duration(space: Workspace, found: Recognition) -> None:
-    """A form, since the two stamps are valid only together."""
+def _duration(space: Workspace, recognition: Recognition) -> None:
+    """Draw the start and the end of fishing. They are in a form, since the two stamps are valid only together."""
     headers = list(space.data().table.frame.columns)
-    start, end = found.stamps or ((), ())
+    start, end = recognition.stamps or ((), ())
     hint = (
         "Choose one column with the time, with or without the date. You can also choose a date column and then a "
         "time column."
@@ -95,45 +88,41 @@ def _duration(space: Workspace, found: Recognition) -> None:
         )
         end = tuple(st.multiselect("to", headers, end, max_selections=2))
         answers = {("columns", "effort_start"): start or "", ("columns", "effort_end"): end or None}
-        submit("Apply", lambda: space.answer(answers | {("columns", "effort"): found.roles.get("effort", "")}))
+        submit("Apply", lambda: space.answer(answers | {("columns", "effort"): recognition.roles.get("effort", "")}))
 
 
 def column_controls(space: Workspace) -> None:
     st.caption("These columns were recognised automatically. Correct any that are wrong.")
     _role_boxes(space, _MAIN_ROLES)
-    found, frame = _resolved(space), space.data().table.frame
-    numeric = [header for header in frame.columns if header not in found.roles.values() and is_numeric(frame[header])]
-
-    def several(label: str, key: str, chosen: list[str], **options: Any) -> None:
-        edit = partial(space.set, ("columns", key))
-        bound(
-            st.multiselect,
-            label,
-            f"role {key}",
-            chosen,
-            edit,
-            options=list(dict.fromkeys([*numeric, *chosen])),
-            **options,
-        )
-
-    hint = "These are the species that can be modelled or clustered. Other columns can be covariates."
-    several("Catch columns", "catch", list(found.catch), format_func=species_title, help=hint)
-    if space.start and space.start.notes:
+    recognition = _resolved(space)
+    frame = space.data().table.frame
+    numeric = [
+        header for header in frame.columns if header not in recognition.roles.values() and is_numeric(frame[header])
+    ]
+    multichoice(
+        "Catch columns",
+        recognition.catch,
+        numeric,
+        partial(space.set, ("columns", "catch")),
+        format_func=species_title,
+        help="These are the species that can be modelled or clustered. Other columns can be covariates.",
+    )
+    if space.suggestion.start and space.suggestion.start.notes:
         with st.expander("Columns that were passed over, and why"):
-            st.markdown("\n".join(f"- {plain(note)}" for note in space.start.notes))
-    is_unusual = found.stamps or any(role in found.roles for role in _OTHER_ROLES if role not in ("quarter", "trip"))
+            display.bullets(space.suggestion.start.notes)
+    is_unusual = recognition.stamps or any(
+        role in recognition.roles for role in _OTHER_ROLES if role not in ("quarter", "trip")
+    )
     with st.expander("Less usual columns", expanded=bool(is_unusual)):
         _role_boxes(space, _OTHER_ROLES)
-        _duration(space, found)
-        several(
-            "Columns that are rates already", "rates", found.rates, help="These columns are not divided by the effort."
-        )
+        _duration(space, recognition)
+        edit = partial(space.set, ("columns", "rates"))
+        hint = "These columns are not divided by the effort."
+        multichoice("Columns that are rates already", recognition.rates, numeric, edit, help=hint)
     action(
         "Recognise the columns again", space.set, ("columns",), Columns(), type="tertiary", icon=":material/refresh:"
     )
     with suppress(InputError):
-        if problems := problems_of(space.data()):
-            display.notes(
-                f"Data quality has {count_of(len(problems), 'finding')}, in "
-                f"{listing(dict.fromkeys(p.column for p in problems), 4)}."
-            )
+        if problems := problems_of(space.data().identified):
+            columns = dict.fromkeys(problem.column for problem in problems)
+            display.notes(f"Data quality has {count_of(len(problems), 'finding')}, in {listing(columns, 4)}.")

@@ -1,5 +1,7 @@
 """The Data page's verdict on a logbook, and its tabs."""
 
+from collections.abc import Callable
+
 import streamlit as st
 
 from cpue_core.advice.starting.starter import SPECIES_KEY
@@ -12,9 +14,8 @@ from pages.panels.data.layout_controls import layout_controls
 from pages.panels.data.quality_panel import first_rows, quality_panel
 from pages.panels.data.reading_controls import reading_controls
 from pages.shared import display
-from pages.shared.doubts import ask_doubts, suspect_buttons
+from pages.shared.doubts import ask_doubts, ask_for_vessels, doubtful_value_buttons
 from pages.shared.frame import next_step
-from pages.shared.protection import ask_for_vessels
 from pages.shared.species_box import species_box
 from pages.shared.widgets import action, ask, guarded, plain, tabs
 from pages.shared.workspace import Workspace
@@ -24,29 +25,25 @@ def logbook_panel(space: Workspace) -> None:
     with st.container(), guarded("logbook"):
         _verdict(space)
     sections = {
-        "Columns": lambda: column_controls(space),
-        "Layout": lambda: layout_controls(space),
-        "Data quality": lambda: quality_panel(space),
-        "First rows": lambda: first_rows(space),
-        "Reading options": lambda: reading_controls(space),
+        "Columns": column_controls,
+        "Layout": layout_controls,
+        "Data quality": quality_panel,
+        "First rows": first_rows,
+        "Reading options": reading_controls,
     }
-    if not _can_read(space):
-        sections = {name: sections[name] for name in (["Layout"] if _has_tables(space) else []) + ["Reading options"]}
-    tabs("data tabs", sections)
+    if not _succeeds(lambda: space.data().stacks):
+        sections = {"Reading options": reading_controls}
+    elif not _succeeds(lambda: space.data().table):
+        sections = {"Layout": layout_controls, "Reading options": reading_controls}
+    tabs("data tabs", sections, space)
 
 
-def _has_tables(space: Workspace) -> bool:
+def _succeeds(read: Callable[[], object]) -> bool:
     try:
-        return space.data().stacks is not None
+        read()
     except InputError:
         return False
-
-
-def _can_read(space: Workspace) -> bool:
-    try:
-        return space.data().table is not None
-    except InputError:
-        return False
+    return True
 
 
 def _verdict(space: Workspace) -> None:
@@ -58,7 +55,7 @@ def _verdict(space: Workspace) -> None:
         raise
     except InputError as error:
         st.error(plain(str(error)), icon=":material/error:")
-        if space.chosen and _can_read(space):
+        if space.analysis.chosen and _succeeds(lambda: space.data().table):
             st.write(
                 "The current recipe does not suit this logbook. Correct it here or on its page, or start again "
                 "with a new recipe."
@@ -67,8 +64,8 @@ def _verdict(space: Workspace) -> None:
                 action("Start again with this logbook", space.start_afresh, type="primary")
                 display.download("Save the recipe first", "CONFIDENTIAL_recipe.toml", space.recipe.to_toml().encode())
         return
-    what = "Simulated data: " if space.example else ""
-    st.success(plain(what + reading_statement(data)), icon=":material/check:")
+    opening = "Simulated data: " if space.analysis.example else ""
+    st.success(plain(opening + reading_statement(data)), icon=":material/check:")
     display.notes(f"{count_of(len(sample.catches.catch))} pass into the model.", worked_record(data))
     ask_doubts(space)
     ask_for_vessels(space)
@@ -81,10 +78,10 @@ def _verdict(space: Workspace) -> None:
         for step in sample.selection.steps
         if not step.is_filter
     ]
-    passed_over = space.start.warnings if space.start else ()
+    passed_over = space.suggestion.start.warnings if space.suggestion.start else ()
     doubtful = [warning.text for warning in data_warnings(data)]
     display.warnings(dict.fromkeys([*data.table.warnings, *passed_over, *data.dataset.warnings, *aside, *doubtful]))
-    suspect_buttons(space, data)
+    doubtful_value_buttons(space, data)
     for name in (name for name in data.dataset.catch_columns if name in data.table.absent):
         try:
             data.dataset.catch(name)
@@ -94,7 +91,7 @@ def _verdict(space: Workspace) -> None:
 
 
 def _species(space: Workspace) -> None:
-    doubt = next((doubt for doubt in space.doubts if doubt.key == SPECIES_KEY), None)
+    doubt = next((doubt for doubt in space.suggestion.doubts if doubt.key == SPECIES_KEY), None)
     if doubt:
         species_box(space, f":orange[:material/help:] **{doubt.question}** {doubt.reason}", width=420)
     elif len(space.data().species) > 1:

@@ -5,24 +5,25 @@ import streamlit as st
 
 from cpue_core.export.tables import to_csv
 from cpue_core.logbook import quality
-from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.stages import Identified
 from cpue_core.support.text import count_of, label, listing
 from pages.shared import display
 from pages.shared.widgets import action, plain
 from pages.shared.workspace import Workspace
 
 
-@step("dataset", keep=1)
-def problems_of(data: Preparation) -> list[quality.Problem]:
-    return quality.find_problems(data.dataset)
+@remembered(keep=1)
+def problems_of(identified: Identified) -> list[quality.Problem]:
+    return quality.find_problems(identified.dataset)
 
 
 def quality_panel(space: Workspace) -> None:
     data = space.data()
     read = [f"{name}: {count_of(rows, 'row')} of {how}." for name, rows, how in data.table.described]
-    st.markdown("\n".join(f"- {plain(line)}" for line in [*read, *data.table.notes, *data.dataset.notes]))
-    dataset, problems = data.dataset, problems_of(data)
+    display.bullets([*read, *data.table.notes, *data.dataset.notes])
+    dataset = data.dataset
+    problems = problems_of(data.identified)
     if variants := quality.spelling_variants(dataset):
         pairs = listing(f"“{old}” and “{new}”" for old, new in variants.items())
         st.warning(plain(f"{count_of(len(variants), 'vessel name')} may be another spelled differently: {pairs}."))
@@ -44,6 +45,4 @@ def first_rows(space: Workspace) -> None:
         st.info("To see single records, switch off **Protect confidentiality** at the top of the page.")
         return
     head = space.data().table.frame.head(100)
-    st.dataframe(
-        pd.DataFrame({h: ["" if pd.isna(v) else label(v) for v in c] for h, c in head.items()}), hide_index=True
-    )
+    st.dataframe(head.astype(object).map(lambda value: "" if pd.isna(value) else label(value)), hide_index=True)

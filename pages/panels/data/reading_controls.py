@@ -7,7 +7,7 @@ import streamlit as st
 
 from cpue_core.recipe.data import Reading
 from pages.shared import display
-from pages.shared.widgets import action, bound, setting, setting_choice
+from pages.shared.widgets import action, multichoice, setting, setting_choice, setting_number
 from pages.shared.workspace import Workspace
 
 
@@ -16,7 +16,7 @@ def reading_controls(space: Workspace) -> None:
         "These settings are detected from the file. Change one only if the file was read wrongly. Your choices "
         "are saved in the recipe."
     )
-    auto, reading = {None: "Automatic"}, space.recipe.reading
+    auto = {None: "Automatic"}
     first, second, third = st.columns(3)
     with first:
         setting_choice(
@@ -25,13 +25,11 @@ def reading_controls(space: Workspace) -> None:
             auto | {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Pipe", " ": "Spaces"},
             help="This character separates the fields of a text file.",
         )
-        setting(
-            st.number_input,
+        setting_number(
             "Header row",
             ("reading", "header_row"),
             min_value=1,
             max_value=200,
-            step=1,
             placeholder="Automatic",
             help="This row has the column names.",
         )
@@ -50,7 +48,7 @@ def reading_controls(space: Workspace) -> None:
             help="A record whose catch was not recorded is set aside.",
         )
     with third:
-        pages = {
+        encodings = {
             "cp1252": "Western (Windows)",
             "mac_roman": "Western (Mac)",
             "cp850": "Western (DOS)",
@@ -62,7 +60,7 @@ def reading_controls(space: Workspace) -> None:
         setting_choice(
             "Encoding",
             ("reading", "encoding"),
-            auto | pages,
+            auto | encodings,
             help="The encoding applies to text that is not Unicode. Change it if names have wrong characters.",
         )
         setting(
@@ -73,45 +71,30 @@ def reading_controls(space: Workspace) -> None:
         )
     with st.expander("Positions, vessels and time zones"):
         _repairs()
-    for key, title, usual, hint in (
-        (
-            "missing_values",
-            "Also means unknown",
-            ["-999", "-9999", "-99", "9999"],
-            "These codes are read as missing in every column.",
-        ),
-        (
-            "literal_values",
-            "Is a real code",
-            ["NA", "-"],
-            "These values are not read as missing. An example is NA for Namibia.",
-        ),
-    ):
-        chosen = list(getattr(reading, key))
-        bound(
-            st.multiselect,
-            title,
-            key,
-            chosen,
-            partial(space.set, ("reading", key)),
-            options=list(dict.fromkeys(usual + chosen)),
-            accept_new_options=True,
-            help=hint,
-        )
-    if answers := (reading if space.chosen else space.said.reading).model_dump(exclude_defaults=True):
-        display.notes(
-            "In force: "
-            + "; ".join(k.replace("_", " ") + (f" = {v}" if isinstance(v, str) else "") for k, v in answers.items())
-            + "."
-        )
+    hint = "These codes are read as missing in every column."
+    _codes(space, "Also means unknown", "missing_values", ["-999", "-9999", "-99", "9999"], hint)
+    hint = "These values are not read as missing. An example is NA for Namibia."
+    _codes(space, "Is a real code", "literal_values", ["NA", "-"], hint)
+    given = space.recipe if space.analysis.chosen else space.analysis.answers
+    if answers := given.reading.model_dump(exclude_defaults=True):
+        in_force = "; ".join(_described(key, value) for key, value in answers.items())
+        display.notes(f"In force: {in_force}.")
         action("Forget these answers", space.set, ("reading",), Reading(), icon=":material/undo:")
 
 
+def _described(key: str, value: object) -> str:
+    name = key.replace("_", " ")
+    return f"{name} = {value}" if isinstance(value, str) else name
+
+
+def _codes(space: Workspace, label: str, key: str, usual: list[str], hint: str) -> None:
+    chosen = getattr(space.recipe.reading, key)
+    multichoice(label, chosen, usual, partial(space.set, ("reading", key)), accept_new_options=True, help=hint)
+
+
 def _repairs() -> None:
-    written, hint = (
-        {None: "As written"},
-        "Use this if the whole fishery is in one hemisphere, and some or all of the minus signs were lost.",
-    )
+    written = {None: "As written"}
+    hint = "Use this if the whole fishery is in one hemisphere, and some or all of the minus signs were lost."
     first, second, third = st.columns(3)
     with first:
         setting_choice("Latitudes", ("reading", "lat_side"), written | {"N": "All north", "S": "All south"}, help=hint)

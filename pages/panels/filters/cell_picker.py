@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.figures.chart import Chart
 from cpue_core.figures.explore import cell_map
@@ -12,10 +13,11 @@ from cpue_core.figures.gated import gated
 from cpue_core.figures.render.deck import legend_html
 from cpue_core.figures.render.picker import MOST_CELLS, cell_centres, to_picker
 from cpue_core.geo.grid import cells_text, signed
-from cpue_core.logbook.derived import derive, describe_derived
+from cpue_core.logbook.derived import describe_derived
 from cpue_core.logbook.summaries import CELL_SIZES, natural_cell_size
 from cpue_core.recipe.data import Regions
 from cpue_core.support.errors import InputError
+from pages.panels.filters.derived_forms import set_derived
 from pages.shared import display
 from pages.shared.widgets import action, plain, submit, view_choice
 from pages.shared.workspace import Workspace
@@ -24,8 +26,8 @@ Cells = list[tuple[float, float]]
 _TOOLS = {"displaylogo": False, "displayModeBar": True, "modeBarButtons": [["select2d", "lasso2d"]]}
 
 
-def cell_picker(space: Workspace, place: Any) -> None:
-    """The map is drawn in `place`."""
+def cell_picker(space: Workspace, place: DeltaGenerator) -> None:
+    """Draw the controls here, and the map in `place`."""
     data = space.data()
     records = data.usable.catches.records
     usual = natural_cell_size(records)
@@ -43,9 +45,14 @@ def cell_picker(space: Workspace, place: Any) -> None:
         st.markdown("**Drag over the cells to pick them. Hold Shift to add more.**")
         chart = to_picker(shown, size, 740, 500)
         picked = st.plotly_chart(
-            chart, width="content", key=f"picker {size} {hash(space.recipe)}", on_select="rerun", config=_TOOLS,
-            selection_mode=("points", "box", "lasso"), alt="A map on which to pick cells",
-        )  # fmt: skip
+            chart,
+            width="content",
+            key=f"picker {size} {hash(space.recipe)}",
+            on_select="rerun",
+            config=_TOOLS,
+            selection_mode=("points", "box", "lasso"),
+            alt="A map on which to pick cells",
+        )
         st.html(legend_html(shown))
         display.notes(shown.note)
     points = [point for point in picked["selection"]["points"] if point["curve_number"] == len(chart.data) - 1]
@@ -78,9 +85,7 @@ def _add_region(space: Workspace, column: str, region: str, size: float, cells: 
     elif old.size != size:
         raise InputError(f"The regions of {column} are made of {old.size:g}° cells. Pick cells of that size.")
     else:
-        others = {name: [cell for cell in own if cell not in cells] for name, own in old.cells.items()}
+        others = {name: [cell for cell in held if cell not in cells] for name, held in old.cells.items()}
         regions = others | {region: [*others.get(region, ()), *cells]}
-        rules[rules.index(old)] = old.changed(cells={name: own for name, own in regions.items() if own})
-    recipe = space.recipe.changed(derived=rules)
-    derive(space.data().dataset, recipe.derived)  # so that a faulty column is refused, not added
-    space.change(derived=recipe.derived)
+        rules[rules.index(old)] = old.changed(cells={name: held for name, held in regions.items() if held})
+    set_derived(space, rules)

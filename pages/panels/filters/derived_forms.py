@@ -10,7 +10,7 @@ from cpue_core.logbook.derived import derive, describe_derived
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from pages.panels.filters.filter_forms import all_records, column_titles
-from pages.shared.widgets import action, plain, submit, tidy_number, view_choice
+from pages.shared.widgets import action, plain, row, submit, tidy_number, view_choice
 from pages.shared.workspace import Workspace
 
 _KINDS = {
@@ -26,10 +26,11 @@ _BREAKS = (
 
 
 def derived_panel(space: Workspace) -> None:
-    data, rules = space.data(), space.recipe.derived
-    records = all_records(data)
+    data = space.data()
+    rules = space.recipe.derived
+    records = all_records(data.identified, rules)
     for position, rule in enumerate(rules):
-        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        with row(wrap=False):
             st.markdown(plain(describe_derived(rule)), width="stretch")
             others = rules[:position] + rules[position + 1 :]
             action(
@@ -85,7 +86,11 @@ def derived_panel(space: Workspace) -> None:
 
 def _add(space: Workspace, fields: dict[str, Any]) -> None:
     rule = {key: _breaks(value) if key.endswith("breaks") else value for key, value in fields.items()}
-    recipe = space.recipe.changed(derived=[*space.recipe.derived, rule])
+    set_derived(space, [*space.recipe.derived, rule])
+
+
+def set_derived(space: Workspace, rules: list[Any]) -> None:
+    recipe = space.recipe.changed(derived=rules)
     derive(space.data().dataset, recipe.derived)  # so that a faulty column is refused, not added
     space.change(derived=recipe.derived)
 
@@ -96,11 +101,9 @@ def _breaks(text: str) -> list[float | None]:
             f"The breaks “{text}” could be read in two ways. Use a decimal point, and spaces between numbers."
         )
     try:
-        return [
-            tidy_number(v)
-            for v in sorted({float(part) for part in re.split(r"[\s;,]+", text.replace("−", "-")) if part})
-        ]
+        breaks = {float(part) for part in re.split(r"[\s;,]+", text.replace("−", "-")) if part}
     except ValueError:
         raise InputError(
             f"The breaks “{text}” are not all numbers. Write south and west as negative, as in -33."
         ) from None
+    return [tidy_number(value) for value in sorted(breaks)]

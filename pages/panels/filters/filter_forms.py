@@ -13,8 +13,10 @@ import streamlit as st
 from cpue_core.confidentiality.labels import NEVER_CODED, reveals_vessels
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.records import Records, level_label
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.steps import step
+from cpue_core.pipeline.stages import Identified
+from cpue_core.recipe.data import Derived
 from cpue_core.recipe.filters import BOUNDARY, FILTERS, Convention, FilterRule, Levels, Range
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label
@@ -27,38 +29,35 @@ Settings = dict[str, Any]
 _DATE_LIMITS = date(1850, 1, 1), date(2100, 12, 31)
 
 
-@step("dataset", "recipe.derived", keep=1)
-def all_records(data: Preparation) -> Records:
-    """Every record with the derived columns, before any filter."""
+@remembered(keep=1)
+def all_records(identified: Identified, derived: tuple[Derived, ...]) -> Records:
+    """Return every record with the derived columns, before any filter."""
     with suppress(InputError):
-        return derive(data.dataset, data.recipe.derived)
-    return data.dataset.records
+        return derive(identified.dataset, derived)
+    return identified.dataset.records
 
 
 def column_titles(data: Preparation, records: Records, numeric: bool) -> dict[str, str]:
-    roles = data.dataset.roles
-    hidden = ("date", "year_quarter")
-    names = [
-        n
-        for n in records.names
-        if n not in hidden and (not numeric or (n not in ("vessel", "flag") and is_numeric(records[n])))
-    ]
-    return {
-        name: f"{name} ({roles[name]})" if roles.get(name, name).lower() != name.lower() else name for name in names
-    }
+    """Return a title for each column on offer, with the file's header where that differs from its name."""
+    names = [name for name in records.names if name not in ("date", "year_quarter")]
+    if numeric:
+        names = [name for name in names if name not in ("vessel", "flag") and is_numeric(records[name])]
+    headers = {name: data.dataset.roles.get(name, name) for name in names}
+    return {name: name if header.lower() == name.lower() else f"{name} ({header})" for name, header in headers.items()}
 
 
-@step("dataset", keep=1)
-def _is_near_boundary(data: Preparation) -> bool:
-    records = data.dataset.records
+@remembered(keep=1)
+def _is_near_boundary(identified: Identified) -> bool:
+    records = identified.dataset.records
     return "lon" in records and bool((np.abs(records.numbers("lon") - BOUNDARY) < 40).any())
 
 
 def filter_panel(space: Workspace) -> None:
     data = space.data()
-    records, rules = all_records(data), space.recipe.filters
+    records = all_records(data.identified, space.recipe.derived)
+    rules = space.recipe.filters
     side = next((rule.area for rule in rules if isinstance(rule, Convention)), "Both")
-    if side != "Both" or _is_near_boundary(data):
+    if side != "Both" or _is_near_boundary(data.identified):
 
         def split(area: str) -> None:
             others = [rule for rule in space.recipe.filters if not isinstance(rule, Convention)]
@@ -68,7 +67,6 @@ def filter_panel(space: Workspace) -> None:
         bound(
             st.segmented_control,
             "Side of 20°E",
-            "convention",
             side,
             split,
             options=["Both", "ICCAT", "IOTC"],
@@ -79,6 +77,12 @@ def filter_panel(space: Workspace) -> None:
     def put(position: int, *replacements: Any) -> None:
         space.change(filters=[*rules[:position], *replacements, *rules[position + 1 :]])
 
+    def form(key: str, kind: type[FilterRule], settings: Settings, button: str, position: int) -> None:
+        with st.form(key, border=False):
+            fixed = {name: settings[name] for name in ("kind", "column") if name in settings}
+            fields = _OWN_FORMS[kind](data, records, settings) if kind in _OWN_FORMS else _titled_keys(kind, settings)
+            submit(button, partial(put, position, fixed | fields), type="primary")
+
     for position, (rule, shown) in enumerate(zip(rules, data.recipe.filters, strict=True)):
         key = f"filter {position} {hash(rule)}"
         with st.container(horizontal=True, vertical_alignment="top", gap="small", wrap=False):
@@ -86,8 +90,7 @@ def filter_panel(space: Workspace) -> None:
                 if not rule.menu or getattr(rule, "column", "year") not in records:
                     st.caption("This filter has no settings.")
                 else:
-                    settings = rule.model_dump(exclude_none=True)
-                    _form(data, records, key, type(rule), settings, "Apply", partial(put, position))
+                    form(key, type(rule), rule.model_dump(exclude_none=True), "Apply", position)
             earlier = [*rules[: position - 1], rule, rules[position - 1], *rules[position + 1 :]]
             action(
                 ":material/arrow_upward:",
@@ -110,41 +113,16 @@ def filter_panel(space: Workspace) -> None:
                 titles = column_titles(data, records, numeric=kind is Range)
                 hint = "Choose any column of the file, or a column that you made under New columns."
                 start["column"] = view_choice("Column", f"new {name} column", titles, help=hint)
-        _form(
-            data,
-            records,
-            f"new {start} {len(rules)}",
-            kind,
-            start | kind.suggested,
-            "Add filter",
-            partial(put, len(rules)),
-        )
-
-
-def _form(
-    data: Preparation,
-    records: Records,
-    key: str,
-    kind: type[FilterRule],
-    rule: Settings,
-    button: str,
-    save: Callable[[Settings], None],
-) -> None:
-    with st.form(key, border=False):
-        fields = _OWN_FORMS[kind](data, records, rule) if kind in _OWN_FORMS else _titled_keys(kind, rule)
-        submit(
-            button,
-            lambda: save({name: rule[name] for name in ("kind", "column") if name in rule} | fields),
-            type="primary",
-        )
+        form(f"new {start} {len(rules)}", kind, start | kind.suggested, "Add filter", len(rules))
 
 
 def _titled_keys(kind: type[FilterRule], rule: Settings) -> Settings:
-    """A box for each key that has a title and a description: a date, a whole number or a number."""
+    """Draw a box for each key that has a title and a description: a date, a whole number or a number."""
     keys = {name: key for name, key in kind.model_json_schema()["properties"].items() if "description" in key}
     fields: Settings = {}
     for column, (name, key) in zip(st.columns(len(keys)) if keys else [], keys.items(), strict=True):
-        title, value, hint = key["title"], rule.get(name, key.get("default")), key["description"]
+        title, hint = key["title"], key["description"]
+        value = rule.get(name, key.get("default"))
         low, high = key.get("minimum"), key.get("maximum")
         if key.get("type") == "integer":
             fields[name] = column.number_input(title, low, high, value, help=hint)
@@ -157,7 +135,8 @@ def _titled_keys(kind: type[FilterRule], rule: Settings) -> Settings:
 
 
 def _range(data: Preparation, records: Records, rule: Settings) -> Settings:
-    values, fields = records.numbers(rule["column"]), {}
+    values = records.numbers(rule["column"])
+    fields = {}
     ends = (np.fmin.reduce(values), np.fmax.reduce(values))
     hides_range = data.confidential and reveals_vessels(records, rule["column"])
     sides = (("Lower limit", "min", "above", "≥", ">"), ("Upper limit", "max", "below", "≤", "<"))
@@ -191,10 +170,7 @@ def _levels(data: Preparation, records: Records, rule: Settings) -> Settings:
         return {"values": rule.get("values", ())}
     is_coded = data.protection and data.given.columns.vessel != "" and name in data.named_records
     codes = data.codes_of(name).codes if is_coded and name not in NEVER_CODED else {}
-    titles = {
-        v if isinstance(v, str) else tidy_number(v): codes.get(label(v)) or level_label(name, v)
-        for v in levels.tolist()
-    }
+    titles = {tidy_number(level): codes.get(label(level)) or level_label(name, level) for level in levels.tolist()}
     chosen = [next(compress(titles, matching_levels(titles, value)), value) for value in rule.get("values", ())]
     titles = {value: "(not in the logbook)" if codes else label(value) for value in chosen} | titles
     kind = st.radio(

@@ -1,9 +1,9 @@
 """The list under the chart that goes from the nominal CPUE to the index, with a switch for each choice."""
 
 from functools import partial
-from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.advice.starting.choices import Choice, choices_among, nominal_trend, plain_recipe, trend_with
 from cpue_core.advice.starting.targeting_summary import HABITAT_CAUTION
@@ -11,7 +11,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Term
 from pages.shared import display
-from pages.shared.widgets import action, bound, plain
+from pages.shared.widgets import action, bound, plain, row
 from pages.shared.workspace import Workspace
 
 _HINT = (
@@ -29,8 +29,9 @@ class ChoiceList:
 
     def __init__(self, space: Workspace, run: Run) -> None:
         self._run = run
-        self._places: list[tuple[Choice, Any]] = []
-        suggested = space.recommendation.recipe.model.terms if space.recommendation else ()
+        self._places: list[tuple[Choice, DeltaGenerator]] = []
+        recommendation = space.suggestion.recommendation
+        suggested = recommendation.recipe.model.terms if recommendation else ()
         active = space.recipe.model.terms
         # A suggested term stays in the list while it is off, unless the model has its columns in another form.
         columns = [set(term.covariates) for term in active]
@@ -38,23 +39,23 @@ class ChoiceList:
         off = [term for term in suggested if set(term.covariates) not in columns and set(term.covariates) <= known]
         st.html(_STYLE)
         with st.container(border=True, gap=None, key="choices"):
-            with st.container(horizontal=True, vertical_alignment="center"):
+            with row():
                 st.markdown("**From the nominal CPUE to the index**", help=_HINT, width="stretch")
                 _other_model(space, run)
-            with _row():
+            with row():
                 st.markdown("Nominal CPUE", width=330)
                 st.markdown(f"The trend is {_percent(nominal_trend(run))}.")
             for choice in choices_among(space.recipe, [*active, *off]):
                 is_on = any(term in active for term in choice.terms)
-                with _row():
+                with row():
                     switch = partial(_switch, space, choice)
-                    bound(st.toggle, plain(choice.name), f"choice {choice.name}", is_on, switch, width=330)
+                    bound(st.toggle, plain(choice.name), is_on, switch, key=f"choice {choice.name}", width=330)
                     if is_on:
                         self._places.append((choice, st.empty()))
             if TARGETING_EFFECT in space.recipe.model.covariates:
                 display.notes(HABITAT_CAUTION)
-            elif space.recommendation and space.recommendation.recipe.model == space.recipe.model:
-                display.notes(*space.recommendation.not_added)
+            elif recommendation and recommendation.recipe.model == space.recipe.model:
+                display.notes(*recommendation.not_added)
 
     def fill(self) -> None:
         before: float | None = nominal_trend(self._run)
@@ -64,17 +65,13 @@ class ChoiceList:
             after = trend_with(self._run, terms)
             if after is None:
                 place.markdown("There is no index at this step.")
-            elif before is not None and _percent(before) == _percent(after):
-                place.markdown(f"The trend stays at {_percent(after)}.")
             elif before is None:
                 place.markdown(f"The trend is {_percent(after)}.")
+            elif _percent(before) == _percent(after):
+                place.markdown(f"The trend stays at {_percent(after)}.")
             else:
                 place.markdown(f"The trend goes from {_percent(before)} to **{_percent(after)}**.")
             before = after
-
-
-def _row() -> Any:
-    return st.container(horizontal=True, vertical_alignment="center", gap="small")
 
 
 def _percent(trend: float) -> str:
@@ -82,21 +79,21 @@ def _percent(trend: float) -> str:
 
 
 def _switch(space: Workspace, choice: Choice, on: bool) -> None:
-    switches = space.switchboard()
+    switches = space.switches()
     for term in choice.terms:
         if not on:
             switches = switches.toggled(term, False, delta=False)
         elif term not in switches.active:
             switches = switches.added(term)
-    space.switch(switches)
+    space.set_switches(switches)
 
 
 def _other_model(space: Workspace, run: Run) -> None:
-    """A button for the papers' plain model, or from that one back to the recommended model."""
+    """Draw a button for the papers' plain model, or from that one back to the recommended model."""
     plain_model = plain_recipe(run.data)
     plain_model = plain_model.changed(model=plain_model.model.with_family(space.recipe.model.family))
     if space.recipe.model.terms != plain_model.model.terms or space.recipe.index.trips == "mean":
         hint = "The plain model has the year, the season, the position and a random vessel, and independent records."
         action("Use the papers' plain model", space.adopt, plain_model, type="tertiary", help=hint)
     else:
-        action("Use the recommended model", setattr, space, "is_unfinished", True, type="tertiary")
+        action("Use the recommended model", setattr, space.analysis, "is_unfinished", True, type="tertiary")

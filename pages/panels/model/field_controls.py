@@ -18,13 +18,13 @@ _USUAL_ROUNDS = 5
 
 
 def _switch(space: Workspace, on: bool) -> None:
-    before, after = space.kept.get("field", (space.recipe, None))
+    before, after = space.view.field_switch or (space.recipe, None)
     if on:
         space.adopt(with_field(space.recipe))
     elif after == space.recipe:
         space.adopt(before)
     else:
-        replaced = tuple(t for t in before.model.terms if is_replaced_by_field(t) and not t.traits.field)
+        replaced = tuple(term for term in before.model.terms if is_replaced_by_field(term) and not term.traits.field)
         space.adopt(without_field(space.recipe, replaced))
 
 
@@ -37,13 +37,16 @@ def field_switch(space: Workspace) -> None:
                 "in sdmTMB and VAST, replace the spatial smooth, and the index is weighted by area. A fit takes "
                 "a few seconds."
             )
-            bound(st.toggle, "Space-time field", "field", on, lambda new: _switch(space, new), help=hint)
+            bound(st.toggle, "Space-time field", on, lambda new: _switch(space, new), help=hint)
 
 
 @contextmanager
 def field_progress(space: Workspace) -> Iterator[None]:
-    """Shows a bar once a field is being fitted. Streamlit stops a page at its next write when the user acts."""
-    place, started, rounds, bar = st.empty(), time.monotonic(), 0, None
+    """Show a bar once a field is being fitted. Streamlit stops a page at its next write when the user acts."""
+    place = st.empty()
+    started = time.monotonic()
+    rounds = 0
+    bar = None
 
     def show(ended: int | None) -> None:
         nonlocal rounds, bar
@@ -51,14 +54,8 @@ def field_progress(space: Workspace) -> Iterator[None]:
         if bar is None:
             with place.container(horizontal=True, vertical_alignment="center"):
                 bar = st.container(width="stretch").empty()
-                action(
-                    "Cancel",
-                    _switch,
-                    space,
-                    False,
-                    icon=":material/close:",
-                    help="Stop the fit and switch the field off.",
-                )
+                hint = "Stop the fit and switch the field off."
+                action("Cancel", _switch, space, False, icon=":material/close:", help=hint)
         text = (
             f"Fitting the field: round {rounds + 1} of about {max(_USUAL_ROUNDS, rounds + 1)}, "
             f"{time.monotonic() - started:.0f} s"

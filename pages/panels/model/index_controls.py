@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
-from itertools import compress
+from itertools import compress, cycle
 
 import streamlit as st
 
@@ -17,7 +17,7 @@ from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import matching_levels
 from pages.panels.model.field_controls import grid_controls
-from pages.shared.widgets import bound, choice, plain, setting, setting_choice, tidy_number
+from pages.shared.widgets import choice, multichoice, number, plain, setting_choice, setting_number, tidy_number
 from pages.shared.workspace import Workspace
 
 _METHODS = {
@@ -29,7 +29,8 @@ _METHODS = {
 
 
 def index_controls(space: Workspace) -> None:
-    recipe, records = space.recipe, space.data().selection.records
+    recipe = space.recipe
+    records = space.data().selection.records
     located = has_positions(records)
     methods = {name: title for name, title in _METHODS.items() if located or name != "area"}
     setting_choice(
@@ -43,10 +44,9 @@ def index_controls(space: Workspace) -> None:
         steps = {"year": "Year", "year_quarter": "Year-quarter"}
         choice(
             "Time step",
-            "time step",
             recipe.model.time_step,
             steps,
-            lambda step: space.switch(space.switchboard().with_time_step(space.recipe.model.time_step, step)),
+            lambda step: space.set_switches(space.switches().with_time_step(space.recipe.model.time_step, step)),
             help="Year-quarter already describes the season, so month is switched off.",
         )
     _errors(space, records)
@@ -65,25 +65,20 @@ def index_controls(space: Workspace) -> None:
             hint = "With the offset, the chance of a catch grows with the effort, as if encounters were random."
             setting_choice("Link for presence", ("model", "presence_link"), links, help=hint)
         if recipe.model.traits.has_power:
-            setting(
-                st.number_input,
+            setting_number(
                 "Tweedie power",
                 ("model", "power"),
                 min_value=1.001,
                 max_value=1.999,
                 step=0.05,
-                format="%g",
                 placeholder="Estimated",
                 help="Leave it empty to estimate it.",
             )
-        bound(
-            st.number_input,
+        number(
             "CPUE is per this much effort",
-            "effort unit",
-            float(recipe.model.effort_unit),
+            recipe.model.effort_unit,
             lambda unit: space.set(("model", "effort_unit"), tidy_number(unit)),
             step=1.0,
-            format="%g",
             help="For example, 1000 gives the catch per 1,000 hooks.",
         )
         _weights(space, records)
@@ -91,24 +86,11 @@ def index_controls(space: Workspace) -> None:
         if located or recipe.index.grid:
             grid_controls(space)
         if located:
-            bound(
-                st.number_input,
-                "Cell size (degrees)",
-                "cell size",
-                float(recipe.index.cell_size),
-                partial(space.set, ("index", "cell_size")),
-                step=1.0,
-                format="%g",
-                help="The index is averaged over cells of this size.",
-            )
-            bound(
-                st.number_input,
-                "Cells fished in at least this many years",
-                "cell years",
-                recipe.index.min_cell_years,
-                partial(space.set, ("index", "min_cell_years")),
-                min_value=1,
-                help="The same cells are used in every year.",
+            hint = "The index is averaged over cells of this size."
+            setting_number("Cell size (degrees)", ("index", "cell_size"), step=1.0, help=hint)
+            hint = "The same cells are used in every year."
+            setting_number(
+                "Cells fished in at least this many years", ("index", "min_cell_years"), min_value=1, help=hint
             )
         areas = area_columns(records, 50)
         with suppress(InputError):
@@ -119,15 +101,11 @@ def index_controls(space: Workspace) -> None:
             {None: "No regions"} | {name: name for name in areas},
             help="Choose a column of areas. You can make one on the Filters page.",
         )
-        own = [name for name in recipe.model.covariates if name not in (*TIME_STEPS, "lon", "lat", "vessel")]
-        chosen = list(recipe.index.by_cell)
-        bound(
-            st.multiselect,
+        multichoice(
             "Take each cell's own",
-            "by cell",
-            chosen,
+            recipe.index.by_cell,
+            [name for name in recipe.model.covariates if name not in (*TIME_STEPS, "lon", "lat", "vessel")],
             partial(space.set, ("index", "by_cell")),
-            options=list(dict.fromkeys(own + chosen)),
             help="Choose the covariates that belong to a place, such as an area or the bottom depth.",
         )
 
@@ -141,7 +119,6 @@ def _weights(space: Workspace, records: Records) -> None:
         choices["effort"] = "In proportion to effort"
     choice(
         "Weights",
-        "weights",
         model.weights,
         choices,
         lambda weights: space.change(model=space.recipe.model.changed(weights=weights, weight_cell_size=None)),
@@ -155,21 +132,17 @@ def _errors(space: Workspace, records: Records) -> None:
     titles = {"delta": "From the model", "robust": "Robust to clusters", "cells": "A typical cell's, as in the papers"}
     choice(
         "Standard error",
-        "errors",
         index.errors,
         titles,
         lambda errors: space.change(index=space.recipe.index.changed(errors=errors, cluster=None)),
         help="A typical cell's error applies to a mean over cells, and is often far larger than the index's own.",
     )
     if index.errors == "robust":
-        names = [name for name in records.names if name not in ("date", "effort", *space.data().species)]
-        bound(
-            st.multiselect,
+        multichoice(
             "Clusters",
-            "clusters",
-            list(index.cluster_columns),
+            index.cluster_columns,
+            [name for name in records.names if name not in ("date", "effort", *space.data().species)],
             lambda chosen: space.set(("index", "cluster"), chosen[0] if len(chosen) == 1 else chosen or None),
-            options=list(dict.fromkeys([*names, *index.cluster_columns])),
             placeholder="vessel" if "vessel" in records else "Each record",
             help="Records may be correlated within a cluster. With several columns, each combination of their "
             "values is a cluster.",
@@ -185,10 +158,10 @@ def _level_weights(space: Workspace, name: str, records: Records) -> None:
         titles["given"] = "As in the recipe"
     choice(
         plain(f"Weights of {name}"),
-        f"weights of {name}",
         "given" if isinstance(given, dict) else given,
         titles,
         partial(space.set, ("index", "level_weights", name)),
+        key=f"weights of {name}",
         help="Each level has its own trend, and the index is their weighted mean. The automatic weights are by "
         "area for places, and are equal for other levels.",
     )
@@ -197,64 +170,62 @@ def _level_weights(space: Workspace, name: str, records: Records) -> None:
 def _reference_values(space: Workspace, records: Records) -> None:
     data = space.data()
     model, index = data.recipe.model, data.recipe.index
-    terms = [
-        term
-        for term in model.terms
-        if term.is_predicted and all(n in records or n in TARGETING_COLUMNS for n in term.covariates)
-    ]
+    available = {*records.names, *TARGETING_COLUMNS}
+    terms = [term for term in model.terms if term.is_predicted and set(term.covariates) <= available]
     placed = set(place_columns(terms, index, records)) - set(trending_areas(terms, index, records))
-    names = [
-        n
-        for n in dict.fromkeys(n for term in terms for n in term.covariates)
-        if n not in TIME_STEPS and (n not in placed or n in index.at)
-    ]
+    covariates = dict.fromkeys(name for term in terms for name in term.covariates)
+    names = [name for name in covariates if name not in TIME_STEPS and (name not in placed or name in index.at)]
     if not names:
         st.caption("The model has no covariates to hold fixed.")
-    factors = factor_columns(terms, records)
-    row = st.columns(2)
-    for position, name in enumerate(names):
-        value, edit = space.recipe.index.at.get(name), partial(_hold, space, name)
-        with row[position % 2]:
-            if name != "targeting" and name not in factors and name != "month":
-                number = float(value) if isinstance(value, int | float) else None
-                bound(
-                    st.number_input,
-                    plain(name),
-                    f"at {name}",
-                    number,
-                    edit,
-                    value=None,
-                    step=1.0,
-                    format="%g",
-                    placeholder="Automatic",
-                    help="If this is empty, the median is used. Least-squares means use the mean.",
-                )
+    factors = {*factor_columns(terms, records), "targeting", "month"}
+    for name, column in zip(names, cycle(st.columns(2))):
+        with column:
+            if name not in factors:
+                _reference_number(space, name)
                 continue
-            titles: dict = dict(data.tactics.names) if name == "targeting" else _levels(space, name)
-            value = next(compress(titles, matching_levels(titles, value)), value) if value is not None else None
-            choice(
-                plain(name),
-                f"at {name}",
-                value,
-                {None: "Automatic"} | titles,
-                edit,
-                help="The automatic value is the most common level, or the tactic with the highest CPUE. For an "
-                "interaction with time, and for least-squares means, all levels are averaged.",
-            )
-            if name in (*crossed_with_time(terms), *index.average_over) and value is None:
+            _reference_level(space, name)
+            if name in (*crossed_with_time(terms), *index.average_over) and name not in space.recipe.index.at:
                 _level_weights(space, name, records)
 
 
+def _reference_number(space: Workspace, name: str) -> None:
+    value = space.recipe.index.at.get(name)
+    number(
+        plain(name),
+        value if isinstance(value, int | float) else None,
+        partial(_hold, space, name),
+        key=f"at {name}",
+        step=1.0,
+        placeholder="Automatic",
+        help="If this is empty, the median is used. Least-squares means use the mean.",
+    )
+
+
+def _reference_level(space: Workspace, name: str) -> None:
+    titles = _level_titles(space, name)
+    value = space.recipe.index.at.get(name)
+    choice(
+        plain(name),
+        None if value is None else next(compress(titles, matching_levels(titles, value)), value),
+        {None: "Automatic"} | titles,
+        partial(_hold, space, name),
+        key=f"at {name}",
+        help="The automatic value is the most common level, or the tactic with the highest CPUE. For an "
+        "interaction with time, and for least-squares means, all levels are averaged.",
+    )
+
+
 def _hold(space: Workspace, name: str, value: str | float | None) -> None:
-    space.set(("index", "at", name), value if isinstance(value, str) else tidy_number(value))
+    space.set(("index", "at", name), tidy_number(value))
 
 
-def _levels(space: Workspace, name: str) -> dict:
-    """Level to title. The recipe keeps real names even while codes are shown."""
+def _level_titles(space: Workspace, name: str) -> dict:
+    """Return each level's title. The recipe keeps real names even while codes are shown."""
     data = space.data()
+    if name == "targeting":
+        return dict(data.tactics.names)
     real = data.codebook.real(name)
     levels = data.selection.records.levels(name)[:3000].tolist()
-    return {
-        real.get(v, v) if isinstance(v, str) else tidy_number(v): level_label(name, v)
-        for v in (sorted(levels) if real else levels)
-    }
+    if real:
+        levels.sort()
+    return {real.get(level, tidy_number(level)): level_label(name, level) for level in levels}

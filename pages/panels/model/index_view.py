@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 
+import pandas as pd
 import streamlit as st
 from streamlit.errors import StreamlitAPIException
 
@@ -13,12 +14,12 @@ from cpue_core.pipeline.run import Run
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.panels.model.field_controls import field_progress
-from pages.panels.model.neighbours import ready_run
+from pages.panels.model.late_notes import ready_run
 from pages.shared import display
-from pages.shared.doubts import ask_doubts, suspect_buttons
+from pages.shared.doubts import ask_doubts, doubtful_value_buttons
 from pages.shared.downloads import main_downloads
 from pages.shared.frame import next_step
-from pages.shared.widgets import guarded, view_choice
+from pages.shared.widgets import guarded, row, view_choice
 from pages.shared.workspace import Workspace
 
 PAINTING_SECONDS = 0.3
@@ -26,7 +27,7 @@ _CHART = "index chart"
 
 
 def redraw_chart_first(space: Workspace) -> None:
-    """For a switch's callback. An index that is ready goes to the browser alone, and the rest of the page follows."""
+    """From a switch's callback, send an index that is ready to the browser alone. The rest of the page follows."""
     if ready_run(space):
         with suppress(StreamlitAPIException):  # there is no chart on the page
             st.rerun(_CHART)
@@ -34,19 +35,20 @@ def redraw_chart_first(space: Workspace) -> None:
 
 @st.fragment(key=_CHART)
 def _chart(space: Workspace, waiting: list[Run]) -> None:
-    """`waiting` has the page's run. It is empty when the fragment is run again by itself."""
+    """Draw the chart. `waiting` has the page's run, and is empty when the fragment is run again by itself."""
     is_alone = not waiting
     with guarded("chart"):
         run = waiting.pop() if waiting else ready_run(space) or space.run()
-        space.show(run)
-        display.figure(index_chart(run, st.session_state["index scale"], space.previous), "index", 400, titled=False)
+        space.view.show(run)
+        chart = index_chart(run, st.session_state["index scale"], space.view.previous)
+        display.figure(chart, "index", 400, titled=False)
     if is_alone:
         time.sleep(PAINTING_SECONDS)
         st.rerun()
 
 
 def index_view(space: Workspace) -> Run:
-    bar = st.container(horizontal=True, vertical_alignment="center")
+    bar = row()
     with bar:
         scaled = view_choice(
             "Scale",
@@ -63,13 +65,13 @@ def index_view(space: Workspace) -> Run:
     with bar:
         display.image_downloads(index_chart(run, scaled), "index")
         main_downloads(space)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        display.notes(_fit_line(run), _change_line(space, run))
+    with row():
+        display.notes(_fit_line(run), _change_line(space.view.previous, run.result.table))
         next_step("diagnostics", "Check it")
         next_step("export", "Export")
     asked = {doubt.text() for doubt in run.data.dataset.doubts}
     display.warnings(warning for warning in cautions(run) if warning not in asked)
-    suspect_buttons(space, run.data)
+    doubtful_value_buttons(space, run.data)
     ask_doubts(space)
     return run
 
@@ -78,21 +80,14 @@ def _fit_line(run: Run) -> str:
     last = run.fits[-1]
     shape = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in last.shape.items()]
     shape += [f"range {last.field['range_km']:,.0f} km"] if last.field else []
-    return (
-        ", ".join(
-            [count_of(len(run.sample.catches.catch)), *shape, f"AIC {sum(fitted.aic for fitted in run.fits):,.1f}"]
-        )
-        + "."
-    )
+    aic = sum(fitted.aic for fitted in run.fits)
+    return ", ".join([count_of(len(run.sample.catches.catch)), *shape, f"AIC {aic:,.1f}."])
 
 
-def _change_line(space: Workspace, run: Run) -> str:
+def _change_line(previous: pd.DataFrame | None, table: pd.DataFrame) -> str:
     with suppress(InputError):
-        if space.previous is not None:
-            time, change = largest_change(space.previous, run.result.table)
-            mixed = ("quarter" in space.previous) != ("quarter" in run.result.table)
-            return (
-                f"Largest change in the scaled {'annual mean' if mixed else 'index'}: {change:+z.1%} in "
-                f"{time_label(time, space.previous, run.result.table)}."
-            )
+        if previous is not None:
+            when, change = largest_change(previous, table)
+            compared = "index" if ("quarter" in previous) == ("quarter" in table) else "annual mean"
+            return f"Largest change in the scaled {compared}: {change:+z.1%} in {time_label(when, previous, table)}."
     return ""

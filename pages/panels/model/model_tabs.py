@@ -1,5 +1,6 @@
 """The Model page's tables and figures, under the index."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 
@@ -20,7 +21,7 @@ from cpue_core.studies.in_space import shown_regions
 from cpue_core.support.text import listing
 from pages.shared import display
 from pages.shared.comparisons import compare_variants
-from pages.shared.widgets import action, guarded, plain, tabs, view_choice
+from pages.shared.widgets import action, cells, guarded, plain, tabs, view_choice
 from pages.shared.workspace import Workspace
 
 _DEVIANCE = (
@@ -40,28 +41,29 @@ _DEVIANCE = (
 
 
 def model_tabs(space: Workspace, run: Run) -> None:
-    """What the papers show comes first, and the rest is under one tab."""
-    sections = {
-        "Deviance": partial(_deviance, run),
-        "Effects": partial(_effects, run),
-        "Step plot": partial(_steps, run),
-        "Index table": partial(_index_table, run),
+    """Draw the tabs. What the papers show comes first, and the rest is under one tab."""
+    sections: dict[str, Callable[[Run], None]] = {
+        "Deviance": _deviance,
+        "Effects": _effects,
+        "Step plot": lambda run: display.figure(index.step_chart(run), "index_steps"),
+        "Index table": _index_table,
     }
-    more = {
-        "Coefficients": partial(_coefficients, run),
-        "Selection": partial(_selection, space, run),
-        "Families": partial(_families, run),
+    more: dict[str, Callable[[Run], None]] = {
+        "Coefficients": _coefficients,
+        "Selection": partial(_selection, space),
+        "Families": _families,
     }
     if run.recipe.model.traits.has_power:
-        more["Tweedie power"] = partial(_power, run)
+        more["Tweedie power"] = lambda run: display.figure(model.power_chart(run), "power_profile")
     if run.result.regions is not None or run.result.density is not None:
         is_chosen = run.result.regions is not None or any(term.crosses_time for term in run.recipe.model.terms)
-        (sections if is_chosen else more)["Space"] = partial(_space, run)
+        (sections if is_chosen else more)["Space"] = _space
 
-    def folded() -> None:
-        more[view_choice("Show", "model more", {name: name for name in more}, True, label_visibility="collapsed")]()
+    def folded(run: Run) -> None:
+        titles = {name: name for name in more}
+        more[view_choice("Show", "model more", titles, buttons=True, label_visibility="collapsed")](run)
 
-    tabs("model tabs", sections | {"More": folded})
+    tabs("model tabs", sections | {"More": folded}, run)
 
 
 def _deviance(run: Run) -> None:
@@ -85,9 +87,9 @@ def _deviance(run: Run) -> None:
 
 
 def _effect_file(run: Run, part: str, term: Term) -> str:
-    """Named for its columns. Terms that would share a name are numbered."""
+    """Return the name of an effect's file, from its columns. Terms that would share a name are numbered."""
     name = file_name("effect", "" if part == "main" else part, *term.covariates)
-    others = [own for own in run.part(part).terms if file_name(*own.covariates) == file_name(*term.covariates)]
+    others = [other for other in run.part(part).terms if file_name(*other.covariates) == file_name(*term.covariates)]
     return name if others == [term] else f"{name}_{others.index(term) + 1}"
 
 
@@ -109,10 +111,9 @@ def _effects(run: Run) -> None:
     effects = [(fitted, term) for fitted in run.fits for term in fitted.terms if fitted.has_effect(term)]
     if not effects:
         st.info("No term varies among these records.")
+    grid = cells(2, gap="medium")
     for position, (fitted, term) in enumerate(effects):
-        if position % 2 == 0:
-            row = st.columns(2, gap="medium")
-        with row[position % 2], guarded(f"effect {position}"):
+        with next(grid), guarded(f"effect {position}"):
             display.figure(model.effect_figure(run, fitted.name, term), _effect_file(run, fitted.name, term), 320, 600)
 
 
@@ -122,10 +123,6 @@ def _coefficients(run: Run) -> None:
         return
     display.figure(model.coefficient_chart(run), "coefficients")
     display.table("Coefficients on the link scale", "coefficients", coefficients(run))
-
-
-def _steps(run: Run) -> None:
-    display.figure(index.step_chart(run), "index_steps")
 
 
 def _selection(space: Workspace, run: Run) -> None:
@@ -141,27 +138,24 @@ def _selection(space: Workspace, run: Run) -> None:
         criterion = view_choice(
             "Select by", "criterion", {"aic": "AIC", "bic": "BIC", "deviance": "Share of deviance"}, buttons=True
         )
-        least = (
-            st.number_input(
+        least = 1.0
+        if criterion == "deviance":
+            least = st.number_input(
                 "Least share of the null deviance (%)",
-                0.0,
-                50.0,
-                1.0,
-                0.5,
+                min_value=0.0,
+                max_value=50.0,
+                value=least,
+                step=0.5,
                 width=280,
                 help="A term is added only if it explains at least this share of the null deviance.",
             )
-            if criterion == "deviance"
-            else 1.0
-        )
-    found = choice.stepwise(run, criterion, least / 100)
-    path = found.path.rename(columns={"gain": "share_gained" if criterion == "deviance" else f"{criterion}_gained"})
+    selection = choice.stepwise(run, criterion, least / 100)
+    path = selection.path.rename(columns={"gain": "share_gained" if criterion == "deviance" else f"{criterion}_gained"})
     display.table("The path, with every move that was tried", "stepwise", path)
-    if dropped := [term.title for term in run.recipe.model.terms if term not in found.terms]:
+    if dropped := [term.title for term in run.recipe.model.terms if term not in selection.terms]:
         display.notes(f"The selection leaves out {listing(dropped)}.")
-        action(
-            "Use the selected model", lambda: space.switch(space.switchboard().with_active(found.terms)), type="primary"
-        )
+        selected = space.switches().with_active(selection.terms)
+        action("Use the selected model", space.set_switches, selected, type="primary")
     else:
         st.caption("The selection keeps every term.")
     display.table("Each term alone against the null model", "single_terms", term_tests.single_terms(run))
@@ -169,19 +163,12 @@ def _selection(space: Workspace, run: Run) -> None:
 
 def _families(run: Run) -> None:
     variants = sensitivity(run, "Each family")
-    usual = [
-        FAMILIES[name].title
-        for name in ("tweedie", "delta-lognormal", "gamma", "lognormal")
-        if FAMILIES[name].title in variants
-    ]
+    titles = [FAMILIES[name].title for name in ("tweedie", "delta-lognormal", "gamma", "lognormal")]
+    usual = [title for title in titles if title in variants]
     chosen = st.multiselect(
         "Families to overlay", list(variants), usual, help="Each family is fitted with the same terms and records."
     )
     compare_variants(run, "The index under several families", "families", {name: variants[name] for name in chosen})
-
-
-def _power(run: Run) -> None:
-    display.figure(model.power_chart(run), "power_profile")
 
 
 def _space(run: Run) -> None:
@@ -197,11 +184,9 @@ def _space(run: Run) -> None:
     if result.density is not None and "se_log" in result.density:
         maps |= {"anomaly": index.anomaly_map, "uncertainty": index.uncertainty_map}
     with st.container(horizontal=True):
-        name = (
-            view_choice("Map", "space map", {key: key.capitalize() for key in maps}, buttons=True)
-            if len(maps) > 1
-            else "density"
-        )
+        name = "density"
+        if len(maps) > 1:
+            name = view_choice("Map", "space map", {key: key.capitalize() for key in maps}, buttons=True)
         when = view_choice("Years", "density years", {"one": "One at a time", "panel": "A panel of all"}, buttons=True)
     shown = maps[name](run)
     years = sorted(shown.marks["year"].unique().tolist())

@@ -9,28 +9,21 @@ from cpue_core.recipe.model import Term
 from cpue_core.recipe.term_kinds import DYNAMICS, KINDS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_numeric
-from pages.shared.widgets import action, bound, choice, plain, submit
+from pages.shared.widgets import action, bound, choice, number, plain, submit
 from pages.shared.workspace import Workspace
 
 
 def term_controls(space: Workspace) -> None:
     terms = space.recipe.model.terms
     if terms:
-        position = min(st.session_state.get("tuned term", 0), len(terms) - 1)
+        position = min(space.view.tuned_term, len(terms) - 1)
         titles = {i: f"{i + 1}. {term.title}" for i, term in enumerate(terms)}
-        choice(
-            "Term to tune",
-            "term to tune",
-            position,
-            titles,
-            _select,
-            help="Terms enter the deviance table in this order.",
-        )
+        select = partial(setattr, space.view, "tuned_term")
+        choice("Term to tune", position, titles, select, help="Terms enter the deviance table in this order.")
         _tune(space, position)
+    records = space.data().selection.records
     with st.expander("Add a term"), st.form("add term", border=False):
-        names = [
-            name for name in space.data().selection.records.names if name not in ("date", space.recipe.model.species)
-        ]
+        names = [name for name in records.names if name not in ("date", space.recipe.model.species)]
         kind = st.selectbox(
             "Kind of term",
             [name for name, kind in KINDS.items() if not kind.field],
@@ -43,7 +36,6 @@ def term_controls(space: Workspace) -> None:
             help="Choose one column, or several for an interaction or a tensor product.",
         )
         submit("Add term", partial(_add, space, kind, columns), type="primary")
-    records = space.data().selection.records
     if "lon" in records and "lat" in records:
         with st.expander("Let the trend differ between places"):
             st.caption("These are simpler than the space-time field. Each also weights the index by area.")
@@ -51,33 +43,29 @@ def term_controls(space: Workspace) -> None:
             action("Add a spatial smooth for each year", _space_time, space, True, width="stretch")
 
 
-def _select(position: int) -> None:
-    st.session_state["tuned term"] = position
-
-
 def _tune(space: Workspace, position: int) -> None:
-    model, records = space.recipe.model, space.data().selection.records
+    model = space.recipe.model
+    records = space.data().selection.records
     term = model.terms[position]
 
     def change(**changes: object) -> None:
-        space.switch(space.switchboard().replaced(term, term.changed(**changes)))
+        space.set_switches(space.switches().replaced(term, term.changed(**changes)))
 
     def set_kind(kind: str) -> None:
         cycle = None
         if KINDS[kind].periodic and term.column != "month" and term.names[0] in records:
-            cycle = (
-                (0.5, 4.5)
-                if term.column == "quarter"
-                else (float(records[term.names[0]].min()), float(records[term.names[0]].max()))
-            )
+            values = records[term.names[0]]
+            cycle = (0.5, 4.5) if term.column == "quarter" else (float(values.min()), float(values.max()))
         change(kind=kind, k=None, range=cycle, predict=None)
 
-    def resize_margin(number: int, k: int) -> None:
-        change(margins=[own.changed(k=k) if i == number else own for i, own in enumerate(term.margins or ())])
+    def resize_margin(place: int, k: int) -> None:
+        margins = list(term.margins or ())
+        margins[place] = margins[place].changed(k=k)
+        change(margins=margins)
 
     def move(step: int) -> None:
-        space.switch(space.switchboard().moved(term, step))
-        _select(position + step)
+        space.set_switches(space.switches().moved(term, step))
+        space.view.tuned_term = position + step
 
     left, right = st.columns(2)
     if term.column:
@@ -88,7 +76,6 @@ def _tune(space: Workspace, position: int) -> None:
             }
             choice(
                 "Kind",
-                "term kind",
                 term.kind,
                 kinds,
                 set_kind,
@@ -96,28 +83,23 @@ def _tune(space: Workspace, position: int) -> None:
                 "towards zero.",
             )
     if term.k:
+        hint = "This is the basis size, as in mgcv. It is the upper limit on the flexibility of the smooth."
         with right if term.column else left:
-            bound(
-                st.number_input,
+            number(
                 "k",
-                "term k",
                 term.k,
                 lambda k: change(k=k),
                 min_value=term.traits.smallest_k,
                 max_value=term.traits.largest_k,
                 step=10 if term.traits.field else 1,
-                help="This is the number of knots."
-                if term.traits.field
-                else "This is the basis size, as in mgcv. It is the upper limit on the flexibility of the smooth.",
+                help="This is the number of knots." if term.traits.field else hint,
             )
-    for number, (margin, names) in enumerate(term.margin_columns):
-        with (left, right)[number % 2]:
-            bound(
-                st.number_input,
+    for place, (margin, names) in enumerate(term.margin_columns):
+        with (left, right)[place % 2]:
+            number(
                 plain(f"k of {', '.join(names)}"),
-                f"margin k {number}",
                 margin.k,
-                partial(resize_margin, number),
+                partial(resize_margin, place),
                 min_value=margin.traits.smallest_k,
                 max_value=100,
                 help="This is the basis size of one margin. The size of the term is the product of its margins' sizes.",
@@ -130,7 +112,6 @@ def _tune(space: Workspace, position: int) -> None:
             )
             choice(
                 "Change over time",
-                "term time",
                 term.time,
                 DYNAMICS,
                 lambda time: change(time=time, by=term.by or model.time_step),
@@ -140,7 +121,6 @@ def _tune(space: Workspace, position: int) -> None:
             steps = {"year_quarter": "Each quarter", "year": "Each year"}
             choice(
                 "It changes",
-                "term by",
                 term.by,
                 steps,
                 lambda by: change(by=by),
@@ -150,44 +130,22 @@ def _tune(space: Workspace, position: int) -> None:
         start, end = map(float, term.cycle)
         hint = "The two ends of the cycle are the same point: 0.5 and 12.5 for months."
         with left:
-            bound(
-                st.number_input,
-                "Cycle starts at",
-                "cycle start",
-                start,
-                lambda new: change(range=(new, end)),
-                format="%g",
-                step=0.5,
-                help=hint,
-            )
+            number("Cycle starts at", start, lambda new: change(range=(new, end)), step=0.5, help=hint)
         with right:
-            bound(
-                st.number_input,
-                "Cycle ends at",
-                "cycle end",
-                end,
-                lambda new: change(range=(start, new)),
-                format="%g",
-                step=0.5,
-                help=hint,
-            )
+            number("Cycle ends at", end, lambda new: change(range=(start, new)), step=0.5, help=hint)
     if term.traits.random:
         bound(
             st.toggle,
             "Part of the index",
-            "term predict",
             term.is_predicted,
             lambda on: change(predict=on),
-            help=(
-                "Switch it on for effects of abundance, such as year × cell. Switch it off for fishing power, "
-                "such as vessel × year."
-            ),
+            help="Switch it on for effects of abundance, such as year × cell. Switch it off for fishing power, "
+            "such as vessel × year.",
         )
     if model.traits.delta:
         parts = {None: "Both parts", "presence": "Presence only", "positive": "Positive catches only"}
         choice(
             "Used in",
-            "term only",
             term.only,
             parts,
             lambda part: change(only=part),
@@ -202,7 +160,7 @@ def _add(space: Workspace, kind: str, columns: list[str]) -> None:
     if not columns:
         raise InputError("Choose the column that the term is for.")
     named = {"column": columns[0]} if len(columns) == 1 else {"columns": columns}
-    space.switch(space.switchboard().added(Term.from_dict({"kind": kind, **named})))
+    space.set_switches(space.switches().added(Term.from_dict({"kind": kind, **named})))
 
 
 def _space_time(space: Workspace, smooth: bool) -> None:
@@ -215,5 +173,5 @@ def _space_time(space: Workspace, smooth: bool) -> None:
             name = "5° cell"
             space.change(derived=[*recipe.derived, GridCells(kind="cells", name=name, size=5)])
         term = Term(kind="random", columns=(recipe.model.time_step, name))
-    space.switch(space.switchboard().added(term))
+    space.set_switches(space.switches().added(term))
     space.set(("index", "method"), "area")

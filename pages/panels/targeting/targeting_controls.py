@@ -1,5 +1,6 @@
 """The Targeting page's controls."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
@@ -11,7 +12,7 @@ from cpue_core.reading.species import species_title
 from cpue_core.recipe.data import MOST_TACTICS
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.methods import METHOD_TITLES
-from pages.shared.widgets import action, bound, choice, plain, setting
+from pages.shared.widgets import action, bound, choice, multichoice, plain, setting_number
 from pages.shared.workspace import Workspace
 
 _OFFERS = {
@@ -28,7 +29,8 @@ def _set_method(space: Workspace, method: str | None) -> None:
     if method is None:
         space.adopt(without_targeting(recipe))
         return
-    old, settings = recipe.targeting, usual_targeting(space.data(), method)
+    old = recipe.targeting
+    settings = usual_targeting(space.data(), method)
     if old and {method, old.method}.isdisjoint(("ratio", "mixture")):
         settings = old.changed(method=method)
     if old is None or targeting_term(old) == targeting_term(settings):
@@ -45,6 +47,13 @@ def _set_species(space: Workspace, chosen: list[str]) -> None:
     space.set(("targeting", "species"), chosen)
 
 
+def _set_ratio(space: Workspace, pair: Sequence[str], position: int, species: str) -> None:
+    """Put a species at one position of the ratio. If it is at the other already, the two change places."""
+    chosen = list(reversed(pair) if species == pair[1 - position] else pair)
+    chosen[position] = species
+    _set_species(space, chosen)
+
+
 def method_offer(space: Workspace) -> None:
     for column, (method, title) in zip(st.columns(len(METHOD_TITLES)), METHOD_TITLES.items(), strict=True):
         with column:
@@ -54,10 +63,9 @@ def method_offer(space: Workspace) -> None:
 
 
 def targeting_controls(space: Workspace) -> None:
-    settings, data = space.recipe.targeting, space.data()
+    settings = space.recipe.targeting
     choice(
         "Method",
-        "targeting method",
         settings and settings.method,
         {None: "No targeting"} | METHOD_TITLES,
         partial(_set_method, space),
@@ -65,64 +73,41 @@ def targeting_controls(space: Workspace) -> None:
     )
     if settings is None:
         return
-    titles = {name: species_title(name) for name in (*data.species, *settings.species)}
+    titles = {name: species_title(name) for name in (*space.data().species, *settings.species)}
     if settings.method == "ratio":
-        first, second = settings.species
         hint = "The ratio is A / (A + B)."
-        choice(
-            "Species A",
-            "ratio a",
-            first,
-            titles,
-            lambda new: _set_species(space, [new, first if new == second else second]),
-            help=hint,
-        )
-        choice(
-            "Species B",
-            "ratio b",
-            second,
-            titles,
-            lambda new: _set_species(space, [second if new == first else first, new]),
-            help=hint,
-        )
+        for position, label in enumerate(("Species A", "Species B")):
+            choice(
+                label,
+                settings.species[position],
+                titles,
+                partial(_set_ratio, space, settings.species, position),
+                help=hint,
+            )
     else:
-        bound(
-            st.multiselect,
-            "Species",
-            "targeting species",
-            list(settings.species),
-            partial(_set_species, space),
-            options=list(titles),
-            wrap=True,
-            help="The catches must be all in numbers or all in weight.",
-        )
-    setting(
-        st.number_input,
+        hint = "The catches must be all in numbers or all in weight."
+        multichoice("Species", settings.species, titles, partial(_set_species, space), wrap=True, help=hint)
+    setting_number(
         "Number of tactics",
         ("targeting", "clusters"),
         min_value=2,
         max_value=MOST_TACTICS if settings.is_mixture else 20,
-        step=1,
         placeholder="By the method's rule",
         help="Leave it empty to let the method choose.",
     )
     usual = targeting_term(settings)
-    term = next((term for term in space.switchboard().terms if term.covariates == usual.covariates), usual)
+    term = next((term for term in space.switches().terms if term.covariates == usual.covariates), usual)
     bound(
         st.toggle,
         "Use in the model",
-        "use targeting",
         term in space.recipe.model.terms,
         partial(space.toggle, term),
         help="The Model page has the same switch.",
     )
-    if not settings.is_mixture and (own := own_species(space.recipe)):
-        st.warning(
-            plain(
-                f"These tactics are built partly from {space.recipe.model.species}, so they can absorb part of "
-                "its real trend."
-            )
-        )
-        others = [name for name in settings.species if name not in own]
+    modelled = [] if settings.is_mixture else own_species(space.recipe)
+    if modelled:
+        species = space.recipe.model.species
+        st.warning(plain(f"These tactics are built partly from {species}, so they can absorb part of its real trend."))
+        others = [name for name in settings.species if name not in modelled]
         if len(others) >= 2:
-            action(plain(f"Leave {' and '.join(own)} out"), _set_species, space, others)
+            action(plain(f"Leave {' and '.join(modelled)} out"), _set_species, space, others)
