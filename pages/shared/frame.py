@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from html import escape
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.figures.index import nominal_chart
@@ -68,8 +69,10 @@ def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspa
         for step in (space.settle, space.record, space.find_gate):
             with suppress(Exception):
                 step()
+    # Every run has this place. If the page moved between two runs, its chart could be sent to where it no longer is.
+    waiting = st.empty()
     if needs_model and space.analysis.is_unfinished and space.logbook is not None:
-        _finish_start(space)
+        _finish_start(space, waiting)
     with top:
         st.html(_in_force(space))
         if space.logbook is not None:
@@ -97,11 +100,10 @@ def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspa
         _without_logbook(space, title, purpose)
 
 
-def _finish_start(space: Workspace) -> None:
+def _finish_start(space: Workspace, place: DeltaGenerator) -> None:
     """Show the nominal CPUE and a bar while the starting model is chosen. A fault is shown by the page itself."""
-    place = st.empty()
-    with guarded("start"):
-        with place.container(), suppress(InputError), giving_way(workspace):
+    with place.container(), guarded("start"):
+        with suppress(InputError), giving_way(workspace):
             bar = st.progress(0.0, _CHOOSING)
             display.figure(nominal_chart(space.data()), "nominal", 400)
             space.finish_start(lambda share, doing: bar.progress(share, f"{_CHOOSING} {doing}."))

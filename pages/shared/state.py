@@ -124,7 +124,7 @@ class View:
     """What is on the screen, and what the controls remember. None of it is saved."""
 
     page: str = ""
-    # The keys of the bound widgets in this run of the page, and in the last.
+    # The keys of the bound widgets and the index chart, in this run of the page, and in the last.
     drawn: list[str] = field(default_factory=list)
     drawn_before: list[str] = field(default_factory=list)
     problem: str = ""  # why the last edit was refused

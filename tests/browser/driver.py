@@ -34,6 +34,7 @@ NO_ANIMATION = """{
 SETTLED = """patience => new Promise((done, fail) => {
     let idle = 0, needed = 9;
     const timer = setInterval(() => {
+        if (!document.querySelector("[data-test-script-state]")) fail(new Error("The page has gone blank."));
         const running = !document.querySelector("[data-test-script-state=notRunning]");
         if (running) needed = 4;
         idle = running || document.querySelector("[data-stale=true], [data-testid=stSkeleton]") ? 0 : idle + 1;

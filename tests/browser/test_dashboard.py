@@ -195,7 +195,7 @@ def test_an_installed_wheel_starts_the_dashboard_with_its_examples(browser, tmp_
 
 def test_a_field_is_cancelled_and_then_fitted_on_a_grid_as_the_command_does(user, server, tmp_path):
     sets, grid = tmp_path / "sets.csv", tmp_path / "cells.csv"
-    moving_sets()[["year", "lat", "lon", "hooks", "SWO_kg"]][::2].to_csv(sets, index=False)
+    moving_sets()[["date", "lat", "lon", "hooks", "SWO_kg"]][::2].to_csv(sets, index=False)
     SMALL.grid().to_csv(grid, index=False)
     user.upload("Upload your logbook", sets)
     user.go("Model", until=INDEX_IS_DRAWN)

@@ -9,7 +9,11 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from cpue_core import InputError, Recipe, analyse, starting_recipe
+from cpue_core.reading.limits import SizeLimits
+from cpue_core.serving.room import Resources
 from cpue_core.simulate.papers import EXAMPLES
+from cpue_core.support.capacity import Capacity
+from pages.shared.storage import continue_work
 from pages.shared.workspace import Workspace
 from tests.fields.stocks import SMALL, moving_sets
 from tests.fisheries import in_trips, two_tactics
@@ -112,6 +116,14 @@ def test_a_switch_keeps_its_place_and_tuning_and_the_previous_index(sets):
     labelled(show(app, "model").toggle, "month (cyclic)").set_value(True)
     rerun(app, "model")
     assert space.recipe == before
+
+
+@pytest.mark.usefixtures("no_late_fits")
+def test_the_chart_keeps_its_position_after_the_starting_model_is_chosen(sets):
+    """Otherwise a quick switch sends the chart to its old position too, and the browser's page goes blank."""
+    app, _ = start(as_file(sets[["year", "hooks", "SWO_kg"]]))
+    while_choosing = [block.type for block in show(app, "model").main.children.values()]
+    assert [block.type for block in rerun(app, "model").main.children.values()] == while_choosing
 
 
 @pytest.mark.usefixtures("no_late_fits")
@@ -228,6 +240,17 @@ def test_settings_that_the_first_release_stored_come_back():
     assert {key: value for key, value in json.loads(space.analysis.to_json()).items() if key in expected} == expected
 
 
+def test_work_that_commit_9444a4c_stored_comes_back_with_its_model_unchanged(sets):
+    file = as_file(sets[["year", "vessel", "hooks", "tactic", "SWO_kg"]])
+    stored = (ROOT / "tests" / "pages" / "stored_by_9444a4c.json").read_text(encoding="utf-8")
+    app, space = start(file)
+    continue_work(space, stored)
+    kept = json.loads(space.analysis.to_json())
+    assert {key: kept[key] for key in json.loads(stored)} == json.loads(stored)
+    assert not show(app, "compare").error
+    assert space.recipe.model == Recipe.from_toml(json.loads(stored)["recipe"]).model
+
+
 @pytest.mark.parametrize("text", ["{", "[]", '{"chosen": true, "recipe": "format = 9"}', '{"pins": {"A": {}}}'])
 def test_damaged_stored_settings_change_nothing(text):
     space = Workspace()
@@ -342,6 +365,18 @@ def test_a_doubt_stays_until_it_is_answered_and_the_model_follows(sets):
     labelled(show(app, "model").button, "“hours”", partly=True).click()
     rerun(app, "model")
     assert (space.suggestion.doubts, space.recipe.columns.effort, space.recipe.model.species) == ((), "hours", "YFT_kg")
+
+
+def test_every_upload_is_read_under_the_servers_limits(sets):
+    resources = Resources(SizeLimits(file_bytes=2**20, cells=1_000), Capacity(jobs=2))
+    space, large = Workspace(resources), ("large.csv", bytes(2**21))
+    space.open_files([as_file(sets)])
+    assert space.logbook.capacity is resources.capacity
+    with pytest.raises(InputError, match="limit is 1,000 cells"):
+        space.settle()
+    for receive, given in ((space.open_files, [large]), (space.add_files, [large]), (space.open_grid, large)):
+        with pytest.raises(InputError, match="more than 1 MB"):
+            receive(given)
 
 
 def test_a_change_of_layout_makes_new_catch_columns_and_keeps_the_filters():

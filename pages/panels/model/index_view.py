@@ -28,7 +28,7 @@ _CHART = "index chart"
 
 def redraw_chart_first(space: Workspace) -> None:
     """From a switch's callback, send an index that is ready to the browser alone. The rest of the page follows."""
-    if ready_run(space):
+    if _CHART in space.view.drawn and ready_run(space):
         with suppress(StreamlitAPIException):  # there is no chart on the page
             st.rerun(_CHART)
 
@@ -61,6 +61,7 @@ def index_view(space: Workspace) -> Run:
     with field_progress(space), waiting, st.spinner("Fitting…", show_time=True):
         run = space.run()
     _chart(space, [run])
+    space.view.drawn.append(_CHART)
     display.notes(run.result.statement, run.result.error_statement)
     with bar:
         display.image_downloads(index_chart(run, scaled), "index")
