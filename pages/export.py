@@ -56,7 +56,7 @@ def submission(space: Workspace) -> None:
 
 
 def _bundle(space: Workspace, progress: Progress) -> Bundle:
-    run = space.exact_run()()
+    run = space.exact_run()
     supplements = []
     if previous := previous_run(space):
         supplements.append(bridge_supplement(run, bridge(run, previous, progress)))
@@ -156,7 +156,7 @@ def assessment(space: Workspace) -> None:
     with minimum:
         cv_box("Minimum CV", ("export", "min_cv"), help="No error in the assessment files is smaller than this.")
     run = space.run()
-    exact = space.exact_run()
+    exact = space.exact_run_later()
     for title, write in FORMATS.items():
         with st.container(border=True), guarded(title):
             handover = write(run)
@@ -175,7 +175,7 @@ with page("Export", "This page provides the report, tables, figures and assessme
         st.markdown("**The index**")
         with st.container(horizontal=True):
             main_downloads(space)
-            exact = space.exact_run()
+            exact = space.exact_run_later()
             display.download(
                 "Covariance",
                 "covariance.csv",

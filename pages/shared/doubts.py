@@ -50,7 +50,8 @@ def doubtful_value_buttons(space: Workspace, data: Preparation) -> None:
 
 
 def _apply(space: Workspace, edit: Edit) -> None:
-    before, after = space.recipe, edit(space.recipe)
+    before = space.recipe
+    after = edit(before)
     if after.reading == before.reading:
         space.adopt(after)
     else:
@@ -77,7 +78,8 @@ def ask_for_vessels(space: Workspace) -> None:
 
 
 def remedy_buttons(space: Workspace, run: Run, failed: Iterable[Check]) -> None:
-    fixes = {fix.label: fix.recipe for check in failed if (fix := check.fix(run))}
+    offered = [check.fix(run) for check in failed]
+    fixes = {fix.label: fix.recipe for fix in offered if fix}
     if fixes:
         with st.container(horizontal=True):
             for label, recipe in fixes.items():

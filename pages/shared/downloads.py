@@ -12,7 +12,7 @@ from pages.shared.workspace import Workspace
 
 
 def main_downloads(space: Workspace) -> None:
-    exact = space.exact_run()
+    exact = space.exact_run_later()
     data = space.data()
     recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
     names = " It has real names in it, so do not share it." if shared_recipe(data.recipe, data.gate).redacted else ""
@@ -50,7 +50,7 @@ def switch_choice(space: Workspace, run: Run) -> int:
 def meeting_download(space: Workspace, count: int) -> None:
     page = job_result(
         space.jobs.meeting_page,
-        lambda progress: meeting.meeting_page(space.exact_run()(), progress),
+        lambda progress: meeting.meeting_page(space.exact_run(), progress),
         button="Prepare the meeting page",
         icon=":material/co_present:",
         help=f"The file has all {count:,} models and no records. Any other click on this page stops the work.",

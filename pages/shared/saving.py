@@ -47,7 +47,7 @@ def saved_analysis(space: Workspace) -> SavedAnalysis:
     )
     # Work on a model that gives no index yet is worth saving too.
     with suppress(InputError, AtCapacity):
-        return saved.with_run(space.exact_run()())
+        return saved.with_run(space.exact_run())
     return saved
 
 

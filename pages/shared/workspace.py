@@ -265,8 +265,12 @@ class Workspace:
         self.analysis.history.note(run)
         return run
 
-    def exact_run(self) -> Callable[[], Run]:
-        """Return a function that makes the run that `cpue run` would, to the last digit. Downloads call it late."""
+    def exact_run(self) -> Run:
+        """Fit the recipe from cold, and so as `cpue run` would, to the last digit."""
+        return self.exact_run_later()()
+
+    def exact_run_later(self) -> Callable[[], Run]:
+        """Return a function that makes the exact run of the recipe as it is now, for a download to call."""
         return partial(Run, self.data().logbook, self.recipe, self.protected, grid=self.grid)
 
     def attempt(self, edit: Callable[..., object], *args: Any) -> None:

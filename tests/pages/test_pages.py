@@ -17,7 +17,7 @@ from pages.shared.storage import continue_work
 from pages.shared.workspace import Workspace
 from tests.fields.stocks import SMALL, moving_sets
 from tests.fisheries import in_trips, two_tactics
-from tests.helpers import ROOT, read_simulated, recipe, shared
+from tests.helpers import ROOT, YEAR, read_simulated, recipe, shared, term
 from tests.reading.logbooks import fishery, long_form
 
 PAGES = ("data", "filters", "explore", "targeting", "model", "diagnostics", "compare", "export")
@@ -405,7 +405,32 @@ def test_one_switch_puts_a_field_in_place_of_the_spatial_smooth_and_back():
     rerun(app, "model")
     assert [term.kind for term in space.recipe.model.terms if term.traits.surface] == ["field"]
     space.open_grid(as_file(SMALL.grid()))
-    assert "260 cells of sets.csv" in space.exact_run()().result.statement
+    assert "260 cells of sets.csv" in space.exact_run().result.statement
     labelled(rerun(app, "model").toggle, "Space-time field").set_value(False)
     rerun(app, "model")
     assert space.recipe.model == before.model
+
+
+@pytest.mark.usefixtures("no_late_fits")
+def test_numbers_and_levels_reach_the_recipe_and_can_be_left_automatic_again(sets):
+    app, space = start(as_file(sets))
+    space.use(recipe(YEAR, term("factor", "tactic"), term("smooth", "sst")))
+    show(app, "model", "Index settings")
+    for number, level, held in ((20.0, "tuna", {"sst": 20, "tactic": "tuna"}), (None, "", {})):
+        labelled(app.number_input, "sst").set_value(number)
+        labelled(rerun(app, "model", "Index settings").selectbox, "tactic").set_value(level)
+        rerun(app, "model", "Index settings")
+        assert space.recipe.index.at == held
+    labelled(app.number_input, "CPUE is per this much effort").set_value(100.0)
+    rerun(app, "model", "Index settings")
+    assert "effort_unit = 100\n" in space.recipe.to_toml()
+
+
+def test_the_species_of_a_ratio_change_places_or_are_replaced(sets):
+    app, space = start(as_file(sets))
+    space.use(recipe(targeting={"method": "ratio", "species": ["SWO_kg", "YFT_kg"]}))
+    show(app, "targeting")
+    for label, chosen, pair in (("A", "YFT_kg", ("YFT_kg", "SWO_kg")), ("B", "BET_kg", ("YFT_kg", "BET_kg"))):
+        labelled(app.selectbox, f"Species {label}").set_value(chosen)
+        rerun(app, "targeting")
+        assert space.recipe.targeting.species == pair

@@ -65,7 +65,7 @@ def earlier(space: Workspace) -> None:
 
 
 def _bridge(space: Workspace, previous: EarlierRun) -> None:
-    run = space.exact_run()()
+    run = space.exact_run()
     supplement = job_result(
         space.jobs.bridge, lambda progress: bridge_supplement(run, bridge(run, previous, progress)), previous=previous
     )

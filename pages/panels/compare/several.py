@@ -59,7 +59,7 @@ def several(space: Workspace) -> None:
         fit = partial(_fitted, space)
         supplement = job_result(space.jobs.several, fit, button="Fit each index", type="primary") if settings else None
         if supplement:
-            exact = space.exact_run()
+            exact = space.exact_run_later()
             display.download(
                 "All the files (zip)",
                 f"{display.secrecy_mark()}indices.zip",
@@ -79,5 +79,5 @@ def several(space: Workspace) -> None:
 
 
 def _fitted(space: Workspace, progress: Progress) -> Supplement:
-    run = space.exact_run()()
+    run = space.exact_run()
     return series_supplement(run, several_indices(run, progress))

@@ -41,12 +41,12 @@ _STYLE = """<style>
 
 def _dependence_switch(space: Workspace) -> None:
     def allow(on: bool) -> None:
-        before, after = space.view.dependence_switch or (space.recipe, None)
         if on:
-            after = with_dependence(space.data(), space.recipe)
-            space.view.dependence_switch = space.recipe, after
-            space.adopt(after)
+            recipe = with_dependence(space.data(), space.recipe)
+            space.view.dependence_switch = space.recipe, recipe
+            space.adopt(recipe)
         else:
+            before, after = space.view.dependence_switch or (space.recipe, None)
             space.adopt(before if after == space.recipe else without_dependence(space.recipe))
 
     on = allows_for_dependence(space.recipe)
@@ -108,7 +108,8 @@ def _toggle(space: Workspace, term: Term, on: bool) -> None:
 
 def _switch(space: Workspace, term: Term, slots: dict[Term, DeltaGenerator]) -> None:
     model = space.recipe.model
-    needed = [other for other in model.terms if other.covariates == (model.time_step,)] == [term]
+    time_terms = [other for other in model.terms if other.covariates == (model.time_step,)]
+    needed = time_terms == [term]
     with row(gap="xxsmall"):
         bound(
             st.toggle,
