@@ -75,8 +75,11 @@ def test_the_command_writes_the_released_files_and_columns(tmp_path):
         assert written[name][: len(columns)] == columns, name
 
 
-def test_a_program_written_for_the_release_still_runs(tmp_path):
+def test_a_program_written_for_the_release_still_runs(sets, tmp_path):
+    # Its starting recipes and checks would try a term for every other column.
+    path = tmp_path / "sets.csv"
+    sets[["year", "hooks", "SWO_kg", "YFT_kg"]].to_csv(path, index=False)
     program = Path(__file__).with_name("program.py").read_text(encoding="utf-8")
-    done = subprocess.run([sys.executable, "-c", program, SETS, tmp_path], capture_output=True, text=True, cwd=ROOT)
+    done = subprocess.run([sys.executable, "-c", program, path, tmp_path], capture_output=True, text=True, cwd=ROOT)
     assert done.stdout == "every public name was used\n", done.stderr
     assert all(name in program for name in cpue_core.__all__)

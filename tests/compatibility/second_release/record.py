@@ -110,8 +110,7 @@ def record_saved_analysis():
 def record_commands(folder):
     helps = {command: usage.cpue(*command.split(), "--help").stdout for command in usage.COMMANDS}
     write("flags", {command: re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) for command, text in helps.items()})
-    # With one catch column the checks try no targeting, which would take most of the time.
-    several = recipe(YEAR, columns={"catch": ["SWO_kg"]}, several={"by": "flag"}, export={"switches": [VESSEL]})
+    several = recipe(YEAR, columns=usage.FEW_COLUMNS, several={"by": "flag"}, export={"switches": [VESSEL]})
     SEVERAL.write_text(several.to_toml(), encoding="utf-8")
     for name, (run, kept) in usage.RUNS.items():
         (folder / name).mkdir()

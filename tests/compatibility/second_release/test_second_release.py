@@ -10,14 +10,14 @@ import pandas as pd
 import pytest
 
 from cpue_core import InputError, Recipe, __version__, analyse
-from tests.compatibility.cases import ROOT, SETS, logbook
+from tests.compatibility.cases import ROOT, SETS
 from tests.compatibility.second_release import usage
 from tests.compatibility.second_release.usage import GRID, RECORDED, SAVED, cpue, read_json
 from tests.compatibility.test_released import FREE_TO_CHANGE, assert_same, shared_logbook
 
 RECIPES = ["field", *sorted(path.stem for path in RECORDED.glob("starting-*.toml"))]
 SENTENCES = ("index_statement", "error_statement", "checks")
-YEAR_ALONE = Recipe(columns={"catch": ["SWO_kg"]}, model={"species": "SWO_kg"})
+YEAR_ALONE = Recipe(columns=usage.FEW_COLUMNS, model={"species": "SWO_kg"})
 
 
 @pytest.fixture
@@ -112,18 +112,16 @@ def test_init_builds_a_model_and_writes_it_to_a_file(year_alone, sets, tmp_path)
 
 
 def test_a_grid_is_a_flag_or_a_path_a_frame_or_a_named_content(tmp_path):
-    terms = [{"kind": "factor", "column": "year"}, {"kind": "spatial", "columns": ["lon", "lat"], "k": 12}]
-    recipe = YEAR_ALONE.with_values({("model", "terms"): terms, ("index", "method"): "area"})
-    (tmp_path / "recipe.toml").write_text(recipe.to_toml(), encoding="utf-8")
-    out = usage.run(tmp_path / "out", tmp_path / "recipe.toml", SETS, "--grid", GRID)
-    assert read_json(out / "summary.json")["grid"]["cells"] == len(pd.read_csv(GRID))
-    for grid in (GRID, str(GRID), pd.read_csv(GRID), (GRID.name, GRID.read_bytes())):
-        index = analyse(logbook=shared_logbook("sets"), recipe=recipe, grid=grid).index
-        np.testing.assert_allclose(index["index"], pd.read_csv(out / "index.csv")["index"], rtol=1e-6)
+    recipe = RECORDED / "field.toml"
+    released = read_json(RECORDED / "field.json")["index"]["index"]
+    out = usage.run(tmp_path, recipe, SETS, "--grid", GRID)
+    assert_same(pd.read_csv(out / "index.csv")["index"], released, "--grid")
+    for grid in (str(GRID), pd.read_csv(GRID), (GRID.name, GRID.read_bytes())):
+        assert_same(analyse(logbook=shared_logbook("sets"), recipe=recipe, grid=grid).index["index"], released, "grid")
 
 
 def test_the_new_names_of_an_analysis_and_a_recipe():
-    plain = analyse(logbook("sets"), YEAR_ALONE)
+    plain = analyse(shared_logbook("sets"), YEAR_ALONE)
     assert (plain.regions, plain.centre_of_gravity) == (None, None)
     by_region = analyse(shared_logbook("sets"), RECORDED.parents[1] / "released" / "area-regions.toml")
     assert list(by_region.regions)[:3] == ["region", "year", "index"]

@@ -20,6 +20,8 @@ GRID = RECORDED / "grid.csv"
 SAVED = RECORDED / "analysis.json"
 PREVIOUS = RECORDED / "previous"
 SEVERAL = RECORDED / "several.toml"
+# The checks try targeting and a smooth of position if they can, which would take most of a test's time.
+FEW_COLUMNS = {"catch": ["SWO_kg"], "lon": "", "lat": ""}
 COMMANDS = ("", "init", "run")
 
 
