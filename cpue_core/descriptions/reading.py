@@ -8,9 +8,11 @@ from cpue_core.support.text import count_of, listing
 
 
 def reading_statement(data: Preparation) -> str:
-    """Such as "2,310 sets from 4,980 rows; ling_kg per POTS_HAULED; position from NetLat and NetLong; 2001-2019"."""
-    dataset, model, roles = data.dataset, data.recipe.model, data.dataset.roles
-    count, rows = len(dataset.records), sum(rows for _, rows, _ in dataset.table.described)
+    """Return a line such as "2,310 sets from 4,980 rows; ling_kg per POTS_HAULED; no position; 2001-2019"."""
+    dataset, roles = data.dataset, data.dataset.roles
+    model = data.recipe.model
+    count = len(dataset.records)
+    rows = sum(rows for _, rows, _ in dataset.table.described)
     is_reshaped = data.layout.long or data.layout.key or count != rows
     size = f"{count_of(count, 'set')} from {count_of(rows, 'row')}" if is_reshaped else f"{count_of(count)} read"
     if data.selection.is_rate(model.species):
@@ -29,9 +31,10 @@ def reading_statement(data: Preparation) -> str:
 
 
 def worked_record(data: Preparation) -> str:
-    """The first record with a catch. Under protection, it does not say when or where that was."""
-    catches, dataset, model = data.usable.catches, data.dataset, data.recipe.model
-    records, first = catches.records, int(np.argmax(catches.catch > 0))
+    """Work out the CPUE of the first record with a catch. Under protection, do not say when or where that was."""
+    catches, records = data.usable.catches, data.usable.catches.records
+    model = data.recipe.model
+    first = int(np.argmax(catches.catch > 0))
 
     def value(name: str) -> float:
         return float(records.numbers(name)[first])
@@ -48,10 +51,10 @@ def worked_record(data: Preparation) -> str:
         result = catch
     else:
         effort = _number(value("effort"))
-        facts.append(f"has {model.species} = {catch} with {dataset.effort_source} = {effort}")
+        facts.append(f"has {model.species} = {catch} with {data.dataset.effort_source} = {effort}")
         scale = "" if model.effort_unit == 1 else f" × {model.effort_unit:,.10g}"
         result = f"{catch} / {effort}{scale} = {_number(catches.rate[first], 4)}"
-    where = dataset.table.where(records.rows[first : first + 1])
+    where = data.table.where(records.rows[first : first + 1])
     return f"For example, the record on {where} {listing(facts)}, so its CPUE is {result}."
 
 

@@ -42,24 +42,27 @@ class SpeciesNames:
         return cls(data.species, data.recipe.export.species_names)
 
     def common(self, column: str) -> str:
-        if given := self._given.get(column, ("", ""))[0]:
-            return given
+        """Return the common name of a column's species, with its fate, as in "retained ling"."""
+        if column in self._given and self._given[column][0]:
+            return self._given[column][0]
         # Words are compared without case or accents, but are written as the header has them.
         text = _CONDITION.sub(" ", column)
         pieces = [piece for piece in re.split(r"[\s_.()\[\]/]+", text) if piece]
         if is_rate(column):
             pieces = [piece for piece in pieces if not _OF_A_RATE.fullmatch(piece)]
-        said = species_of(" ".join(piece for piece in pieces if fold(piece) not in _NO_SPECIES))
-        own = [piece for piece in pieces if set(words(piece)) & set(said.code.split())]
-        name = said.name.removeprefix("other ") if said.name and said.code != "OTH" else said.name or " ".join(own)
         if _NEGATED.search(" ".join(words(column))):
             return " ".join(pieces)
+        species = species_of(" ".join(piece for piece in pieces if fold(piece) not in _NO_SPECIES))
+        if not species.name:
+            name = " ".join(piece for piece in pieces if set(words(piece)) & set(species.code.split()))
+        else:
+            name = species.name if species.code == "OTH" else species.name.removeprefix("other ")
         if not name:
             return UNNAMED
-        return " ".join([*(fate for fate, pattern in _FATES.items() if pattern.search(said.fate)), name])
+        return " ".join([*(fate for fate, pattern in _FATES.items() if pattern.search(species.fate)), name])
 
     def scientific(self, column: str) -> str:
-        """It is empty if it is not known."""
+        """Return the scientific name, or nothing if it is not known."""
         if column in self._given:
             return self._given[column][1] or species_of(self._given[column][0]).scientific_name
         return species_of(self.common(column)).scientific_name
@@ -69,11 +72,11 @@ class SpeciesNames:
         return f"{self.common(column)} ({latin})" if latin else self.common(column)
 
     def __call__(self, text: str) -> str:
-        return self._pattern.sub(lambda found: self._names[found[1]], text) if self._pattern else text
+        return self._pattern.sub(lambda match: self._names[match[1]], text) if self._pattern else text
 
     def _is_code(self, column: str) -> bool:
-        """A plain word, such as "catch" or "other", is left alone, since it would be replaced in every sentence."""
+        """Whether a header is a code. A plain word, such as "catch", is not: it would be replaced in every sentence."""
         if not re.fullmatch(r"[A-Z]?[a-z ]+|CPUE", column):
             return True
-        said = species_of(column)
-        return said.name is not None and said.code == column.upper() and column.lower() not in _ALSO_WORDS
+        species = species_of(column)
+        return species.name is not None and species.code == column.upper() and column.lower() not in _ALSO_WORDS

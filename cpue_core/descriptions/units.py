@@ -20,8 +20,8 @@ def effort_name(data: Preparation) -> str:
     if "effort_multiplier" in dataset.roles or (dataset.found.stamps and "effort" in dataset.roles):
         return "units of effort"
     kind = "hours" if dataset.found.stamps else effort_kind(dataset.roles.get("effort", ""))
-    if "effort_type" in records and len(types := records.levels("effort_type")) == 1:
-        return str(types[0]).lower()
+    if "effort_type" in records and len(records.levels("effort_type")) == 1:
+        return str(records.levels("effort_type")[0]).lower()
     # A few "hooks" a set are hundreds or thousands of them, and the file does not say which.
     scaled = kind == "hooks" and len(records) and np.median(known_numbers(records["effort"])) < 50
     return "units of effort" if kind == "effort" or scaled else kind
@@ -32,7 +32,8 @@ def rate_unit(data: Preparation) -> str:
         return data.recipe.model.species
     if "effort" not in data.dataset.records:
         return f"{catch_unit(data)} per record"
-    unit, effort = data.recipe.model.effort_unit, effort_name(data)
+    unit = data.recipe.model.effort_unit
+    effort = effort_name(data)
     if unit == 1:
         return f"{catch_unit(data)} per {'unit of effort' if effort == 'units of effort' else effort.removesuffix('s')}"
     return f"{catch_unit(data)} per {unit:,.10g} {effort}"

@@ -11,10 +11,13 @@ from cpue_core.support.text import quoted
 
 
 def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
-    """The recipe with every column under the one name that it has in this logbook."""
+    """Return the recipe with every column under the one name that it has in this logbook."""
     derived = {rule.name for rule in recipe.derived}
     if TRIP in derived:
         derived.add(OTHER_TRIP)
+    catches = {recipe.model.species}
+    for section in (recipe.targeting, recipe.several):
+        catches.update(section.species if section else ())
 
     def own_name(name: str) -> str:
         if name in derived:
@@ -25,15 +28,11 @@ def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
             raise Question(question, ("model", "species"), {column: column for column in meant})
         return meant[0] if len(meant) == 1 else dataset.column(name)
 
-    catches = {
-        recipe.model.species,
-        *(name for own in (recipe.targeting, recipe.several) if own for name in own.species),
-    }
     return recipe.renamed(own_name)
 
 
 def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
-    """The recipe as it runs, with every role filled in."""
+    """Return the recipe as it runs, with every role filled in."""
     recipe = with_own_names(recipe, dataset)
     if recipe.index.method == "area":
         # Under area weighting, a covariate made from the position has to follow the cell.

@@ -8,6 +8,7 @@ import numpy as np
 from cpue_core.index.reference import needed_columns
 from cpue_core.index.terms import check_term
 from cpue_core.logbook.dataset import RESERVED, missing_column
+from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.data import TARGETING_COLUMNS
@@ -75,12 +76,13 @@ class Sample:
 
 def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
     """Return the gaps in the columns that the model needs, and refuse a model that does not suit these records."""
-    model, records = recipe.model, selection.records
+    model = recipe.model
+    records = selection.records
     selection.require_records()
     # Regions may be in the prediction grid alone.
     only_regions = {recipe.index.regions} - {*records.names, *model.covariates, "targeting"}
     needed = [name for name in needed_columns(model, recipe.index) if name not in only_regions]
-    _check_columns(selection, recipe, needed)
+    _check_columns(records, recipe, needed)
     numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
     gaps = []
     for name in sorted(needed):
@@ -94,8 +96,8 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
     return tuple(gaps)
 
 
-def _check_columns(selection: Selection, recipe: Recipe, needed: list[str]) -> None:
-    model, index, records = recipe.model, recipe.index, selection.records
+def _check_columns(records: Records, recipe: Recipe, needed: list[str]) -> None:
+    model, index = recipe.model, recipe.index
     for name in needed:
         if name not in records and name not in recipe.targeting_columns:
             raise missing_column(name, "The model", records.names)

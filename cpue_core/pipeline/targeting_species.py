@@ -5,17 +5,20 @@ from cpue_core.recipe.data import Sum
 from cpue_core.recipe.document import Recipe
 
 
+def summed_parts(recipe: Recipe) -> tuple[str, ...]:
+    """Return the catch columns that the modelled one is the sum of, if it is a derived sum."""
+    sums = {rule.name: rule.columns for rule in recipe.derived if isinstance(rule, Sum)}
+    return sums.get(recipe.model.species, ())
+
+
 def own_species(recipe: Recipe) -> list[str]:
-    """The targeting columns that are the modelled species, in any unit, or a part of it."""
-    parts = [
-        name for r in recipe.derived if isinstance(r, Sum) and r.name == recipe.model.species for name in r.columns
-    ]
-    codes = {base_species(name) for name in (recipe.model.species, *parts)}
+    """Return the targeting columns that are the modelled species, in any unit, or a part of it."""
+    codes = {base_species(name) for name in (recipe.model.species, *summed_parts(recipe))}
     return [name for name in (recipe.targeting.species if recipe.targeting else ()) if base_species(name) in codes]
 
 
 def mixture_species(recipe: Recipe) -> tuple[str, ...]:
-    """The columns that the mixture is fitted to, or none if the recipe has another method.
+    """Return the columns that the mixture is fitted to, or none if the recipe has another method.
 
     The modelled column is always one of them. It replaces any other column of the same species, which would otherwise
     carry its catch into the targeting effect.

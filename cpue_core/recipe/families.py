@@ -14,8 +14,8 @@ class CatchFamily:
     name: str
     title: str
     distribution: type[Family]
-    r_family: str
-    sdmtmb_family: str  # mgcv's name for the distribution
+    r_family: str  # mgcv's name for the distribution
+    sdmtmb_family: str
     delta: bool = False  # the distribution is that of the positive catches, and a binomial models their presence
     counts: bool = False  # it needs whole numbers, so its usual response is the catch with an effort offset
     eponym: bool = False  # its title keeps the capital letter inside a sentence

@@ -37,13 +37,13 @@ class Candidates(Protocol):
     def numbers(self, name: str) -> Floats: ...
 
     def codes(self, name: str) -> Ints:
-        """Each record's level, or -1 for a blank."""
+        """Return each record's level, or -1 for a blank."""
 
     def among(self, name: str, values: tuple[Level, ...]) -> Mask:
-        """Which records have one of these levels."""
+        """Return which records have one of these levels."""
 
     def strays(self) -> Mask:
-        """Which records lie far from the fleet or well inland."""
+        """Return which records lie far from the fleet or well inland."""
 
 
 class FilterRule(Section):
@@ -65,7 +65,7 @@ class FilterRule(Section):
 
     @abstractmethod
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
-        """Which records pass, and which lack the value that is tested."""
+        """Return which records pass, and which lack the value that is tested."""
 
 
 class Range(FilterRule):
@@ -95,7 +95,8 @@ class Range(FilterRule):
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
         if self.column == "date":
             raise InputError('To filter by date, use kind = "dates" with start and end.')
-        values, bounds = records.numbers(self.column), self._bounds()
+        values = records.numbers(self.column)
+        bounds = self._bounds()
         if self.column == "lon":
             values, bounds = _on_one_scale(values, bounds)
         inside = [_BOUNDS[key][1](values, float(bound)) for key, bound in bounds.items()]
@@ -103,7 +104,7 @@ class Range(FilterRule):
 
 
 def _on_one_scale(lon: Floats, bounds: dict[str, float]) -> tuple[Floats, dict[str, float]]:
-    """Two meridians enclose what lies eastwards from the first to the second, across 180° if necessary."""
+    """Put longitudes and bounds on one scale. A range runs eastwards from its lower bound, across 180° if need be."""
     west, east = bounds.get("above", bounds.get("min")), bounds.get("below", bounds.get("max"))
     if west is None or east is None:
         lon = unwrap(lon)
@@ -134,12 +135,13 @@ class Levels(FilterRule):
         return f"{self.column} {verb} {', '.join(map(label, self.values))}"
 
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
-        blank, listed = records.codes(self.column) < 0, records.among(self.column, self.values)
-        return (listed if self.kind == "keep" else ~listed), blank
+        listed = records.among(self.column, self.values)
+        return (listed if self.kind == "keep" else ~listed), records.codes(self.column) < 0
 
 
 class Dates(FilterRule):
-    menu, needs = "Dates", "date"
+    menu = "Dates"
+    needs = "date"
 
     kind: Literal["dates"]
     start: Annotated[date | None, Field(title="First day", description="That day is included.")] = None
@@ -161,7 +163,9 @@ class Dates(FilterRule):
 
 
 class CoreVessels(FilterRule):
-    menu, needs, suggested = "Core vessels", "vessel", {"min_years": 4}
+    menu = "Core vessels"
+    needs = "vessel"
+    suggested: ClassVar = {"min_years": 4}
 
     kind: Literal["vessels"]
     min_years: Annotated[
@@ -184,7 +188,9 @@ class CoreVessels(FilterRule):
 
 
 class CoreCells(FilterRule):
-    menu, needs, suggested = "Core cells", "lon", {"min_records": 10}
+    menu = "Core cells"
+    needs = "lon"
+    suggested: ClassVar = {"min_records": 10}
 
     kind: Literal["cells"]
     size: Annotated[
@@ -197,7 +203,8 @@ class CoreCells(FilterRule):
 
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
         lon, lat = records.numbers("lon"), records.numbers("lat")
-        cell, unknown = cell_codes(lon, lat, self.size)[0], np.isnan(lon + lat)
+        cell = cell_codes(lon, lat, self.size)[0]
+        unknown = np.isnan(lon + lat)
         return (np.bincount(cell) >= self.min_records)[cell] & ~unknown, unknown
 
 
@@ -211,7 +218,8 @@ class Convention(FilterRule):
         return f"{self.area} side of 20°E"
 
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
-        lon, (west, east) = records.numbers("lon"), _CONVENTIONS[self.area]
+        lon = records.numbers("lon")
+        west, east = _CONVENTIONS[self.area]
         return (lon >= west) & (lon < east), np.isnan(lon)
 
 
@@ -232,7 +240,8 @@ class ChosenCells(FilterRule):
 
 
 class SoundPositions(FilterRule):
-    menu, needs = "Without doubtful positions", "lon"
+    menu = "Without doubtful positions"
+    needs = "lon"
 
     kind: Literal["positions"]
 

@@ -26,7 +26,7 @@ MARGINS = {
 
 
 def usual_margins(columns: Sequence[str]) -> list[dict[str, str]]:
-    """A spatial margin for lon and lat side by side, a cyclic one for the month, and a smooth one for the rest."""
+    """Return a spatial margin for lon and lat side by side, a cyclic one for the month, and smooth ones otherwise."""
     margins = []
     left = list(columns)
     while left:

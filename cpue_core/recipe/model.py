@@ -1,22 +1,16 @@
 """The recipe's model, its index and its exports."""
 
-from itertools import islice
-from math import prod
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from cpue_core.gam.fields.basis import Dynamics
 from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.families import FAMILIES, CatchFamily
-from cpue_core.recipe.margin_kinds import MARGINS, MONTH_RANGE, MarginKind, usual_margins
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
-from cpue_core.recipe.term_kinds import KINDS, TermKind
+from cpue_core.recipe.term import TIME_STEPS, Term
 from cpue_core.support.text import word_set
 
-TIME_STEPS = ("year", "year_quarter")
 MOST_SWITCHES = 8  # on the meeting page
-LARGEST_TENSOR = 1_000
 # The keys of [export] that no remembered result depends on. Any other key is part of the key of all that pass the gate.
 _PRESENTATION_KEYS = word_set(
     "name fleet first_year last_year scaled confidential added_cv min_cv title authors affiliation document "
@@ -25,166 +19,8 @@ _PRESENTATION_KEYS = word_set(
 Line = Annotated[str, Field(min_length=1, max_length=500)]
 
 
-class TermMargin(Section):
-    """A margin of a tensor product. A spatial one takes the next two of the term's columns, and any other one."""
-
-    kind: Annotated[str, one_of(MARGINS)] = "smooth"
-    k: Annotated[int, Field(le=100)] = 0
-    range: tuple[Number, Number] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_k(cls, settings: Any) -> Any:
-        kind = MARGINS.get(str(settings.get("kind", "smooth"))) if isinstance(settings, dict) else None
-        return {"k": kind.default_k, **settings} if kind else settings
-
-    @model_validator(mode="after")
-    def _keys_suit_kind(self) -> Self:
-        if self.k < self.traits.smallest_k:
-            raise ValueError(f"k must be at least {self.traits.smallest_k} for a {self.kind} margin")
-        if self.range and (not self.traits.periodic or self.range[0] >= self.range[1]):
-            raise ValueError("range is [low, high], and applies to a cyclic margin")
-        return self
-
-    @property
-    def traits(self) -> MarginKind:
-        return MARGINS[self.kind]
-
-
-class Term(Section):
-    kind: Annotated[str, one_of(KINDS)]
-    column: Name | None = None
-    columns: tuple[Name, ...] | None = None
-    time: Dynamics | None = None
-    k: int | None = None
-    range: tuple[Number, Number] | None = None
-    by: Name | None = None
-    predict: bool | None = None
-    only: Literal["presence", "positive"] | None = None
-    margins: Annotated[tuple[TermMargin, ...], Field(min_length=2, max_length=3)] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_margins(cls, settings: Any) -> Any:
-        kind = KINDS.get(str(settings.get("kind"))) if isinstance(settings, dict) else None
-        if kind is None or not kind.tensor or settings.get("margins"):
-            return settings
-        columns = settings.get("columns")
-        return {**settings, "margins": usual_margins(columns)} if isinstance(columns, list | tuple) else settings
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_k(cls, settings: Any) -> Any:
-        if isinstance(settings, dict) and settings.get("k") is None and str(settings.get("kind")) in KINDS:
-            return {**settings, "k": KINDS[settings["kind"]].default_k or None}
-        return settings
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_time(cls, settings: Any) -> Any:
-        kind = KINDS.get(str(settings.get("kind"))) if isinstance(settings, dict) else None
-        if kind is None or not kind.field:
-            return settings
-        time = settings.get("time") or "iid"
-        return {**settings, "time": time, "by": None if time == "off" else settings.get("by")}
-
-    @model_validator(mode="after")
-    def _keys_suit_kind(self) -> Self:
-        kind = self.traits
-        several = not kind.one_column or (kind.most_columns != 1 and self.columns is not None)
-        if several and (self.column or len(self.columns or ()) < 2 or len(set(self.names)) < len(self.names)):
-            raise ValueError(f"a {self.kind} term takes columns = [...], with two or more different names")
-        if not several and (self.columns is not None or not self.column):
-            raise ValueError(f"a {self.kind} term takes one column")
-        if kind.most_columns and len(self.names) > kind.most_columns:
-            raise ValueError(f"a {self.kind} term takes exactly {kind.most_columns} columns")
-        allowed = (*kind.keys, "k") if kind.default_k else kind.keys
-        for key in ("k", "range", "by", "predict", "time", "margins"):
-            if getattr(self, key) is not None and key not in allowed:
-                raise ValueError(f"{key} does not apply to a {self.kind} term")
-        if self.k is not None and not kind.smallest_k <= self.k <= kind.largest_k:
-            raise ValueError(
-                f"k must be at least {kind.smallest_k} and at most {kind.largest_k} for a {self.kind} term"
-            )
-        if kind.field and self.by not in (None, *TIME_STEPS):
-            raise ValueError('a field changes with by = "year" or "year_quarter"')
-        if self.range and self.range[0] >= self.range[1]:
-            raise ValueError("range must be [low, high]")
-        if self.margins and sum(margin.traits.dimension for margin in self.margins) != len(self.names):
-            raise ValueError("the margins must use all the columns in order: two for a spatial one, one for any other")
-        if self.margins and prod(margin.k for margin in self.margins) > LARGEST_TENSOR:
-            raise ValueError(f"the product of the margins' k must be at most {LARGEST_TENSOR:,}")
-        return self
-
-    @model_serializer(mode="wrap")
-    def _without_absent_margins(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A term that is no tensor product is written with the keys that it has always had in saved analyses."""
-        return {key: value for key, value in dump(self).items() if key != "margins" or value is not None}
-
-    @property
-    def traits(self) -> TermKind:
-        return KINDS[self.kind]
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The columns that the term is a function of, apart from `by`."""
-        return self.columns or (self.column or "",)
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return (*self.names, self.by) if self.by else self.names
-
-    @property
-    def margin_columns(self) -> list[tuple[TermMargin, tuple[str, ...]]]:
-        """Each margin of a tensor product, with its columns."""
-        names = iter(self.names)
-        return [(margin, tuple(islice(names, margin.traits.dimension))) for margin in self.margins or ()]
-
-    @property
-    def map_axes(self) -> tuple[str, ...]:
-        """The two columns over which the term is a surface, or none."""
-        if self.traits.surface:
-            return self.names
-        if self.traits.tensor and {"lon", "lat"} <= set(self.names):
-            return ("lon", "lat")
-        return ()
-
-    @property
-    def cycles(self) -> dict[str, tuple[float, float]]:
-        """The two ends of each of its columns that goes round a cycle."""
-        if self.cycle:
-            return {self.names[0]: self.cycle}
-        margins = self.margin_columns
-        return {names[0]: margin.range or MONTH_RANGE for margin, names in margins if margin.traits.periodic}
-
-    @property
-    def formula(self) -> str:
-        """The term's name in tables, in mgcv's notation."""
-        return self.traits.label(self)
-
-    @property
-    def title(self) -> str:
-        """The term in plain words."""
-        return self.traits.title(self)
-
-    @property
-    def cycle(self) -> tuple[float, float] | None:
-        return self.traits.cycle(self)
-
-    @property
-    def crosses_time(self) -> bool:
-        """Whether the term lets the index's trend differ between the values of another column."""
-        timed = [name in TIME_STEPS for name in self.covariates]
-        return self.is_predicted and any(timed) and not all(timed)
-
-    @property
-    def is_predicted(self) -> bool:
-        """Whether the term is in the index. A random effect is not, unless it is an interaction without the vessel."""
-        if not self.traits.random:
-            return True
-        if self.predict is not None:
-            return self.predict
-        return len(self.names) > 1 and "vessel" not in self.names
+def _time_step(terms: tuple[Term, ...]) -> str:
+    return "year_quarter" if any("year_quarter" in term.covariates for term in terms) else "year"
 
 
 class Model(Section):
@@ -207,11 +43,10 @@ class Model(Section):
     @field_validator("terms")
     @classmethod
     def _fields_follow_the_time_step(cls, terms: tuple[Term, ...]) -> tuple[Term, ...]:
-        step = TIME_STEPS[any(TIME_STEPS[1] in term.covariates for term in terms)]
         parts = [term.only for term in terms if term.traits.field]
         if len(parts) > 1 and sorted(map(str, parts)) != ["positive", "presence"]:
             raise ValueError("a model takes one field, which has both the spatial and the spatio-temporal part")
-        return tuple(term.changed(by=term.by or step) if term.traits.field else term for term in terms)
+        return tuple(term.changed(by=term.by or _time_step(terms)) if term.traits.field else term for term in terms)
 
     @model_validator(mode="after")
     def _keys_suit_family(self) -> Self:
@@ -258,7 +93,7 @@ class Model(Section):
 
     @property
     def time_step(self) -> str:
-        return "year_quarter" if "year_quarter" in self.covariates else "year"
+        return _time_step(self.terms)
 
     @property
     def takes_effort_weights(self) -> bool:
@@ -276,12 +111,14 @@ class Model(Section):
         return {"power": self.power} if self.power else {}
 
     def with_family(self, family: str) -> "Model":
-        """The same model under another family, less the settings that cannot go with it."""
+        """Return the same model under another family, less the settings that cannot go with it."""
         new = Model.from_dict({"family": family}).traits
         with_offset = new.counts or (new is self.traits and self.response == "catch")
         terms = self.terms
         if not new.delta:
-            terms = tuple({(t.traits, t.traits.field or t.covariates): t.changed(only=None) for t in terms}.values())
+            # Each part may have had its own form of a term, or its own field. The later one is kept.
+            whole = {(term.traits, term.traits.field or term.covariates): term.changed(only=None) for term in terms}
+            terms = tuple(whole.values())
         keeps_weights = self.is_reweighted or not (with_offset or new.presence_only)
         return self.changed(
             family=family,

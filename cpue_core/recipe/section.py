@@ -20,12 +20,12 @@ Cells = Annotated[
 
 
 def as_tuple(names: str | tuple[str, ...] | None) -> tuple[str, ...]:
-    """For keys that take one name or several."""
+    """Return the value of a key that takes one name or several, as a tuple."""
     return tuple(filter(None, [names] if isinstance(names, str) else names or ()))
 
 
 def one_of(names: Collection[str]) -> AfterValidator:
-    """Accepts the names in a register, such as that of the families."""
+    """Return a validator that accepts the names in a register, such as that of the families."""
 
     def check(name: str) -> str:
         if name not in names:
@@ -48,7 +48,7 @@ class Section(BaseModel):
             raise InputError("The recipe cannot be used: " + "; ".join(reversed(faults.values())) + ".") from None
 
     def changed(self, **changes: Any) -> Self:
-        """A validated copy with some keys replaced."""
+        """Return a validated copy with some keys replaced."""
         return self.from_dict({**dict(self), **changes})
 
     def __hash__(self) -> int:
@@ -56,6 +56,7 @@ class Section(BaseModel):
 
 
 def _plain(fault: Any) -> tuple[str, str]:
+    """Return the path of the key that pydantic found a fault in, and the fault in plain words."""
     parts = [part for part in fault["loc"] if part not in ("int", "float", "str")]
     if parts[:1] in (["filters"], ["derived"]) and len(parts) > 2:
         del parts[2]  # pydantic names the kind here

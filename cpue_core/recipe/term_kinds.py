@@ -1,4 +1,7 @@
-"""The kinds of term. Each holds its own traits, basis, mgcv syntax and wording; other code never tests its name."""
+"""The kinds of term. Each holds its own traits, basis, mgcv syntax and wording; other code never tests its name.
+
+To add one, subclass the nearest kind, give it a `name`, a `menu` and whatever else differs, and list it in `_KINDS`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +18,7 @@ from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 
 if TYPE_CHECKING:
-    from cpue_core.recipe.model import Term
+    from cpue_core.recipe.term import Term
 
 DYNAMICS = {"ar1": "Autoregressive", "iid": "Independent", "rw": "A random walk", "off": "None"}
 Rename = Callable[[str], str]
@@ -24,13 +27,14 @@ Rename = Callable[[str], str]
 class TermKind:
     """The traits' defaults are those of a fixed factor."""
 
-    name: str
+    name: str  # its `kind` in a recipe
     menu: str  # its name in a list of choices
     one_column = True  # whether it takes `column`
     most_columns: int | None = 1  # how many `columns` it takes, if more than one; None for any number
     keys: tuple[str, ...] = ()  # which of range, by, predict, time and margins it takes
     default_k = 0  # the size of its basis, if it takes `k`
-    smallest_k, largest_k = 0, 500
+    smallest_k = 0
+    largest_k = 500
     numeric = False  # its columns are numbers
     levelled = True  # its columns are factors. If neither, the data decide.
     periodic = False  # its number goes round a cycle, so that each value is as typical as any other
@@ -47,28 +51,28 @@ class TermKind:
         return self.crosses
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
-        """The basis and its block. `number` is the column, if any, that the data make a number."""
+        """Return the basis and its block. `number` is the column, if any, that the data make a number."""
         basis = Cells.of(table, [name for name in term.names if name != number], number)
         return basis, basis.block(table)
 
     def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
-        """The term in an mgcv formula."""
+        """Return the term in an mgcv formula."""
         return ":".join(map(rename, term.names))
 
     def label(self, term: "Term") -> str:
-        """The term's name in tables."""
+        """Return the term's name in tables."""
         return self.mgcv(term, term.k)
 
     def title(self, term: "Term") -> str:
-        """The term's name on a switch or a figure."""
+        """Return the term's name on a switch or a figure."""
         return f"{_crossed(term)} ({self.name})"
 
     def wording(self, term: "Term", k: int | None) -> str:
-        """The term in a sentence of the report."""
+        """Return the term in a sentence of the report."""
         raise NotImplementedError
 
     def cycle(self, term: "Term") -> tuple[float, float] | None:
-        """The two ends of a periodic term, which are one point."""
+        """Return the two ends of a periodic term, which are one point."""
         return (term.range or MONTH_RANGE) if self.periodic else None
 
 
@@ -77,7 +81,8 @@ def _crossed(term: "Term") -> str:
 
 
 class Factor(TermKind):
-    name, menu = "factor", "Factor"
+    name = "factor"
+    menu = "Factor"
 
     def title(self, term: "Term") -> str:
         return _crossed(term)
@@ -87,8 +92,10 @@ class Factor(TermKind):
 
 
 class Linear(TermKind):
-    name, menu = "linear", "Straight line"
-    numeric, levelled = True, False
+    name = "linear"
+    menu = "Straight line"
+    numeric = True
+    levelled = False
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         return super().build(term, table, term.column)
@@ -98,9 +105,12 @@ class Linear(TermKind):
 
 
 class Spline(TermKind):
-    name, menu = "smooth", "Smooth"
-    numeric, levelled = True, False
-    default_k, smallest_k = 10, 3
+    name = "smooth"
+    menu = "Smooth"
+    numeric = True
+    levelled = False
+    default_k = 10
+    smallest_k = 3
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         return Smooth.of(table, term.names, term.k or 0, ThinPlate.of)
@@ -122,9 +132,12 @@ def _check_cycle(table: Covariates, name: str, start: float, end: float) -> None
 
 
 class Cyclic(Spline):
-    name, menu = "cyclic", "Cyclic smooth"
-    keys, periodic = ("range",), True
-    default_k, smallest_k = 8, 4
+    name = "cyclic"
+    menu = "Cyclic smooth"
+    keys = ("range",)
+    periodic = True
+    default_k = 8
+    smallest_k = 4
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         start, end = self.cycle(term) or MONTH_RANGE
@@ -141,8 +154,12 @@ class Cyclic(Spline):
 
 
 class Random(TermKind):
-    name, menu = "random", "Random effect"
-    most_columns, keys, random, rank = None, ("predict",), True, 4
+    name = "random"
+    menu = "Random effect"
+    most_columns = None
+    keys = ("predict",)
+    random = True
+    rank = 4
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
         basis = Cells.of(table, term.names, random=True, unseen=term.is_predicted)
@@ -156,8 +173,13 @@ class Random(TermKind):
 
 
 class Interaction(Factor):
-    name, menu = "interaction", "Interaction"
-    one_column, most_columns, levelled, crosses, rank = False, None, False, True, 3
+    name = "interaction"
+    menu = "Interaction"
+    one_column = False
+    most_columns = None
+    levelled = False
+    crosses = True
+    rank = 3
 
     def wording(self, term: "Term", k: int | None) -> str:
         return f"the interaction of {listing(term.names)}"
@@ -166,9 +188,15 @@ class Interaction(Factor):
 class Spatial(Spline):
     """With `by`, a first-order spline for each level, so that a level with few records levels off."""
 
-    name, menu = "spatial", "Smooth of two columns"
-    one_column, most_columns, keys, surface, rank = False, 2, ("by",), True, 1
-    default_k, smallest_k = 30, 4
+    name = "spatial"
+    menu = "Smooth of two columns"
+    one_column = False
+    most_columns = 2
+    keys = ("by",)
+    surface = True
+    rank = 1
+    default_k = 30
+    smallest_k = 4
     _SHARED_FIRST_ORDER = ", id=1, m=c(1, 0.5)"
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
@@ -200,9 +228,15 @@ class Spatial(Spline):
 class TensorProduct(TermKind):
     """mgcv's `te`, which includes the main effects of its margins. Its `k` has the size of each margin."""
 
-    name, menu = "tensor", "Tensor product (te)"
-    one_column, most_columns, keys, rank = False, None, ("margins",), 1
-    numeric, levelled, tensor = True, False, True
+    name = "tensor"
+    menu = "Tensor product (te)"
+    one_column = False
+    most_columns = None
+    keys = ("margins",)
+    rank = 1
+    numeric = True
+    levelled = False
+    tensor = True
     function = "te"
 
     def build(self, term: "Term", table: Covariates, number: str | None) -> tuple[Basis, Block]:
@@ -248,7 +282,8 @@ class TensorProduct(TermKind):
 class TensorInteraction(TensorProduct):
     """mgcv's `ti`, which leaves the main effects to other terms."""
 
-    name, menu = "tensor-interaction", "Tensor-product interaction (ti)"
+    name = "tensor-interaction"
+    menu = "Tensor-product interaction (ti)"
     function = "ti"
 
     @property
@@ -259,13 +294,22 @@ class TensorInteraction(TensorProduct):
 class RandomField(TermKind):
     """A lasting Matérn field and, unless its `time` is off, one that changes with each step of `by`."""
 
-    name, menu = "field", "Space-time field"
-    one_column, most_columns, keys, rank = False, 2, ("by", "time"), 1
-    numeric, levelled, surface, field = True, False, True, True
-    default_k, smallest_k, largest_k = 150, 10, 1_500
+    name = "field"
+    menu = "Space-time field"
+    one_column = False
+    most_columns = 2
+    keys = ("by", "time")
+    rank = 1
+    numeric = True
+    levelled = False
+    surface = True
+    field = True
+    default_k = 150
+    smallest_k = 10
+    largest_k = 1_500
 
     def mgcv(self, term: "Term", k: int | None, rename: Rename = str) -> str:
-        """mgcv has no such term, so this is only its name."""
+        """Return only a name, since mgcv has no such term."""
         return f"field({', '.join(map(rename, term.names))}, time='{term.time}', k={k})"
 
     def title(self, term: "Term") -> str:

@@ -19,7 +19,8 @@ class lazy(Generic[T]):
     """
 
     def __init__(self, make: Callable[[Any], T]) -> None:
-        self._make, self.__doc__ = make, make.__doc__
+        self._make = make
+        self.__doc__ = make.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
@@ -31,7 +32,8 @@ class Key:
     """A cache key that is hashed once, since it may hold whole recipes, which are slow to hash."""
 
     def __init__(self, value: Hashable) -> None:
-        self.value, self._hash = value, hash(value)
+        self.value = value
+        self._hash = hash(value)
 
     def __hash__(self) -> int:
         return self._hash
@@ -44,13 +46,14 @@ class Cache:
     """Keeps the most recently used `entries` values within about `size` bytes, and always the latest."""
 
     def __init__(self, entries: int, size: int = 256 * 2**20) -> None:
-        self._entries, self._size = entries, size
+        self._entries = entries
+        self._size = size
         self._values: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
         self._making: dict[Hashable, threading.RLock] = {}
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
-        """A second caller for the same key waits for the first, so an impatient click never doubles the work."""
+        """Return a key's value, made if need be. A second caller waits for the first, and never doubles the work."""
         key = Key(key)
         with self._lock:
             making = self._making.setdefault(key, threading.RLock())
@@ -80,7 +83,7 @@ class Cache:
 
 
 def size_of(value: Any) -> int:
-    """The bytes in a value's arrays and tables."""
+    """Return the bytes in a value's arrays and tables."""
     if isinstance(value, pd.DataFrame):
         return 8 * value.size
     if hasattr(value, "nbytes"):

@@ -14,7 +14,9 @@ class Question(InputError):
     """
 
     def __init__(self, question: str, key: tuple[str, ...], answers: Mapping[str, str]) -> None:
-        self.question, self.key, self.answers = question, key, dict(answers)
+        self.question = question
+        self.key = key
+        self.answers = dict(answers)
         path = ".".join(part if part.isidentifier() else f'"{part}"' for part in key)
         choices = " or ".join(
             f'"{value}"' + ("" if label == value else f" ({label})") for label, value in self.answers.items()
@@ -23,7 +25,7 @@ class Question(InputError):
 
 
 def unexpected(error: Exception) -> str:
-    """What a user is told of a fault of ours. The error's own text may quote confidential data, so it is left out."""
+    """Return what a user is told of a fault of ours, without the error's text, which may quote confidential data."""
     if isinstance(error, MemoryError):
         return "There is not enough memory. Close other programs, filter the logbook, or simplify the model."
     return f"CPUE Workbench had an internal error ({type(error).__name__}). Your data and settings are unchanged."

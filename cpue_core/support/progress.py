@@ -22,29 +22,31 @@ def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
 
 
 def listening(listener: Listener) -> AbstractContextManager[None]:
-    """To the fit of a field, which takes long enough to show."""
+    """Tell a listener of each round in the fit of a field, which takes long enough to show."""
     return _setting(_listener, listener)
 
 
 def giving_way(check: Callable[[], object]) -> AbstractContextManager[None]:
-    """`check` is called at every step of every fit, and raises an exception if the fit is no longer wanted."""
+    """Call `check` at every step of every fit. It raises an exception if the fit is no longer wanted."""
     return _setting(_check, check)
 
 
 def give_way() -> None:
-    if (check := _check.get()) is not None:
+    check = _check.get()
+    if check:
         check()
 
 
 def tick(rounds: int | None = None) -> None:
-    """`rounds` is given when a round of the search has ended."""
+    """Mark a step of a fit. `rounds` is given when a round of the search has ended."""
     give_way()
-    if (listener := _listener.get()) is not None:
+    listener = _listener.get()
+    if listener:
         listener(rounds)
 
 
 def within(progress: Progress, start: float, end: float) -> Progress:
-    """For a part of a job, which runs from one share of it to another."""
+    """Return the progress of a part of a job, which runs from one share of it to another."""
     return lambda share, doing: progress(start + share * (end - start), doing)
 
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 
 def words(name: str) -> list[str]:
-    """The words of a header, in lower case and without accents."""
+    """Return the words of a header, in lower case and without accents."""
     plain = name
     if not name.isascii():
         plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
@@ -20,12 +20,12 @@ def word_set(text: str) -> frozenset[str]:
 
 
 def fold(name: str) -> str:
-    """A name without case, accents, spaces or punctuation."""
+    """Return a name without case, accents, spaces or punctuation."""
     return "".join(words(name))
 
 
 def label(value: object) -> str:
-    """A level as a person writes it: 2004, not 2004.0."""
+    """Return a level as a person writes it: 2004, not 2004.0."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
@@ -51,5 +51,5 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
 
 
 def decoded(content: bytes) -> str:
-    """A text file of settings. Notepad and PowerShell's `>` write byte-order marks and UTF-16."""
+    """Return the text of a file of settings. Notepad and PowerShell's `>` write byte-order marks and UTF-16."""
     return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

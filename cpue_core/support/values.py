@@ -19,7 +19,7 @@ def by_level(column: pd.Series, parse: Callable[[pd.Index], Iterable[float]]) ->
 
 
 def as_numbers(column: pd.Series) -> Floats:
-    """NaN where a cell is blank or not a number."""
+    """Return a column as numbers, with NaN where a cell is blank or not a number."""
     if not is_text(column):
         return column.to_numpy(float)
     values = by_level(column, lambda texts: pd.to_numeric(texts, errors="coerce"))
@@ -34,9 +34,9 @@ def as_text(column: pd.Series) -> pd.Series:
 
 
 def relabelled(codes: np.ndarray, labels: Iterable[str | None], sort: bool = True) -> pd.Series:
-    """A text column from codes (-1 for blank) and their labels, which may repeat."""
-    own, levels = pd.factorize(np.array(list(labels), object), sort=sort)
-    return pd.Series(pd.Categorical.from_codes(np.append(own, -1)[codes], pd.Index(levels, dtype="str")))
+    """Return a text column from codes (-1 for blank) and their labels, which may repeat."""
+    merged, levels = pd.factorize(np.array(list(labels), object), sort=sort)
+    return pd.Series(pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(levels, dtype="str")))
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -48,7 +48,7 @@ def is_numeric(column: pd.Series) -> bool:
 
 
 def thinned(column: pd.Series, most: int = 20_000) -> pd.Series:
-    """Evenly spaced cells, for judging what a column is without reading it all."""
+    """Return evenly spaced cells, for judging what a column is without reading it all."""
     if len(column) <= most:
         return column
     part = column.iloc[:: len(column) // most + 1]
@@ -65,7 +65,7 @@ def is_whole(values: Floats) -> bool:
 
 
 def level_key(value: object) -> str:
-    """What two spellings of one level share: 2, 2.0 and "02"; "ZAF" and "zaf "."""
+    """Return what two spellings of one level share: 2, 2.0 and "02"; "ZAF" and "zaf "."""
     text = " ".join(label(value).split()).casefold()
     try:
         return label(float(text)) if len(text) < 16 and text[-1:].isdigit() else text
@@ -74,7 +74,7 @@ def level_key(value: object) -> str:
 
 
 def matching_levels(levels: Iterable[object], value: object) -> Mask:
-    """The level that is exactly `value` if there is one, and else those spelled like it."""
+    """Mark the level that is exactly `value` if there is one, and else those spelled like it."""
     levels = list(levels)
     exact = np.array([label(level) == label(value) for level in levels], bool)
     return exact if exact.any() else np.array([level_key(level) == level_key(value) for level in levels], bool)

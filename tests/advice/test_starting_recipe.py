@@ -1,6 +1,6 @@
 """What a starting recipe adds and leaves out, judged against simulated truths."""
 
-import subprocess
+import runpy
 import sys
 
 import numpy as np
@@ -17,7 +17,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.omitted import build_model, omission_warning
 from tests.fisheries import SPECIES, caught, error, grounds, two_tactics
-from tests.helpers import ROOT, cpue, recipe, shared
+from tests.helpers import cpue, recipe, shared
 
 BASE = Recipe.from_dict({"model": {"species": "SWO_kg"}})
 
@@ -27,16 +27,25 @@ def started(frame):
     return Run(logbook, starting_recipe(logbook, BASE))
 
 
+@pytest.fixture(scope="module")
+def with_two_tactics():
+    return started(two_tactics()[0])
+
+
 def prepared(frame):
     return Preparation(Logbook(frame), recipe())
 
 
 @pytest.mark.simulation
 @pytest.mark.parametrize("name", ["sets-drift", "blend", "gradual-turnover", "fleet-follows-migration"])
-def test_the_shared_fisheries_hold(name):
-    command = [sys.executable, "-B", shared("fisheries/score.py"), "--seeds", "4", name]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_the_shared_fisheries_hold(name, monkeypatch):
+    script = shared("fisheries/score.py")
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(sys, "argv", [script.name, "--seeds", "4", name])
+    with pytest.raises(SystemExit) as ended:
+        runpy.run_path(script, run_name="__main__")
+    assert not ended.value.code
 
 
 @pytest.mark.simulation
@@ -46,13 +55,13 @@ def test_the_public_simulators_have_no_false_trend(name, species, most):
     assert starting.of_simulator(name, species)[2] ** 0.5 < most
 
 
-def test_it_allows_for_targeting_with_explicit_keys_and_the_command_prints_the_same(tmp_path):
+def test_it_allows_for_targeting_with_explicit_keys_and_the_command_prints_the_same(with_two_tactics, tmp_path):
     frame, _, truth = two_tactics()
     frame.to_csv(tmp_path / "sets.csv", index=False)
-    settings = starting_recipe(tmp_path / "sets.csv")
+    settings = with_two_tactics.data.given
     assert settings.targeting.method == "mixture"
     assert (settings.index.trips, settings.index.average_over) == ("mean", ("month",))
-    assert error(analyse(frame, settings).index, truth) < 0.07
+    assert error(with_two_tactics.result.table, truth) < 0.07
     assert Recipe.from_toml(cpue("init", tmp_path / "sets.csv").stdout) == settings
 
 
@@ -181,11 +190,11 @@ def test_a_survey_is_recognised_or_asked_about_and_gets_no_targeting():
     assert sampling(frame.assign(vessel=frame["vessel"].str[-1].astype(int) % 3)) == ("fishery", True)
     assert starting_recipe(tows, BASE).targeting is None
     assert starting_recipe(tows, BASE.with_value(("reading", "sampling"), "fishery")).model.has_targeting
-    assert starting_recipe(shared("data/nwfsc/hauls.csv")).reading.sampling == "survey"
+    assert start_of(Logbook(shared("data/nwfsc/hauls.csv")), Recipe()).recipe.reading.sampling == "survey"
 
 
-def test_the_choices_lead_from_the_nominal_trend_to_the_true_one():
-    result = started(two_tactics()[0])
+def test_the_choices_lead_from_the_nominal_trend_to_the_true_one(with_two_tactics):
+    result = with_two_tactics
     choices = choices_among(result.recipe, result.recipe.model.terms)
     assert [choice.name for choice in choices] == [
         "Season, position and vessel",

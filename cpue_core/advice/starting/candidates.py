@@ -14,24 +14,24 @@ from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.recipe.data import VesselMeanYear
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import Floats, Ints, group_mean
+from cpue_core.support.arrays import Ints, group_mean
 
 MOST_TRIED = 6
 MOST_BLANK = 0.05  # the share of the records that a covariate may set aside
 LEAST_INFLUENCE = 0.003
 CLASSES = 8
 FEWEST_VESSELS = 6
-LEAST_TURNOVER = 0.15
+LEAST_BETWEEN_VESSELS = 0.15  # the share of the variance of the year, which is zero for a steady fleet
 FEWEST_SEASONAL = 500  # records
 MEAN_YEAR = "vessel_mean_year"
 
 
 def catchability_terms(data: Preparation, trial: Trial) -> list[Term]:
-    """The unused covariates of catchability that might move the index, the likeliest first.
+    """Return the unused covariates of catchability that might move the index, the likeliest first.
 
     Areas and seasons are among them if the model has no other term for the place, or for the time of year.
     """
-    model, records = data.recipe.model, data.selection.records
+    model = data.recipe.model
     used = {role_of(data, name) for name in model.covariates}
     wanted = {Role.CATCHABILITY} | ({Role.PLACE, Role.SEASON} - used)
     if model.time_step != "year":
@@ -43,7 +43,7 @@ def catchability_terms(data: Preparation, trial: Trial) -> list[Term]:
         if term.column
         and not term.traits.random
         and term.column not in (*model.covariates, *made)
-        and records[term.column].isna().mean() <= MOST_BLANK
+        and data.selection.records[term.column].isna().mean() <= MOST_BLANK
         and role_of(data, term.column) in wanted
     ]
     if len(terms) < 2:
@@ -54,9 +54,10 @@ def catchability_terms(data: Preparation, trial: Trial) -> list[Term]:
 
 
 def _rough_influence(trial: Trial, terms: list[Term]) -> dict[Term, float]:
-    """How far each term might move the log index, from one scoring step for its classes, with no refit."""
+    """Return how far each term might move the log index, from one scoring step for its classes, with no refit."""
     fitted = trial.fits[-1]
-    state, records = trial.fitter.at_optimum(fitted), trial.fitter.parts[fitted.name].records
+    state = trial.fitter.at_optimum(fitted)
+    records = trial.fitter.parts[fitted.name].records
     # The random effects have taken up whatever is constant within a trip or a vessel, so they are put back.
     residual = state.score / np.maximum(state.weight, 1e-300)
     for i, term in enumerate(fitted.terms, 1):
@@ -81,26 +82,25 @@ def _classes(records: Records, term: Term) -> Ints:
 
 
 def mean_year_rule(data: Preparation) -> VesselMeanYear | None:
-    """The column of each vessel's mean year, if the model has random vessels and the fleet is being replaced."""
+    """Return the column of each vessel's mean year, if the model has random vessels and the fleet is being replaced."""
     records = data.usable.catches.records
     if VESSEL not in data.recipe.model.terms or len(records.levels("vessel")) < FEWEST_VESSELS:
         return None
-    if turnover(records.numbers("year"), records.codes("vessel") + 1) < LEAST_TURNOVER:
+    years, vessels = records.numbers("year"), records.codes("vessel") + 1
+    between_vessels = group_mean(vessels, years)[vessels].var() / max(years.var(), 1e-12)
+    if between_vessels < LEAST_BETWEEN_VESSELS:
         return None
-    if made := next((rule for rule in data.recipe.derived if isinstance(rule, VesselMeanYear)), None):
-        return made
+    for rule in data.recipe.derived:
+        if isinstance(rule, VesselMeanYear):
+            return rule
     is_free = data.dataset.column(MEAN_YEAR) not in records
     return VesselMeanYear(kind="vessel-mean-year", name=MEAN_YEAR) if is_free else None
 
 
-def turnover(years: Floats, vessels: Ints) -> float:
-    """The share of the variance of the year that lies between vessels: zero for a steady fleet, and at most one."""
-    return float(group_mean(vessels, years)[vessels].var() / max(years.var(), 1e-12))
-
-
 def seasonal_term(data: Preparation, small: bool = False) -> Term | None:
-    """The interaction of position and season, if the model has both and the records can carry it."""
-    model, records = data.recipe.model, data.usable.catches.records
+    """Return the interaction of position and season, if the model has both and the records can carry it."""
+    model = data.recipe.model
+    records = data.usable.catches.records
     place = next((term for term in model.terms if set(term.map_axes) == {"lon", "lat"} and not term.by), None)
     season = next((name for name in ("month", "quarter") if name in model.covariates), None)
     if place is None or season is None or len(records) < FEWEST_SEASONAL:

@@ -8,17 +8,21 @@ from cpue_core.advice.terms.switches import without_targeting
 from cpue_core.index.change import trend
 from cpue_core.index.estimate import estimate, quick
 from cpue_core.index.terms import is_dependence_term
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_COLUMNS, VesselMeanYear
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import TIME_STEPS, Index, Model, Term
 from cpue_core.support.errors import InputError
 
-PLAIN, TRIPS = "Season, position and vessel", "Mean over trips and vessel-years"
+PLAIN = "Season, position and vessel"
+TRIPS = "Mean over trips and vessel-years"
 _PLAIN_COLUMNS = ({"month"}, {"quarter"}, {"lon", "lat"}, {"vessel"})
-# The order of the list. Any other covariate comes after the trips.
-_LAST = ("Targeting", "Season × position", "Later vessels against earlier ones")
+_TARGETING = "Targeting"
+_MIGRATION = "Season × position"
+_LATER_VESSELS = "Later vessels against earlier ones"
+_LAST = (_TARGETING, _MIGRATION, _LATER_VESSELS)  # any other covariate comes between the trips and these
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,16 @@ class Choice:
 
 
 def plain_recipe(data: Preparation) -> Recipe:
-    """The papers' plain model on the same records: year, season, position and a random vessel."""
-    recipe, records = without_targeting(data.own_recipe), data.selection.records
+    """Return the papers' plain model on the same records: year, season, position and a random vessel."""
+    recipe = without_targeting(data.own_recipe)
+    records = data.selection.records
     model = Model(species=recipe.model.species, effort_unit=recipe.model.effort_unit, terms=usual_terms(records))
     index = Index(errors="delta", cell_size=usual_cell_size(records), grid=recipe.index.grid)
     return recipe.changed(model=model.with_family(suited_family(data, model.species)[0]), index=index)
 
 
 def choices_among(recipe: Recipe, terms: Sequence[Term]) -> list[Choice]:
-    """The terms, grouped and named. The one for time is in every model, and is no choice."""
+    """Return the terms, grouped and named. The one for time is in every model, and is no choice."""
     groups: dict[str, list[Term]] = {PLAIN: [], TRIPS: []}
     for term in terms:
         if term.column not in TIME_STEPS:
@@ -54,11 +59,11 @@ def _name(recipe: Recipe, term: Term) -> str:
     if columns in _PLAIN_COLUMNS and not term.traits.field:
         return PLAIN
     if columns <= set(TARGETING_COLUMNS):
-        return _LAST[0]
+        return _TARGETING
     if columns in ({"lon", "lat", "month"}, {"lon", "lat", "quarter"}):
-        return _LAST[1]
+        return _MIGRATION
     if any(isinstance(rule, VesselMeanYear) and columns == {rule.name} for rule in recipe.derived):
-        return _LAST[2]
+        return _LATER_VESSELS
     return term.title
 
 
@@ -69,7 +74,7 @@ def nominal_trend(run: Run) -> float:
 
 @remembered
 def trend_with(run: Run, terms: tuple[Term, ...]) -> float | None:
-    """The change over the series with these of the model's terms beside time. None if they give no index."""
+    """Return the change over the series with these of the model's terms beside time, or None with no index."""
     model = run.recipe.model
     kept = tuple(term for term in model.terms if term in terms or term.column in TIME_STEPS)
     if kept == model.terms:

@@ -55,15 +55,17 @@ def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) 
     data = Preparation(logbook, recipe)
     recipe = with_dependence(data, recipe)
     try:
-        trials, rule = Trials(data), mean_year_rule(data)
+        trials = Trials(data)
+        rule = mean_year_rule(data)
     except InputError:
         return Recommendation(recipe)
     if rule and rule not in recipe.derived:
         recipe = recipe.changed(derived=(*recipe.derived, rule))
     progress(0.0, "Fitting season, position, vessels and trips")
-    if (first := trials.of(recipe)) is None:
+    first = trials.of(recipe)
+    if first is None:
         return Recommendation(recipe)
-    builder = _Builder(logbook, trials, recipe, first)
+    builder = _Builder(Preparation(logbook, recipe), trials, first)
     progress(0.15, "Trying the recorded gear")
     builder.add_catchability()
     progress(0.3, "Looking for fishing tactics")
@@ -72,7 +74,7 @@ def recommend(logbook: Logbook, recipe: Recipe, progress: Progress = unwatched) 
     builder.add_migration()
     if rule:
         progress(0.9, "Comparing later vessels with earlier ones")
-        builder.add_turnover(Term(kind="linear", column=rule.name))
+        builder.add_later_vessels(Term(kind="linear", column=rule.name))
     builder.widen_migration()
     builder.average_over_seasons()
     return Recommendation(builder.recipe, tuple(builder.added), tuple(builder.not_added))
@@ -89,11 +91,10 @@ _remembered_recommendation = remembered(recommend)
 
 @dataclass
 class _Builder:
-    """The recipe so far, and its trial."""
+    """The recipe so far, applied to the logbook as `data`, and its `trial`."""
 
-    logbook: Logbook
+    data: Preparation
     trials: Trials
-    recipe: Recipe
     trial: Trial
     added: list[str] = field(default_factory=list)
     not_added: list[str] = field(default_factory=list)
@@ -101,52 +102,51 @@ class _Builder:
     migration: tuple[Term, Term] | None = None
 
     @property
-    def data(self) -> Preparation:
-        return Preparation(self.logbook, self.recipe)
+    def recipe(self) -> Recipe:
+        return self.data.given
 
-    def _tried(self, term: Term) -> tuple[Trial, float] | None:
-        """The trial with one more term, and that term's p-value. None if it gives no index, or loses a time step."""
+    def _use(self, recipe: Recipe) -> None:
+        self.data = Preparation(self.data.logbook, recipe)
+
+    def _tried(self, term: Term) -> tuple[Trial, float]:
+        """Return the trial with one more term, and the term's p-value, which is 1 if that model cannot be used."""
         trial = self.trials.of(with_term(self.recipe, term))
-        if trial is None or len(trial.table) < len(self.trial.table):
-            return None
-        with suppress(InputError, np.linalg.LinAlgError):
-            return trial, trial.p_value(term)
-        return None
+        if trial and len(trial.table) >= len(self.trial.table):
+            with suppress(InputError, np.linalg.LinAlgError):
+                return trial, trial.p_value(term)
+        return self.trial, 1.0
 
     def _adopt(self, term: Term, trial: Trial, note: str) -> None:
-        self.recipe = with_term(self.recipe, term)
+        self._use(with_term(self.recipe, term))
         self.trial = trial
         self.added.append(note)
 
     def add_catchability(self) -> None:
         for term in catchability_terms(self.data, self.trial):
-            if tried := self._tried(term):
-                trial, p_value = tried
-                if p_value < SIGNIFICANT and trial.change_from(self.trial) >= NOTICEABLE:
-                    self._adopt(term, trial, f"The model has {term.title}, which affects catches and moves the index.")
-                    self._average_if_unusual(term)
+            trial, p_value = self._tried(term)
+            if p_value < SIGNIFICANT and trial.change_from(self.trial) >= NOTICEABLE:
+                self._adopt(term, trial, f"The model has {term.title}, which affects catches and moves the index.")
+                if not term.traits.numeric:
+                    self._average_if_unusual(term.names[0])
 
-    def _average_if_unusual(self, term: Term) -> None:
+    def _average_if_unusual(self, name: str) -> None:
         """Average over a factor whose commonest level hardly catches the species, and so would set a false level."""
-        catches, name = self.trial.fitter.catches, term.names[0]
-        if term.traits.numeric:
-            return
+        catches = self.trial.fitter.catches
         codes = catches.records.codes(name)
         if catches.rate[codes == np.bincount(codes).argmax()].mean() < POOR_LEVEL * catches.rate.mean():
             self._average_over(name, "records")
 
     def _average_over(self, name: str, weights: str | None = None) -> None:
         """Average the index over a column's levels, unless that would take too many predictions."""
-        index, records = self.recipe.index, self.data.sample.catches.records
-        rows = len(self.trial.table) * prod(len(records.levels(own)) for own in (*index.average_over, name))
+        index = self.recipe.index
+        records = self.data.sample.catches.records
+        averaged = (*index.average_over, name)
+        rows = len(self.trial.table) * prod(len(records.levels(column)) for column in averaged)
         if any(term.map_axes for term in self.recipe.model.terms):
             rows *= len(combine([records.numbers(axis) // index.cell_size for axis in ("lon", "lat")])[1])
         if rows <= MOST_AVERAGED_ROWS and name not in (*index.at, *index.average_over):
-            changes: dict[tuple[str, ...], object] = {
-                ("index", "average_over"): (*index.average_over, name),
-                ("index", "level_weights", name): weights,
-            }
-            self.recipe = self.recipe.with_values(changes)
+            changes = {("index", "average_over"): averaged, ("index", "level_weights", name): weights}
+            self._use(self.recipe.with_values(changes))
 
     def add_targeting(self) -> None:
         if self.recipe.model.has_targeting:
@@ -158,33 +158,36 @@ class _Builder:
         if sampling_of(self.data)[0] == "survey":
             self.not_added.append("The model has no targeting, because the records are taken for a research survey's.")
             return
-        searched = self.recipe.changed(targeting=settings)
+        searched = Preparation(self.data.logbook, self.recipe.changed(targeting=settings))
         try:
-            mixture = Preparation(self.logbook, searched).mixture
+            mixture = searched.mixture
         except InputError as error:
             self.not_added.append(f"The model has no targeting. {error}")
             return
         assert mixture is not None
-        found = f"The catches of {len(settings.species)} species show {count_of(mixture.tactics, 'tactic')}"
+        finding = f"The catches of {len(settings.species)} species show {count_of(mixture.tactics, 'tactic')}"
         if mixture.tactics == 1:
-            self.not_added.append(f"{found}, so the model has no targeting.")
+            self.not_added.append(f"{finding}, so the model has no targeting.")
             return
-        self.recipe = searched
+        self.data = searched
         if not mixture.has_trade_off:
             self.not_added.append(NO_TRADE_OFF)
             return
-        tried = self._tried(MIXTURE_TARGETING)
-        if tried and tried[1] < SIGNIFICANT and tried[0].slope(MIXTURE_TARGETING) > 0:
-            self._adopt(MIXTURE_TARGETING, tried[0], f"{found}, and the model allows for them. {HABITAT_CAUTION}")
+        trial, p_value = self._tried(MIXTURE_TARGETING)
+        if p_value < SIGNIFICANT and trial.slope(MIXTURE_TARGETING) > 0:
+            self._adopt(MIXTURE_TARGETING, trial, f"{finding}, and the model allows for them. {HABITAT_CAUTION}")
         else:
-            self.not_added.append(f"{found}, but they add nothing to the model of {self.recipe.model.species}.")
+            self.not_added.append(f"{finding}, but they add nothing to the model of {self.recipe.model.species}.")
 
     def add_migration(self) -> None:
-        """The trials have a small basis, which is much quicker to fit than the one that is used."""
+        """Try position by season. The trials have a small basis, which is much quicker than the one that is used."""
         small, full = seasonal_term(self.data, small=True), seasonal_term(self.data)
-        if small and full and (tried := self._tried(small)) and tried[1] < SEASONAL_P:
+        if small is None or full is None:
+            return
+        trial, p_value = self._tried(small)
+        if p_value < SEASONAL_P:
             self.migration = small, full
-            self._adopt(small, tried[0], f"The best grounds change with the season, so the model has {full.title}.")
+            self._adopt(small, trial, f"The best grounds change with the season, so the model has {full.title}.")
 
     def widen_migration(self) -> None:
         """Give that term its full basis, if the model still gives an index."""
@@ -194,19 +197,20 @@ class _Builder:
         terms = [full if term == small else term for term in self.recipe.model.terms]
         wider = self.recipe.with_value(("model", "terms"), terms)
         if self.trials.of(wider, like=self.trial):
-            self.recipe = wider
+            self._use(wider)
 
     def average_over_seasons(self) -> None:
-        """The mean density is that of the whole year, and not of its busiest month."""
+        """Average over the seasons, so that the density is that of the whole year and not of its busiest month."""
         for name in ("month", "quarter"):
             if name in self.recipe.model.covariates:
                 self._average_over(name)
 
-    def add_turnover(self, term: Term) -> None:
-        if term.names[0] in self.recipe.model.covariates or not (tried := self._tried(term)):
+    def add_later_vessels(self, term: Term) -> None:
+        """Try each vessel's mean year as a straight line."""
+        if term.names[0] in self.recipe.model.covariates:
             return
-        trial, p_value = tried
-        is_gain = trial.slope(term) > 0
-        if p_value < (GAIN_P if is_gain else LOSS_P):
-            more = "more" if is_gain else "less"
-            self._adopt(term, trial, f"Later vessels catch {more} than earlier ones, so the model has {term.title}.")
+        trial, p_value = self._tried(term)
+        if p_value < GAIN_P and trial.slope(term) > 0:
+            self._adopt(term, trial, f"Later vessels catch more than earlier ones, so the model has {term.title}.")
+        elif p_value < LOSS_P:
+            self._adopt(term, trial, f"Later vessels catch less than earlier ones, so the model has {term.title}.")

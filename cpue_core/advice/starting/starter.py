@@ -1,5 +1,6 @@
 """A sensible first recipe for a logbook."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,7 @@ class Start:
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
-    """The columns as recognised, and the model that the records call for.
+    """Return a recipe with the columns as recognised, and the model that the records call for.
 
     `base` gives what is already settled: how to read the files, columns, filters and the species.
     """
@@ -50,7 +51,7 @@ def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Rec
 
 
 def start_of(logbook: Logbook, base: Recipe) -> Start:
-    """The reader's decisions and the usual model, which take no fit. `recommend` completes the model."""
+    """Return the reader's decisions and the usual model, which take no fit. `recommend` completes the model."""
     data = Preparation(logbook, base, starting=True)
     meant = data.dataset.species_named(base.model.species) if base.model.species else []
     if len(meant) > 1:
@@ -61,27 +62,27 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
         base = base.with_value(("reading", "stray_positions"), "doubtful")
     data = Preparation(logbook, base, starting=True)
     data.selection.require_records()
-    records, dataset, recipe = data.selection.records, data.dataset, _without_guesses(data)
+    records = data.selection.records
+    recipe = _without_guesses(data)
     if not data.species:
         raise InputError(
             "No column was recognised as a catch. Set columns.catch to one or more of "
             f"{listing(data.table.frame.columns, 30)}."
         )
-    choices = meant if len(meant) > 1 else [recipe.model.species] if recipe.model.species else _likeliest_species(data)
+    choices = meant if len(meant) > 1 else _species_choices(data)
     model = Model(species=choices[0], effort_unit=_effort_unit(data), terms=usual_terms(records))
-    size = usual_cell_size(records)
-    start = recipe.changed(
-        model=model.with_family(suited_family(data, model.species)[0]), index=recipe.index.changed(cell_size=size)
-    )
-    doubts = [*dataset.doubts, *([] if len(choices) == 1 and base.model.species else _species_doubt(data, choices))]
-    start, sampling_doubts = _with_sampling(Preparation(logbook, start), start)
-    doubts += sampling_doubts
-    notes = [*data.layout.notes, *dataset.found.notes]
-    return Start(with_dependence(data, start), tuple(doubts), tuple(notes), tuple(dataset.found.warnings))
+    model = model.with_family(suited_family(data, model.species)[0])
+    recipe = recipe.changed(model=model, index=recipe.index.changed(cell_size=usual_cell_size(records)))
+    doubts = list(data.dataset.doubts)
+    if len(choices) > 1 or not base.model.species:
+        doubts += _species_doubt(data, choices)
+    recipe, sampling_doubts = _with_sampling(Preparation(logbook, recipe))
+    notes = (*data.layout.notes, *data.dataset.found.notes)
+    return Start(with_dependence(data, recipe), (*doubts, *sampling_doubts), notes, tuple(data.dataset.found.warnings))
 
 
 def _without_guesses(data: Preparation) -> Recipe:
-    """With a key for every decision of the reader, so that next year's file is read in the same way."""
+    """Return the recipe with a key for every decision of the reader, so that next year's file is read alike."""
     dataset, recipe = data.dataset, data.recipe
     columns: dict[str, Any] = {"catch": tuple(dataset.found.catch) or None}
     if dataset.found.rates:
@@ -92,16 +93,14 @@ def _without_guesses(data: Preparation) -> Recipe:
     return recipe.changed(reading=recipe.reading.changed(**reading), columns=recipe.columns.changed(**columns))
 
 
-def _with_sampling(data: Preparation, recipe: Recipe) -> tuple[Recipe, list[Doubt]]:
-    """With a key that says if the records are a survey's, where that decides about targeting and is not plain."""
+def _with_sampling(data: Preparation) -> tuple[Recipe, list[Doubt]]:
+    """Add the key that says if the records are a survey's, where that decides about targeting and is not plain."""
     sampling, doubt = sampling_of(data)
-    if sampling != "survey" and doubt is None:
-        return recipe, []
-    try:
-        usual_targeting(data, "mixture")
-    except InputError:
-        return recipe, []
-    return recipe.with_value(SAMPLING_KEY, sampling), [doubt] if doubt else []
+    if sampling == "survey" or doubt:
+        with suppress(InputError):  # with too few species for targeting, it decides nothing
+            usual_targeting(data, "mixture")
+            return data.given.with_value(SAMPLING_KEY, sampling), [doubt] if doubt else []
+    return data.given, []
 
 
 def _would_lose_a_year(records: Records) -> bool:
@@ -118,23 +117,18 @@ def suited_family(data: Preparation, species: str) -> tuple[str, str]:
 
 
 @remembered
-def _suited_family(data: Coded, species: str) -> tuple[str, str]:
+def _suited_family(coded: Coded, species: str) -> tuple[str, str]:
+    selection = coded.selection
     try:
-        catch = data.selection.catch(species)
+        catch = selection.catch(species)
     except Question:
-        catch = np.nan_to_num(data.selection.records.numbers(species))
+        catch = np.nan_to_num(selection.records.numbers(species))
     catch = catch[catch >= 0]
     zeros = float((catch == 0).mean()) if len(catch) else 0.0
-    share = "no zeros" if not zeros else "under 1% zeros" if zeros < 0.01 else f"{zeros:.0%} zeros"
-    if (
-        is_whole(catch)
-        and not data.selection.is_rate(species)
-        and is_in_numbers(species, data.selection.records[species])
-    ):
-        return (
-            "negative-binomial",
-            f"Negative binomial suits {species}: it counts fish ({share}), and counts are usually overdispersed.",
-        )
+    share = "under 1% zeros" if 0 < zeros < 0.01 else f"{zeros:.0%} zeros"
+    if is_whole(catch) and not selection.is_rate(species) and is_in_numbers(species, selection.records[species]):
+        why = f"it counts fish ({share if zeros else 'no zeros'}), and counts are usually overdispersed"
+        return "negative-binomial", f"Negative binomial suits {species}: {why}."
     if zeros:
         return "tweedie", f"Tweedie suits {species}: it is a continuous amount with {share}."
     return "gamma", f"Gamma suits {species}: it is a continuous amount with no zeros."
@@ -145,7 +139,7 @@ def usual_cell_size(records: Records) -> float:
 
 
 def usual_terms(records: Records) -> tuple[Term, ...]:
-    """Year, season, position and vessel, as far as the records can carry them without being lost."""
+    """Return year, season, position and vessel, as far as the records can carry them without being lost."""
     records = records.take(seeded_subset(len(records), 100_000))
 
     def distinct(*names: str) -> int:
@@ -156,35 +150,36 @@ def usual_terms(records: Records) -> tuple[Term, ...]:
         terms.append(Term(kind="cyclic", column="month", k=min(Cyclic.default_k, len(records.levels("month")))))
     elif distinct("quarter") > 1 and distinct("year", "quarter") >= 1.5 * distinct("year"):
         terms.append(Term(kind="factor", column="quarter"))
-    if (k := min(Spatial.default_k, distinct("lon", "lat") // 2, len(records) // 10)) >= 5:
+    k = min(Spatial.default_k, distinct("lon", "lat") // 2, len(records) // 10)
+    if k >= 5:
         terms.append(Term(kind="spatial", columns=("lon", "lat"), k=k))
     if 2 < distinct("vessel") <= len(records) / 2:
         terms.append(Term(kind="random", column="vessel"))
     return tuple(terms)
 
 
-def _likeliest_species(data: Preparation) -> list[str]:
-    """The surest catch columns come first, led by the first of them that is caught about as often as any."""
-    dataset, records = data.dataset, data.selection.records
-    records = records.take(seeded_subset(len(records), 100_000))
-    standing = {dataset.names[header]: max(own, Standing.CODED) for header, own in dataset.found.catch.items()}
+def _species_choices(data: Preparation) -> list[str]:
+    """Return the recipe's species, or else the catch columns: surest first, led by one that is often caught."""
+    if data.recipe.model.species:
+        return [data.recipe.model.species]
+    dataset = data.dataset
+    records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
+    standing = {dataset.names[header]: max(rank, Standing.CODED) for header, rank in dataset.found.catch.items()}
     caught = {name: (records.numbers(name) > 0).mean() for name in data.species}
 
     def merit(name: str) -> tuple[bool, bool, Standing]:
         # Without an effort only a rate is a CPUE. With one, the catch itself is modelled better.
         return caught[name] > 0, dataset.is_rate(name) == ("effort" not in records), standing.get(name, Standing.POOLED)
 
-    best = [name for name in data.species if merit(name) == max(map(merit, data.species))]
+    highest = max(map(merit, data.species))
+    best = [name for name in data.species if merit(name) == highest]
     first = next(name for name in best if caught[name] >= 0.8 * max(caught[other] for other in best))
-    return [
-        first,
-        *sorted((name for name in data.species if name != first), key=lambda n: (merit(n), caught[n]), reverse=True),
-    ]
+    others = [name for name in data.species if name != first]
+    return [first, *sorted(others, key=lambda name: (merit(name), caught[name]), reverse=True)]
 
 
 def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
-    dataset = data.dataset
-    is_named = dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
+    is_named = data.dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
     if len(choices) == 1 and is_named:
         return []
     records = data.selection.records
@@ -196,11 +191,11 @@ def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
 
 
 def _effort_unit(data: Preparation) -> int:
-    """Hooks are counted in thousands."""
+    """Return 1,000 for hooks, which are counted in thousands, and otherwise 1."""
     roles = data.dataset.roles
     header = roles.get("effort_multiplier") or roles.get("effort")
     if header is None:
         return 1
-    said = effort_header(header)
-    in_hooks = said is None or said.kind.name in ("hooks", "effort")
+    effort = effort_header(header)
+    in_hooks = effort is None or effort.kind.name in ("hooks", "effort")
     return 1000 if in_hooks and np.median(data.selection.records.numbers("effort")) >= 100 else 1

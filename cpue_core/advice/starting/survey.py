@@ -19,12 +19,13 @@ _ANSWERS = (Answer("survey", "a research survey"), Answer("fishery", "a fishery"
 
 
 def sampling_of(data: Preparation) -> tuple[str, Doubt | None]:
-    """The value for reading.sampling, and the doubt about it if the signs of a survey are few."""
-    if given := data.recipe.reading.sampling:
-        return given, None
+    """Return the value for reading.sampling, and the doubt about it if the signs of a survey are few."""
+    if data.recipe.reading.sampling:
+        return data.recipe.reading.sampling, None
     design = [header for header in data.table.frame.columns if _DESIGN_WORDS & set(words(header))]
     vessels = _vessels_in_a_year(data)
-    kind = _effort_kind(data)
+    effort = effort_header(data.dataset.roles.get("effort", ""))
+    kind = effort.kind.name if effort else ""
     is_swept = kind in ("hectares", "area")
     is_steady = _has_steady_effort(data)
     is_standard_tow = is_steady and kind in ("hours", "duration", "minutes", "seconds", "distance")
@@ -48,11 +49,6 @@ def sampling_of(data: Preparation) -> tuple[str, Doubt | None]:
     return guess, Doubt(question, SAMPLING_KEY, tuple(answers), " ".join(reasons))
 
 
-def _effort_kind(data: Preparation) -> str:
-    said = effort_header(data.dataset.roles.get("effort", ""))
-    return said.kind.name if said else ""
-
-
 def _has_steady_effort(data: Preparation) -> bool:
     records = data.selection.records
     if "effort" not in records:
@@ -62,7 +58,7 @@ def _has_steady_effort(data: Preparation) -> bool:
 
 
 def _vessels_in_a_year(data: Preparation) -> float:
-    """The median, or zero if the vessels are not recorded."""
+    """Return the median number of vessels in a year, or zero if the vessels are not recorded."""
     records = data.selection.records
     if "vessel" not in records:
         return 0.0

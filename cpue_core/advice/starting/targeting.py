@@ -8,6 +8,7 @@ import pandas as pd
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.sample import Sample
+from cpue_core.pipeline.targeting_species import summed_parts
 from cpue_core.reading.species import base_species, species_of
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.support.arrays import Floats, group_mean, seeded_subset
@@ -20,85 +21,82 @@ FEWEST_CATCHES = 20
 EXPECTED_CATCHES = 5
 TACTIC_RATIO = 1.6
 MOST_SILENT = 0.6  # by how much the share of vessels that report none may differ between years
+_TOO_FEW_SPECIES = "Tactics need catches of two or more species in one unit. Check the catch columns on the Data page."
 
 
 def usual_targeting(data: Preparation, method: str) -> Targeting:
-    """Every species that is caught and has the modelled one's unit; for a ratio, the two largest."""
+    """Return the targeting by every species that is caught in the modelled one's unit; for a ratio, the largest two."""
     if method == "mixture":
         return _for_mixture(data)
     records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
-    sums = [rule for rule in data.recipe.derived if isinstance(rule, Sum)]
-    parts = {name for rule in sums for name in rule.columns}
-    totals = {n: np.nansum(records.numbers(n)) for n in data.species if n in records and n not in parts}
+    parts = set().union(*(rule.columns for rule in data.recipe.derived if isinstance(rule, Sum)))
+    totals = {name: np.nansum(records.numbers(name)) for name in data.species if name in records and name not in parts}
     by_unit: dict[str | None, list[str]] = {species_of(data.recipe.model.species).unit: []}
-    for name in (name for name, total in totals.items() if total > 0):
-        by_unit.setdefault(species_of(name).unit, []).append(name)
+    for name, total in totals.items():
+        if total > 0:
+            by_unit.setdefault(species_of(name).unit, []).append(name)
     species = next((names for names in by_unit.values() if len(names) >= 2), None)
     if species is None:
-        raise _too_few_species()
+        raise InputError(_TOO_FEW_SPECIES)
     largest = sorted(species, key=lambda name: -totals[name])[:2]
     return Targeting.from_dict({"method": method, "species": largest if method == "ratio" else species})
 
 
-def _too_few_species() -> InputError:
-    return InputError(
-        "Tactics need catches of two or more species in one unit. Check the catch columns on the Data page."
-    )
-
-
 def _for_mixture(data: Preparation) -> Targeting:
-    """The species that are caught most often, in one unit. Their columns must be separate and steadily kept."""
-    selection, modelled = data.selection, data.recipe.model.species
+    """Return the species that are caught most often, in one unit. Their columns must be separate and steadily kept."""
+    selection = data.selection
+    modelled = data.recipe.model.species
     some = seeded_subset(len(selection.records), 100_000)
     records = selection.records.take(some)
     catches: dict[str, Floats] = {}
-    parts = {n for rule in data.recipe.derived if isinstance(rule, Sum) and rule.name == modelled for n in rule.columns}
-    for name in (name for name in data.dataset.catch_columns if name not in parts):
+    for name in data.dataset.catch_columns:
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
-            catches[name] = np.fmax(selection.catch(name)[some], 0)
+            if name not in summed_parts(data.recipe):
+                catches[name] = np.fmax(selection.catch(name)[some], 0)
     of_modelled = Sample(selection, modelled, data.recipe.model.effort_unit).catches
-    amount, units = np.fmax(of_modelled.catch[some], 0), of_modelled.units[some]
+    amount = np.fmax(of_modelled.catch[some], 0)
     effort = records.numbers("effort") if "effort" in records else np.ones(len(some))
-    rate = amount / units
+    rate = amount / of_modelled.units[some]
 
-    def is_separate(name: str, own: dict[str, Floats]) -> bool:
+    def is_separate(name: str, alike: dict[str, Floats]) -> bool:
         if name == modelled:
             return True
-        if _is_total(name, own):
+        if _is_total(name, alike):
             return False
-        own_rate = own[name] if selection.is_rate(name) else own[name] / effort
+        its_rate = catches[name] if selection.is_rate(name) else catches[name] / effort
         # A column that holds the modelled catch would let that catch explain itself.
-        highest = 0.5 if _is_never_below(own[name], amount) else 0.97
-        return _rank_correlation(own_rate, rate) <= highest and not _reporting_changes(own[name], rate, records)
+        highest = 0.5 if _is_never_below(catches[name], amount) else 0.97
+        return _rank_correlation(its_rate, rate) <= highest and not _reporting_changes(catches[name], rate, records)
 
     caught = {name: int(np.count_nonzero(catch)) for name, catch in catches.items()}
     ranked = sorted(catches, key=lambda name: (name != modelled, -caught[name]))
     common = [name for name in ranked if name == modelled or caught[name] >= max(FEWEST_CATCHES, RAREST * len(some))]
     for unit in dict.fromkeys(species_of(name).unit for name in (modelled, *common)):
-        own = {name: catches[name] for name in common if species_of(name).unit == unit}
-        own = dict(list(own.items())[: 2 * MOST_SPECIES])
-        species = [name for name in own if is_separate(name, own)][:MOST_SPECIES]
-        if _is_total(modelled, own | {modelled: amount}):
+        in_unit = [name for name in common if species_of(name).unit == unit]
+        alike = {name: catches[name] for name in in_unit[: 2 * MOST_SPECIES]}
+        species = [name for name in alike if is_separate(name, alike)][:MOST_SPECIES]
+        if _is_total(modelled, alike | {modelled: amount}):
             raise InputError(f"{quoted(modelled)} is a total of other catches, so those cannot show its targeting.")
         if len(set(map(base_species, species))) >= 2:
             return Targeting(method="mixture", species=tuple(name for name in catches if name in species))
-    raise _too_few_species()
+    raise InputError(_TOO_FEW_SPECIES)
 
 
 def _is_total(name: str, catches: dict[str, Floats]) -> bool:
     """Whether a column that names no one species is the sum of the others, or often equals one that it includes."""
-    own, species = catches[name], species_of(name)
+    total = catches[name]
+    species = species_of(name)
     if species.name and not species.is_group:
         return False
     others = [catch for other, catch in catches.items() if other != name]
-    if len(others) > 1 and np.mean(own >= 0.999 * np.sum(others, axis=0)) > 0.995:
+    if len(others) > 1 and np.mean(total >= 0.999 * np.sum(others, axis=0)) > 0.995:
         return True
-    return any(_is_never_below(own, catch) and np.mean((own == catch)[catch > 0]) > 0.05 for catch in others)
+    return any(_is_never_below(total, catch) and np.mean((total == catch)[catch > 0]) > 0.05 for catch in others)
 
 
 def _rank_correlation(first: Floats, second: Floats) -> float:
-    """Spearman's, or zero if either is constant."""
+    """Return Spearman's correlation, or zero if either is constant."""
     if not np.ptp(first) or not np.ptp(second):
         return 0.0
     return float(pd.Series(first).rank().corr(pd.Series(second).rank()))
@@ -125,9 +123,11 @@ def _reporting_changes(catch: Floats, rate: Floats, records: Records) -> bool:
     years = records.codes("year")[first][is_judged]
     is_silent = caught[is_judged] == 0
     shares = group_mean(years, is_silent)
-    if not (np.bincount(years) >= 3).any() or np.ptp(shares[np.bincount(years) >= 3]) <= MOST_SILENT:
+    has_enough_vessels = np.bincount(years) >= 3
+    if not has_enough_vessels.any() or np.ptp(shares[has_enough_vessels]) <= MOST_SILENT:
         return False
     # Mantel and Haenszel's (1959) ratio of the two groups' rates, within years.
     rates = group_mean(groups, rate)[is_judged]
-    silent, reporting = rates @ (is_silent * (1 - shares[years])), rates @ (~is_silent * shares[years])
+    silent = rates @ (is_silent * (1 - shares[years]))
+    reporting = rates @ (~is_silent * shares[years])
     return bool(max(silent, reporting) <= TACTIC_RATIO * min(silent, reporting))

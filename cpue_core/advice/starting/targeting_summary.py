@@ -8,6 +8,7 @@ from cpue_core.index.estimate import quick
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_own_names
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.document import Recipe
 from cpue_core.support.text import count_of
 from cpue_core.targeting.mixture.effect import PURE
 
@@ -16,20 +17,21 @@ HABITAT_CAUTION = "Catches alone cannot tell tactics from habitats, so check tha
 
 
 def with_and_without(run: Run) -> dict[str, pd.DataFrame]:
-    """The index with the recipe's targeting and without it, whichever of the two the model is."""
+    """Return the index with the recipe's targeting and without it, whichever of the two the model is."""
     recipe = with_own_names(run.data.given, run.data.dataset)
     assert recipe.targeting is not None
+
+    def index_of(other: Recipe) -> pd.DataFrame:
+        return run.again(other.changed(index=quick(other.index))).result.table
+
     if recipe.model.has_targeting:
-        other = without_targeting(recipe).changed(targeting=recipe.targeting)
-    else:
-        other = with_term(recipe, targeting_term(recipe.targeting))
-    table = run.again(other.changed(index=quick(other.index))).result.table
-    tables = (run.result.table, table) if recipe.model.has_targeting else (table, run.result.table)
-    return dict(zip((WITH, WITHOUT), tables, strict=True))
+        plain = without_targeting(recipe).changed(targeting=recipe.targeting)
+        return {WITH: run.result.table, WITHOUT: index_of(plain)}
+    return {WITH: index_of(with_term(recipe, targeting_term(recipe.targeting))), WITHOUT: run.result.table}
 
 
 def mixture_finding(data: Preparation) -> str:
-    """What the mixture found and how sure it is, or nothing under another method."""
+    """Return what the mixture found and how sure it is, or nothing under another method."""
     mixture, effect = data.mixture, data.targeting_effect
     if mixture is None or effect is None:
         return ""

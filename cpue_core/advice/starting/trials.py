@@ -33,22 +33,21 @@ class Trial:
     table: pd.DataFrame
 
     def p_value(self, term: Term) -> float:
-        """Of one of its terms beside all the others, allowing for trips, in the part where the term is strongest."""
-        found = [1.0]
+        """Return a term's p-value beside all the others, allowing for trips, in the part where it is strongest."""
+        p_values = [1.0]
         for fitted in self.fits:
-            others = [own for own in fitted.terms if own != term]
-            found.append(
-                float(PartTests(self.fitter, fitted, MOST_EXACT).test(others, term)["p_value"]) * len(self.fits)
-            )
-        return float(np.nanmin(found))
+            others = [other for other in fitted.terms if other != term]
+            result = PartTests(self.fitter, fitted, MOST_EXACT).test(others, term)
+            p_values.append(float(result["p_value"]) * len(self.fits))
+        return float(np.nanmin(p_values))
 
     def slope(self, term: Term) -> float:
-        """The coefficient of a straight line in the last part, whose sign says which way the term acts."""
+        """Return the coefficient of a straight line in the last part, whose sign says which way the term acts."""
         fit = self.fits[-1].fit
         return float(fit.beta[fit.layout.spans[self.fits[-1].terms.index(term) + 1]][0])
 
     def change_from(self, before: "Trial") -> float:
-        """The largest relative change in the scaled index, in size."""
+        """Return the largest relative change in the scaled index, in size."""
         return abs(largest_change(before.table, self.table)[1])
 
 
@@ -61,7 +60,7 @@ class Trials:
         self._fitters: dict[Key, Fitter] = {}
 
     def of(self, recipe: Recipe, like: Trial | None = None) -> Trial | None:
-        """None if the model gives no index. With `like`, the power or theta is held at that trial's."""
+        """Return a recipe's trial, or None if it gives no index. With `like`, the power or theta is that trial's."""
         try:
             data = Preparation(self._logbook, recipe)
             key = data.complete.key
@@ -69,25 +68,24 @@ class Trials:
                 is_sampled = self._is_sampled[data.sample.catches.records.rows]
                 self._fitters[key] = data.complete.fitter(data.recipe.model).on(is_sampled)
             fitter = self._fitters[key].with_model(_quicker(data))
-            found = estimate(fitter, quick(data.recipe.index).changed(average_over=()), like.fits if like else ())
+            index = quick(data.recipe.index).changed(average_over=())
+            fitted = estimate(fitter, index, like.fits if like else ())
         except InputError:
             return None
-        return Trial(fitter.with_prior() if found.has_prior else fitter, found.fits, found.result.table)
+        return Trial(fitter.with_prior() if fitted.has_prior else fitter, fitted.fits, fitted.result.table)
 
 
 def _quicker(data: Preparation) -> Model:
-    """The model without its random trips, if it has many vessel-years. The tests are robust to those already."""
+    """Return the model without its random trips, if it has many vessel-years. The tests are robust to those."""
     model = data.recipe.model
-    if (
-        VESSEL_YEAR not in model.terms
-        or group_count(data.sample.catches.records, VESSEL_YEAR.names) < FEWEST_VESSEL_YEARS
-    ):
+    records = data.sample.catches.records
+    if VESSEL_YEAR not in model.terms or group_count(records, VESSEL_YEAR.names) < FEWEST_VESSEL_YEARS:
         return model
     return model.changed(terms=[term for term in model.terms if term == VESSEL_YEAR or not is_dependence_term(term)])
 
 
 def _sampled_rows(data: Preparation) -> Mask:
-    """Which rows of the logbook are in the sample. It takes whole trips, and about as many records in each year."""
+    """Return which rows of the logbook are in the sample: whole trips, and about as many records in each year."""
     records = data.usable.catches.records
     is_sampled = np.zeros(len(data.dataset.records), bool)
     trip = data.dataset.trip_column(records)

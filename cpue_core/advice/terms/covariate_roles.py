@@ -10,6 +10,7 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.terms import vocabulary
 from cpue_core.confidentiality.labels import is_attribute
 from cpue_core.index.averaging import is_place
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
@@ -38,40 +39,21 @@ class Role(Enum):
 # A name takes the first role that has one of its words, so that "hook depth" is gear and "bottom depth" is not.
 _WORDS = {
     Role.OF_THE_CATCH: word_set("sex sexo maturity fate condition fork share rating success wage wages pay bonus"),
-    Role.CATCHABILITY: word_set(
-        "gear hook hooks hbf hpb hpf float floats floatline basket baskets light lights lightstick lightsticks "
-        "glowsticks bait line mainline branch branchline leader trace wire mesh net rig door doors pot trap speed "
-        "target targeting tactic metier permit fad school sonar radar sounder gps plotter technology technique method "
-        "arte aparejo petrecho anzuelo anzol cebo carnada isca engin appat moon lunar luna lune night daynight hour "
-        "vessel boat ship flag fleet country nation skipper captain crew experience observer loa grt gt trb tonnage "
-        "hp kw power engine horsepower buque barco navio navire bandera pavillon flota frota eslora potencia"
-    ),
-    Role.DENSITY: word_set(
-        "sst sss ssh ssha sla temp tmp btemp temperature temperatura salinity sal salinidad oxygen oxy chl chla "
-        "chlorophyll clorofila npp productivity plankton prey mld thermocline isotherm front fronts eddy eke upwelling "
-        "habitat hab water watermass ocean climate regime current currents soi nao iod dmi enso oni "
-        "pdo amo nino nina ice"
-    ),
-    Role.SEASON: word_set("month quarter season monsoon week julian doy mes mois trimestre saison temporada semester"),
-    Role.PLACE: word_set(
-        "area subarea region subregion zone zona division subdivision stratum strata ground grounds cell grid square "
-        "rectangle block bank site station locality location local port puerto porto "
-        # The sea floor does not change with the years, so it cannot carry the stock's trend as temperature can.
-        "depth bottom bathymetry bathy slope rugosity profundidad profundidade profondeur substrate sediment seabed"
-    ),
+    Role.CATCHABILITY: vocabulary.GEAR | vocabulary.MOON | vocabulary.TIME_OF_DAY | vocabulary.FLEET,
+    Role.DENSITY: vocabulary.OCEAN,
+    Role.SEASON: vocabulary.SEASON,
+    # The sea floor does not change with the years, so it cannot carry the stock's trend as temperature can.
+    Role.PLACE: vocabulary.AREA | vocabulary.SEA_FLOOR,
 }
-_TEMPERATURES = word_set("temp temperature temperatura")
-_DEPTHS = word_set("depth profundidad profundidade profondeur")
 _OF_THE_GEAR = word_set("fishing set setting pesca peche")
-_LENGTHS = word_set("length len comprimento longueur")
 
 
 def role_by_name(name: str) -> Role | None:
     """Return the role that the words of a header give, or None if they say nothing."""
     parts = set(words(name))
-    if parts & _TEMPERATURES:
+    if parts & vocabulary.TEMPERATURE:
         return Role.DENSITY  # even when it is measured at the gear
-    if parts & _DEPTHS and parts & _OF_THE_GEAR:
+    if parts & vocabulary.DEPTH and parts & _OF_THE_GEAR:
         return Role.CATCHABILITY
     return next((role for role, role_words in _WORDS.items() if role_words & parts), None)
 
@@ -93,7 +75,7 @@ def role_of(data: Preparation, name: str) -> Role:
     if role := role_by_name(name):
         return role
     if is_numeric(records[name]):
-        is_vessel_length = _LENGTHS.intersection(words(name)) and is_attribute(records, name)
+        is_vessel_length = vocabulary.LENGTH.intersection(words(name)) and is_attribute(records, name)
         return Role.CATCHABILITY if is_vessel_length else Role.UNKNOWN
     if has_positions(records) and is_place(records, name, natural_cell_size(records)):
         return Role.PLACE
@@ -105,7 +87,9 @@ def _describes_success(data: Preparation, name: str) -> bool:
     catches = data.usable.catches
     records = catches.records
     trip = data.dataset.trip_column(records)
-    groups, first = records.groups([trip, name]) if trip else (np.arange(len(records)),) * 2
+    groups = first = np.arange(len(records))
+    if trip:
+        groups, first = records.groups([trip, name])
     ranks = pd.Series(group_mean(groups, catches.rate)).groupby(records.codes("year")[first]).rank(pct=True).to_numpy()
     labels = records.codes(name)[first] + 1
     has_few_levels = labels.max() <= len(labels) / 20

@@ -26,19 +26,19 @@ def _dependence_terms(coded: Coded) -> tuple[Term, ...]:
     records = coded.selection.records
     trip = coded.selection.dataset.trip_column(records)
     terms = []
-    before = 2
-    for term in (VESSEL, VESSEL_YEAR, *([Term(kind="random", column=trip)] if trip else [])):
+    coarser = 2
+    for term in filter(None, [VESSEL, VESSEL_YEAR, Term(kind="random", column=trip) if trip else None]):
         count = group_count(records, term.names)
         # Groups of one record are not a matter of dependence, and a year's only vessel is the year itself.
         beyond_years = term == VESSEL or count > 1.2 * len(records.levels("year"))
-        if 1.1 * before < count <= len(records) / 1.5 and beyond_years:
+        if 1.1 * coarser < count <= len(records) / 1.5 and beyond_years:
             terms.append(term)
-            before = count
+            coarser = count
     return tuple(terms)
 
 
 def group_count(records: Records, names: Sequence[str]) -> int:
-    """The number of groups, or zero if a term for them would set aside a tenth of the records, or most of a year."""
+    """Return the number of groups, or zero if a term for them would lose a tenth of the records or most of a year."""
     if any(name not in records or _is_often_blank(records, name) for name in names):
         return 0
     return len(records.groups(names)[1])
@@ -50,8 +50,9 @@ def _is_often_blank(records: Records, name: str) -> bool:
 
 
 def lacking_terms(data: Preparation, terms: Sequence[Term]) -> list[Term]:
-    """The dependence terms that a model has in no form. Fixed vessels serve as well as random ones."""
-    present, records = [term for term in terms if not term.only], data.selection.records
+    """Return the dependence terms that a model has in no form. Fixed vessels serve as well as random ones."""
+    present = [term for term in terms if not term.only]
+    records = data.selection.records
 
     def is_same(term: Term, other: Term) -> bool:
         """A random effect of the file's own trip numbers can have the same groups under another name."""
@@ -68,7 +69,7 @@ def allows_for_dependence(recipe: Recipe) -> bool:
 
 
 def with_dependence(data: Preparation, recipe: Recipe) -> Recipe:
-    """With random trips and vessel-years, the mean over them, and errors that are robust if vessels are many."""
+    """Add random trips and vessel-years, the mean over them, and errors that are robust if vessels are many."""
     terms = (*recipe.model.terms, *lacking_terms(data, recipe.model.terms))
     index = recipe.index.changed(trips="mean")
     if index.errors != "robust":

@@ -7,6 +7,7 @@ offered. It would explain much and mean nothing. Each can still be added by hand
 import numpy as np
 import pandas as pd
 
+from cpue_core.advice.terms import vocabulary
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
@@ -27,18 +28,19 @@ _ALWAYS_SUITABLE = ("flag", "effort", "quarter")
 _CLASSES = word_set(
     "flag fleet gear area zone region stratum bait target type class port sector permit method season metier arte zona"
 )
-_MEASURES = word_set(
-    "length len loa lbp beam grt gt trb tonnage hp kw power capacity age speed crew size depth duration days hours "
-    "time soak eslora comprimento longueur potencia puissance"
+_MEASURES = (
+    vocabulary.LENGTH
+    | vocabulary.VESSEL_SIZE
+    | word_set("lbp beam capacity age speed size depth duration days hours time soak puissance")
 )
-_NAMED = word_set(
-    "vessel ves boat ship buque barco navio navire bateau trip marea viaje viagem maree cruise voyage skipper captain "
-    "master owner company observer logbook log record row page form sheet station sample licence license"
+_NAMED = vocabulary.VESSEL | word_set(
+    "ves bateau trip marea viaje viagem maree cruise voyage master owner company logbook log record row page form "
+    "sheet station sample licence license"
 )
 _EVENTS = word_set("set haul tow trawl shot lance calee operation event")
 _NUMBERING = word_set("no nr num number numero seq sequence order code")
 _IDENTIFYING = word_set("id key uid uuid serial ref imo mmsi ircs callsign cfr reg registration matricula")
-_GEAR = word_set("hook hooks basket baskets float floats light lights sticks sst temp temperature")
+_GEAR_AND_WATER = word_set("hook hooks basket baskets float floats light lights sticks sst temp temperature")
 _DATES = word_set("date datetime timestamp fecha")
 _YIELD = word_set("revenue income earnings bycatch discard discards ingreso receita recette")
 _POSITIONS = word_set(
@@ -70,7 +72,9 @@ def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
         column = records[name].dropna()
         if column.nunique() < 2 or len(column) < len(records) / 2:
             return False
-        return name in suitable or not _is_unsuitable(records, name, catches)
+        if name in suitable:
+            return True
+        return not (_is_identifier(records, name) or _is_copy(records, name) or _is_from_catch(records, name, catches))
 
     return [name for name in records.names if name not in skipped and is_descriptive(name)]
 
@@ -99,31 +103,29 @@ def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
     return terms
 
 
-def _is_unsuitable(records: Records, name: str, catches: list[Floats]) -> bool:
-    return _is_identifier(records, name) or _is_copy(records, name) or _is_from_catch(records, name, catches)
-
-
 def _is_identifier(records: Records, name: str) -> bool:
-    parts, column = set(words(name)), records[name].dropna()
-    distinct, values = column.nunique(), known_numbers(column)
-    measured = bool(parts & _MEASURES)
+    parts = set(words(name))
+    column = records[name].dropna()
+    distinct = column.nunique()
+    is_measure = bool(parts & _MEASURES)
     if name.startswith("column ") or not any(word.isalpha() for word in parts):
         return True
-    if not measured and not parts & _CLASSES:
-        if parts & _IDENTIFYING or (
-            parts & (_NAMED | _EVENTS) and (parts & _NUMBERING or len(parts) == 1) and distinct > 2
-        ):
-            return True
-        if parts & _NAMED and distinct > MOST_LEVELS:
+    if not is_measure and not parts & _CLASSES:
+        is_numbered = parts & (_NAMED | _EVENTS) and (parts & _NUMBERING or len(parts) == 1)
+        if parts & _IDENTIFYING or (is_numbered and distinct > 2) or (parts & _NAMED and distinct > MOST_LEVELS):
             return True
     if distinct > MOST_LEVELS and _lies_within_years(records, name):
         return True
-    if measured or (is_numeric(column) and not is_whole(values)):
+    if is_measure:
         return False
-    if is_numeric(column) and (
-        distinct > 0.9 * len(column) > 50 or ((values % 10 > 0).mean() > 0.5 and values.min() >= 1e4)
-    ):
-        return True  # nearly a value for each record, or long numbers that are not round
+    if is_numeric(column):
+        values = known_numbers(column)
+        if not is_whole(values):
+            return False
+        is_nearly_unique = distinct > 0.9 * len(column) > 50
+        is_long_and_not_round = values.min() >= 1e4 and (values % 10 > 0).mean() > 0.5
+        if is_nearly_unique or is_long_and_not_round:
+            return True
     if "vessel" not in records or (parts & _CLASSES and distinct <= MOST_LEVELS):
         return False
     known = records.take((records[name].notna() & records["vessel"].notna()).to_numpy())
@@ -143,39 +145,39 @@ def _lies_within_years(records: Records, name: str) -> bool:
 
 
 def _is_copy(records: Records, name: str) -> bool:
-    """Of the position, the time or the effort."""
-    parts, values = set(words(name)), records.numbers(name)
-    if has_positions(records) and parts & _POSITIONS and not parts & (_MEASURES - {"length"} | {"line"}):
-        return True
-    if effort_kind(name) == "hundred hooks":
-        return True
-    if "month" in records and _is_renamed(records, name, [records["month"]]):
-        return True
-    if parts & _DATES and not parts & _MEASURES:
+    """Whether a column gives the position, the time or the effort again."""
+    parts = set(words(name))
+    if effort_kind(name) == "hundred hooks" or (parts & _DATES and not parts & _MEASURES):
         return True
     if parts & {"year", "yr", "ano", "annee"} and not parts & {"built", "build"}:
         return True
-    if has_positions(records) and not parts & _CLASSES:
-        lon, lat = records.numbers("lon"), records.numbers("lat")
-        if (
-            any(_is_renamed(records, name, [lon // size, lat // size]) for size in (1, 2, 5, 10))
-            and not parts & _MEASURES
-        ):
+    if "month" in records and _is_renamed(records, name, [records["month"]]):
+        return True
+    if has_positions(records) and _is_position(records, name):
+        return True
+    others = [other for other in ("lat", "lon", "effort", "year", "date") if other in records]
+    values = records.numbers(name)
+    return is_numeric(records[name]) and any(_correlation(values, records.numbers(other)) > 0.995 for other in others)
+
+
+def _is_position(records: Records, name: str) -> bool:
+    parts = set(words(name))
+    values = records.numbers(name)
+    lon, lat = records.numbers("lon"), records.numbers("lat")
+    if parts & _POSITIONS and not parts & (_MEASURES - {"length"} | {"line"}):
+        return True
+    if not parts & _CLASSES:
+        grids = ([lon // size, lat // size] for size in (1, 2, 5, 10))
+        if not parts & _MEASURES and any(_is_renamed(records, name, cells) for cells in grids):
             return True
         known = np.isfinite(values + lon + lat)
         plane = np.column_stack([np.ones(len(lon)), lon, lat])[known]
         if known.sum() > 20 and _correlation(plane @ np.linalg.lstsq(plane, values[known])[0], values[known]) > 0.999:
             return True
-    if not is_numeric(records[name]):
-        return False
-    for other in ("lat", "lon", "effort", "year", "date"):
-        if other in records and _correlation(values, records.numbers(other)) > 0.995:
-            return True
-    for axis in ("lat", "lon") if has_positions(records) else ():
+    for axis in (lat, lon) if is_numeric(records[name]) else ():
         # The corner or centre of a coarser cell, or the position of the haul's other end.
-        own = records.numbers(axis)
-        near = np.fmin(np.abs(np.abs(values) - np.abs(own)), np.abs((values - own + 180) % 360 - 180)) <= 5
-        if near[np.isfinite(values + own)].mean() > 0.95 and _correlation(values, own) > 0.7:
+        near = np.fmin(np.abs(np.abs(values) - np.abs(axis)), np.abs((values - axis + 180) % 360 - 180)) <= 5
+        if near[np.isfinite(values + axis)].mean() > 0.95 and _correlation(values, axis) > 0.7:
             return True
     return False
 
@@ -185,7 +187,7 @@ def _follows_year(records: Records, name: str) -> bool:
     return len(combine([known["year"], known[name]])[1]) == len(known.levels("year"))
 
 
-def _is_renamed(records: Records, name: str, columns: list) -> bool:
+def _is_renamed(records: Records, name: str, columns: list[pd.Series] | list[Floats]) -> bool:
     """Whether the column has one value for each combination of the others, and they are more than a few."""
     count = len(combine(columns)[1])
     return count > 4 and count == len(combine([records[name]])[1]) == len(combine([*columns, records[name]])[1])
@@ -198,39 +200,44 @@ def _cuts(codes: Ints, values: Floats) -> bool:
 
 
 def _is_from_catch(records: Records, name: str, catches: list[Floats]) -> bool:
-    column, species, parts = records[name], species_of(name), set(words(name))
-    numeric = is_numeric(column)
-    weighed = species.unit in ("kg", "t", "lb") and not parts & {"bait", "sinker", "lead", "vessel", *_MEASURES}
-    derived = is_derived(name) and ("pue" in name.lower() or not parts & (_GEAR | _MEASURES))
-    if (
-        derived
-        or (numeric and _is_rare_catch(name, column))
-        or is_rate(name)
-        or parts & _YIELD
-        or (numeric and (is_catch(name, column) or species.name or species.says_catch or weighed))
-    ):
+    """Whether a column is a catch or was made from one, by its header or by its values."""
+    if _names_a_catch(name, records[name]):
         return True
-    effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
-    values, codes = records.numbers(name), records.codes(name) + 1
-    if len(catches) > 1 and codes.max() <= MOST_LEVELS and _names_largest(codes, catches):
+    numeric = is_numeric(records[name])
+    values = records.numbers(name)
+    codes = records.codes(name) + 1
+    has_few_levels = codes.max() <= MOST_LEVELS
+    if len(catches) > 1 and has_few_levels and _names_largest(codes, catches):
         return True
+    effort = records.numbers("effort") if "effort" in records else 1.0
+    filled = (np.nan_to_num(values) != 0 if numeric else codes > 0).astype(float)
+    ranks = _ranks(values)
     for catch in [*catches, np.sum(catches, axis=0)] if catches else ():
-        caught, rate = (catch > 0).astype(float), _ranks(catch / effort)
-        filled = np.nan_to_num(values) != 0 if numeric else codes > 0
-        if _correlation(filled.astype(float), caught) > 0.9:
+        caught = (catch > 0).astype(float)
+        catch_ranks, rate_ranks = _ranks(catch), _ranks(catch / effort)
+        if _correlation(filled, caught) > 0.9:
             return True
-        if (
-            numeric
-            and max(_correlation(_ranks(values), rate) / 0.9, _correlation(_ranks(values), _ranks(catch)) / 0.97) > 1
-        ):
+        if numeric and (_correlation(ranks, rate_ranks) > 0.9 or _correlation(ranks, catch_ranks) > 0.97):
             return True
-        if codes.max() <= MOST_LEVELS and (_cuts(codes, catch) or _cuts(codes, rate)):
-            return True
-        if codes.max() <= MOST_LEVELS and any(
-            _correlation(group_mean(codes, outcome)[codes], outcome) > 0.9 for outcome in (caught, rate, _ranks(catch))
-        ):
-            return True
+        if has_few_levels:
+            outcomes = (caught, rate_ranks, catch_ranks)
+            is_explained = any(_correlation(group_mean(codes, outcome)[codes], outcome) > 0.9 for outcome in outcomes)
+            if is_explained or _cuts(codes, catch) or _cuts(codes, rate_ranks):
+                return True
     return False
+
+
+def _names_a_catch(name: str, column: pd.Series) -> bool:
+    parts = set(words(name))
+    is_index = is_derived(name) and ("pue" in name.lower() or not parts & (_GEAR_AND_WATER | _MEASURES))
+    if is_index or is_rate(name) or parts & _YIELD:
+        return True
+    if not is_numeric(column):
+        return False
+    species = species_of(name)
+    is_weighed = species.unit in ("kg", "t", "lb") and not parts & {"bait", "sinker", "lead", "vessel", *_MEASURES}
+    is_species = bool(species.name or species.says_catch)
+    return is_weighed or is_species or _is_rare_catch(name, column) or is_catch(name, column)
 
 
 def _names_largest(codes: Ints, catches: list[Floats]) -> bool:
@@ -245,10 +252,9 @@ def _names_largest(codes: Ints, catches: list[Floats]) -> bool:
 
 def _is_rare_catch(name: str, column: pd.Series) -> bool:
     """Whether a column names an animal, or is an amount that is nearly always zero and names nothing else."""
-    parts = words(name)
     if not is_amount_header(name):
         return False
-    if any(map(names_an_animal, (name, *parts))):
+    if any(map(names_an_animal, (name, *words(name)))):
         return True
     values = known_numbers(column)
     return bool(values.min() == 0 and np.mean(values == 0) > 0.9 and values.max() > 1)
@@ -259,7 +265,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def _correlation(a: Floats, b: Floats) -> float:
-    """Its absolute value, or zero if either is constant."""
+    """Return the absolute value of the correlation, or zero if either is constant."""
     known = np.isfinite(a + b)
     a, b = a[known], b[known]
     return abs(float(np.corrcoef(a, b)[0, 1])) if len(a) > 5 and a.std() > 0 and b.std() > 0 else 0.0

@@ -1,91 +1,95 @@
 """The warnings that go with an index: everything that was set aside, adjusted or assumed on the way."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.gam.tweedie import POWER_BOUNDS
-from cpue_core.index.part_fit import PartFit
 from cpue_core.logbook.quality import spelling_variants
+from cpue_core.logbook.records import Records
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
-from cpue_core.pipeline.sample import Sample
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TARGETING_EFFECT
-from cpue_core.recipe.document import Recipe
 from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import label, listing, quoted
 
 
 @remembered
 def cautions(run: Run) -> list[str]:
-    data, sample, fits, result = run.data, run.sample, run.fits, run.result
-    warnings = [*_about_data(data, sample), *_about_model(data.recipe, sample, fits), *result.warnings]
-    return list(dict.fromkeys(map(data.gate.text, warnings)))
+    """Return the warnings about a run's records, its model and its index, as they may be shown."""
+    warnings = [*_about_data(run.data), *_about_model(run), *run.result.warnings]
+    return list(dict.fromkeys(map(run.gate.text, warnings)))
 
 
-def _about_data(data: Preparation, sample: Sample) -> list[str]:
-    selection, records, model = sample.selection, sample.catches.records, data.recipe.model
+def _about_data(data: Preparation) -> list[str]:
+    selection = data.sample.selection
+    model = data.recipe.model
     warnings = [*data.table.warnings, *data.dataset.warnings, *selection.warnings]
     warnings += [doubt.text() for doubt in data.dataset.doubts]
-    if aside := [f"{step.removed:,} for {step.description}" for step in selection.steps if not step.is_filter]:
+    aside = [f"{step.removed:,} for {step.description}" for step in selection.steps if not step.is_filter]
+    if aside:
         warnings.append(f"Records were set aside: {'; '.join(aside)}.")
-    if "effort" not in records and data.recipe.columns.effort is None and not selection.is_rate(model.species):
+    lacks_effort = "effort" not in selection.records and data.recipe.columns.effort is None
+    if lacks_effort and not selection.is_rate(model.species):
         warnings.append(
             "No effort column was recognised, so the catch is treated as a rate. "
             'If it is not, set columns.effort; if it is, set that to "".'
         )
-    if model.traits.adds_constant and (zeros := (sample.catches.catch == 0).mean()) > 0.1:
+    zeros = (data.sample.catches.catch == 0).mean()
+    if model.traits.adds_constant and zeros > 0.1:
         warnings.append(
             f"{zeros:.0%} of the catches are zero, and above about 10% the constant that this family adds can bias "
             "the index. Compare with the Tweedie or a delta family."
         )
     warnings += [warning.text for warning in data_warnings(data)]
-    if "vessel" in model.covariates and (variants := spelling_variants(data.dataset)):
-        example = " (such as {} and {})".format(*map(quoted, next(iter(variants.items()))))
+    variants = spelling_variants(data.dataset) if "vessel" in model.covariates else {}
+    if variants:
+        first, second = next(iter(variants.items()))
         warnings.append(
-            f"Some vessel names differ only in spelling{example}, and count as different vessels. "
-            "Merge them on the Data page, or in reading.vessel_names."
+            f"Some vessel names differ only in spelling (such as {quoted(first)} and {quoted(second)}), and count as "
+            "different vessels. Merge them on the Data page, or in reading.vessel_names."
         )
-    return warnings + _about_trips(data, sample)
+    return warnings + _about_trips(data)
 
 
-def _about_trips(data: Preparation, sample: Sample) -> list[str]:
-    records, dataset = sample.catches.records, data.dataset
-    own, made = dataset.names.get(dataset.roles.get("trip", "")), dataset.trip_column(records)
-    if own and made and any(term.traits.random and term.column == own for term in data.recipe.model.terms):
-        numbers, trips = len(records.levels(own)), len(records.levels(made))
+def _about_trips(data: Preparation) -> list[str]:
+    records = data.sample.catches.records
+    in_file = data.dataset.names.get(data.dataset.roles.get("trip", ""))
+    made = data.dataset.trip_column(records)
+    if in_file and made and any(term.traits.random and term.column == in_file for term in data.recipe.model.terms):
+        numbers, trips = len(records.levels(in_file)), len(records.levels(made))
         if numbers < 0.8 * trips:
             return [
-                f"The numbers in {quoted(own)} repeat between vessels or years, so its random effect joins "
+                f"The numbers in {quoted(in_file)} repeat between vessels or years, so its random effect joins "
                 f"{trips:,} trips into {numbers:,}. Use the column {quoted(made)} in its place."
             ]
     return []
 
 
-def _effort_drifts(sample: Sample) -> bool:
-    records = sample.catches.records
+def _effort_drifts(records: Records) -> bool:
     means = group_mean(records.codes("year"), np.log(records.numbers("effort")))
     return bool(np.ptp(means) > np.log(1.25))
 
 
-def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> list[str]:
-    model, last = recipe.model, fits[-1]
-    warnings = [warning for fitted in fits for warning in fitted.warnings]
-    for fitted in (fitted for fitted in fits if fitted.aliased):
+def _about_model(run: Run) -> list[str]:
+    recipe, model = run.recipe, run.recipe.model
+    warnings = [warning for fitted in run.fits for warning in fitted.warnings]
+    for fitted in run.fits:
+        if not fitted.aliased:
+            continue
         where = "" if fitted.name == "main" else f" in the {fitted.name} model"
         warnings.append(
             f"Earlier terms already determine some or all of {listing(term.title for term in fitted.aliased)}{where}, "
             "so those aliased columns were dropped. The index does not depend on which were dropped."
         )
-    if model.traits.delta and len(fits) == 1:
+    if model.traits.delta and len(run.fits) == 1:
         warnings.append(
             "No zero catches are left for a presence model, so the index comes from the positive model alone."
         )
-    power = last.fit.parameters.get("power")
-    if power in POWER_BOUNDS and "power" in last.fit.estimated:
+    last = run.fits[-1].fit
+    power = last.parameters.get("power")
+    if power in POWER_BOUNDS and "power" in last.estimated:
         other = "Poisson or negative binomial" if power == POWER_BOUNDS[0] else "gamma or delta-gamma"
         warnings.append(f"The Tweedie power ended at its bound of {label(power)}. The {other} family may suit better.")
     if "targeting" in model.covariates and own_species(recipe):
@@ -96,11 +100,8 @@ def _about_model(recipe: Recipe, sample: Sample, fits: Sequence[PartFit]) -> lis
             f"Targeting is built partly from {model.species} itself, so it can absorb part of that species' real "
             f"trend and hide it. {remedy}."
         )
-    if (
-        model.presence_link == "cloglog"
-        and model.traits.delta
-        and ("effort" in model.covariates or _effort_drifts(sample))
-    ):
+    has_offset = model.presence_link == "cloglog" and model.traits.delta
+    if has_offset and ("effort" in model.covariates or _effort_drifts(run.sample.catches.records)):
         warnings.append(
             "With less effort a catch is less likely, but a positive catch is a higher rate. The offset removes only "
             "the first effect, so differences in effort can bias this index. Compare with the logit link, or with "

@@ -1,4 +1,4 @@
-"""A doubtful value that reaches the index, with the remedies that a button can apply."""
+"""A warning about records that reach the index, with the remedies that a button can apply."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,6 +12,8 @@ Edit = Callable[[Recipe], Recipe]
 
 @dataclass(frozen=True)
 class DataWarning:
+    """`remedies` has the label of each button, and its change to the recipe."""
+
     text: str
     remedies: dict[str, Edit] = field(default_factory=dict)
 

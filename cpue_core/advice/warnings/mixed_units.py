@@ -17,15 +17,9 @@ _GEAR = re.compile(r"(fishing)?(gear|arte|engin|method|metier)(type|code|name|gr
 _RAISING = re.compile(r"(raising|expansion|subsampling|subsample|sampling|sub)(factor|fraction|ratio)")
 
 
-def measure_suspects(data: Preparation) -> Iterator[DataWarning]:
-    yield from _mixed_units(data)
-    yield from _raising_factors(data)
-    if header := data.dataset.roles.get("effort"):
-        yield from _effort(data, header)
-
-
-def _mixed_units(data: Preparation) -> Iterator[DataWarning]:
-    records, roles = data.sample.catches.records, data.dataset.roles
+def mixed_units(data: Preparation) -> Iterator[DataWarning]:
+    records = data.sample.catches.records
+    roles = data.dataset.roles
     is_unitless = "effort_type" not in roles and fold(roles.get("effort", "")) in ("effort", "esfuerzo", "esforco")
     for name in records.names:
         is_unit = name != "effort_type" and _names_a_unit(name)
@@ -35,27 +29,26 @@ def _mixed_units(data: Preparation) -> Iterator[DataWarning]:
         levels = records.levels(name).tolist()
         if len(set(map(fold, levels))) > 1:
             what = "the records may be in different units" if is_unit else "the effort may be in different units"
+            remedies = {}
+            for level in levels if len(levels) <= 3 else ():
+                real = data.codebook.real(name).get(level, level)
+                remedies[f"Keep only {label(level)}"] = adding_filter(kind="keep", column=name, values=[real])
             yield DataWarning(
                 f"{quoted(name)} has {listing(levels)}, so {what}. They were used as they are. Convert them to one "
                 "unit, or keep one kind with a filter.",
-                {
-                    f"Keep only {label(level)}": adding_filter(
-                        kind="keep", column=name, values=[data.codebook.real(name).get(level, level)]
-                    )
-                    for level in (levels if len(levels) <= 3 else ())
-                },
+                remedies,
             )
 
 
 def _names_a_unit(header: str) -> bool:
-    """Such as weight_units or UOM, and not a management unit."""
+    """Whether a header names a unit of measure, as weight_units and UOM do, and not a management unit."""
     parts = words(header)
     rest = "".join(part for part in parts if not _UNIT.fullmatch(part))
     measures = "(of|de)?(catch|weight|wt|wgt|peso|poids|amount|quantity|qty|landed|duration|time|soak|area|measure)?"
     return any(map(_UNIT.fullmatch, parts)) and bool(re.fullmatch(measures, rest))
 
 
-def _raising_factors(data: Preparation) -> Iterator[DataWarning]:
+def raising_factors(data: Preparation) -> Iterator[DataWarning]:
     records = data.sample.catches.records
     for name in records.names:
         if _RAISING.fullmatch(fold(name)) and is_numeric(records[name]) and (abs(records.numbers(name) - 1) > 0).any():
@@ -65,8 +58,10 @@ def _raising_factors(data: Preparation) -> Iterator[DataWarning]:
             )
 
 
-def _effort(data: Preparation, header: str) -> Iterator[DataWarning]:
-    records, roles = data.sample.catches.records, data.dataset.roles
+def doubtful_effort(data: Preparation) -> Iterator[DataWarning]:
+    records = data.sample.catches.records
+    roles = data.dataset.roles
+    header = roles.get("effort", "")
     if {"log", "ln", "offset"}.intersection(words(header)):
         yield DataWarning(
             f"The effort {quoted(header)} may be a logarithm, but the catch was divided by it as it is. "
