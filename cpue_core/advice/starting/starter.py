@@ -116,7 +116,7 @@ def suited_family(data: Preparation, species: str) -> tuple[str, str]:
     return _suited_family(data.coded, species)
 
 
-@remembered
+@remembered(keep=32)
 def _suited_family(coded: Coded, species: str) -> tuple[str, str]:
     selection = coded.selection
     try:

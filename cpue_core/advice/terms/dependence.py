@@ -21,7 +21,7 @@ def dependence_terms(data: Preparation) -> tuple[Term, ...]:
     return _dependence_terms(data.coded)
 
 
-@remembered
+@remembered(keep=4)
 def _dependence_terms(coded: Coded) -> tuple[Term, ...]:
     records = coded.selection.records
     trip = coded.selection.dataset.trip_column(records)

@@ -58,7 +58,7 @@ def spare_terms(data: Preparation) -> list[Term]:
     return _spare_terms(data.coded, data.species)
 
 
-@remembered
+@remembered(keep=4)
 def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
     records = coded.selection.records.take(seeded_subset(len(coded.selection.records), 20_000))
     dataset, derived = coded.selection.dataset, coded.filtered.derived
@@ -79,7 +79,7 @@ def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
     return [name for name in records.names if name not in skipped and is_descriptive(name)]
 
 
-@remembered
+@remembered(keep=4)
 def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
     records = coded.selection.records.take(seeded_subset(len(coded.selection.records), 20_000))
     made = {rule.name: rule for rule in coded.filtered.derived}

@@ -19,7 +19,7 @@ _SIDES = {"lat": {1: ("N", "north"), -1: ("S", "south")}, "lon": {1: ("E", "east
 _AXES = {"lat": "latitude", "lon": "longitude"}
 
 
-@remembered
+@remembered(keep=32)
 def data_warnings(data: Preparation) -> list[DataWarning]:
     """Return a warning for each doubtful value among the records that the model fits."""
     return [
