@@ -15,7 +15,6 @@ from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import matching_levels
 
-QUANTILES = 20
 NEVER_PLACES = (*TIME_STEPS, "effort", "month", "quarter", *TARGETING_COLUMNS, "vessel", "flag")
 WORDING = {
     "equal": "equal weight on each",
@@ -26,13 +25,15 @@ WORDING = {
 
 
 def crossed_with_time(terms: Sequence[Term]) -> set[str]:
-    """The columns whose values have trends of their own."""
+    """Return the columns whose values have trends of their own."""
     return {name for term in terms if term.crosses_time for name in term.covariates} - set(TIME_STEPS)
 
 
 def is_place(records: Records, name: str, size: float, is_number: bool = False) -> bool:
-    """Whether position decides a column: two records of one cell nearly always share its level, or for a number,
-    most of its variance lies between cells."""
+    """Whether position decides a column.
+
+    Then two records of one cell nearly always share its level, or most of a number's variance is between cells.
+    """
     if name in NEVER_PLACES or name not in records or not has_positions(records):
         return False
     records = records.take(seeded_subset(len(records), 100_000))
@@ -41,9 +42,10 @@ def is_place(records: Records, name: str, size: float, is_number: bool = False) 
         return False
     cells = cell_codes(records.numbers("lon"), records.numbers("lat"), size)[0]
     if is_number:
-        values, spare = records.numbers(name), len(records) - cells.max() - 1
+        values = records.numbers(name)
+        within_df = len(records) - cells.max() - 1
         within = np.sum((values - group_mean(cells, values)[cells]) ** 2)
-        return bool(spare > 0 and within / spare < 0.5 * values.var())
+        return bool(within_df > 0 and within / within_df < 0.5 * values.var())
     codes = records.codes(name)
 
     def pairs(groups: np.ndarray) -> float:
@@ -52,15 +54,15 @@ def is_place(records: Records, name: str, size: float, is_number: bool = False) 
 
     if not pairs(cells) or cells.max() == 0:
         return False
-    agreeing, by_chance = pairs(combine([cells, codes])[0]) / pairs(cells), pairs(codes + 1) / pairs(0 * cells)
+    agreeing = pairs(combine([cells, codes])[0]) / pairs(cells)
+    by_chance = pairs(codes + 1) / pairs(np.zeros_like(cells))
     return agreeing - by_chance > 0.7 * (1 - by_chance)
 
 
 def level_weights(records: Records, name: str, index: Index) -> tuple[Floats, str]:
-    """A weight for each level of a factor, and the rule in words."""
-    levels, rule = records.levels(name), index.level_weights.get(name)
-    if rule is None:
-        rule = "equal"
+    """Return a weight for each level of a factor, and the rule in words."""
+    levels = records.levels(name)
+    rule = index.level_weights.get(name, "equal")
     if isinstance(rule, dict):
         weights = np.full(len(levels), np.nan)
         for level, weight in rule.items():
@@ -78,22 +80,17 @@ def level_weights(records: Records, name: str, index: Index) -> tuple[Floats, st
 
 
 def _sea_areas(records: Records, name: str, size: float) -> Floats:
-    """The area of sea in each level's fished cells. A cell is divided among its levels as its records are."""
+    """Return the area of sea in each level's fished cells. A cell is divided among its levels as its records are."""
     if not has_positions(records):
         raise InputError(f'Weighting {quoted(name)} by area needs positions. Give its weights, or use "equal".')
     known = records.take(records.located(), keep_levels=True)
     lon, lat = known.numbers("lon"), known.numbers("lat")
     cells, first = cell_codes(lon, lat, size)
-    each = sea_area(corner(lon[first], size), corner(lat[first], size), size) / np.bincount(cells)
-    areas = np.bincount(known.codes(name), each[cells], len(records.levels(name))).astype(float)
+    per_record = sea_area(corner(lon[first], size), corner(lat[first], size), size) / np.bincount(cells)
+    areas = np.bincount(known.codes(name), per_record[cells], len(records.levels(name))).astype(float)
     if not (areas > 0).all():
         raise InputError(
             f"No position at sea gives the area of {name} = {listing(records.levels(name)[areas <= 0])}. "
             f'Check the positions, or set the weights of {quoted(name)} to "equal" in index.level_weights.'
         )
     return areas
-
-
-def spread_of(values: Floats) -> Floats:
-    """Equally likely values of a number: the middles of its quantile classes."""
-    return np.quantile(values, (np.arange(QUANTILES) + 0.5) / QUANTILES)

@@ -12,14 +12,15 @@ from cpue_core.support.errors import InputError
 
 
 def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, float]:
-    """The time at which two indices differ most once on one scale, and the relative change there."""
+    """Return the time at which two indices differ most once on one scale, and the relative change there."""
     table = rescaled({"before": before, "after": after})
     change = (table["after"] / table["before"].where(table["before"] > 0) - 1).dropna()
-    return float(change.abs().idxmax()), float(change[change.abs().idxmax()])
+    time = change.abs().idxmax()
+    return float(time), float(change[time])
 
 
 def in_complete_years(table: pd.DataFrame) -> pd.Series:
-    """The rows of the usual quarters, in the years that have them all. Other years would be biased by the season."""
+    """Mark the usual quarters of the years that have them all. Other years would be biased by the season."""
     if "quarter" not in table:
         return pd.Series(True, table.index)
     counts = table["quarter"].value_counts()
@@ -28,7 +29,7 @@ def in_complete_years(table: pd.DataFrame) -> pd.Series:
 
 
 def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """A column for each index, divided by its mean over the time steps that all have.
+    """Return a column for each index, divided by its mean over the time steps that all have.
 
     If some are annual, quarterly ones are first averaged within each complete year.
     """
@@ -46,7 +47,7 @@ def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def trend(table: pd.DataFrame) -> float:
-    """The relative change from the first time step to the last, along a straight line through the log index."""
+    """Return the relative change from the first time step to the last, along a straight line through the log index."""
     caught = table[table["index"] > 0]
     if len(caught) < 2:
         return np.nan
@@ -55,5 +56,5 @@ def trend(table: pd.DataFrame) -> float:
 
 
 def time_label(time: float, *tables: pd.DataFrame) -> str:
-    """A time that `rescaled` gives for these indices."""
+    """Name a time that `rescaled` gives for these indices."""
     return level_label("year_quarter" if all("quarter" in table for table in tables) else "year", time)

@@ -18,14 +18,15 @@ TEST_COLUMNS = ("test", "statistic", "p_value")
 
 
 def refit(fitter: Fitter, full: PartFit, terms: Sequence[Term]) -> PartFit:
-    """The part with some of its terms. The shape that it borrows still counts as estimated, for AIC."""
+    """Refit a part with some of its terms. The power or theta that it borrows still counts as estimated, for AIC."""
     fitted = None if tuple(terms) == full.terms else fitter.fit_part(full.name, terms, full.shape)
     return replace(fitted, fit=replace(fitted.fit, estimated=full.fit.estimated)) if fitted else full
 
 
 def shares(residual_deviance: pd.Series) -> pd.DataFrame:
-    """Each step's share of the null deviance and of the deviance that the last step explains."""
-    null, drop = residual_deviance.iloc[0], -residual_deviance.diff()
+    """Return each step's share of the null deviance and of the deviance that the last step explains."""
+    null = residual_deviance.iloc[0]
+    drop = -residual_deviance.diff()
     explained = null - residual_deviance.iloc[-1]
     return pd.DataFrame({
         "share_of_null": drop / (null or np.nan),
@@ -35,7 +36,7 @@ def shares(residual_deviance: pd.Series) -> pd.DataFrame:
 
 
 def variance_test(without: PartFit, with_effect: PartFit) -> dict[str, float | str]:
-    """Whether a random effect or a field has any variance, by the restricted likelihood ratio.
+    """Test whether a random effect or a field has any variance, by the restricted likelihood ratio.
 
     Zero is on the boundary, so under the null the statistic is zero half the time, and otherwise chi-square on one
     degree of freedom (Self and Liang 1987). A field's is held against chi-square on its number of parameters,
@@ -48,8 +49,10 @@ def variance_test(without: PartFit, with_effect: PartFit) -> dict[str, float | s
 
 
 def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, float | str]:
-    """The test of the term that `larger` adds, and the papers' test of it, which finds penalized terms too often."""
-    papers, position, fit = _deviance_test(smaller, larger, full), len(larger.terms), larger.fit
+    """Test the term that `larger` adds. The papers' test is given too, though it finds penalized terms too often."""
+    fit = larger.fit
+    position = len(larger.terms)
+    papers = _deviance_test(smaller, larger, full)
     result = papers | {f"papers_{key}": papers[key] for key in TEST_COLUMNS}
     if position not in fit.strengths and position != fit.layout.field:
         return result
@@ -60,18 +63,19 @@ def significance(smaller: PartFit, larger: PartFit, full: PartFit) -> dict[str, 
 
 
 def _deviance_test(smaller: PartFit, larger: PartFit, full: PartFit, least_df: float = 0) -> dict[str, float | str]:
-    """F where the scale is estimated, and chi-square where it is known (McCullagh and Nelder 1989, 2.3).
+    """Test by F where the scale is estimated, and by chi-square where it is known (McCullagh and Nelder 1989, 2.3).
 
     The fall in deviance is the chi-square statistic, and F = fall / df / scale.
     """
-    df, drop = larger.edf - smaller.edf, smaller.deviance - larger.deviance
+    df = larger.edf - smaller.edf
+    drop = smaller.deviance - larger.deviance
     scale = full.fit.parameters.get("scale")
     result: dict[str, float | str] = {"df": df, "deviance": drop, "test": "F" if scale else "chi-square"}
     # The test has at least one degree of freedom, or a term shrunk almost to zero would get a small p-value.
     # It has at least the term's own, since earlier smooths can lose as many as the new term gains.
-    own = float(larger.fit.edf[-1])
-    tested = max(df, own, least_df, 1.0)
-    if max(df, own) < 1e-3:
+    term_df = float(larger.fit.edf[-1])
+    tested = max(df, term_df, least_df, 1.0)
+    if max(df, term_df) < 1e-3:
         return result | {"statistic": np.nan, "p_value": np.nan}
     if not scale:
         return result | {"statistic": drop, "p_value": special.chdtrc(tested, max(drop, 0))}
@@ -100,7 +104,7 @@ def sequential_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
 
 
 def single_term_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
-    """Each term alone against the null model."""
+    """Test each term alone against the null model."""
     rows = []
     for full in fits:
         null = refit(fitter, full, ())
@@ -113,7 +117,7 @@ def single_term_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
 
 
 def random_effect_table(fitter: Fitter, fits: Sequence[PartFit]) -> pd.DataFrame:
-    """Each random effect's standard deviation, and AIC and BIC with and without it, each at its own power or theta."""
+    """Return each random effect's SD, and AIC and BIC with and without it, each at its own power or theta."""
     rows = []
     for full in fits:
         for term, sd in full.random_sd().items():

@@ -27,7 +27,7 @@ class Estimate:
 
 
 def estimate(fitter: Fitter, index: Index, like: Sequence[PartFit] = ()) -> Estimate:
-    """With `like`, the power or theta is held at those fits' values.
+    """Fit a model and work out its index. With `like`, the power or theta is held at those fits' values.
 
     Where every catch is positive, the likelihood is highest at a chance of exactly one. That is kept if so many
     records show it that the prior makes no difference. With few records, or with records only from where a catch
@@ -45,10 +45,10 @@ def estimate(fitter: Fitter, index: Index, like: Sequence[PartFit] = ()) -> Esti
         return _fitted(fitter.with_prior(), index, like)
     if not plain.result.certain.any():
         return plain
-    steadied = _fitted(fitter.with_prior(), index, like)
-    before, after = (one.result.table["index"].to_numpy()[plain.result.certain] for one in (plain, steadied))
-    if fitter.family.presence_only or np.abs(np.log(after / before)).max() > NEGLIGIBLE:
-        return steadied
+    with_prior = _fitted(fitter.with_prior(), index, like)
+    ratios = (with_prior.result.table["index"] / plain.result.table["index"]).to_numpy()[plain.result.certain]
+    if fitter.family.presence_only or np.abs(np.log(ratios)).max() > NEGLIGIBLE:
+        return with_prior
     return plain
 
 
@@ -66,16 +66,16 @@ def _fitted(fitter: Fitter, index: Index, like: Sequence[PartFit]) -> Estimate:
 
 
 def _require_trend(fitter: Fitter) -> None:
-    """Smooths sum to zero and random effects shrink to zero, so crossed with time they cannot carry the trend."""
+    """Refuse a model in which no term carries the trend, since smooths sum to zero and random effects shrink to it."""
     timed = [term for term in fitter.model.terms if term.is_predicted and set(term.covariates) & set(TIME_STEPS)]
     if not any(not term.crosses_time or (term.traits.crosses and set(term.names) <= fitter.factors) for term in timed):
         raise InputError(
             f"The model has no term for time alone, and {timed[0].title} describes only departures from a common "
             f'trend. The index would be flatter than the data. Add {{ kind = "factor", column = '
-            f'"{fitter.model.time_step}" }}.'
+            f'"{fitter.time_step}" }}.'
         )
 
 
 def quick(index: Index) -> Index:
-    """The same index with the cheapest errors and no regions, for when only its values are wanted."""
+    """Return the index settings with the cheapest errors and no regions, for when only its values are wanted."""
     return index.changed(errors="delta", cluster=None, regions=None)

@@ -4,7 +4,7 @@ Their coefficients are infinite. In that limit their records are fitted exactly 
 of the other coefficients, so they are taken out of the fit and predicted at the limit itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,87 +40,87 @@ class Extreme:
 def find_extremes(
     bases: Sequence[Basis], blocks: Sequence[Block], y: Floats, limits: Sequence[float], use: Mask | None
 ) -> tuple[list[Extreme], Mask | None]:
-    """The extreme levels, strongest claim first, and the records that are left to fit (None for all)."""
+    """Return the extreme levels, strongest claim first, and the records that are left to fit (None for all)."""
     factors = [
         (basis, block.codes)
         for basis, block in zip(bases, blocks, strict=True)
         if isinstance(basis, Cells) and basis.factors and not basis.random and basis.number is None
     ]
     limits = [limit for limit in limits if (y == limit).any()]
+    left = np.ones(len(y), bool) if use is None else use.copy()
     extremes: list[Extreme] = []
-    while True:
-        found: list[Extreme] = []
-        left = np.ones(len(y), bool) if use is None else use.copy()
-        for limit in limits:
-            at_limit = [(basis, codes, _all_at(limit, y, codes, len(basis.cells), use)) for basis, codes in factors]
-            at_limit = [entry for entry in at_limit if entry[2].any()]
-            for basis, codes, levels in at_limit:
-                left &= ~levels[codes]
-                unexplained = np.ones(len(y), bool) if use is None else use.copy()
-                for other, other_codes, other_levels in at_limit if limit else ():
-                    if not set(other.factors) & set(basis.factors):
-                        unexplained &= ~other_levels[other_codes]
-                proven = np.bincount(codes[unexplained], minlength=len(levels)) > 0
-                for own, sure in ((levels & proven, True), (levels & ~proven, False)):
-                    if own.any():
-                        found.append(Extreme(basis, np.flatnonzero(own), limit, sure))
-        if not found:
-            return extremes, use
-        # Taking records out can leave another level with only zeros, so the search goes on.
-        extremes += sorted(found, key=lambda extreme: (not extreme.is_time, extreme.limit))
-        use = left
+    # Taking records out can leave another level with only zeros, so the search goes on until it finds none.
+    while new := [extreme for limit in limits for extreme in _at_limit(factors, y, limit, left)]:
+        extremes += sorted(new, key=lambda extreme: (not extreme.is_time, extreme.limit))
+        for extreme in new:
+            left &= ~np.isin(next(codes for basis, codes in factors if basis is extreme.basis), extreme.columns)
+    return extremes, left if extremes else use
 
 
-def _all_at(limit: float, y: Floats, codes: Ints, count: int, use: Mask | None) -> Mask:
-    levels = np.bincount(codes[y != limit if use is None else (y != limit) & use], minlength=count) == 0
-    return levels & (np.bincount(codes if use is None else codes[use], minlength=count) > 0) if levels.any() else levels
+def _at_limit(factors: Sequence[tuple[Cells, Ints]], y: Floats, limit: float, use: Mask) -> Iterator[Extreme]:
+    """Yield the levels of each factor whose records in `use` are all at the limit."""
+    is_ordinary = use & (y != limit)
+    candidates = []
+    for basis, codes in factors:
+        levels = np.bincount(codes[is_ordinary], minlength=len(basis.cells)) == 0
+        if levels.any():
+            candidates.append((basis, codes, levels & (np.bincount(codes[use], minlength=len(levels)) > 0)))
+    for basis, codes, levels in candidates:
+        unexplained = use.copy()
+        for other, other_codes, other_levels in candidates:
+            if limit and set(other.factors).isdisjoint(basis.factors):
+                unexplained &= ~other_levels[other_codes]
+        is_proven = np.bincount(codes[unexplained], minlength=len(levels)) > 0
+        for proven in (True, False):
+            if len(columns := np.flatnonzero(levels & (is_proven == proven))):
+                yield Extreme(basis, columns, limit, proven)
 
 
 def limits_on(extremes: Sequence[Extreme], records: Records) -> Floats:
-    """The limit that each record is predicted at, or NaN for an ordinary record."""
+    """Return the limit that each record is predicted at, or NaN for an ordinary record."""
     limits = np.full(len(records), np.nan)
     for extreme in reversed(extremes):
         limits[extreme.covers(records)] = extreme.limit
     return limits
 
 
-def describe_cells(basis: Cells, columns: Ints, records: Records) -> str:
-    """As in "year = 2004 and 2007", or "quarter × area = 1 × NE"."""
-    levels = [
-        [level_label(name, level) for level in records.levels(name)[codes[columns]]]
-        for name, codes in zip(basis.factors, basis.level_codes(), strict=True)
-    ]
+def _describe_cells(basis: Cells, columns: Ints, records: Records) -> str:
+    """Name some cells, as in "year = 2004 and 2007", or "quarter × area = 1 × NE"."""
+    levels = []
+    for name, codes in zip(basis.factors, basis.level_codes(), strict=True):
+        levels.append([level_label(name, level) for level in records.levels(name)[codes[columns]]])
     return f"{' × '.join(basis.factors)} = {listing(' × '.join(cell) for cell in zip(*levels, strict=True))}"
 
 
 def extreme_df(extremes: Sequence[Extreme]) -> int:
-    """An infinite coefficient is still an estimated one. A cell inside an extreme level adds none."""
-    mains = [extreme for extreme in extremes if len(extreme.basis.factors) == 1]
-    return sum(len(e.columns) for e in mains) + sum(len(_own_cells(e, mains)) for e in extremes if e not in mains)
+    """Count the infinite coefficients, since each is still an estimated one."""
+    return sum(len(_distinct_columns(extreme, extremes)) for extreme in extremes)
 
 
-def _own_cells(extreme: Extreme, mains: Sequence[Extreme]) -> Ints:
+def _distinct_columns(extreme: Extreme, extremes: Sequence[Extreme]) -> Ints:
+    """Return an extreme's columns, without an interaction's cells that lie inside an extreme level of one factor."""
     codes = dict(zip(extreme.basis.factors, extreme.basis.level_codes(), strict=True))
-    inside = np.zeros(len(extreme.columns), bool)
-    for main in mains:
-        if main.basis.factors[0] in codes:
-            inside |= np.isin(codes[main.basis.factors[0]][extreme.columns], main.columns)
-    return extreme.columns[~inside]
+    columns = extreme.columns
+    for other in extremes:
+        if len(codes) > 1 and len(other.basis.factors) == 1 and other.basis.factors[0] in codes:
+            columns = columns[~np.isin(codes[other.basis.factors[0]][columns], other.columns)]
+    return columns
 
 
-def extreme_warnings(extremes: Sequence[Extreme], records: Records) -> list[str]:
-    mains = [extreme for extreme in extremes if len(extreme.basis.factors) == 1]
-    warnings = []
+def extreme_warnings(extremes: Sequence[Extreme], records: Records) -> Iterator[str]:
     for extreme in extremes:
-        columns = extreme.columns if extreme in mains else _own_cells(extreme, mains)
-        if len(columns) and extreme.proven and not (extreme.is_time and extreme.limit == 0):
-            cells = describe_cells(extreme.basis, columns, records)
-            found = f"Every catch is positive for {cells}, so the chance of a catch there is 1"
-            found = found if extreme.limit else f"There is no catch for {cells}, so the prediction there is 0"
-            rest = (
-                ", with no error."
-                if extreme.is_time
-                else ". Those records give no information on the other terms, and marginal means leave such levels out."
+        columns = _distinct_columns(extreme, extremes)
+        if not len(columns) or not extreme.proven or (extreme.is_time and extreme.limit == 0):
+            continue
+        cells = _describe_cells(extreme.basis, columns, records)
+        if extreme.limit:
+            fact = f"Every catch is positive for {cells}, so the chance of a catch there is 1"
+        else:
+            fact = f"There is no catch for {cells}, so the prediction there is 0"
+        if extreme.is_time:
+            yield f"{fact}, with no error."
+        else:
+            yield (
+                f"{fact}. Those records give no information on the other terms, and marginal means leave such "
+                "levels out."
             )
-            warnings.append(found + rest)
-    return warnings

@@ -1,6 +1,7 @@
-"""Fits of any list of terms to one set of records, remembered and warm-started."""
+"""Fit any list of terms to one set of records. Fits are cached, and one can start from the last."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,12 +22,12 @@ from cpue_core.gam.reml import NotConverged, Start
 from cpue_core.index.extremes import extreme_df, extreme_warnings, find_extremes, limits_on
 from cpue_core.index.fields import build_field, field_warnings, mesh_over, too_large
 from cpue_core.index.part_fit import PartFit
-from cpue_core.index.parts import make_parts, record_weights, subset
+from cpue_core.index.parts import Part, make_parts, record_weights, subset
 from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, intercept, number_in
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
-from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.cache import Cache
 from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
@@ -37,13 +38,17 @@ PRIOR_SD = 2.5  # on the link scale, for presence (after Gelman et al. 2008)
 
 @dataclass(frozen=True)
 class AtOptimum:
-    """A part's fitted records at the estimate. `use` marks them among the part's, if some were left out."""
+    """The records that a part was fitted to, at its estimates.
+
+    `use` marks them among the part's records, if some were left out. `rows` are their positions among the model's.
+    """
 
     blocks: list[Block]
     family: Family
     eta: Floats
     theta: Floats
     use: Mask | None
+    rows: Ints
 
     @property
     def score(self) -> Floats:
@@ -61,24 +66,28 @@ class ColumnKey(NamedTuple):
     key: Hashable
 
 
-class LastFit(NamedTuple):
-    response: Hashable
-    start: Start
-
-
 @dataclass
 class FitCache:
-    """What is worth keeping between fits to one set of records. `key` stands for them in the store of `fits`."""
+    """What the fits to one set of records share: their responses, their built terms and the last fit of each part.
+
+    The finished `fits` are in one cache for the whole logbook, where `key` identifies this set of records.
+    """
 
     fits: Cache
     key: Hashable
     capacity: Capacity
     parts: Cache = field(default_factory=lambda: Cache(2))
     terms: Cache = field(default_factory=lambda: Cache(32, 2**30))
-    last: dict[str, LastFit] = field(default_factory=dict)
+    last: dict[str, tuple[Hashable, Start]] = field(default_factory=dict)  # with the response that it was fitted to
 
 
 class Fitter:
+    """Fits a model, or any other terms with its response, to one set of catches.
+
+    With `warm`, each fit starts from the last. `targeting_error` is the covariance between years that the estimation
+    of the targeting effect adds.
+    """
+
     def __init__(
         self,
         catches: Catches,
@@ -89,50 +98,52 @@ class Fitter:
         grid: Grid | None = None,
         targeting_error: pd.DataFrame | None = None,
     ) -> None:
-        """`targeting_error` is the covariance between years that the estimation of the targeting effect adds."""
-        self.grid, self.targeting_error = grid, targeting_error
-        self.model, self.family, self.has_prior = model, model.traits, False
+        self.model = model
+        self.family = model.traits
+        self.time_step = model.time_step
+        self.records = catches.records
+        self.grid = grid
+        self.targeting_error = targeting_error
+        self.has_prior = False
         self._given = self.catches = catches
         if self.family.presence_only:
             self.catches = Catches(catches.records, (catches.catch > 0).astype(float), np.ones(len(catches.catch)))
-        self._fit_cache, self._warm, self._column_keys = fit_cache, warm, column_keys
-        weighted_by = model.time_step if model.weights else None
-        self._response = (
-            model.family,
-            model.response,
-            model.presence_link,
-            model.weights,
-            model.weight_cell_size,
-            weighted_by,
-        )
+        self._cache = fit_cache
+        self._warm = warm
+        self._column_keys = column_keys
+        weighting = (model.weights, model.weight_cell_size, model.time_step if model.weights else None)
+        self._response = (model.family, model.response, model.presence_link, weighting)
         self.factors = factor_columns(model.terms, catches.records)
         parts = fit_cache.parts.get((self._response, column_keys), lambda: make_parts(catches, model))
         self.parts = {part.name: part for part in parts}
 
+    @property
+    def time_codes(self) -> Ints:
+        """The number of each record's time step."""
+        return self.records.codes(self.time_step)
+
+    @property
+    def times(self) -> Floats:
+        """The time steps, in years."""
+        return self.records.levels(self.time_step).to_numpy(float)
+
     def with_model(self, model: Model) -> "Fitter":
-        other = Fitter(
-            self._given, model, self._fit_cache, self._warm, self._column_keys, self.grid, self.targeting_error
-        )
+        other = Fitter(self._given, model, self._cache, self._warm, self._column_keys, self.grid, self.targeting_error)
         other.has_prior = self.has_prior
         return other
 
     def with_prior(self) -> "Fitter":
-        """The same, with a weak prior on the presence model's coefficients, which keeps them finite."""
+        """Return a fitter with a weak prior on the presence model's coefficients, which keeps them finite."""
         other = copy(self)
         other.has_prior = True
         return other
 
     def on(self, use: Mask) -> "Fitter":
-        """For some of the records. It shares nothing with this one."""
+        """Return a fitter for some of the records, with a cache of its own."""
         if use.all():
             return self
-        return Fitter(
-            self._given.take(use),
-            self.model,
-            FitCache(Cache(32), None, self._fit_cache.capacity),
-            self._warm,
-            grid=self.grid,
-        )
+        cache = FitCache(Cache(32), None, self._cache.capacity)
+        return Fitter(self._given.take(use), self.model, cache, self._warm, grid=self.grid)
 
     def _term_key(self, term: Term) -> Hashable:
         changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)
@@ -140,103 +151,83 @@ class Fitter:
         return term, number_in(term, self.factors), changeable, covered
 
     def built(self, part: str, terms: Sequence[Term]) -> list[BuiltTerm]:
-        """The intercept, then each term."""
-        records, store, total = self.parts[part].records, self._fit_cache.terms, len(self.catches.catch)
+        """Return the basis and the block of the intercept, and then of each term, on a part's records."""
+        records = self.parts[part].records
 
-        def one(term: Term) -> BuiltTerm:
-            key = part == "positive", self._term_key(term.changed(only=None))
+        def build(term: Term) -> BuiltTerm:
             if term.traits.field:
-                return store.get(
-                    key, lambda: build_field(term, records, mesh_over(self.catches.records, self.grid, term))
-                )
-            return store.get(key, lambda: build_term(term, records, number_in(term, self.factors), total))
+                return build_field(term, records, mesh_over(self.records, self.grid, term))
+            return build_term(term, records, number_in(term, self.factors), len(self.records))
 
-        return [store.get(part == "positive", lambda: intercept(records)), *map(one, terms)]
+        is_subset = part == "positive"  # the other parts have all the records, and so share their terms
+        built = [self._cache.terms.get(is_subset, partial(intercept, records))]
+        for term in terms:
+            key = is_subset, self._term_key(term.changed(only=None))
+            built.append(self._cache.terms.get(key, partial(build, term)))
+        return built
 
     def at_optimum(self, fitted: PartFit) -> AtOptimum:
-        part, blocks = self.parts[fitted.name], [term.block for term in self.built(fitted.name, fitted.terms)]
+        part = self.parts[fitted.name]
         use = np.isnan(limits_on(fitted.extremes, part.records)) if fitted.extremes else None
-        blocks = blocks if use is None else [block.take(use) for block in blocks]
+        blocks = [term.block if use is None else term.block.take(use) for term in self.built(part.name, fitted.terms)]
         eta = Design(blocks, fitted.fit.layout).predict(fitted.fit.beta)
         if part.offset is not None:
             eta += subset(part.offset, use)
-        return AtOptimum(blocks, part.family(use), eta, fitted.fit.theta, use)
+        rows = subset(np.arange(len(self.records)), part.within)
+        return AtOptimum(blocks, part.family(use), eta, fitted.fit.theta, use, subset(rows, use))
 
     def fit_model(self, terms: Sequence[Term] | None = None, like: Sequence[PartFit] = ()) -> list[PartFit]:
-        """Every part. With `like`, the power or theta is held at those fits' values."""
+        """Fit every part. With `like`, the power or theta is held at those fits' values."""
         shapes = {fitted.name: fitted.shape for fitted in like}
         terms = self.model.terms if terms is None else terms
         fits = (self.fit_part(name, terms, shapes.get(name)) for name in self.parts)
         return [fitted for fitted in fits if fitted is not None]
 
     def fit_part(self, part: str, terms: Sequence[Term], held: dict[str, float] | None = None) -> PartFit | None:
-        """None if the terms leave nothing to fit, as for presence when no catch is zero."""
-        own = tuple(term for term in terms if term.only in (None, part))
+        """Return a part's cached fit, or None if there is nothing to fit, as for presence when no catch is zero."""
+        used = tuple(term for term in terms if term.only in (None, part))
         held = held or self.model.held
-        key = self._fit_cache.key, self._response, part, tuple(map(self._term_key, own)), tuple(held.items())
+        key = self._cache.key, self._response, part, tuple(map(self._term_key, used)), tuple(held.items())
         prior = self.has_prior and self.parts[part].is_presence
-        return self._fit_cache.fits.get((key, prior, self._warm), lambda: self.fit_records(part, own, held))
+        return self._cache.fits.get((key, prior, self._warm), lambda: self.fit_records(part, used, held))
 
     def fit_records(
         self, name: str, terms: tuple[Term, ...], held: dict[str, float], use: Mask | None = None
     ) -> PartFit | None:
-        """Fit afresh, to all of a part's records or to those marked `use`."""
-        part, built, whole = self.parts[name], self.built(name, terms), use is None
-        bases, blocks = [term.basis for term in built], [term.block for term in built]
-        prior = PRIOR_SD if self.has_prior and part.is_presence else None
-        field_basis = next((basis for basis in bases if isinstance(basis, Field)), None)
+        """Fit a part without the cache, to all of its records or to those marked `use`."""
+        part = self.parts[name]
+        built = self.built(name, terms)
+        bases = [term.basis for term in built]
+        blocks = [term.block for term in built]
+        is_whole = use is None
         try:
             layout_of(bases, blocks)
-            extremes, use = find_extremes(bases, blocks, part.y, (0.0,) if prior else part.distribution.limits, use)
+            limits = (0.0,) if self.has_prior and part.is_presence else part.distribution.limits
+            extremes, use = find_extremes(bases, blocks, part.y, limits, use)
             family = part.family(use, held)
             if not len(family.y) or any((family.y == limit).all() for limit in family.limits):
                 return None
             blocks = blocks if use is None else [block.take(use) for block in blocks]
-            offset = None if part.offset is None else subset(part.offset, use)
-            result: Fit
-            start = self._start(name) if use is None and field_basis is None else None
-            with self._fit_cache.capacity.turn(self._fit_cache.fits, _bytes_needed(bases, len(family.y))):
-                if field_basis is None:
-                    result, eta = _from_start(partial(fit, bases, blocks, family, offset, prior_sd=prior), start)
-                else:
-                    time = field_basis.by or self.model.time_step
-                    steps = subset(part.records.codes(time), use), len(part.records.levels(time))
-                    result, eta = fit_field(bases, blocks, family, steps, offset, prior)
+            with self._cache.capacity.turn(self._cache.fits, _bytes_needed(bases, len(family.y))):
+                result, eta = self._solve(part, bases, blocks, family, use)
         except TooLargeAField as fault:
-            assert field_basis is not None
-            raise too_large(fault, field_basis) from None
+            raise too_large(fault, next(basis for basis in bases if isinstance(basis, Field))) from None
         except TooManyCoefficients:
-            widest = max(
-                zip(terms, bases[1:], strict=True),
-                key=lambda pair: len(pair[1].penalized) * (not pair[0].traits.field),
-                default=None,
-            )
-            raise InputError(
-                f"The {_title(name)} has too many coefficients: it must have fewer than its {count_of(len(part.y))}, "
-                f"and at most {MOST_DENSE_COLUMNS:,} besides its largest random effect and those that it is nested in. "
-                "Relax the filters"
-                + (f", or simplify {widest[0].title}, which has {len(widest[1].penalized):,}." if widest else ".")
-            ) from None
+            raise _too_many_coefficients(part, terms, bases[1:]) from None
         except (NotConverged, np.linalg.LinAlgError):
-            message = (
-                f"The {_title(name)} did not converge with {listing(term.title for term in terms) or 'no terms'}, so "
-                "there is no index. Remove or simplify a term, look for outlying catches, or try another family."
-            )
-            if part.is_presence:
-                message += " With few zeros or few catches, a term can separate them completely."
-            raise InputError(message) from None
+            raise _not_converged(part, terms) from None
         if self._warm and use is None:
-            self._fit_cache.last[name] = LastFit(self._response, Start(eta, result.theta))
-        aliased = [
-            t
-            for t, b, span in zip(terms, built[1:], result.layout.spans[1:], strict=True)
-            if _is_aliased(t, b, result.active[span], use)
-        ]
+            self._cache.last[name] = self._response, Start(eta, result.theta)
         # The Jacobian puts a lognormal's likelihood on the scale of the catch, like the other families'.
         log_likelihood = result.log_likelihood - (family.sum(family.y) if part.logged else 0)
-        if part.within is not None and (weights := record_weights(self._given.records, self.model)) is not None:
+        if part.within is not None and (weights := record_weights(self.records, self.model)) is not None:
             # The fit rescaled the positive records' weights. Other families' likelihoods have them as they were.
             log_likelihood *= float(weights[part.within].mean())
+        warnings = [warning for term in built for warning in term.warnings]
+        warnings += extreme_warnings(extremes, part.records)
+        if isinstance(result, FieldFit):
+            warnings += field_warnings(result, name)
+        columns = zip(terms, bases[1:], blocks[1:], result.layout.spans[1:], strict=True)
         return PartFit(
             name=name,
             terms=terms,
@@ -245,46 +236,62 @@ class Fitter:
             distribution=part.distribution,
             logged=part.logged,
             count=len(part.y),
-            edf=float(result.edf.sum()) + (extreme_df(extremes) if whole else 0),
+            edf=float(result.edf.sum()) + (extreme_df(extremes) if is_whole else 0),
             deviance=deviance(family, eta, result.theta),
             log_likelihood=log_likelihood,
-            aliased=tuple(aliased),
-            warnings=(
-                *(w for term in built for w in term.warnings),
-                *extreme_warnings(extremes, part.records),
-                *(field_warnings(result, name) if isinstance(result, FieldFit) else ()),
-            ),
+            aliased=tuple(t for t, basis, block, span in columns if _is_aliased(t, basis, block, result.active[span])),
+            warnings=tuple(warnings),
         )
 
-    def _start(self, part: str) -> Start | None:
-        last = self._fit_cache.last.get(part)
-        return last.start if self._warm and last and last.response == self._response else None
+    def _solve(
+        self, part: Part, bases: list[Basis], blocks: list[Block], family: Family, use: Mask | None
+    ) -> tuple[Fit, Floats]:
+        """Run the engine that suits the bases, and return its fit and the linear predictor."""
+        offset = None if part.offset is None else subset(part.offset, use)
+        prior = PRIOR_SD if self.has_prior and part.is_presence else None
+        for basis in bases:
+            if isinstance(basis, Field):
+                time = basis.by or self.time_step
+                steps = subset(part.records.codes(time), use), len(part.records.levels(time))
+                return fit_field(bases, blocks, family, steps, offset, prior)
+        response, start = self._cache.last.get(part.name, (None, None))
+        if self._warm and use is None and response == self._response:
+            with suppress(NotConverged):
+                return fit(bases, blocks, family, offset, start, prior_sd=prior)
+        return fit(bases, blocks, family, offset, prior_sd=prior)
 
 
 def _bytes_needed(bases: Sequence[Basis], records: int) -> int:
-    """Roughly: some arrays for each record, a few dense matrices, and three factors of a field."""
+    """Estimate a fit's memory: some arrays for each record, a few dense matrices, and three factors of a field."""
     sizes = sorted(len(basis.penalized) for basis in bases if not isinstance(basis, Field))
     dense = min(sum(sizes[:-1]) + min(sizes[-1], 300), MOST_DENSE_COLUMNS)
     fields = sum(min(3 * basis.k * len(basis.penalized), MOST_ENTRIES) for basis in bases if isinstance(basis, Field))
     return 8 * (60 * records + 6 * dense**2 + 3 * fields)
 
 
-def _from_start(fit_from: Callable[[Start | None], tuple[Fit, Floats]], start: Start | None) -> tuple[Fit, Floats]:
-    try:
-        return fit_from(start)
-    except NotConverged:
-        if start is None:
-            raise
-        return fit_from(None)
+def _too_many_coefficients(part: Part, terms: Sequence[Term], bases: Sequence[Basis]) -> InputError:
+    remedy = "Relax the filters"
+    widths = {term: len(basis.penalized) for term, basis in zip(terms, bases, strict=True)}
+    if widths:
+        widest = max(widths, key=lambda term: 0 if term.traits.field else widths[term])
+        remedy += f", or simplify {widest.title}, which has {widths[widest]:,}"
+    return InputError(
+        f"The {part.title} has too many coefficients: it must have fewer than its {count_of(len(part.y))}, and at "
+        f"most {MOST_DENSE_COLUMNS:,} besides its largest random effect and those that it is nested in. {remedy}."
+    )
 
 
-def _title(part: str) -> str:
-    return "model" if part == "main" else f"{part} model"
+def _not_converged(part: Part, terms: Sequence[Term]) -> InputError:
+    cause = " With few zeros or few catches, a term can separate them completely." if part.is_presence else ""
+    return InputError(
+        f"The {part.title} did not converge with {listing(term.title for term in terms) or 'no terms'}, so there is "
+        f"no index. Remove or simplify a term, look for outlying catches, or try another family.{cause}"
+    )
 
 
-def _is_aliased(term: Term, built: BuiltTerm, active: Mask, use: Mask | None) -> bool:
+def _is_aliased(term: Term, basis: Basis, block: Block, active: Mask) -> bool:
     """Whether a term lost more columns than its own coding explains."""
-    if isinstance(built.basis, Absent):
+    if isinstance(basis, Absent):
         return False  # left out, and reported as that
     if term.traits.crosses:
         return not active.any()
@@ -292,5 +299,4 @@ def _is_aliased(term: Term, built: BuiltTerm, active: Mask, use: Mask | None) ->
         return not active.all()
     if active[1:].all():
         return False
-    codes = built.block.codes if use is None else built.block.codes[use]
-    return bool(active.sum() < np.count_nonzero(np.bincount(codes)) - 1)
+    return bool(active.sum() < np.count_nonzero(np.bincount(block.codes)) - 1)

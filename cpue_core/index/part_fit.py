@@ -60,19 +60,23 @@ class PartFit:
         return self.fit.field_parameters | {"knots": basis.k, "knot_spacing_km": basis.knots.spacing}
 
     def mean(self, eta: Floats) -> Floats:
-        """On the scale of the catch: a probability, or a mean with the lognormal's correction."""
+        """Return the mean on the scale of the catch: a probability, or a mean with the lognormal's correction."""
         eta = np.clip(eta, -300, 300)
         if self.is_presence:
             return self.distribution.mean(eta)
         return np.exp(eta + self.fit.parameters["scale"] / 2 if self.logged else eta)
 
+    def position(self, term: Term) -> int:
+        """Return a term's place among the fit's bases and blocks."""
+        return self.terms.index(term) + 1
+
     def has_effect(self, term: Term) -> bool:
-        return bool(self.fit.active[self.fit.layout.spans[self.terms.index(term) + 1]].any())
+        return bool(self.fit.active[self.fit.layout.spans[self.position(term)]].any())
 
     def mgcv_terms(
         self, rename: Callable[[Term, str], str] = lambda term, name: name, wanted: Callable[[Term], bool] = bool
     ) -> list[str]:
-        """The `wanted` terms as they were fitted, in mgcv's syntax. `rename` names each of a term's columns."""
+        """Write the `wanted` terms as they were fitted, in mgcv's syntax. `rename` names each of a term's columns."""
         written = []
         for term, basis in zip(self.terms, self.fit.bases[1:], strict=True):
             if not (self.has_effect(term) and wanted(term)):
@@ -84,12 +88,12 @@ class PartFit:
         return written
 
     def random_sd(self) -> dict[Term, float]:
-        """A ridge penalty λ b'b / 2 is a normal distribution of b with SD 1 / √λ.
+        """Return the SD of each random effect. A ridge penalty λ b'b / 2 is a normal distribution with SD 1 / √λ.
 
         For an effect that is shrunk to nothing, λ is wherever the search stopped, and the SD is given as zero.
         """
         return {
-            t: self.fit.strengths[i] ** -0.5 if self.fit.edf[i] > 1e-4 else 0.0
-            for i, t in enumerate(self.terms, 1)
-            if t.traits.random and i in self.fit.strengths
+            term: self.fit.strengths[i] ** -0.5 if self.fit.edf[i] > 1e-4 else 0.0
+            for i, term in enumerate(self.terms, 1)
+            if term.traits.random and i in self.fit.strengths
         }

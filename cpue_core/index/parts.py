@@ -20,10 +20,10 @@ WEIGHT_CELL_SIZE = 5.0
 
 @dataclass(frozen=True)
 class Part:
-    """`name` is main, presence or positive. `within` marks its records among the whole model's, if not all.
+    """One response and its records. `name` is main, presence or positive.
 
-    With `on_catch`, the response is the catch and not the rate. If `reweighted`, the weights say how much each
-    record counts, and not how precise it is.
+    `within` marks the records among the whole model's, if they are not all. With `on_catch`, the response is the catch
+    and not the rate. If `reweighted`, the weights say how much each record counts, and not how precise it is.
     """
 
     name: str
@@ -42,6 +42,10 @@ class Part:
     def is_presence(self) -> bool:
         return issubclass(self.distribution, Binomial)
 
+    @property
+    def title(self) -> str:
+        return "model" if self.name == "main" else f"{self.name} model"
+
     def family(self, use: Mask | None = None, held: dict[str, float] | None = None) -> Family:
         weights = None if self.weights is None else subset(self.weights, use)
         return self.distribution(subset(self.y, use), weights, held)
@@ -52,70 +56,56 @@ def subset(values: np.ndarray, use: Mask | None) -> np.ndarray:
 
 
 def make_parts(catches: Catches, model: Model) -> list[Part]:
-    """A delta model has E(rate) = P(rate > 0) × E(rate | rate > 0), with a part for each (Lo et al. 1992)."""
-    family, records = model.traits, catches.records
+    """Return the model's parts. A delta model has two: E(rate) = P(rate > 0) × E(rate | rate > 0) (Lo et al. 1992)."""
+    family = model.traits
     positive = catches.catch > 0
     if not positive.any():
         raise InputError(
             f"No record has any catch of {quoted(model.species)}. Choose another species or other filters."
         )
-    with_offset = model.response == "catch"
-    y, weights = catches.catch if with_offset else catches.rate, record_weights(records, model)
+    on_catch = model.response == "catch"
+    y = catches.catch if on_catch else catches.rate
+    weights = record_weights(catches.records, model)
     if family.counts:
         y = _as_counts(y, catches, model)
     if family.presence_only:
         return [_presence("main", catches, model, weights)]
+    part = Part("main", catches.records, y, family.distribution, weights=weights, reweighted=model.is_reweighted)
     if family.delta:
-        own = None if weights is None else weights[positive] / weights[positive].mean()
-        amounts = np.log(y[positive]) if family.logged else y[positive]
-        caught = records.take(positive, keep_levels=True)
-        return [
-            _presence("presence", catches, model, weights),
-            Part(
-                "positive",
-                caught,
-                amounts,
-                family.distribution,
-                None,
-                own,
-                positive,
-                family.logged,
-                reweighted=model.is_reweighted,
-            ),
-        ]
-    constant = CONSTANT_SHARE * float(y.mean()) if family.adds_constant and not positive.all() else 0.0
-    if constant:
-        y = y + constant
-    if family.logged:
-        y = np.log(y)
-    offset = np.log(catches.units) if with_offset else None
-    return [
-        Part(
-            "main",
-            records,
-            y,
-            family.distribution,
-            offset,
-            weights,
-            None,
-            family.logged,
-            constant,
-            with_offset,
-            model.is_reweighted,
-        )
-    ]
+        return [_presence("presence", catches, model, weights), _logged(_positive(part, positive), family.logged)]
+    if family.adds_constant and not positive.all():
+        constant = CONSTANT_SHARE * float(y.mean())
+        part = replace(part, y=y + constant, constant=constant)
+    if on_catch:
+        part = replace(part, offset=np.log(catches.units), on_catch=True)
+    return [_logged(part, family.logged)]
+
+
+def _positive(part: Part, positive: Mask) -> Part:
+    records = part.records.take(positive, keep_levels=True)
+    weights = None if part.weights is None else part.weights[positive] / part.weights[positive].mean()
+    return replace(part, name="positive", records=records, y=part.y[positive], weights=weights, within=positive)
+
+
+def _logged(part: Part, is_logged: bool) -> Part:
+    return replace(part, y=np.log(part.y), logged=True) if is_logged else part
 
 
 def usual_effort(records: Records) -> float:
-    """The effort at which the presence model's offset is zero."""
+    """Return the effort at which the presence model's offset is zero."""
     return float(np.median(records.numbers("effort")))
 
 
 def _presence(name: str, catches: Catches, model: Model, weights: Floats | None) -> Part:
-    """It takes effort weights too, so that it averages over the same records as the positive mean does. But more
-    effort does not make presence a more precise measurement."""
-    records, y = catches.records, (catches.catch > 0).astype(float)
-    part = Part(name, records, y, Binomial, weights=weights, reweighted=weights is not None)
+    """Return the part for the chance of a catch.
+
+    It takes effort weights too, so that it averages over the same records as the positive mean does. But more effort
+    does not make presence a more precise measurement.
+    """
+    records = catches.records
+    part = Part(
+        name, records, (catches.catch > 0).astype(float), Binomial, weights=weights, reweighted=weights is not None
+    )
     if model.presence_link != "cloglog":
         return part
     return replace(part, distribution=Cloglog, offset=np.log(records.numbers("effort") / usual_effort(records)))
@@ -126,20 +116,20 @@ def _as_counts(y: Floats, catches: Catches, model: Model) -> Floats:
     fractional = np.abs(y - whole) > 1e-8
     if not fractional.any():
         return whole
-    found = f"on {count_of(int(fractional.sum()))} (such as {y[fractional][0]:.6g})"
+    where = f"on {count_of(int(fractional.sum()))} (such as {y[fractional][0]:.6g})"
     needs = f"The {model.traits.title} family needs whole numbers"
     if (catches.catch % 1 == 0).all():
         raise InputError(
-            f'{needs}, but the rate of {quoted(model.species)} is fractional {found}. Set response = "catch".'
+            f'{needs}, but the rate of {quoted(model.species)} is fractional {where}. Set response = "catch".'
         )
     raise InputError(
-        f"{needs}, but {quoted(model.species)} is fractional {found}. "
+        f"{needs}, but {quoted(model.species)} is fractional {where}. "
         "Choose a catch in numbers, or the Tweedie or a delta family."
     )
 
 
 def record_weights(records: Records, model: Model) -> Floats | None:
-    """The effort, or one over the number of records in the same cell and time step. They average one."""
+    """Return weights that average one: the effort, or one over the number of records in the cell and time step."""
     if model.weights is None:
         return None
     if not model.is_reweighted:

@@ -22,10 +22,10 @@ from cpue_core.support.values import is_text
 
 @dataclass(frozen=True)
 class Places:
-    """`fished[t, c]` says whether cell c has records at time t. `of_record` is each record's cell, or -1.
+    """The cells of an index. `fished[t, c]` says whether cell c has records at time t.
 
-    Cells have equal weight, or that of their sea if `by_area`. `rules` says in words how any factor's levels were
-    then reweighted.
+    `of_record` is each record's cell, or -1. Cells have equal weight, or that of their sea if `by_area`. `rules` says
+    in words how any factor's levels were then reweighted.
     """
 
     covariates: pd.DataFrame
@@ -35,30 +35,31 @@ class Places:
     regions: pd.Series | None
     of_record: Ints
     by_area: bool
-    rules: dict[str, str]
     size: float
+    rules: dict[str, str] = field(default_factory=dict)
     # The name of the user's grid, and its covariates that differ between time steps.
     grid: str | None = None
     changing: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def trending_areas(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
-    """The factors that position decides, and whose levels have trends of their own."""
+    """Return the factors that position decides, and whose levels have trends of their own."""
     crossed = (crossed_with_time(terms) & factor_columns(terms, records)) - set(index.at)
     return [name for name in sorted(crossed) if is_place(records, name, index.cell_size)]
 
 
 def local_covariates(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
-    """The covariates that position decides, such as an area or the bottom depth."""
+    """Return the covariates that position decides, such as an area or the bottom depth."""
     factors = factor_columns(terms, records)
     names = dict.fromkeys(name for term in terms if term.is_predicted for name in term.covariates)
     return [name for name in names if is_place(records, name, index.cell_size, name not in factors)]
 
 
 def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
-    """The columns that take each cell's own value."""
+    """Return the columns that take each cell's own value."""
     spatial = [name for term in terms for name in term.map_axes]
-    crossed = [n for t in terms if t.traits.random and t.is_predicted for n in t.names if n not in ALWAYS_FACTORS]
+    random = [term for term in terms if term.traits.random and term.is_predicted]
+    crossed = [name for term in random for name in term.names if name not in ALWAYS_FACTORS]
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, records)
     if spatial or areas or index.method == "area":
         # There are cells, and whatever has a trend of its own follows them only if it is a matter of place.
@@ -76,68 +77,70 @@ def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list
 
 
 def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: list[str]) -> Places:
-    whole, time = fitter.catches.records, fitter.model.time_step
+    """Return the fished cells, with each cell's own value of the `placed` columns."""
+    whole = fitter.records
     if index.regions and index.regions not in whole:
         raise missing_column(index.regions, "index.regions", whole.names)
-    spatial = next((term.map_axes for term in terms if term.map_axes), None)
+    spatial = next((term.map_axes for term in terms if term.map_axes), ())
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, whole)
-    by_area = index.method == "area" or (bool(areas) and not set(spatial or ()) & set(placed))
-    axes = ("lon", "lat") if by_area or set(spatial or ()) == {"lon", "lat"} else spatial
-    on_map = by_area or (axes == ("lon", "lat") and bool({"lon", "lat"} & set(placed)))
+    follows_axes = not set(spatial).isdisjoint(placed)
+    by_area = index.method == "area" or (bool(areas) and not follows_axes)
+    on_map = by_area or (follows_axes and set(spatial) == {"lon", "lat"})
     known = whole.located() if on_map else np.ones(len(whole), bool)
     records = whole.take(known, keep_levels=True)
-    if axes and (by_area or set(axes) & set(placed)):
-        x, y = (records.numbers(name) for name in axes)
+    if on_map or follows_axes:
+        x, y = (records.numbers(name) for name in (("lon", "lat") if on_map else spatial))
         cells, first = cell_codes(x, y, index.cell_size)
     else:
-        axes = None
         cells, first = combine([records[name] for name in [*placed, *filter(None, [index.regions])]])
 
-    def own(name: str) -> np.ndarray:
+    def in_cells(name: str) -> np.ndarray:
         if name in fitter.factors or name == index.regions or is_text(records[name]):
             return np.asarray(records[name].iloc[commonest_per_group(cells, records.codes(name))])
         return group_mean(cells, records.numbers(name))
 
-    if len(records.levels(time)) * len(first) > 3_000_000:
+    if len(fitter.times) * len(first) > 3_000_000:
         raise InputError(
             f"The index would average over {len(first):,} cells at every time step. Raise index.cell_size."
         )
-    fished = np.zeros((len(records.levels(time)), len(first)), bool)
-    fished[records.codes(time), cells] = True
-    weights, centres = np.ones(len(first)), None
-    if axes == ("lon", "lat"):
+    fished = np.zeros((len(fitter.times), len(first)), bool)
+    fished[fitter.time_codes[known], cells] = True
+    weights = np.ones(len(first))
+    centres = None
+    if on_map:
         west, south = corner(x[first], index.cell_size), corner(y[first], index.cell_size)
         centres = pd.DataFrame({"lon": west + index.cell_size / 2, "lat": south + index.cell_size / 2})
         weights = sea_area(west, south, index.cell_size) if by_area else weights
-    years = pd.DataFrame(fished).groupby(np.floor(records.levels(time).to_numpy(float))).any().sum().to_numpy()
+    years = pd.DataFrame(fished).groupby(np.floor(fitter.times)).any().sum().to_numpy()
     kept = (years >= index.min_cell_years) & (weights > 0)
     if not kept.any():
         raise InputError(
             f"No cell at sea was fished in at least {count_of(index.min_cell_years, 'year')}. "
             "Lower index.min_cell_years, or check the positions."
         )
-    covariates = pd.DataFrame({name: own(name)[kept] for name in placed}, index=range(kept.sum()))
-    weights, rules = weights[kept], {}
+    covariates = pd.DataFrame({name: in_cells(name)[kept] for name in placed}, index=range(kept.sum()))
+    weights = weights[kept]
+    rules = {}
     for name in (name for name in areas if name in index.level_weights):
         wanted, rules[name] = level_weights(whole, name, index)
         weights = _reweighted(weights, whole.levels(name), covariates[name], wanted)
     of_record = np.full(len(whole), -1)
     of_record[known] = np.where(kept, np.cumsum(kept) - 1, -1)[cells]
     return Places(
-        covariates,
-        weights,
-        fished[:, kept],
-        None if centres is None else centres[kept].reset_index(drop=True),
-        pd.Series(own(index.regions)[kept]) if index.regions else None,
-        of_record,
-        by_area,
-        rules,
-        index.cell_size,
+        covariates=covariates,
+        weights=weights,
+        fished=fished[:, kept],
+        centres=None if centres is None else centres[kept].reset_index(drop=True),
+        regions=pd.Series(in_cells(index.regions)[kept]) if index.regions else None,
+        of_record=of_record,
+        by_area=by_area,
+        size=index.cell_size,
+        rules=rules,
     )
 
 
 def _reweighted(weights: Floats, levels: pd.Index, of_cell: pd.Series, wanted: Floats) -> Floats:
-    """The cells' weights, rescaled within each level to sum to that level's `wanted` weight."""
+    """Rescale the cells' weights within each level to sum to that level's `wanted` weight."""
     codes = levels.get_indexer(of_cell)
     totals = np.bincount(codes, weights, len(levels))
     if (absent := (totals == 0) & (wanted > 0)).any():

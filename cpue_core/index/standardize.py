@@ -32,7 +32,7 @@ LARGEST_SE = 20.0
 
 @dataclass(frozen=True)
 class Standardized:
-    """`covariance` is that of the log index between time steps.
+    """An index, with all that was worked out beside it. `covariance` is that of the log index between time steps.
 
     `density` has the prediction for every cell and time step, and `centre` its centre of gravity. `rows` are the
     covariates that were predicted at. If `cellwise`, `se_log` is a typical cell's error, as in the papers.
@@ -55,55 +55,52 @@ class Standardized:
 
 
 def time_of(table: pd.DataFrame) -> Floats:
-    """The time step of each row of an index table, in years."""
+    """Return the time step of each row of an index table, in years."""
     return (table["year"] + ((table["quarter"] - 1) / 4 if "quarter" in table else 0)).to_numpy(float)
 
 
 @one_thread()
 def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standardized:
-    catches, time = fitter.catches, fitter.model.time_step
+    """Work out the index from a model's fits."""
+    catches = fitter.catches
     reference = make_reference(fitter, fits, index)
-    codes = catches.records.codes(time)
+    codes = fitter.time_codes
     totals = np.bincount(codes, catches.catch)
     caught = totals > 0
     places = None if index.method == "lsmeans" else reference.places
     means = [trip_mean(fitter, fitted) if averages_trips(fitter.model, index) else None for fitted in fits]
     shifts = [mean.shift if mean else np.zeros(len(caught)) for mean in means]
-    errors, constant = Uncertainty(fitter, fits, index, means), fitter.parts[fits[-1].name].constant
+    errors = Uncertainty(fitter, fits, index, means)
+    constant = fitter.parts[fits[-1].name].constant
     predictions, shares, filled = _predict(fitter, fits, reference, index, caught, shifts)
     surface = Surface(predictions, len(caught), shares, constant, errors)
     weights = np.ones(1) if places is None else places.weights
     has_field = any(fitted.field for fitted in fits)
     cellwise = places is not None and index.errors == "cells" and not (places.by_area or places.grid or has_field)
-    labels = np.array([level_label(time, value) for value in reference.times[time]])
+    labels = np.array([level_label(fitter.time_step, value) for value in reference.times[fitter.time_step]])
     estimates = surface.average(weights, cellwise)
     cautions = judge_correction(surface.correction(weights), labels, fitter.model) if has_field else []
-    _refuse_unsound(estimates.table, labels, time, constant)
+    _refuse_unsound(estimates.table, labels, fitter.time_step, constant)
 
     when = reference.times[[name for name in ("year", "quarter") if name in reference.times]].astype(int)
     nominal = group_mean(codes, catches.rate)
-    table = pd.concat([when.assign(n=np.bincount(codes), nominal=nominal), estimates.table], axis=1)
-    table["scaled_nominal"] = nominal / nominal.mean()
-    table["catch_over_effort"] = totals / np.bincount(codes, catches.units)
+    columns = {"n": np.bincount(codes), "nominal": nominal, **estimates.table}
+    columns["scaled_nominal"] = nominal / nominal.mean()
+    columns["catch_over_effort"] = totals / np.bincount(codes, catches.units)
     if filled is not None:
-        table["filled_share"] = filled @ weights / weights.sum()
-    table["own_se_log"] = estimates.own_se_log
+        columns["filled_share"] = filled @ weights / weights.sum()
+    columns["own_se_log"] = estimates.own_se_log
     if errors.df is not None:
-        table["df"] = errors.df
-    warnings = [
-        *reference.warnings,
-        *cautions,
-        *index_warnings(fitter, index, table, labels, errors.effective, reference),
-    ]
-    if index.regions and places is None:
-        warnings.append("Indices by region need the grid or area method, so none were made.")
+        columns["df"] = errors.df
+    table = pd.DataFrame({**when, **columns})
+    warnings = index_warnings(fitter, index, table, labels, errors.effective, reference.places)
     density, centre = (None, None) if places is None else in_space(surface, places, when, has_field)
     regions, by_region = (None, {}) if places is None else _by_region(surface, places, when, cellwise)
     return Standardized(
         table=table,
         covariance=estimates.covariance,
         reference=reference.table,
-        warnings=tuple(warnings),
+        warnings=(*reference.warnings, *cautions, *warnings),
         rows=reference,
         cellwise=cellwise,
         certain=np.any([prediction.certain for prediction in predictions], axis=0),
@@ -119,37 +116,41 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
 def _predict(
     fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index, caught: Mask, shifts: Sequence[Floats]
 ) -> tuple[list[Prediction], Floats, Floats | None]:
-    """Each part's predictions, the shares of a cell's rows, and the share of each time and cell without records."""
-    crossed, places = any(term.crosses_time for term in fitter.model.terms), reference.places
+    """Return the parts' predictions, the shares of a cell's rows, and the unfished share of each time and cell."""
+    crossed = any(term.crosses_time for term in fitter.model.terms)
     if index.method == "lsmeans":
         predictions = [
             marginal_means(fitter, fitted, reference, caught, shift) for fitted, shift in zip(fits, shifts, strict=True)
         ]
         return predictions, np.ones(1), _empty_marginal_share(fitter, reference) if crossed else None
-    rows, shares = reference_rows(fitter, reference), joint_shares(reference.weights)
-    predictions, wanted = [], caught[rows.codes(fitter.model.time_step)]
+    rows = reference_rows(fitter, reference)
+    shares = joint_shares(reference.weights)
+    wanted = caught[rows.codes(fitter.time_step)]
+    predictions = []
     for fitted, shift in zip(fits, shifts, strict=True):
         predictions.append(on_cells(fitter, fitted, reference, rows, wanted, shift))
         wanted = predictions[-1].mean > 0  # where nothing is ever caught, the positive mean is not needed
     if not crossed and index.method != "area" and fitter.grid is None:
         return predictions, shares, None
     empty = empty_strata(fitter, rows).reshape(len(caught), -1, len(shares))
-    if places is not None and (
-        index.method == "area" or places.grid or crossed_with_time(fitter.model.terms) & set(places.covariates)
-    ):
+    places = reference.places
+    if places and (index.method == "area" or places.grid or _has_local_trends(fitter, places)):
         empty |= ~places.fished[:, :, None]
     return predictions, shares, empty @ shares
 
 
+def _has_local_trends(fitter: Fitter, places: Places) -> bool:
+    return not crossed_with_time(fitter.model.terms).isdisjoint(places.covariates)
+
+
 def _empty_marginal_share(fitter: Fitter, reference: Reference) -> Floats:
     crossed = crossed_with_time(fitter.model.terms)
-    own = [i for i, axis in enumerate(reference.axes) if crossed & set(axis)]
-    weights, places = [reference.weights[i] for i in own], reference.places
-    if places is not None and crossed & set(places.covariates):
+    used = [i for i, axis in enumerate(reference.axes) if crossed & set(axis)]
+    weights = [reference.weights[i] for i in used]
+    places = reference.places if reference.places and _has_local_trends(fitter, reference.places) else None
+    if places:
         weights.insert(0, np.ones(len(places.weights)))
-    else:
-        places = None
-    rows = reference_rows(fitter, replace(reference, axes=[reference.axes[i] for i in own], places=places))
+    rows = reference_rows(fitter, replace(reference, axes=[reference.axes[i] for i in used], places=places))
     return (empty_strata(fitter, rows).reshape(len(reference.times), -1) @ joint_shares(weights))[:, None]
 
 
@@ -179,18 +180,20 @@ def _by_region(
         raise InputError(
             f"index.regions has {places.regions.nunique():,} levels, and the limit is 50. Use broader areas."
         )
-    tables, found = [], {}
+    tables = []
+    estimates = {}
     for region in sorted(places.regions.unique()):
         weights = places.weights * (places.regions == region).to_numpy()
         if not weights.any():
             continue
         name = level_label("", region)
-        found[name] = surface.average(weights, cellwise)
-        table = pd.concat([when, found[name].table], axis=1)
+        estimates[name] = surface.average(weights, cellwise)
+        table = pd.concat([when, estimates[name].table], axis=1)
         if (unsound := ((table["index"] < 0) | (table["se_log"] > LARGEST_SE)).to_numpy()).any():
-            table = rescaled_over(table, found[name].covariance, ~unsound)
+            table = rescaled_over(table, estimates[name].covariance, ~unsound)
             table.loc[unsound, table.columns[len(when.columns) :]] = np.nan
         table.insert(0, "region", name)
-        share, filled = weights.sum() / places.weights.sum(), ~places.fished @ weights / weights.sum()
-        tables.append(table.assign(area_share=share, filled_share=filled))
-    return pd.concat(tables, ignore_index=True), found
+        table["area_share"] = weights.sum() / places.weights.sum()
+        table["filled_share"] = ~places.fished @ weights / weights.sum()
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True), estimates

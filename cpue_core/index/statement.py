@@ -7,6 +7,7 @@ import numpy as np
 from cpue_core.index.averaging import WORDING
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
+from cpue_core.index.places import Places
 from cpue_core.index.reference import Reference
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.index.trip_mean import averages_trips
@@ -16,19 +17,8 @@ from cpue_core.support.text import count_of, listing
 
 
 def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index) -> str:
-    model, places, averaged = fitter.model, reference.places, list(reference.averaged)
-    if places is not None and places.grid:
-        rule = "weighted by their areas" if places.by_area else WORDING["equal"]
-        averaged.insert(0, f"the {count_of(len(places.weights), 'cell')} of {places.grid} ({rule})")
-    elif places is not None and places.centres is not None:
-        rule = WORDING["area" if places.by_area else "equal"]
-        if places.rules:
-            rule = "; ".join(f"levels of {name}: {own}" for name, own in places.rules.items())
-        cells = count_of(len(places.weights), f"fished {index.cell_size:g}° cell")
-        averaged.insert(0, f"{cells} ({rule})")
-    elif places is not None and len(places.covariates.columns):
-        names = " × ".join(places.covariates.columns)
-        averaged.insert(0, f"the {len(places.weights):,} fished values of {names} (equal weight on each)")
+    model = fitter.model
+    averaged = [*_places_in_words(reference.places, index), *reference.averaged]
     quantity = "chance of catching" if model.traits.presence_only else "expected CPUE of"
     clauses = [f"The index is the {quantity} {model.species} in each {model.time_step.replace('_', '-')}"]
     if averaged:
@@ -47,22 +37,31 @@ def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Referenc
     return ", ".join(clauses) + "."
 
 
+def _places_in_words(places: Places | None, index: Index) -> list[str]:
+    if places is None:
+        return []
+    count = len(places.weights)
+    if places.grid:
+        rule = "weighted by their areas" if places.by_area else WORDING["equal"]
+        return [f"the {count_of(count, 'cell')} of {places.grid} ({rule})"]
+    if places.centres is not None:
+        rule = "; ".join(f"levels of {name}: {weighting}" for name, weighting in places.rules.items())
+        cells = count_of(count, f"fished {index.cell_size:g}° cell")
+        return [f"{cells} ({rule or WORDING['area' if places.by_area else 'equal']})"]
+    names = " × ".join(places.covariates.columns)
+    return [f"the {count:,} fished values of {names} (equal weight on each)"] if names else []
+
+
 def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
-    statement = _source_of_errors(fitter, index, errors, cellwise)
-    if np.any(errors.of_targeting) and not cellwise:
-        statement += " They include the uncertainty of the tactics."
-    return statement
-
-
-def _source_of_errors(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
+    tactics = " They include the uncertainty of the tactics." if np.any(errors.of_targeting) and not cellwise else ""
     if errors.df is not None:
-        unit = "-".join(cluster_columns(index, fitter.catches.records)) or "record"
+        unit = "-".join(cluster_columns(index, fitter.records)) or "record"
         floor = ", but never below the model's own" if errors.floored else ""
         return (
             f"Its errors are robust, from leaving out one {unit} at a time ({errors.clusters:,} in all){floor}, "
-            "and its intervals use the t distribution."
+            f"and its intervals use the t distribution.{tactics}"
         )
     weighted = ", and allow for the weights" if any(part.reweighted for part in fitter.parts.values()) else ""
     if cellwise:
         return f"Its errors are those of a typical cell, and not of the mean over the cells{weighted}."
-    return f"Its errors come from the model by the delta method{weighted}."
+    return f"Its errors come from the model by the delta method{weighted}.{tactics}"

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from cpue_core.gam.design import Design
-from cpue_core.index.prediction import MeanRows, Prediction
+from cpue_core.index.prediction import Prediction
 from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.support.arrays import Floats, Mask
 
@@ -26,13 +26,14 @@ def interval(value: Floats, se_log: Floats, quantile: Floats | float = Z) -> tup
 
 
 def centring_of(value: Floats) -> Floats:
-    """P, the derivative of the log scaled index by the log index."""
+    """Return P, the derivative of the log scaled index by the log index."""
     return np.eye(len(value)) - value / (value.sum() if value.sum() > 0 else np.nan)
 
 
 def scaled_columns(value: Floats, covariance: Floats, quantile: Floats | float) -> dict[str, Floats]:
-    """The index over its mean, with its error and interval. A zero has no error on the log scale."""
-    centring, scaled = centring_of(value), value / (value.mean() if value.sum() > 0 else np.nan)
+    """Return the index over its mean, with its error and interval. A zero has no error on the log scale."""
+    scaled = value / (value.mean() if value.sum() > 0 else np.nan)
+    centring = centring_of(value)
     variance = np.diag(centring @ np.nan_to_num(covariance) @ centring.T)
     se_log = np.where(value > 0, np.sqrt(np.maximum(variance, 0)), np.nan)
     with np.errstate(over="ignore"):
@@ -41,18 +42,16 @@ def scaled_columns(value: Floats, covariance: Floats, quantile: Floats | float) 
 
 
 def rescaled_over(table: pd.DataFrame, covariance: Floats, steps: Mask) -> pd.DataFrame:
-    """An index table that is scaled by the mean of some of its rows. The others have no scaled index."""
-    own = table[steps]
-    quantile = (np.log(own["scaled_upper"] / own["scaled"]) / own["scaled_se_log"]).to_numpy()
-    scaled = pd.DataFrame(
-        scaled_columns(own["index"].to_numpy(), covariance[np.ix_(steps, steps)], quantile), own.index
-    )
-    return table.assign(**scaled.reindex(table.index))
+    """Rescale an index table by the mean of some of its rows. The others get no scaled index."""
+    rows = table[steps]
+    quantile = (np.log(rows["scaled_upper"] / rows["scaled"]) / rows["scaled_se_log"]).to_numpy()
+    scaled = scaled_columns(rows["index"].to_numpy(), covariance[np.ix_(steps, steps)], quantile)
+    return table.assign(**pd.DataFrame(scaled, rows.index).reindex(table.index))
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """`own_se_log` is the index's own error, which the table's `se_log` is unless cell errors were asked for."""
+    """An index and its errors. The table's `se_log` is `own_se_log`, unless a typical cell's error was asked for."""
 
     table: pd.DataFrame
     own_se_log: Floats
@@ -68,37 +67,35 @@ class Surface:
     def __init__(
         self, predictions: Sequence[Prediction], count: int, shares: Floats, constant: float, errors: Uncertainty
     ) -> None:
-        self.predictions, self.constant, self._errors, self._shares = predictions, constant, errors, shares
+        self.predictions = predictions
+        self.constant = constant
+        self.shares = shares
+        self._errors = errors
         self._each = np.prod([prediction.mean for prediction in predictions], axis=0).reshape(count, -1, len(shares))
-        self.mean, self.combinations = self._each @ shares, len(shares)
+        self.mean = self._each @ shares
         self._time = np.repeat(np.arange(count), self._each[0].size)
         self.quantile = Z if errors.df is None else special.stdtrit(errors.df, 0.975)
 
     def correction(self, weights: Floats) -> Floats:
-        """The factor by which the uncertainty of a field raises the index at each time step."""
-        means = [p.mean if p.at_mode is None else p.at_mode for p in self.predictions]
-        plain = np.prod(means, axis=0).reshape(self._each.shape) @ self._shares @ weights
+        """Return the factor by which the uncertainty of a field raises the index at each time step."""
+        means = [part.mean if part.at_mode is None else part.at_mode for part in self.predictions]
+        plain = np.prod(means, axis=0).reshape(self._each.shape) @ self.shares @ weights
         return np.divide(self.mean @ weights, plain, out=np.full(len(plain), np.nan), where=plain > 0)
 
-    def _pulls(self, pull: Floats) -> list[Floats]:
-        """From the derivative by each cell's log mean, that by each row's linear predictor in each part."""
-        rows = (pull / np.where(self.mean > 0, self.mean, 1))[:, :, None] * self._each * self._shares
-        return [rows.ravel() * prediction.slope for prediction in self.predictions]
+    def _by_row(self, by_cell: Floats) -> Floats:
+        """Turn a derivative by each cell's log mean into that by each row's log mean."""
+        return ((by_cell / np.where(self.mean > 0, self.mean, 1))[:, :, None] * self._each * self.shares).ravel()
 
-    def _gradients(self, pulls: Sequence[Floats]) -> list[Floats]:
-        return [
-            p.design.project_by(own, self._time, len(self.mean)) for p, own in zip(self.predictions, pulls, strict=True)
-        ]
+    def _gradients(self, by_row: Floats) -> list[Floats]:
+        return [part.design.project_by(by_row * part.slope, self._time, len(self.mean)) for part in self.predictions]
 
-    def covariance(self, pull: Floats, centring: Floats | None = None) -> Floats:
-        """Between time steps, for a quantity whose derivative by each cell's log mean is `pull`."""
-        pulls = self._pulls(pull)
-        covariance = self._errors.covariance(self._gradients(pulls), centring)
-        for prediction, own in zip(self.predictions, pulls, strict=True):
-            if isinstance(prediction.design, MeanRows):
-                covariance += np.diag(own**2 * prediction.design.unknown)
-            for filled in prediction.filled:
-                covariance += filled.covariance(own, self._time, len(pull))
+    def covariance(self, by_cell: Floats, centring: Floats | None = None) -> Floats:
+        """Return the covariance between time steps of a quantity with this derivative by each cell's log mean."""
+        by_row = self._by_row(by_cell)
+        covariance = self._errors.covariance(self._gradients(by_row), centring)
+        for part in self.predictions:
+            for source in part.added_errors:
+                covariance += source.covariance(by_row * part.slope, self._time, len(by_cell))
         return covariance
 
     def average(self, weights: Floats, cellwise: bool) -> Estimates:
@@ -107,11 +104,11 @@ class Surface:
         value = np.where(raw > 0, raw - self.constant, 0)
         sound = np.where(value > 0, value, np.nan)
         defined = np.where(value > 0, 1.0, np.nan)  # a zero has no error on the log scale
-        pull = np.nan_to_num(self.mean * shares / sound[:, None])
-        covariance = self.covariance(pull, np.nan_to_num(centring_of(value))) + self._errors.of_targeting
+        by_cell = np.nan_to_num(self.mean * shares / sound[:, None])
+        covariance = self.covariance(by_cell, np.nan_to_num(centring_of(value))) + self._errors.of_targeting
         se_log = own_se_log = np.sqrt(np.maximum(np.diag(covariance), 0)) * defined
         if cellwise:
-            se_log = self._cell_errors(shares, pull) * raw / sound
+            se_log = self._cell_errors(shares, by_cell) * raw / sound
         with np.errstate(over="ignore"):
             table = {"index": value, "se_log": se_log, "cv": np.sqrt(np.expm1(se_log**2))}
             table["lower"], table["upper"] = self._interval(value, se_log)
@@ -119,24 +116,23 @@ class Surface:
         return Estimates(pd.DataFrame(table), own_se_log, covariance * np.outer(defined, defined))
 
     def _interval(self, value: Floats, se_log: Floats) -> tuple[Floats, Floats]:
-        """A probability's is made on the logit scale, so that it stays below one."""
+        """Return the 95% limits. A probability's are made on the logit scale, so that they stay below one."""
         if not self.predictions[-1].fitted.is_presence:
             return interval(value, se_log, self.quantile)
         margin = self.quantile * se_log / np.maximum(1 - value, 1e-12)
-        return special.expit(special.logit(value) - margin), special.expit(
-            special.logit(np.minimum(value, 1 - 1e-12)) + margin
-        )
+        lower = special.expit(special.logit(value) - margin)
+        return lower, special.expit(special.logit(np.minimum(value, 1 - 1e-12)) + margin)
 
     def log_variances(self) -> Floats:
-        """The variance of the log of each prediction, by time step, cell and combination."""
+        """Return the variance of the log of each prediction, by time step, cell and combination."""
         variances = sum(
             p.slope**2 * p.fitted.fit.variances(p.design) for p in self.predictions if isinstance(p.design, Design)
         )
         return np.reshape(variances, self._each.shape)
 
-    def _cell_errors(self, shares: Floats, pull: Floats) -> Floats:
-        """The papers' error: the root mean of the cells' log variances."""
-        counted = (self._each > 0) * np.outer(shares, self._shares)
+    def _cell_errors(self, shares: Floats, by_cell: Floats) -> Floats:
+        """Return the papers' error: the root mean of the cells' log variances."""
+        counted = (self._each > 0) * np.outer(shares, self.shares)
         total = (self.log_variances() * counted).sum(axis=(1, 2))
         mean = total / np.maximum(counted.sum(axis=(1, 2)), 1e-300)
-        return np.sqrt(mean * self._errors.reweighting(self._gradients(self._pulls(pull))))
+        return np.sqrt(mean * self._errors.reweighting(self._gradients(self._by_row(by_cell))))

@@ -1,6 +1,6 @@
 """A recipe's terms as the engine's bases, adjusted where the data cannot carry them as written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -32,7 +32,7 @@ class BuiltTerm:
 
 
 def factor_columns(terms: Sequence[Term], records: Records) -> frozenset[str]:
-    """The columns that enter as levels.
+    """Return the columns that enter as levels.
 
     In an interaction, a column is a number if the model has it as one elsewhere, or if it is a measurement.
     """
@@ -51,7 +51,7 @@ def _has_levels(column: pd.Series) -> bool:
 
 
 def number_in(term: Term, factors: frozenset[str]) -> str | None:
-    """The column that an interaction takes as a number, if any."""
+    """Return the column that an interaction takes as a number, if any."""
     numbers = [name for name in term.names if name not in factors] if term.traits.crosses else []
     if len(numbers) > 1:
         raise InputError(
@@ -71,7 +71,7 @@ def check_term(term: Term, records: Records) -> None:
 
 @one_thread()
 def build_term(term: Term, records: Records, number: str | None, total: int) -> BuiltTerm:
-    """`total` counts the whole model's records, of which these may be only the positive ones."""
+    """Build a term's basis and block. `total` counts the model's records, of which these may be the positive ones."""
     if term.traits.numeric:
         constant = not any(np.ptp(records.numbers(name)) for name in term.names)
     else:
@@ -82,10 +82,7 @@ def build_term(term: Term, records: Records, number: str | None, total: int) -> 
         left_out = f"{quoted(', '.join(term.names))} has only one value here ({value}), so its term was left out."
         return BuiltTerm(Absent(), Absent().block(records), () if term.column in TIME_STEPS else (left_out,))
     basis, block = term.traits.build(term, records, number)
-    if isinstance(basis, Tensor) and basis.k != tuple(margin.k for margin in term.margins or ()):
-        reduced = f"k for {term.title} was reduced to {listing(basis.k)}: the data have too few distinct values."
-        return BuiltTerm(basis, block, (reduced,))
-    return BuiltTerm(basis, block, _smooth_warnings(term, basis) if isinstance(basis, Smooth) else ())
+    return BuiltTerm(basis, block, tuple(_basis_warnings(term, basis)))
 
 
 def intercept(records: Records) -> BuiltTerm:
@@ -109,18 +106,16 @@ def _check_levels(term: Term, records: Records, number: str | None, total: int) 
         raise InputError(f"{term.title} has more than {most:,} combinations, which is the limit. Use larger cells.")
 
 
-def _smooth_warnings(term: Term, basis: Smooth) -> tuple[str, ...]:
-    wanted, warnings = term.k or 0, []
-    if basis.k < wanted:
-        warnings.append(
-            f"k for {term.title} was reduced from {wanted} to {basis.k}: the data have too few distinct values."
-        )
-    if basis.pooled_width:
-        warnings.append(
+def _basis_warnings(term: Term, basis: Basis) -> Iterator[str]:
+    if isinstance(basis, Tensor) and basis.k != tuple(margin.k for margin in term.margins or ()):
+        yield f"k for {term.title} was reduced to {listing(basis.k)}: the data have too few distinct values."
+    if isinstance(basis, Smooth) and basis.k < (term.k or 0):
+        yield f"k for {term.title} was reduced from {term.k} to {basis.k}: the data have too few distinct values."
+    if isinstance(basis, Smooth) and basis.pooled_width:
+        yield (
             f"{term.title} has so many distinct values that they were pooled on a lattice {basis.pooled_width:.2g} "
             "wide, which is much finer than the resolution of the smooth."
         )
-    return tuple(warnings)
 
 
 def is_dependence_term(term: Term) -> bool:

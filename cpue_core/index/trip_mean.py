@@ -28,7 +28,6 @@ from cpue_core.gam.block import sum_by
 from cpue_core.gam.design import Design
 from cpue_core.index.fitting import AtOptimum, Fitter
 from cpue_core.index.part_fit import PartFit
-from cpue_core.index.parts import subset
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.recipe.model import Index, Model, Term
 from cpue_core.support.arrays import Floats, Ints, combine, group_mean
@@ -57,18 +56,18 @@ class TripMean:
     squared_bias: float
 
     def deletions(self, coefficient_moves: Floats, clusters: Ints) -> Floats:
-        """How far each cluster moves each shift, given how far it moves `mean_rows @ beta`. A cluster has a row."""
+        """Return how far each cluster, in a row, moves each shift, given how far it moves `mean_rows @ beta`."""
         shape = coefficient_moves.shape
         cells = np.ravel_multi_index((clusters, self.times), shape)
         residual = np.bincount(cells, self.residuals, coefficient_moves.size).reshape(shape)
         rest = 1 - np.bincount(cells, self.shares, coefficient_moves.size).reshape(shape)
         # A time step that lies within one cluster has no records left to estimate its shift from.
         is_left = rest > 1e-6
-        own = np.where(is_left, residual / np.where(is_left, rest, 1) - coefficient_moves, 0)
-        return own @ self.smoother.T
+        moves = np.where(is_left, residual / np.where(is_left, rest, 1) - coefficient_moves, 0)
+        return moves @ self.smoother.T
 
     def covariance(self, with_noise: bool) -> Floats:
-        """What the shifts add to the covariance on the link scale. Robust errors have the noise already."""
+        """Return what the shifts add to the covariance on the link scale. Robust errors have the noise already."""
         bias = self.squared_bias * np.eye(len(self.shift))
         return bias + (self.smoother * self.noise) @ self.smoother.T if with_noise else bias
 
@@ -85,25 +84,25 @@ def has_free_time_steps(model: Model) -> bool:
 
 
 def pooled_terms(fitter: Fitter, fitted: PartFit) -> list[Term]:
-    """A part's random trips and vessel-years. Presence is not shifted if its zeros are so few that it has a prior."""
+    """Return a part's random trips and vessel-years. Presence has none if its zeros are so few that it has a prior."""
     if fitted.is_presence and fitter.has_prior:
         return []
     return [term for term in fitted.random_sd() if is_dependence_term(term)]
 
 
 def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
-    """None if the part has no such terms."""
-    effects = [fitted.terms.index(term) + 1 for term in pooled_terms(fitter, fitted)]
+    """Return a part's shift to the mean over trips, or None if it has no random trips or vessel-years."""
+    effects = [fitted.position(term) for term in pooled_terms(fitter, fitted)]
     if not effects:
         return None
-    fit, state = fitted.fit, fitter.at_optimum(fitted)
+    fit = fitted.fit
+    state = fitter.at_optimum(fitted)
     effects.sort(key=lambda i: -state.blocks[i].width)
-    records = fitter.parts[fitted.name].records
-    times = subset(records.codes(fitter.model.time_step), state.use)
-    steps = records.levels(fitter.model.time_step).to_numpy(float)
+    times = fitter.time_codes[state.rows]
+    steps = fitter.times
 
     def over_step(values: Floats) -> Floats:
-        """For each record, the sum of the values in its time step."""
+        """Return for each record the sum of the values in its time step."""
         return np.maximum(np.bincount(times, values), 1e-300)[times]
 
     eta = state.eta - sum(state.blocks[i].predict(fit.beta[fit.layout.spans[i]]) for i in effects)
@@ -128,9 +127,8 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
     working = state.eta - eta + state.score / np.maximum(state.weight, 1e-300)
     linear = shares * (working - sum_by(times, shares * working, len(steps))[times])
     trips, first = combine([times, state.blocks[effects[0]].codes])
-    variance = np.maximum(
-        variance, sum_by(times[first], sum_by(trips, residuals - linear, len(first)) ** 2, len(steps))
-    )
+    skewness = sum_by(trips, residuals - linear, len(first))
+    variance = np.maximum(variance, sum_by(times[first], skewness**2, len(steps)))
     is_seen = np.bincount(times, observed, len(steps)) > 0
     line = _line_through(steps, is_seen)
     kept, squared_bias = _shrinkage((own_shift - line @ own_shift)[is_seen], variance[is_seen], covariance[is_seen])
@@ -140,7 +138,7 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
 
     # Smoothing on the link scale would lower the level, so the total over all time steps is matched again.
     shift = smoother @ own_shift
-    shift += _solve(fitted, eta + shift[times], observed, weights, 0 * times, 1)
+    shift += _solve(fitted, eta + shift[times], observed, weights, np.zeros_like(times), 1)
     design = Design([None if i in effects else block for i, block in enumerate(state.blocks)], fit.layout)
     mean_rows = design.project_by(shares, times, len(steps))
     # A time step that happens to lack a large catch has both too low a shift and too small a variance.
@@ -150,12 +148,12 @@ def trip_mean(fitter: Fitter, fitted: PartFit) -> TripMean | None:
 
 
 def _mean_slope(fitted: PartFit, eta: Floats) -> Floats:
-    """The derivative of the mean by the linear predictor."""
+    """Return the derivative of the mean by the linear predictor."""
     return fitted.mean(eta) * fitted.distribution.log_slope(eta)
 
 
 def _reduced(information: Floats, fitted: PartFit, state: AtOptimum, effects: list[int]) -> Floats:
-    """Each record's information, reduced for each of the random `effects` in turn."""
+    """Return each record's information, reduced for each of the random `effects` in turn."""
     for i in effects:
         block = state.blocks[i]
         information = information / (1 + block.totals(information) / fitted.fit.strengths[i])[block.codes]
@@ -163,7 +161,7 @@ def _reduced(information: Floats, fitted: PartFit, state: AtOptimum, effects: li
 
 
 def _solve(fitted: PartFit, eta: Floats, observed: Floats, weights: Floats, groups: Ints, count: int) -> Floats:
-    """Each group's shift, by Newton's method with steps of at most one. A group with no catch keeps a shift of zero."""
+    """Find each group's shift by Newton's method, in steps of at most one. A group with no catch keeps zero."""
     target = np.bincount(groups, weights * observed, count)
     shift = np.zeros(count)
     for _ in range(MOST_NEWTON_STEPS):
@@ -178,13 +176,13 @@ def _solve(fitted: PartFit, eta: Floats, observed: Floats, weights: Floats, grou
 
 
 def _line_through(steps: Floats, is_seen: np.ndarray) -> Floats:
-    """The matrix that turns values at the time steps into the least-squares line through those that are seen."""
+    """Return the matrix that turns values at the time steps into the least-squares line through those that are seen."""
     line = np.column_stack([np.ones(len(steps)), steps - steps.mean()])
     return line @ np.linalg.pinv(line * is_seen[:, None])
 
 
 def _shrinkage(departures: Floats, variance: Floats, covariance: Floats) -> tuple[float, float]:
-    """κ of the module's formula, and the squared bias (1 − κ)² τ² that it leaves."""
+    """Return κ of the module's formula, and the squared bias (1 − κ)² τ² that it leaves."""
     if len(departures) < FEWEST_SMOOTHED or not variance.any():
         return 1.0, 0.0
     real = max(departures @ departures / (len(departures) - 2) - variance.mean(), 0.0)
