@@ -434,3 +434,14 @@ def test_the_species_of_a_ratio_change_places_or_are_replaced(sets):
         labelled(app.selectbox, f"Species {label}").set_value(chosen)
         rerun(app, "targeting")
         assert space.recipe.targeting.species == pair
+
+
+@pytest.mark.usefixtures("no_late_fits")
+def test_a_moving_stock_is_offered_a_field_that_its_switch_takes_away_again():
+    app, space = start(as_file(moving_sets()[["date", "lat", "lon", "hooks", "SWO_kg"]]))
+    space.use(recipe(YEAR, term("spatial", "lon", "lat")))
+    labelled(show(app, "diagnostics").button, "Add a space-time field").click()
+    before = space.recipe
+    assert rerun(app, "diagnostics") and space.recipe.model.field
+    labelled(show(app, "model").toggle, "Space-time field").set_value(False)
+    assert rerun(app, "model") and space.recipe == before
