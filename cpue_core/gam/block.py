@@ -1,5 +1,6 @@
 """One term's columns of the design, as a small matrix plus an integer code for each record."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,6 +47,11 @@ class Block:
         multiplier = None if self.multiplier is None else self.multiplier[records]
         return replace(self, codes=self.codes[records], multiplier=multiplier)
 
+    def rows(self, records: Ints) -> Floats:
+        """Return the entries of some records, a row each."""
+        values = self.values.take(self.codes[records], axis=0)
+        return values if self.multiplier is None else values * self.multiplier[records, None]
+
     def scaled(self, per_record: Floats) -> Floats:
         return per_record if self.multiplier is None else per_record * self.multiplier
 
@@ -54,6 +60,15 @@ class Block:
 
     def predict(self, coefficients: Floats) -> Floats:
         return self.scaled((self.matrix @ coefficients).take(self.codes, mode="clip"))
+
+    def parents(self, groups: Ints) -> Ints:
+        """Return, for each level of a random effect, the group of one of its records."""
+        parents = np.zeros(self.width, np.intp)
+        parents[self.codes] = groups
+        return parents
+
+    def is_nested_in(self, groups: Ints) -> bool:
+        return bool((self.parents(groups)[self.codes] == groups).all())
 
     def row_products(self, rows: Ints, other: Floats, other_rows: Ints) -> Floats:
         """Dot each of `rows` of this block's matrix with the matching row of `other`."""
@@ -68,12 +83,11 @@ class Block:
         """x'Ax for each row x of the matrix."""
         if self.levels is None:
             return np.einsum("ij,ij->i", self.values @ square, self.values)
-        each = self.values.shape[1]
-        if each == 1:
+        if self.values.shape[1] == 1:
             return np.diag(square)[self.levels] * self.values[:, 0] ** 2
         result = np.empty(len(self.values))
-        for rows, own in self._by_level():
-            result[rows] = np.einsum("ij,ij->i", self.values[rows] @ square[own, own], self.values[rows])
+        for rows, span in self._by_level():
+            result[rows] = np.einsum("ij,ij->i", self.values[rows] @ square[span, span], self.values[rows])
         return result
 
     def weighted_square(self, weights: Floats) -> Floats:
@@ -83,16 +97,14 @@ class Block:
         if self.values.shape[1] == 1:
             return np.diag(sum_by(self.levels, weights * self.values[:, 0] ** 2, self.width))
         result = np.zeros((self.width, self.width))
-        for rows, own in self._by_level():
-            result[own, own] = (self.values[rows].T * weights[rows]) @ self.values[rows]
+        for rows, span in self._by_level():
+            result[span, span] = (self.values[rows].T * weights[rows]) @ self.values[rows]
         return result
 
-    def _by_level(self) -> list[tuple[Ints, slice]]:
+    def _by_level(self) -> Iterator[tuple[Ints, slice]]:
         each = self.values.shape[1]
-        return [
-            (np.flatnonzero(self.levels == level), slice(level * each, (level + 1) * each))
-            for level in range(self.width // each)
-        ]
+        for level in range(self.width // each):
+            yield np.flatnonzero(self.levels == level), slice(level * each, (level + 1) * each)
 
 
 @dataclass(frozen=True)
@@ -114,3 +126,19 @@ def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     totals = np.zeros(count)
     np.add.at(totals, codes, values)  # one pass, where bincount makes two
     return totals
+
+
+def summing_matrix(groups: Ints, count: int, weights: Floats | None = None) -> Any:
+    """Return the sparse matrix that sums the rows of an array within `count` groups, each row times its weight."""
+    entries = np.ones(len(groups)) if weights is None else weights
+    return sparse.csc_array((entries, groups, np.arange(len(groups) + 1, dtype=groups.dtype)), (count, len(groups)))
+
+
+def distinct_codes(codes: Ints) -> tuple[Ints, Ints]:
+    """Return what `np.unique(codes, return_inverse=True)` does, but sooner."""
+    if codes.max(initial=0) > 3 * codes.size:
+        # With `return_index` it uses a merge sort, which is quick when a trip's records lie together.
+        distinct, _, positions = np.unique(codes, return_index=True, return_inverse=True)
+        return distinct, positions
+    is_used = np.bincount(codes.ravel()) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[codes]

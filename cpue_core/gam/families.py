@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.gam.family import Family
+from cpue_core.gam.family import Family, Kernel, Parameters
 from cpue_core.support.arrays import Floats
 from cpue_core.support.cache import lazy
 
-Kernel = tuple[Floats, Floats, Floats]
-Parameters = dict[str, float]
 LOG_SCALE_BOUNDS = (np.log(1e-6), np.log(1e6))
-
 _TINY = np.finfo(float).eps  # a chance is never taken as exactly zero or one
 
 
@@ -62,7 +59,8 @@ class Cloglog(Binomial):
     """
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
-        m, r = np.exp(np.clip(eta, -300, 300)), self.log_slope(eta)
+        m = np.exp(np.clip(eta, -300, 300))
+        r = self.log_slope(eta)
         return (1 - y) * m - y * np.log(-np.expm1(-m)), y * r - (1 - y) * m, y * r * (m + r - 1) + (1 - y) * m
 
     @staticmethod
@@ -78,13 +76,21 @@ class Cloglog(Binomial):
         return float(np.log(-np.log1p(-self.sum(self.y) / self.total)))
 
 
-class Normal(Family):
-    """The loss is (y − η)² / (2 scale) + log(2π scale) / 2. Theta is log scale."""
+class _Continuous(Family):
+    """A family whose one parameter is the log of its scale, and whose response is never on a limit."""
 
-    names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
+    names = ("scale",)
+    bounds = (LOG_SCALE_BOUNDS,)
+    limits = ()
+    pearson_scale = True
+
+
+class Normal(_Continuous):
+    """The loss is (y − η)² / (2 scale) + log(2π scale) / 2."""
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
-        precision, residual = np.exp(-theta[0]), y - eta
+        precision = np.exp(-theta[0])
+        residual = y - eta
         return precision / 2 * residual**2, precision * residual, np.full(len(y), precision)
 
     def normalizer(self, theta: Floats) -> float:
@@ -114,20 +120,19 @@ class Normal(Family):
         return random.normal(mu, np.sqrt(parameters["scale"]))
 
 
-class Gamma(Family):
+class Gamma(_Continuous):
     """Variance scale × μ². With the shape a = 1 / scale and r = y / μ (McCullagh and Nelder 1989, chapter 8):
 
     loss = a (r − 1 − log r) + log Γ(a) + a (1 − log a) + log y
     """
-
-    names, bounds, limits, pearson_scale = ("scale",), (LOG_SCALE_BOUNDS,), (), True
 
     @lazy
     def _sum_log_y(self) -> float:
         return self.sum(np.log(self.y))
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
-        shape, log_ratio = np.exp(-theta[0]), np.log(y) - eta
+        shape = np.exp(-theta[0])
+        log_ratio = np.log(y) - eta
         ratio = np.exp(log_ratio)
         return shape * (ratio - 1 - log_ratio), shape * (ratio - 1), shape * ratio
 
@@ -196,7 +201,8 @@ class NegativeBinomial(Poisson):
     bounds: ClassVar[tuple[tuple[float, float], ...]] = ((np.log(1e-4), np.log(1e5)),)
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
-        size, odds = np.exp(theta[0]), np.exp(eta - theta[0])
+        size = np.exp(theta[0])
+        odds = np.exp(eta - theta[0])
         expected = (y + size) * odds / (1 + odds)
         return (y + size) * np.log1p(odds) - y * (eta - theta[0]), y - expected, expected / (1 + odds)
 
@@ -236,7 +242,7 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
     joint_covariance = True
 
     def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
-        lift = np.logaddexp(0, theta[1])
+        lift = np.logaddexp(0, theta[1])  # −log(1 − π)
         loss, score, weight = super().kernel(y, eta + lift, theta)
         mixed = np.where(y > 0, loss, -np.logaddexp(theta[1], -loss))
         counted = np.exp(mixed - loss)  # the chance that this record came from the count distribution
@@ -246,8 +252,8 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
         """(1 − π) (w − f(0) s² π / P(0)), with w the count's Fisher weight and s its score at zero."""
 
         def expected(_: Floats, eta: Floats) -> tuple[Floats]:
-            zero, lift = np.zeros(len(eta)), np.logaddexp(0, theta[1])
-            loss, score, _ = NegativeBinomial.kernel(self, zero, eta + lift, theta)
+            lift = np.logaddexp(0, theta[1])
+            loss, score, _ = NegativeBinomial.kernel(self, np.zeros(len(eta)), eta + lift, theta)
             whole = np.exp(eta + lift) / (1 + np.exp(eta + lift - theta[0]))
             return (np.exp(-lift) * (whole - np.exp(-loss) * special.expit(theta[1] + loss) * score**2),)
 

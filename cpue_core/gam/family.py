@@ -13,8 +13,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from cpue_core.support.arrays import Floats, chunks
+from cpue_core.gam.linalg import descent_step
+from cpue_core.support.arrays import Floats, Mask, chunks
 
+Kernel = tuple[Floats, Floats, Floats]
+Parameters = dict[str, float]
 _STEP = 3e-3
 
 
@@ -39,13 +42,15 @@ class Family(ABC):
     # Whether theta is so tied to the mean that its uncertainty belongs in the covariance.
     joint_covariance: ClassVar[bool] = False
 
-    def __init__(self, y: Floats, weights: Floats | None = None, held: dict[str, float] | None = None) -> None:
-        self.y, self.weights, self.held = y, weights, held or {}
+    def __init__(self, y: Floats, weights: Floats | None = None, held: Parameters | None = None) -> None:
+        """The parameters that are not `held` at a given value are `free`."""
+        self.y, self.weights = y, weights
+        self.held = held or {}
         self.total = float(len(y) if weights is None else weights.sum())
         self.free = np.array([i for i, name in enumerate(self.names) if name not in self.held], np.intp)
 
     @abstractmethod
-    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    def kernel(self, y: Floats, eta: Floats, theta: Floats) -> Kernel:
         """For each record: the loss, minus its first derivative by eta (score), and its second (weight)."""
 
     @abstractmethod
@@ -61,17 +66,17 @@ class Family(ABC):
         """2 ∫ (y − t) / V(t) dt, from mu to y (McCullagh and Nelder 1989, 9.2)."""
 
     @abstractmethod
-    def cdf(self, y: Floats, mu: Floats, parameters: dict[str, float]) -> tuple[Floats, Floats]:
+    def cdf(self, y: Floats, mu: Floats, parameters: Parameters) -> tuple[Floats, Floats]:
         """P(Y < y) and P(Y <= y)."""
 
     @abstractmethod
-    def draw(self, mu: Floats, parameters: dict[str, float], random: np.random.Generator) -> Floats: ...
+    def draw(self, mu: Floats, parameters: Parameters, random: np.random.Generator) -> Floats: ...
 
     def start(self, eta: Floats) -> Floats:
         """A rough theta, given a rough fit."""
         return np.zeros(0)
 
-    def parameters(self, theta: Floats) -> dict[str, float]:
+    def parameters(self, theta: Floats) -> Parameters:
         """Theta on its natural scale, by name."""
         return dict(zip(self.names, np.exp(theta).tolist(), strict=True))
 
@@ -79,11 +84,31 @@ class Family(ABC):
         """One natural parameter on the working scale."""
         return float(np.log(value))
 
-    def hold(self, theta: Floats) -> Floats:
-        values = [
-            self.working(n, self.held[n]) if n in self.held else t for n, t in zip(self.names, theta, strict=True)
-        ]
-        return np.array(values, float)
+    def bounded(self, theta: Floats) -> Floats:
+        """Return theta within its bounds, with each held parameter at its value."""
+        theta = np.clip(theta, *np.reshape(self.bounds, (-1, 2)).T)
+        for i, name in enumerate(self.names):
+            if name in self.held:
+                theta[i] = self.working(name, self.held[name])
+        return theta
+
+    def newton_step(self, theta: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, Mask]:
+        """Return a step for the free parameters that keeps within the bounds, and which are not pressed against one."""
+        low, high = np.array(self.bounds)[self.free].T
+        now = theta[self.free]
+        inside = np.where(gradient > 0, now > low, now < high)
+        if self.names[0] == "scale" and not inside[0]:
+            inside[:] = False  # with the scale at its bound the fit is exact, and the shape cannot be estimated
+        while True:
+            step = np.zeros(len(now))
+            step[inside] = descent_step(gradient[inside], hessian[np.ix_(inside, inside)])
+            blocked = np.where(step < 0, now <= low, now >= high) & inside
+            if not blocked.any():
+                break
+            inside &= ~blocked
+        room = np.minimum(np.where(step < 0, now - low, high - now), np.minimum(2, (high - low) / 5))
+        moved = now + step / max(1.0, np.max(np.abs(step) / np.maximum(room, 1e-300)))
+        return np.select([moved < low + 1e-9, moved > high - 1e-9], [low, high], moved) - now, inside
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
@@ -104,12 +129,10 @@ class Family(ABC):
 
     def skew(self, eta: Floats, theta: Floats) -> Floats:
         """The expected third derivative of the loss by eta."""
+        return self.each(lambda _, eta: (self._weight_slope(self.mean(eta), eta, theta),), eta)[0]
 
-        def slope(_: Floats, eta: Floats) -> tuple[Floats]:
-            up, down = (self.kernel(self.mean(eta), eta + shift, theta)[2] for shift in (1e-4, -1e-4))
-            return ((up - down) / 2e-4,)
-
-        return self.each(slope, eta)[0]
+    def _weight_slope(self, y: Floats, eta: Floats, theta: Floats) -> Floats:
+        return (self.kernel(y, eta + 1e-4, theta)[2] - self.kernel(y, eta - 1e-4, theta)[2]) / 2e-4
 
     def deviance_residuals(self, y: Floats, mu: Floats, theta: Floats) -> Floats:
         return np.sign(y - mu) * np.sqrt(np.maximum(self.unit_deviance(y, mu, theta), 0))
@@ -134,9 +157,6 @@ class Family(ABC):
     def slopes(self, eta: Floats, theta: Floats) -> Slopes:
         """By central differences, so that a new family needs only its kernel."""
 
-        def weight_slope(y: Floats, eta: Floats) -> tuple[Floats]:
-            return ((self.kernel(y, eta + 1e-4, theta)[2] - self.kernel(y, eta - 1e-4, theta)[2]) / 2e-4,)
-
         def at(shift: Floats) -> tuple[float, Floats, Floats]:
             loss, score, weight = self.evaluate(eta, theta + shift)
             return loss + self.normalizer(theta + shift), score, weight
@@ -154,4 +174,5 @@ class Family(ABC):
         for i, j in combinations(range(len(steps)), 2):
             both = (at(steps[i] + steps[j])[0] - 2 * centre + at(-steps[i] - steps[j])[0]) / _STEP**2
             hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
-        return Slopes(gradient, hessian, self.each(weight_slope, eta)[0], scores, weights)
+        weight_by_eta = self.each(lambda y, eta: (self._weight_slope(y, eta, theta),), eta)[0]
+        return Slopes(gradient, hessian, weight_by_eta, scores, weights)

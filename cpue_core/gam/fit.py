@@ -1,7 +1,7 @@
 """Fit a penalized GLM, and keep what prediction and inference need: nothing the size of the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class TooManyCoefficients(Exception):
 
 @dataclass(frozen=True)
 class Fit:
+    """Aliased columns are not `active`, and each row of `null_space` combines columns to zero on every record.
+
+    `theta` has the family's `parameters` on their working scales. `precision` is X'WX + S, and `ridge` the diagonal of
+    S. The outer products of the rows of `theta_spread` add to the covariance what comes from not knowing theta.
+    """
+
     bases: tuple[Basis, ...]
     layout: Layout
     beta: Floats
@@ -64,8 +70,8 @@ class Fit:
 
     def variances(self, design: Design) -> Floats:
         """The variance of the linear predictor on each row of a design."""
-        own = self.inflation * design.quadratic(self.precision)
-        return np.maximum(own, 0) + sum(design.predict(row) ** 2 for row in self.theta_spread)
+        given_theta = self.inflation * design.quadratic(self.precision)
+        return np.maximum(given_theta, 0) + sum(design.predict(row) ** 2 for row in self.theta_spread)
 
     def estimable(self, rows: Floats) -> Mask:
         """Whether each of `rows @ beta` is the same whichever aliased columns were dropped."""
@@ -77,17 +83,13 @@ class Fit:
         return np.abs(design.predict(mix) - (0 if centre is None else centre @ mix)) < ESTIMABLE
 
 
-def is_random(basis: Basis) -> bool:
-    return isinstance(basis, Cells) and basis.random
-
-
 def layout_of(bases: Sequence[Basis], blocks: Sequence[Block]) -> Layout:
     # An effect that is predicted where it has no records has levels whose parent is unknown.
     alone = [i for i, basis in enumerate(bases) if isinstance(basis, Cells) and basis.unseen]
-    random = [is_random(basis) for basis in bases]
+    random = [isinstance(basis, Cells) and basis.random for basis in bases]
     if any(isinstance(block, SparseBlock) for block in blocks):
         # Its covariance with a field is needed too, which is kept for the dense columns alone.
-        random = [own and i not in alone for i, own in enumerate(random)]
+        random = [is_random and i not in alone for i, is_random in enumerate(random)]
     layout = Layout.of(blocks, random, alone)
     if layout.split > MOST_DENSE_COLUMNS or layout.split * max(layout.nesting.sizes, default=0) > MOST_CROSS_ENTRIES:
         raise TooManyCoefficients
@@ -103,7 +105,7 @@ def fit(
     start: Start | None = None,
     prior_sd: float | None = None,
 ) -> tuple[Fit, Floats]:
-    """The fit and its linear predictor. The first basis is the intercept.
+    """Return the fit and its linear predictor, or raise `NotConverged` or `LinAlgError`. The intercept comes first.
 
     With `prior_sd`, every other unpenalized coefficient has a normal prior, so that none is aliased or infinite,
     and no penalized term can vary more than that.
@@ -111,32 +113,34 @@ def fit(
     """
     layout = layout_of(bases, blocks)
     design = Design(blocks, layout)
-    active, null_space, prior = np.ones(layout.size, bool), np.zeros((0, layout.size)), np.zeros(layout.size)
+    groups = penalties_of(bases, layout)
+    smoothed = [group.term for group in groups]
     if prior_sd is None:
         active, null_space = identify(bases, layout, design.dense_gram(np.ones(design.count)))
+        penalties = Penalties(groups, active)
     else:
-        prior[1 : layout.split] = prior_sd**-2
-    if active.sum() - sum(b.penalized.sum() for b in bases) >= design.count and len(family.free):
+        active, null_space = np.ones(layout.size, bool), np.zeros((0, layout.size))
+        prior = np.append(0, np.full(layout.size - 1, prior_sd**-2))
+        floor = np.array([prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed])
+        penalties = Penalties(groups, active, prior, floor)
+    if active.sum() - sum(basis.penalized.sum() for basis in bases) >= design.count and len(family.free):
         raise TooManyCoefficients
-    penalties = Penalties(penalties_of(bases, layout), active, prior)
-    smoothed = [group.term for group in penalties.groups]
-    if prior_sd is not None:
-        penalties = replace(penalties, floor=np.array([prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed]))
     search = Search(design, family, penalties, offset)
     optimum = search.run(start)
-    eta, theta, ridge = search.eta(optimum.beta), optimum.theta, penalties.ridge(optimum.rho)
-
-    gram = design.gram(family.information(eta, theta))
-    precision = Precision(gram, ridge, active)
+    eta, theta = search.eta(optimum.beta), optimum.theta
+    ridge = penalties.ridge(optimum.rho)
+    precision = Precision(design.gram(family.information(eta, theta)), ridge, active)
     shares = active[: layout.split] - ridge[: layout.split] * np.diag(precision.dense_inverse)
     edf = np.array([shares[span].sum() for span in layout.spans])
     for i in layout.eliminated:
-        columns = np.arange(layout.size)[layout.spans[i]]
+        columns = layout.columns(i)
         edf[i] = len(columns) - ridge[columns[0]] * precision.trace(columns)
-    parameters, inflation = family.parameters(theta), 1.0
+    parameters = family.parameters(theta)
+    inflation = 1.0
     if family.pearson_scale:
         pearson = pearson_statistic(family, eta, theta) / float(design.count - edf.sum())
-        inflation, parameters["scale"] = pearson / parameters["scale"], pearson
+        inflation = pearson / parameters["scale"]
+        parameters["scale"] = pearson
     result = Fit(
         bases=tuple(bases),
         layout=layout,
@@ -198,11 +202,11 @@ def identify(
     """
     order = []
     for i in range(len(bases)) if terms is None else terms:
-        basis, span = bases[i], layout.spans[i]
+        basis = bases[i]
         columns = np.flatnonzero(~basis.penalized)
         if isinstance(basis, Cells) and basis.factors and len(columns):
             columns = columns[np.argsort(sum(codes == 0 for codes in basis.level_codes()), kind="stable")]
-        order.append(span.start + columns)
+        order.append(layout.spans[i].start + columns)
     free = np.concatenate(order)
     aliased, vanishing = aliased_columns(counts[np.ix_(free, free)])
     active = np.ones(layout.size, bool)

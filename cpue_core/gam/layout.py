@@ -24,32 +24,28 @@ class Layout:
 
     @classmethod
     def of(cls, blocks: Sequence[Block], random: Sequence[bool], alone: Sequence[int] = ()) -> "Layout":
-        """It eliminates the chain of nested effects that has most levels. The terms `alone` join no chain."""
+        """Eliminate the chain of nested effects that has most levels. The terms `alone` join no chain."""
         large = [i for i, block in enumerate(blocks) if random[i] and block.width >= SMALLEST_ELIMINATED]
         large.sort(key=lambda i: -blocks[i].width)
-        best: dict[int, Ints | None] = {}
-        for first in (i for i in large if i not in best):
-            chain: dict[int, Ints | None] = {first: None}
-            last = first
-            for other in large[large.index(first) + 1 :] if first not in alone else ():
-                if other not in alone and (parent := parents(blocks[last], blocks[other].codes)) is not None:
-                    chain[other], last = parent, other
-            best = max(best, chain, key=lambda terms: sum(blocks[i].width for i in terms))
-        spans, start = {}, 0
+        eliminated: list[int] = []
+        for position, first in enumerate(large):
+            chain = [first]
+            for other in large[position + 1 :]:
+                if {first, other}.isdisjoint(alone) and blocks[chain[-1]].is_nested_in(blocks[other].codes):
+                    chain.append(other)
+            eliminated = max(eliminated, chain, key=lambda terms: sum(blocks[i].width for i in terms))
         fields = [i for i, block in enumerate(blocks) if isinstance(block, SparseBlock)]
-        for i in [*(i for i in range(len(blocks)) if i not in (*best, *fields)), *best, *fields]:
-            spans[i] = slice(start, start + blocks[i].width)
-            start += blocks[i].width
-        nesting = Nesting(tuple(blocks[i].width for i in best), tuple(p for p in best.values() if p is not None))
-        return cls(tuple(spans[i] for i in range(len(blocks))), tuple(best), nesting, start, *fields)
+        dense = [i for i in range(len(blocks)) if i not in eliminated + fields]
+        spans = [slice(0)] * len(blocks)
+        size = 0
+        for i in dense + eliminated + fields:
+            spans[i] = slice(size, size + blocks[i].width)
+            size += blocks[i].width
+        return cls(tuple(spans), tuple(eliminated), Nesting.of([blocks[i] for i in eliminated]), size, *fields)
 
     @property
     def split(self) -> int:
         return (self.size if self.field is None else self.spans[self.field].start) - sum(self.nesting.sizes)
 
-
-def parents(effect: Block, groups: Ints) -> Ints | None:
-    """The one group that each level of an effect lies in, or None if some level lies in several."""
-    found = np.zeros(effect.width, np.intp)
-    found[effect.codes] = groups
-    return found if (found[effect.codes] == groups).all() else None
+    def columns(self, term: int) -> Ints:
+        return np.arange(self.size)[self.spans[term]]

@@ -6,10 +6,24 @@ from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
 from cpue_core.support.arrays import Floats, Mask
+
+
+def cholesky(matrix: Floats) -> tuple[Floats, float]:
+    """Return the lower Cholesky factor and the log determinant, or raise `LinAlgError`."""
+    root, failed = lapack.dpotrf(matrix, lower=True, clean=True)
+    if failed or not np.isfinite(np.diag(root)).all():
+        raise np.linalg.LinAlgError("not positive definite")
+    return root, 2 * float(np.log(np.diag(root)).sum())
+
+
+def cholesky_inverse(root: Floats) -> Floats:
+    """Return the inverse of the matrix that has this lower Cholesky factor."""
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T
 
 
 def aliased_columns(gram: Floats) -> tuple[Mask, Floats]:
@@ -39,14 +53,20 @@ def aliased_columns(gram: Floats) -> tuple[Mask, Floats]:
     return aliased, null
 
 
-def descent_step(gradient: Floats, hessian: Floats) -> Floats:
-    """A Newton step that goes downhill even where the surface is flat or concave.
+def absolute_eigen(hessian: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the scales that give a Hessian a unit diagonal, and then its absolute eigenvalues and its eigenvectors.
 
-    The Hessian's eigenvalues are replaced by their absolute values (Nocedal and Wright 2006, section 3.4).
+    Together they make a positive definite stand-in for it (Nocedal and Wright 2006, section 3.4).
     """
     scale = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-14))
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
-    return -(vectors @ (vectors.T @ (gradient / scale) / np.maximum(np.abs(values), 1e-4))) / scale
+    return scale, np.maximum(np.abs(values), 1e-4), vectors
+
+
+def descent_step(gradient: Floats, hessian: Floats) -> Floats:
+    """Return a Newton step that goes downhill even where the surface is flat or concave."""
+    scale, values, vectors = absolute_eigen(hessian)
+    return -(vectors @ (vectors.T @ (gradient / scale) / values)) / scale
 
 
 _controller = cache(ThreadpoolController)
@@ -67,7 +87,8 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         with _limits_lock:
-            if (limit := _limits.pop()) is not None:
+            limit = _limits.pop()
+            if limit is not None:
                 limit.restore_original_limits()
                 _release_control()
 

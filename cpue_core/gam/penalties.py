@@ -1,4 +1,7 @@
-"""The penalty matrix S as a function of the log smoothing parameters, rho."""
+"""The penalty matrix S = Σ λ[j] S[j], as a function of the log smoothing parameters rho.
+
+Every basis is arranged so that its S[j] is diagonal. So S is held as its diagonal, which is called the `ridge`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,108 +10,87 @@ import numpy as np
 
 from cpue_core.gam.bases import Basis
 from cpue_core.gam.layout import Layout
-from cpue_core.gam.precision import Bordered, Precision
+from cpue_core.gam.precision import Precision
 from cpue_core.gam.tensor import Tensor
 from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.cache import lazy
 
 
 @dataclass(frozen=True)
 class Penalty:
-    """What one smoothing parameter multiplies: the identity on some `columns` of a term, or the diagonal `weights`.
-
-    Only penalties with weights share columns. They are the margins of a tensor product.
-    """
+    """One S[j]: the `weights` on some `columns` of a term. Only the margins of a tensor product share columns."""
 
     term: int
     columns: Ints
-    weights: Floats | None = None
-
-    def weighted(self, values: Floats) -> Floats:
-        """The penalty's diagonal times the entries of `values` in its columns."""
-        own = values[self.columns]
-        return own if self.weights is None else self.weights * own
-
-    def trace(self, precision: Precision) -> float:
-        """tr(H⁻¹ Sj) at λ = 1."""
-        return precision.trace(self.columns, self.weights)
+    weights: Floats | float = 1.0
+    is_margin: bool = False
 
 
 def penalties_of(bases: Sequence[Basis], layout: Layout) -> tuple[Penalty, ...]:
-    """One for each smoothing parameter, in the order of the terms. A field has a prior of its own."""
+    """Return one for each smoothing parameter, in the order of the terms. A field has a prior of its own."""
     penalties = []
     for term, basis in enumerate(bases):
-        start = layout.spans[term].start
         if isinstance(basis, Tensor):
-            penalties += [Penalty(term, start + np.flatnonzero(own), own[own > 0]) for own in basis.penalty_weights]
+            for weights in basis.penalty_weights:
+                penalties.append(Penalty(term, layout.columns(term)[weights > 0], weights[weights > 0], is_margin=True))
         elif term != layout.field and basis.penalized.any():
-            penalties.append(Penalty(term, start + np.flatnonzero(basis.penalized)))
+            penalties.append(Penalty(term, layout.columns(term)[basis.penalized]))
     return tuple(penalties)
 
 
 @dataclass(frozen=True)
 class Penalties:
-    """S is diagonal: the sum of exp(rho[j]) times `groups[j]`, and the `fixed` precision of any prior elsewhere.
-
-    With such a prior, rho has a `floor`.
-    """
+    """All the S[j]. A column that none penalizes may have the `fixed` precision of a prior; rho then has a `floor`."""
 
     groups: tuple[Penalty, ...]
     active: Mask
-    fixed: Floats | None = None
+    fixed: Floats | float = 0.0
     floor: Floats | float = -np.inf
 
+    @lazy
+    def diagonals(self) -> Floats:
+        """The diagonal of each S[j], in a row."""
+        diagonals = np.zeros((len(self.groups), len(self.active)))
+        for row, group in zip(diagonals, self.groups, strict=True):
+            row[group.columns] = group.weights
+        return diagonals
+
+    @lazy
+    def _penalized(self) -> Mask:
+        return self.diagonals.sum(axis=0) > 0
+
     def ridge(self, rho: Floats) -> Floats:
-        """The diagonal of S."""
-        ridge = np.zeros(len(self.active)) if self.fixed is None else self.fixed.copy()
-        for group in self.groups:
-            ridge[group.columns] = 0
-        for group, strength in zip(self.groups, np.exp(rho), strict=True):
-            ridge[group.columns] += strength if group.weights is None else strength * group.weights
-        return ridge
+        return np.where(self._penalized, np.exp(rho) @ self.diagonals, self.fixed)
+
+    def ridge_slopes(self, rho: Floats) -> Floats:
+        """Return the derivative of the ridge by each rho[j], in a row. It is the diagonal of λ[j] S[j]."""
+        return np.exp(rho)[:, None] * self.diagonals
 
     def log_determinant(self, rho: Floats) -> float:
-        """log|S|, over the penalized columns."""
-        total = float(rho @ [len(group.columns) if group.weights is None else 0 for group in self.groups])
-        if shared := [group.columns for group in self.groups if group.weights is not None]:
-            total += float(np.log(self.ridge(rho)[np.unique(np.concatenate(shared))]).sum())
-        return total
+        """Return log|S|, over the penalized columns."""
+        return float(np.log(self.ridge(rho)[self._penalized]).sum())
 
     def determinant_slopes(self, rho: Floats) -> tuple[Floats, Floats]:
-        """The gradient and Hessian of log|S| by rho.
+        """Return the gradient and Hessian of log|S| by rho.
 
         With a[j] the share of each column's penalty that is the j-th parameter's, the gradient is Σ a[j] and the
-        Hessian is diag(Σ a[j]) − Σ a[j] a[k]. A penalty that shares no column has the slope of its width.
+        Hessian is diag(Σ a[j]) − Σ a[j] a[k].
         """
-        gradient = np.array([float(len(group.columns)) for group in self.groups])
-        hessian = np.zeros((len(rho), len(rho)))
-        shared = [j for j, group in enumerate(self.groups) if group.weights is not None]
-        if not shared:
-            return gradient, hessian
-        ridge = self.ridge(rho)
-        shares = np.zeros((len(shared), max(self.groups[j].columns[-1] for j in shared) + 1))
-        for row, j in zip(shares, shared, strict=True):
-            group = self.groups[j]
-            row[group.columns] = np.exp(rho[j]) * group.weights / ridge[group.columns]
-        gradient[shared] = shares.sum(axis=1)
-        hessian[np.ix_(shared, shared)] = np.diag(gradient[shared]) - shares @ shares.T
-        return gradient, hessian
+        shares = self.ridge_slopes(rho) / np.where(self._penalized, self.ridge(rho), 1)
+        gradient = shares.sum(axis=1)
+        return gradient, np.diag(gradient) - shares @ shares.T
 
-    def rough_update(self, rho: Floats, beta: Floats, precision: Precision) -> Floats:
-        """λ = edf / b'Sj b for each term (Wood and Fasiolo 2017). It may fall far, but rises only a little."""
-        edf = self.determinant_slopes(rho)[0] - np.exp(rho) * [group.trace(precision) for group in self.groups]
-        squares = [beta[group.columns] @ group.weighted(beta) for group in self.groups]
-        return np.clip(
-            np.log(np.maximum(edf, 1e-12) / np.maximum(squares, 1e-300)), np.maximum(rho - 8, self.floor), rho + 2
-        )
+    def traces(self, rho: Floats, precision: Precision) -> Floats:
+        """Return tr(H⁻¹ λ[j] S[j]) for each j."""
+        return np.exp(rho) * [precision.trace(group.columns, group.weights) for group in self.groups]
 
-    def neutral(self, gram: Bordered) -> Floats:
-        """The rho at which data and penalty have about equal weight."""
-        return self.neutral_for(np.abs(gram.whole_diagonal()))
+    def fellner_schall(self, rho: Floats, beta: Floats, precision: Precision) -> Floats:
+        """Return the rough update λ[j] = edf / b'S[j]b (Wood and Fasiolo 2017). It may fall far, but rises little."""
+        edf = self.determinant_slopes(rho)[0] - self.traces(rho, precision)
+        updated = np.log(np.maximum(edf, 1e-12) / np.maximum(self.diagonals @ beta**2, 1e-300))
+        return np.clip(updated, np.maximum(rho - 8, self.floor), rho + 2)
 
-    def neutral_for(self, diagonal: Floats) -> Floats:
-        """The same, from the diagonal of X'WX."""
-        ratios = [diagonal[group.columns] / (1 if group.weights is None else group.weights) for group in self.groups]
-        return np.log([np.median(own[own > 0]) if (own > 0).any() else 1.0 for own in ratios])
-
-    def start(self, gram: Bordered, shift: float) -> Floats:
-        return np.maximum(self.neutral(gram) + shift, self.floor)
+    def neutral(self, diagonal: Floats) -> Floats:
+        """Return the rho at which data and penalty have about equal weight, given the diagonal of X'WX."""
+        ratios = [np.abs(diagonal[group.columns]) / group.weights for group in self.groups]
+        return np.log([np.median(ratio[ratio > 0]) if (ratio > 0).any() else 1.0 for ratio in ratios])

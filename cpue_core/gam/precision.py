@@ -9,12 +9,14 @@ in the number of levels (Longford 1987, Biometrika 74).
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
+from cpue_core.gam.block import Block, summing_matrix
+from cpue_core.gam.linalg import cholesky, cholesky_inverse
 from cpue_core.support.arrays import Floats, Ints, Mask, chunks
 from cpue_core.support.cache import lazy
 
@@ -29,13 +31,15 @@ class Nesting:
     sizes: tuple[int, ...] = ()
     parents: tuple[Ints, ...] = ()
 
+    @classmethod
+    def of(cls, effects: Sequence[Block]) -> "Nesting":
+        parents = tuple(finer.parents(coarser.codes) for finer, coarser in pairwise(effects))
+        return cls(tuple(effect.width for effect in effects), parents)
+
     @lazy
-    def gathers(self) -> list[Any]:
+    def to_parents(self) -> list[Any]:
         """For each effect but the last, the sparse matrix that sums its levels within their parents."""
-        return [
-            sparse.csc_array((np.ones(len(parent)), parent, np.arange(len(parent) + 1)), shape=(size, len(parent)))
-            for parent, size in zip(self.parents, self.sizes[1:], strict=True)
-        ]
+        return list(map(summing_matrix, self.parents, self.sizes[1:]))
 
     def split(self, tail: Floats) -> list[Floats]:
         return np.split(tail, np.cumsum(self.sizes), axis=-1)[:-1]
@@ -50,10 +54,10 @@ class Nesting:
 
     def sums(self, finest: Floats) -> Floats:
         """Values for the finest levels, followed by their sums for each coarser effect."""
-        found = [finest]
-        for gather in self.gathers:
-            found.append(gather @ found[-1])
-        return np.concatenate(found)
+        sums = [finest]
+        for to_parent in self.to_parents:
+            sums.append(to_parent @ sums[-1])
+        return np.concatenate(sums)
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,13 @@ class Bordered:
     nesting: Nesting
     factors: tuple[Any, Floats] | None = None
 
+    @classmethod
+    def of_dense(cls, dense: Floats) -> "Bordered":
+        return cls(dense, np.zeros((0, len(dense))), np.zeros(0), Nesting())
+
     def times(self, vector: Floats) -> Floats:
-        head, totals = vector[: len(self.dense)], self.nesting.totals(vector[len(self.dense) :])
+        head, tail = np.split(vector, [len(self.dense)])
+        totals = self.nesting.totals(tail)
         tail = self.nesting.sums(self.cross @ head + self.diagonal * totals)
         return np.concatenate([self.dense @ head + totals @ self.cross, tail])
 
@@ -101,34 +110,32 @@ class Precision:
     """X'WX + S, factorized. S is the diagonal `ridge`; columns that are not `active` are held at zero.
 
     In the posterior, an eliminated effect is −L β + e. Here β are the dense coefficients, with the covariance
-    `dense_inverse`, L are the effect's loadings on them, and e is independent of β.
+    `dense_inverse`, L are the effect's loadings on them, and e is independent of β. An effect's `depth` is its
+    position in the chain. The "head" of a vector is its dense part, and the "tail" is the rest.
     """
 
     def __init__(self, gram: Bordered, ridge: Floats, active: Mask) -> None:
-        self.split = split = len(gram.dense)
-        self._active, self._nesting = active[:split], gram.nesting
+        self.split = len(gram.dense)
+        self._active = active[: self.split]
+        self._nesting = gram.nesting
         self._effects: list[_Effect] = []
-        schur, cross, weight = gram.dense.copy(), gram.cross, gram.diagonal
-        for depth, own in enumerate(self._nesting.split(ridge[split:])):
-            pivot = weight + own
+        schur = gram.dense.copy()
+        cross, weight = gram.cross, gram.diagonal
+        for depth, strength in enumerate(gram.nesting.split(ridge[self.split :])):
+            pivot = weight + strength
             if (pivot <= 0).any():
                 raise np.linalg.LinAlgError("not positive definite")
-            self._effects.append(_Effect(cross, weight, own, pivot, None if depth else gram.factors))
-            scale = pivot[:, None] ** -0.5
+            self._effects.append(_Effect(cross, weight, strength, pivot, None if depth else gram.factors))
             for part in chunks(len(pivot), _ROWS):
-                scaled = cross[part] * scale[part]
+                scaled = cross[part] * pivot[part, None] ** -0.5
                 schur -= scaled.T @ scaled
-            if depth < len(self._nesting.parents):
-                gather = self._nesting.gathers[depth]
-                passed = sparse.csc_array((own / pivot, gather.indices, gather.indptr), gather.shape)
-                cross, weight = passed @ cross, passed @ weight
+            if depth < len(gram.nesting.parents):
+                to_parent = summing_matrix(gram.nesting.parents[depth], gram.nesting.sizes[depth + 1], strength / pivot)
+                cross, weight = to_parent @ cross, to_parent @ weight
         schur *= np.outer(self._active, self._active)
-        schur[np.diag_indices(split)] += ridge[:split] + ~self._active
-        self._root, failed = lapack.dpotrf(schur, lower=True, clean=True)
-        if failed or not np.isfinite(np.diag(self._root)).all():
-            raise np.linalg.LinAlgError("not positive definite")
-        pivots = sum(np.log(effect.pivot).sum() for effect in self._effects)
-        self.log_determinant = float(2 * np.log(np.diag(self._root)).sum() + pivots)
+        schur[np.diag_indices(self.split)] += ridge[: self.split] + ~self._active
+        self._root, self.log_determinant = cholesky(schur)
+        self.log_determinant += float(sum(np.log(effect.pivot).sum() for effect in self._effects))
 
     @property
     def nbytes(self) -> int:
@@ -143,7 +150,7 @@ class Precision:
             reduced.append((tail - carried) / effect.pivot)
             head = head - effect.down(reduced[-1])
             if depth < len(self._nesting.parents):
-                carried = (self._nesting.gathers[depth] @ (carried + effect.weight * reduced[-1]).T).T
+                carried = (self._nesting.to_parents[depth] @ (carried + effect.weight * reduced[-1]).T).T
         top = lapack.dpotrs(self._root, (head * self._active).T, lower=True)[0].T
         above: Any = 0.0
         for depth, effect in reversed(list(enumerate(self._effects))):
@@ -154,53 +161,48 @@ class Precision:
 
     @lazy
     def dense_inverse(self) -> Floats:
-        lower = lapack.dpotri(self._root, lower=True)[0]
-        return (lower + np.tril(lower, -1).T) * np.outer(self._active, self._active)
+        return cholesky_inverse(self._root) * np.outer(self._active, self._active)
 
     @lazy
     def _ancestors(self) -> dict[int, Floats]:
         """For each effect with a parent, the loadings of the sum of all coarser effects, by the parent's level."""
-        found: dict[int, Floats] = {}
+        ancestors: dict[int, Floats] = {}
         for depth in range(len(self._effects) - 1, 0, -1):
-            found[depth - 1] = np.vstack([rows for _, rows in self._loadings(depth, True, found)])
-        return found
+            ancestors[depth - 1] = np.vstack([rows for _, rows in self._loadings(depth, True, ancestors)])
+        return ancestors
 
     def _loadings(self, depth: int, total: bool, ancestors: dict[int, Floats]) -> Iterator[tuple[slice, Floats]]:
         """L = (c − d A) / D for an effect, or (c + λ A) / D for its `total` with its ancestors' A."""
         effect = self._effects[depth]
-        share, reciprocal = (effect.ridge if total else -effect.weight)[:, None], 1 / effect.pivot[:, None]
+        share = effect.ridge if total else -effect.weight
         for part in chunks(len(effect.pivot), _ROWS):
-            if depth not in ancestors:
-                yield part, effect.cross[part] * reciprocal[part]
-                continue
-            rows = ancestors[depth].take(self._nesting.parents[depth][part], axis=0)
-            rows *= share[part]
-            rows += effect.cross[part]
-            rows *= reciprocal[part]
-            yield part, rows
+            rows = effect.cross[part]
+            if depth in ancestors:
+                rows = rows + share[part, None] * ancestors[depth].take(self._nesting.parents[depth][part], axis=0)
+            yield part, rows * (1 / effect.pivot[part, None])
 
-    def _spreads(self, ridges: Sequence[Any]) -> tuple[list[Any], Any]:
+    def _variances_at(self, ridges: Sequence[Any]) -> tuple[list[Any], Any]:
         """var(e) for each effect, and for the total at the finest level, had the effects these ridges."""
-        nesting, weights, pivots = self._nesting, [self._effects[0].weight], []
-        for depth, ridge in enumerate(ridges):
-            pivots.append(weights[depth] + ridge)
-            if depth < len(nesting.parents):
-                weights.append(nesting.gathers[depth] @ (weights[depth] * ridge / pivots[depth]))
-        own, total = [], 0.0
+        weights = [self._effects[0].weight]
+        for to_parent, ridge in zip(self._nesting.to_parents, ridges, strict=False):
+            weights.append(to_parent @ (weights[-1] * ridge / (weights[-1] + ridge)))
+        variances: list[Any] = []
+        total: Any = None
         for depth in reversed(range(len(ridges))):
-            above = total[nesting.parents[depth]] if depth < len(nesting.parents) else 0.0  # type: ignore[index]
-            own.append(1 / pivots[depth] + (weights[depth] / pivots[depth]) ** 2 * above)
-            total = 1 / pivots[depth] + (ridges[depth] / pivots[depth]) ** 2 * above
-        return own[::-1], total
+            above = 0.0 if total is None else total[self._nesting.parents[depth]]
+            pivot = weights[depth] + ridges[depth]
+            variances.insert(0, 1 / pivot + (weights[depth] / pivot) ** 2 * above)
+            total = 1 / pivot + (ridges[depth] / pivot) ** 2 * above
+        return variances, total
 
     @lazy
     def _variances(self) -> tuple[list[Floats], Floats]:
-        return self._spreads([effect.ridge for effect in self._effects])
+        return self._variances_at([effect.ridge for effect in self._effects])
 
     def border(self, depth: int | None) -> tuple[Floats, Floats]:
         """One effect's covariance with β and its variance, a row for each level. With None, the total of all."""
-        own, total = self._variances
-        variance = (total if depth is None else own[depth]).copy()
+        by_effect, total = self._variances
+        variance = (total if depth is None else by_effect[depth]).copy()
         cross = np.empty((len(variance), self.split))
         negative = -self.dense_inverse
         for part, rows in self._loadings(depth or 0, depth is None, self._ancestors):
@@ -216,30 +218,25 @@ class Precision:
             for depth in range(len(self._effects))
         ]
 
-    def _depth(self, columns: Ints) -> int | None:
-        if columns[0] < self.split:
-            return None
+    def _depth(self, columns: Ints) -> int:
         return int(np.searchsorted(np.cumsum(self._nesting.sizes), columns[0] - self.split, side="right"))
 
-    def trace(self, columns: Ints, weights: Floats | None = None) -> float:
+    def trace(self, columns: Ints, weights: Floats | float = 1.0) -> float:
         """The sum of the inverse's diagonal over dense columns, which may have `weights`, or one eliminated effect."""
-        if (depth := self._depth(columns)) is None:
-            diagonal = self.dense_inverse[columns, columns]
-            return float(diagonal.sum() if weights is None else weights @ diagonal)
+        if columns[0] < self.split:
+            return float(np.sum(weights * self.dense_inverse[columns, columns]))
+        depth = self._depth(columns)
         return float(self._variances[0][depth].sum() + np.sum(self.dense_inverse * self._squares[depth]))
 
-    def squared_norms(self, groups: Sequence[Ints], weights: Sequence[Floats | None] = ()) -> Floats:
-        """The sum of squares of each block of the inverse, for groups of columns. Dense ones may have `weights`.
+    def squared_norms(self, groups: Sequence[Ints], diagonals: Floats) -> Floats:
+        """tr(H⁻¹ S[j] H⁻¹ S[k]) for each two penalties, given their columns and a row of `diagonals` for each.
 
         For two eliminated effects the block is cov(e) + L M L'. The product of those two parts is taken on the
         diagonal alone. That is exact for a single effect, and otherwise affects only the length of a Newton step.
         """
-        inverse, member, depths = self.dense_inverse, np.zeros((len(groups), self.split)), {}
-        for position, columns in enumerate(groups):
-            if (depth := self._depth(columns)) is None:
-                member[position, columns] = weights[position] if weights and weights[position] is not None else 1
-            else:
-                depths[position] = depth
+        inverse = self.dense_inverse
+        member = diagonals[:, : self.split]
+        depths = {position: self._depth(group) for position, group in enumerate(groups) if group[0] >= self.split}
         norms = member @ inverse**2 @ member.T
         products = {position: inverse @ self._squares[depth] for position, depth in depths.items()}
         for position, product in products.items():
@@ -258,24 +255,23 @@ class Precision:
         """
         step = 1e-20 * self._effects[depth].ridge[0]
         ridges = [effect.ridge + (1j * step if i == depth else 0) for i, effect in enumerate(self._effects)]
-        return [-float(np.imag(own).sum()) / step for own in self._spreads(ridges)[0]]
+        return [-float(np.imag(variance).sum()) / step for variance in self._variances_at(ridges)[0]]
 
     def _mixed_norm(self, depth: int) -> float:
         """Σ var(e[j]) L[j] M L[j]'. Among very many levels it is negligible, and the mean variance serves."""
-        spread, inverse = self._variances[0][depth], self.dense_inverse
-        if len(spread) > _MANY_LEVELS:
-            return float(spread.mean() * np.sum(inverse * self._squares[depth]))
+        variance = self._variances[0][depth]
+        if len(variance) > _MANY_LEVELS:
+            return float(variance.mean() * np.sum(self.dense_inverse * self._squares[depth]))
         loadings = self._loadings(depth, False, self._ancestors)
-        return float(sum(np.sum(inverse * ((rows.T * spread[part]) @ rows)) for part, rows in loadings))
+        return float(sum(np.sum(self.dense_inverse * ((rows.T * variance[part]) @ rows)) for part, rows in loadings))
 
     def inverse_among(self, columns: Ints) -> Floats:
         """The block of the inverse for some columns, which may be any."""
         dense = columns < self.split
-        found = np.empty((len(columns), len(columns)))
-        found[np.ix_(dense, dense)] = self.dense_inverse[np.ix_(columns[dense], columns[dense])]
+        block = np.empty((len(columns), len(columns)))
+        block[np.ix_(dense, dense)] = self.dense_inverse[np.ix_(columns[dense], columns[dense])]
         if not dense.all():
-            unit = np.zeros(((~dense).sum(), self.split + sum(self._nesting.sizes)))
-            unit[np.arange(len(unit)), columns[~dense]] = 1
-            found[~dense] = self.solve(unit)[:, columns]
-            found[:, ~dense] = found[~dense].T
-        return found
+            units = np.equal.outer(columns[~dense], np.arange(self.split + sum(self._nesting.sizes)))
+            block[~dense] = self.solve(units.astype(float))[:, columns]
+            block[:, ~dense] = block[~dense].T
+        return block

@@ -1,10 +1,11 @@
-"""Smoothing parameters for a local model of the restricted likelihood, found without touching the records.
+"""The smoothing parameters that minimize a local model of the REML criterion, found without touching the records.
 
-Near the current fit the loss is quadratic in the coefficients, and log|X'WX + S| moves linearly
-with them through W (`tilt`). That model has the true criterion's gradient at the current fit, so
-where it proposes no change the true criterion is at its optimum.
+Near the current fit the loss is quadratic in the coefficients b, and log|X'WX + S| moves linearly with them through W.
+Its slope by b is called the `tilt`. That model has the true criterion's gradient at the current fit, so where it
+proposes no change the true criterion is at its optimum.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,8 @@ from cpue_core.gam.penalties import Penalties
 from cpue_core.gam.precision import Bordered, Precision
 from cpue_core.support.arrays import Floats
 
-RIVAL_GAIN = 0.01
-MOST_SCANNED = 200
+LEAST_GAIN = 0.01  # for another local minimum to be tried
+MOST_SCANNED = 200  # columns of a term along whose rho other minima are looked for
 
 
 @dataclass(frozen=True)
@@ -49,32 +50,27 @@ class LocalModel:
         return Proposal(rho, beta, float(value / 2), precision)
 
     def derivatives(self, point: Proposal) -> tuple[Floats, Floats]:
-        """The gradient and Hessian by rho (as in Wood 2011, section 3). With H = G + S and term j's penalty Sj,
+        """Return the gradient and Hessian by rho (as in Wood 2011, section 3). With H = G + S and Sj = λ[j] S[j],
 
             gradient[j] = (b'Sj b + tr(H⁻¹Sj) − d log|S| − tilt'H⁻¹Sj b) / 2
 
         and the Hessian follows from db/drho[j] = −H⁻¹Sj b and dH⁻¹/drho[j] = −H⁻¹Sj H⁻¹.
         """
-        penalties, precision, strength = self.penalties, point.precision, np.exp(point.rho)
-        pulls = np.zeros((len(strength), len(point.beta)))
-        for row, group in enumerate(penalties.groups):
-            pulls[row, group.columns] = strength[row] * group.weighted(point.beta)
+        penalties, precision = self.penalties, point.precision
+        ridge_slopes = penalties.ridge_slopes(point.rho)
+        pulls = ridge_slopes * point.beta  # Sj b
         solved = precision.solve(np.vstack([pulls, self.tilt / 2]))
-        moved = solved[:-1]
-        own = (pulls @ point.beta + strength * [group.trace(precision) for group in penalties.groups]) / 2
-        tilted = moved @ self.tilt / 2
+        solved_pulls, solved_tilt = solved[:-1], solved[-1]
+        direct = (pulls @ point.beta + penalties.traces(point.rho, precision) - solved_pulls @ self.tilt) / 2
         ranks, rank_slopes = penalties.determinant_slopes(point.rho)
-        gradient = own - ranks / 2 - tilted
-        hessian = np.diag(own - tilted) - pulls @ moved.T - rank_slopes / 2
-        twist = strength[:, None] * [moved[:, group.columns] @ group.weighted(solved[-1]) for group in penalties.groups]
-        norms = precision.squared_norms(
-            [group.columns for group in penalties.groups], [group.weights for group in penalties.groups]
-        )
-        hessian += twist + twist.T - np.outer(strength, strength) * norms / 2
-        return gradient, hessian
+        through_tilt = (ridge_slopes * solved_tilt) @ solved_pulls.T
+        norms = precision.squared_norms([group.columns for group in penalties.groups], penalties.diagonals)
+        hessian = np.diag(direct) - pulls @ solved_pulls.T - rank_slopes / 2
+        hessian += through_tilt + through_tilt.T - np.outer(np.exp(point.rho), np.exp(point.rho)) * norms / 2
+        return direct - ranks / 2, hessian
 
-    def rival(self, point: Proposal) -> Proposal | None:
-        """The lowest other local minimum along any one smoothing parameter, if it is below this one.
+    def lower_minimum(self, point: Proposal) -> Proposal | None:
+        """Return the lowest other local minimum along any one smoothing parameter, if it is below this one.
 
         The criterion can have two: a straight line, say, and a curve. Along one parameter the model
         has a closed form in the eigenvalues e of that term's block of the inverse. With b and t the
@@ -84,37 +80,39 @@ class LocalModel:
         """
         if np.isfinite(self.penalties.floor).any():
             return None
-        precision, best, rho = point.precision, -RIVAL_GAIN, None
-        tilted, neutral = precision.solve(self.tilt), self.penalties.neutral(self.gram)
+        solved_tilt = point.precision.solve(self.tilt)
+        neutral = self.penalties.neutral(self.gram.whole_diagonal())
+        best_change = -LEAST_GAIN
+        best_step = None
         for j, group in enumerate(self.penalties.groups):
             columns = group.columns
-            if columns[0] >= precision.split or len(columns) > MOST_SCANNED or group.weights is not None:
+            if columns[0] >= point.precision.split or len(columns) > MOST_SCANNED or group.is_margin:
                 continue
-            values, vectors = np.linalg.eigh(precision.dense_inverse[np.ix_(columns, columns)])
-            beta, tilt = point.beta[columns] @ vectors, tilted[columns] @ vectors
+            e, vectors = np.linalg.eigh(point.precision.dense_inverse[np.ix_(columns, columns)])
+            b, t = point.beta[columns] @ vectors, solved_tilt[columns] @ vectors
             trials = neutral[j] + np.arange(-14, 16, 0.5)
             trials = trials[np.abs(trials - point.rho[j]) > 1]
-            extra = (np.exp(trials) - np.exp(point.rho[j]))[:, None]
-            stretch = np.maximum(1 - np.exp(point.rho[j]) * values, 0) + np.exp(trials)[:, None] * np.abs(values)
-            change = (np.log(stretch) + extra * beta * (beta - tilt) / stretch).sum(axis=1)
+            d = (np.exp(trials) - np.exp(point.rho[j]))[:, None]
+            # This is 1 + d e, in a form that rounding cannot make negative.
+            stretch = np.maximum(1 - np.exp(point.rho[j]) * e, 0) + np.exp(trials)[:, None] * np.abs(e)
+            change = (np.log(stretch) + d * b * (b - t) / stretch).sum(axis=1)
             change = (change - len(columns) * (trials - point.rho[j])) / 2
-            if change.min() < best:
-                best, rho = change.min(), np.where(np.arange(len(neutral)) == j, trials[change.argmin()], point.rho)
-        found = None if rho is None else self._downhill(point, rho - point.rho, tries=1)
-        return found and self.minimize(found, 2.0)
+            if change.min() < best_change:
+                best_change = change.min()
+                best_step = np.eye(len(neutral))[j] * (trials[change.argmin()] - point.rho[j])
+        lower = None if best_step is None else self._downhill(point, best_step, tries=1)
+        return None if lower is None else self.minimize(lower, 2.0)
 
     def minimize(self, point: Proposal, radius: float) -> Proposal:
-        """The nearest minimum, moving no rho by more than `radius`."""
+        """Return the nearest minimum by Newton's method, moving no rho by more than `radius`."""
         if not self.penalties.groups:
             return point
-        neutral = self.penalties.neutral(self.gram)
-        lowest, highest = (
-            np.minimum(np.maximum(neutral - 25, self.penalties.floor), point.rho),
-            np.maximum(neutral + 35, point.rho),
-        )
-        lowest, highest = np.maximum(lowest, point.rho - radius), np.minimum(highest, point.rho + radius)
-        first, chained = point.value, bool(self.gram.nesting.parents)
-        nested = np.array([chained and own.columns[0] >= point.precision.split for own in self.penalties.groups])
+        neutral = self.penalties.neutral(self.gram.whole_diagonal())
+        lowest = np.clip(np.maximum(neutral - 25, self.penalties.floor), point.rho - radius, point.rho)
+        highest = np.clip(neutral + 35, point.rho, point.rho + radius)
+        first_value = point.value
+        chained = bool(self.gram.nesting.parents)
+        nested = np.array([chained and group.columns[0] >= point.precision.split for group in self.penalties.groups])
         for _ in range(60):
             gradient, hessian = self.derivatives(point)
             curvature = np.diag(hessian)
@@ -124,8 +122,7 @@ class LocalModel:
             free = (np.abs(gradient) > 1e-10) & ~(plateau & (gradient < 0) & (gradient > -1e-8))
             free &= np.where(gradient > 0, point.rho > lowest, point.rho < highest)
             step = np.zeros(len(gradient))
-            if free.any():
-                step[free] = descent_step(gradient[free], hessian[np.ix_(free, free)])
+            step[free] = descent_step(gradient[free], hessian[np.ix_(free, free)])
             if -gradient @ step < 1e-8 and not leaving.any():
                 break
             step = np.where(plateau & free, np.where(gradient < 0, 10, -4), step)
@@ -137,20 +134,20 @@ class LocalModel:
             better = self._downhill(point, np.clip(point.rho + step, lowest, highest) - point.rho)
             if better is None:
                 break
-            gained, point = point.value - better.value, better
+            gained = point.value - better.value
+            point = better
             # The next round builds a new local model, so more precision in this one would be wasted.
             if chained and np.abs(step).max() < 0.25:
                 break
-            if not plateau[free].any() and gained < max(1e-3 * (first - point.value), 1e-2):
+            if not plateau[free].any() and gained < max(1e-3 * (first_value - point.value), 1e-2):
                 break
         return point
 
     def _downhill(self, point: Proposal, step: Floats, tries: int = 8) -> Proposal | None:
+        """Halve the step until it lowers the model's value."""
         for halving in range(tries):
-            try:
+            with suppress(np.linalg.LinAlgError):
                 trial = self.at(point.rho + step / 2**halving)
-            except np.linalg.LinAlgError:
-                continue
-            if trial.value < point.value:
-                return trial
+                if trial.value < point.value:
+                    return trial
         return None

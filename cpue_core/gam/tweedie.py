@@ -9,13 +9,14 @@ The response is worked in units of its mean, which keeps the scale and the power
 """
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.gam.families import LOG_SCALE_BOUNDS, Kernel, Parameters
-from cpue_core.gam.family import Family, Slopes
+from cpue_core.gam.families import LOG_SCALE_BOUNDS
+from cpue_core.gam.family import Family, Kernel, Parameters, Slopes
 from cpue_core.support.arrays import Floats, chunks
 from cpue_core.support.cache import lazy
 
@@ -26,15 +27,15 @@ LOWEST_LOG_MEAN = -500.0
 
 
 class Tweedie(Family):
-    names, bounds = ("scale", "power"), (LOG_SCALE_BOUNDS, POWER_BOUNDS)
+    names = ("scale", "power")
+    bounds = (LOG_SCALE_BOUNDS, POWER_BOUNDS)
 
-    def __init__(self, y: Floats, weights: Floats | None = None, held: Parameters | None = None) -> None:
-        super().__init__(y, weights, held)
-        self._unit = float(y.mean())
-        self._last_series: tuple[tuple[float, ...], tuple[float, Floats, Floats]] | None = None
+    @lazy
+    def _unit(self) -> float:
+        return float(self.y.mean())
 
     def _parts(self, y: Floats, eta: Floats, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """log mu, y mu^(1-p) / scale and mu^(2-p) / scale."""
+        """Return log mu, a = y mu^(1-p) / scale and b = mu^(2-p) / scale."""
         log_mu = eta - np.log(self._unit)
         if log_mu.min(initial=0) < LOWEST_LOG_MEAN:
             # Where a species is absent, mu^(1-p) alone overflows although y is zero.
@@ -53,14 +54,15 @@ class Tweedie(Family):
 
     def normalizer(self, theta: Floats) -> float:
         log_y, weights = self._nodes
-        return float(weights @ log_y + weights.sum() * np.log(self._unit) - self._series(theta)[0])
+        return float(weights @ log_y + weights.sum() * np.log(self._unit) - self._series(*theta)[0])
 
     def slopes(self, eta: Floats, theta: Floats) -> Slopes:
         """In closed form. The loss is Σ a / (p − 1) + b / (2 − p), and a and b both have the slope −log μ times
         themselves by p."""
         above, below = theta[1] - 1, 2 - theta[1]
         weight_by_eta = np.empty(len(eta))
-        scores, weights = ({int(i): np.empty(len(eta)) for i in self.free} for _ in range(2))
+        # The scale is never held, so it has the first row.
+        scores, weights = np.empty((2, len(self.free), len(eta)))
         sums = np.zeros((2, 3))
         for part in chunks(len(eta)):
             log_mu, a, b = self._parts(self.y[part], eta[part], theta)
@@ -71,19 +73,16 @@ class Tweedie(Family):
             score, weight = a - b, above * a + below * b
             weight_by_eta[part] = below**2 * b - above**2 * a
             scores[0][part], weights[0][part] = -score, -weight
-            if 1 in scores:
+            if "power" not in self.held:
                 scores[1][part], weights[1][part] = -log_mu * score, score - log_mu * weight
         (a0, a1, a2), (b0, b1, b2) = sums
         loss = a0 / above + b0 / below
         first = -a1 / above - a0 / above**2 - b1 / below + b0 / below**2
         second = a2 / above + 2 * a1 / above**2 + 2 * a0 / above**3 + b2 / below - 2 * b1 / below**2 + 2 * b0 / below**3
-        _, series_gradient, series_hessian = self._series(theta)
+        _, series_gradient, series_hessian = self._series(*theta)
         gradient = np.array([-loss, first]) - series_gradient
         hessian = np.array([[loss, -first], [-first, second]]) - series_hessian
-        free = self.free
-        return Slopes(
-            gradient[free], hessian[np.ix_(free, free)], weight_by_eta, [*scores.values()], [*weights.values()]
-        )
+        return Slopes(gradient[self.free], hessian[np.ix_(self.free, self.free)], weight_by_eta, [*scores], [*weights])
 
     @lazy
     def _nodes(self) -> tuple[Floats, Floats]:
@@ -110,11 +109,10 @@ class Tweedie(Family):
                 totals += np.bincount(node + shift, share, NODES)
         return low + spacing * np.arange(NODES), totals
 
-    def _series(self, theta: Floats) -> tuple[float, Floats, Floats]:
-        key, last = tuple(theta), self._last_series
-        if last is None or last[0] != key:
-            last = self._last_series = key, log_series(*self._nodes, theta[0], theta[1])
-        return last[1]
+    @lazy
+    def _series(self) -> Callable[[float, float], tuple[float, Floats, Floats]]:
+        """`log_series` of these records. The normalizer and the slopes ask for it in turn at the same theta."""
+        return lru_cache(maxsize=1)(partial(log_series, *self._nodes))
 
     def start(self, eta: Floats) -> Floats:
         power = self.held.get("power", 1.5)
@@ -141,7 +139,8 @@ class Tweedie(Family):
         rate, shape, size = _compound(mu, parameters)
         total = np.exp(-rate)
         stride = np.maximum(1, np.floor(np.sqrt(rate / (1 + shape)) / 2))
-        count, last = np.maximum(1, np.floor(rate - 7 * np.sqrt(rate))), rate + 7 * np.sqrt(rate) + 8
+        count = np.maximum(1, np.floor(rate - 7 * np.sqrt(rate)))
+        last = rate + 7 * np.sqrt(rate) + 8
         live = np.flatnonzero(y > 0)
         while len(live):
             j = count[live]
@@ -170,7 +169,7 @@ def _compound(mu: Floats, parameters: Parameters) -> tuple[Floats, float, Floats
 def log_series(log_y: Floats, weights: Floats, log_scale: float, p: float) -> tuple[float, Floats, Floats]:
     """The weighted sum of the log series, with its gradient and Hessian by (log scale, p)."""
     above, below = p - 1, 2 - p
-    g, g1, g2 = below / above, -1 / above**2, 2 / above**3
+    g, g1, g2 = below / above, -1 / above**2, 2 / above**3  # g and its derivatives by p
     # As a function of j, the terms are close to a normal curve around `peak`. A wide curve is summed at a stride.
     peak = np.exp(np.minimum(below * log_y - log_scale, 30)) / below
     reach = 9 * np.sqrt(peak * above)
@@ -178,11 +177,12 @@ def log_series(log_y: Floats, weights: Floats, log_scale: float, p: float) -> tu
     width = peak + reach + 10 - first
     stride = np.ceil(width / TERMS)
     j = first[:, None] + stride[:, None] * np.arange(int(min(TERMS, width.max() + 1)))
-    tabled = j.max() < j.size
-    index, table = (j.astype(np.intp) - 1, np.arange(1, j.max() + 1)) if tabled else (None, j)
 
     def of_j(function: Callable[[Floats], Floats]) -> Floats:
-        return function(table)[index] if tabled else function(table)
+        """Look a slow function up in a table, if that has fewer entries than j."""
+        if j.max() >= j.size:
+            return function(j)
+        return function(np.arange(1, j.max() + 1))[j.astype(np.intp) - 1]
 
     inner = (log_y - np.log(above) - log_scale)[:, None]
     log_terms = j * (g * inner - np.log(below) - log_scale)
@@ -193,7 +193,8 @@ def log_series(log_y: Floats, weights: Floats, log_scale: float, p: float) -> tu
     share /= total[:, None]
 
     gap = inner - of_j(lambda j: special.digamma(j * g))
-    by_scale, by_power = -j / above, j * (g1 * gap - g / above + 1 / below)
+    by_scale = -j / above
+    by_power = j * (g1 * gap - g / above + 1 / below)
     curve = j * (g2 * gap - 2 * g1 / above + g / above**2 + 1 / below**2)
     curve -= of_j(lambda j: (j * g1) ** 2 * special.zeta(2, j * g))
 

@@ -96,7 +96,7 @@ def test_the_fronts_agree_with_dense_algebra(name):
     hessian = direct.x.T * weight @ direct.x + direct.penalty
     plan, inverse = fit.precision._plan, np.linalg.inv(hessian)
     stages = plan.stages(direct.state.blocks, fit.active)
-    precision = type(fit.precision)(plan, stages, weight, fit.ridge, fit.precision.prior, fit.active)
+    precision = type(fit.precision)(plan, stages, fit.ridge, fit.precision.prior, fit.active, weight)
     right = np.random.default_rng(0).normal(size=(2, fit.layout.size))
     assert precision.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], rel=1e-9)
     np.testing.assert_allclose(

@@ -13,7 +13,11 @@ from cpue_core.gam.smoothing import LocalModel
 from cpue_core.gam.splines import CyclicCubic, distinct_points
 
 
-@pytest.fixture(params=[300, 40_000], ids=["record by record", "tables"])
+def squared_norms(precision, groups, size):
+    return precision.squared_norms(groups, np.array([np.bincount(group, minlength=size) for group in groups], float))
+
+
+@pytest.fixture(params=[300, 40_000], ids=["sparse tables", "full tables"])
 def problem(request):
     random, n = np.random.default_rng(0), request.param
     codes = lambda count: random.integers(0, count, n)  # noqa: E731
@@ -54,7 +58,7 @@ def test_eliminating_a_random_effect_changes_nothing(problem):
     np.testing.assert_allclose(design.quadratic(precision), (full @ inverse * full).sum(axis=1), atol=1e-8)
     groups = [np.arange(len(ridge))[design.layout.spans[i]] for i in (1, 3, 6)]
     np.testing.assert_allclose(
-        precision.squared_norms(groups),
+        squared_norms(precision, groups, len(ridge)),
         [[(inverse[np.ix_(a, b)] ** 2).sum() for b in groups] for a in groups],
         atol=1e-9,
     )
@@ -95,7 +99,7 @@ def test_a_chain_of_nested_effects_is_eliminated_exactly():
         np.testing.assert_allclose(alone.quadratic(precision), np.diag(inverse)[layout.spans[i]][blocks[i].codes])
     # Between nested effects the norms are approximate, and only set the length of a Newton step.
     exact = [[(inverse[np.ix_(a, b)] ** 2).sum() for b in groups] for a in groups]
-    np.testing.assert_allclose(precision.squared_norms(groups), exact, rtol=0.1)
+    np.testing.assert_allclose(squared_norms(precision, groups, len(ridge)), exact, rtol=0.1)
 
 
 def test_local_models_derivatives_are_its_slopes(problem):

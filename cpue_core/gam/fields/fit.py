@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cpue_core.gam.family import Family
 from cpue_core.gam.fields.basis import Field
 from cpue_core.gam.fields.precision import FieldPrecision
 from cpue_core.gam.fields.prior import PriorFamily
-from cpue_core.gam.fields.search import FieldSearch, Slopes
+from cpue_core.gam.fields.search import FieldSearch
 from cpue_core.gam.fields.system import Plan
 from cpue_core.gam.fit import Fit, fit, layout_of, prior_floor
 from cpue_core.gam.linalg import one_thread
@@ -36,7 +37,7 @@ class FieldFit(Fit):
     skew: Floats
 
     def penalty(self, rows: Floats) -> Floats:
-        return self.precision.penalty(rows)
+        return self.precision.prior.penalty(self.ridge, rows)
 
     @property
     def position(self) -> int:
@@ -73,10 +74,12 @@ def fit_field(
     layout = layout_of(bases, blocks)
     position, field = next((i, basis) for i, basis in enumerate(bases) if isinstance(basis, Field))
     plan = Plan(field, blocks, layout, *steps)
+    priors = PriorFamily(field)
     others = [i for i in range(len(bases)) if i != position]
     plain = fit([bases[i] for i in others], [blocks[i] for i in others], family, offset, None, prior_sd)[0]
 
     def placed(values: np.ndarray, elsewhere: float = 0) -> np.ndarray:
+        """Move values from the columns of the plain fit to those of this one."""
         result = np.full((*values.shape[:-1], layout.size), elsewhere, values.dtype)
         for i, span in zip(others, plain.layout.spans, strict=True):
             result[..., layout.spans[i]] = values[..., span]
@@ -84,35 +87,34 @@ def fit_field(
 
     penalties = Penalties(penalties_of(bases, layout), placed(plain.active, True), placed(plain.ridge))
     smoothed = [group.term for group in penalties.groups]
-    design, stages, priors, beta = (
-        Design(blocks, layout),
-        plan.stages(blocks, penalties.active),
-        PriorFamily(field),
-        placed(plain.beta),
-    )
+    design = Design(blocks, layout)
+    beta = placed(plain.beta)
     weights = family.information(design.predict(beta) + (0 if offset is None else offset), plain.theta)
-    diagonal = np.zeros(layout.size)
+    diagonal = np.zeros(layout.size)  # of X'WX
     for i in smoothed:
-        diagonal[layout.spans[i]] = _information(blocks[i], weights)
-    neutral = penalties.neutral_for(diagonal)
+        block = blocks[i]
+        diagonal[layout.spans[i]] = block.totals(block.scaled(weights)) @ (block.matrix * block.matrix)
+    neutral = penalties.neutral(diagonal)
     lowest = [prior_floor(bases[i], blocks[i], prior_sd) for i in smoothed] if prior_sd else neutral - 25
-    bounds = np.vstack(
-        [np.reshape(family.bounds, (-1, 2))[family.free], np.column_stack([lowest, neutral + 20]), priors.bounds]
-    )
+    theta_bounds = np.reshape(family.bounds, (-1, 2))[family.free]
+    bounds = np.vstack([theta_bounds, np.column_stack([lowest, neutral + 20]), priors.bounds])
     if known is not None:
         bounds[len(family.free) :] = known[:, None]
     # A term that was shrunk to nothing starts where its gradient can still be felt.
-    rho = np.minimum(plain.rho, neutral + 4)
-    x = np.concatenate([plain.theta[family.free], rho, priors.start])
+    x = np.concatenate([plain.theta[family.free], np.minimum(plain.rho, neutral + 4), priors.start])
+    stages = plan.stages(blocks, penalties.active)
     search = FieldSearch(design, family, penalties, offset, plan, stages, priors, plain.theta, bounds)
     state, slopes, rounds = search.run(x, beta)
 
-    (theta, rho, working), precision, beta = search.split(state.x), state.precision, state.beta + state.step
-    eta, ridge = search.eta(beta), penalties.ridge(rho)
-    shares = penalties.active * (1 - ridge * precision.inverse.diagonal)
+    theta, rho, working = search.split(state.x)
+    beta = state.beta + state.step
+    eta = search.eta(beta)
+    ridge = penalties.ridge(rho)
+    shares = penalties.active * (1 - ridge * state.precision.inverse.diagonal)
     edf = np.array([shares[span].sum() for span in layout.spans])
-    edf[position] -= np.vdot(precision.prior.layers, precision.inverse.traces)
+    edf[position] -= np.vdot(state.precision.prior.layers, state.precision.inverse.traces)
     is_inside = (state.x > bounds[:, 0] + 1e-6) & (state.x < bounds[:, 1] - 1e-6)
+    values, vectors = np.linalg.eigh(slopes.information[np.ix_(is_inside, is_inside)])
     result = FieldFit(
         bases=tuple(bases),
         layout=layout,
@@ -128,25 +130,12 @@ def fit_field(
         criterion=slopes.criterion,
         log_likelihood=-family.evaluate(eta, theta)[0] - family.normalizer(theta),
         rounds=rounds,
-        precision=precision,
+        precision=state.precision,
         inflation=1.0,
-        theta_spread=_spread(slopes, is_inside),
+        theta_spread=(vectors / np.sqrt(np.abs(values) + _VAGUE_SD**-2)).T @ slopes.beta_by_x[is_inside],
         ridge=ridge,
         working=tuple(working.tolist()),
-        at_bound=tuple(
-            name for name, inside in zip(priors.natural(working), is_inside[-len(working) :], strict=True) if not inside
-        ),
+        at_bound=tuple(compress(priors.natural(working), ~is_inside[-len(working) :])),
         skew=slopes.skew,
     )
     return result, eta
-
-
-def _information(block: Block, weights: Floats) -> Floats:
-    """The diagonal of X'WX for one term."""
-    return block.totals(block.scaled(weights)) @ (block.matrix * block.matrix)
-
-
-def _spread(slopes: Slopes, is_inside: np.ndarray) -> Floats:
-    """Rows whose outer products add to the covariance of the coefficients what comes from the parameters."""
-    values, vectors = np.linalg.eigh(slopes.information[np.ix_(is_inside, is_inside)])
-    return (vectors / np.sqrt(np.abs(values) + _VAGUE_SD**-2)).T @ slopes.beta_by_x[is_inside]

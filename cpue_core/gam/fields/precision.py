@@ -43,11 +43,13 @@ class FieldPrecision:
     inverse: Inverse
 
     def __init__(
-        self, plan: Plan, stages: Sequence[Stage | None], weights: Floats, ridge: Floats, prior: Prior, active: Mask
+        self, plan: Plan, stages: dict[int, Stage], ridge: Floats, prior: Prior, active: Mask, weights: Floats
     ) -> None:
-        self.split, self.prior, self._plan, self._ridge, self._active = plan.layout.split, prior, plan, ridge, active
+        self.prior = prior
+        self.split = plan.layout.split
+        self._plan = plan
+        self._ridge, self._active = ridge, active
         self._trips: dict[int, _Trips] = {}
-        fronts, diagonal = plan.fronts, ridge + ~active
         # A trip with no records keeps its ridge as its pivot.
         self._pivots = np.ones(len(ridge))
         if plan.trip_term is not None:
@@ -55,50 +57,46 @@ class FieldPrecision:
             self._pivots[span] = ridge[span]
 
         def assemble(t: int, front: Floats) -> None:
-            if (stage := stages[t]) is not None:
-                stage.positions.add(front, self._gram(t, stage, weights[stage.records]))
-            own = np.arange(fronts.eliminated[t])
-            front[own, own] += diagonal[fronts.columns[t][own]]
+            if t in stages:
+                stages[t].in_front.add(front, self._gram(t, stages[t], weights[stages[t].records]))
+            eliminated = plan.fronts.eliminated[t]
+            front[np.diag_indices(len(eliminated))] += ridge[eliminated] + ~active[eliminated]
             for a, b, rows, columns in plan.couplings[t]:
                 block = prior.layers[a, b] * prior.space
                 front[rows, columns] += block
                 if a != b:
                     front[columns, rows] += block
 
-        self._factor = Factor(fronts, assemble)
+        self._factor = Factor(plan.fronts, assemble)
         self.log_determinant = self._factor.log_determinant + float(np.log(self._pivots).sum())
 
     def _gram(self, t: int, stage: Stage, weights: Floats) -> Floats:
+        """Return a stage's X'WX with its trips eliminated, and keep those trips for the solves."""
         gram = stage.rows.gram(weights)
         if len(stage.trips):
             pivots = np.bincount(stage.trip, weights) + self._ridge[stage.trips]
             if (pivots <= 0).any():
                 raise np.linalg.LinAlgError("not positive definite")
-            self._trips[t] = trips = _Trips(stage.trips, stage.rows.summed(stage.gather(weights)), pivots)
+            cross = stage.rows.summed(stage.trip, len(pivots), weights)
+            self._trips[t] = _Trips(stage.trips, cross, pivots)
             self._pivots[stage.trips] = pivots
-            gram -= trips.cross.gram(1 / pivots)
+            gram -= cross.gram(1 / pivots)
         return gram
 
     @property
     def nbytes(self) -> int:
         layers = sum(a.nbytes + b.nbytes for a, b in self.inverse.layers.values())
-        return self._factor.nbytes + layers + sum(trips.cross.nbytes for trips in self._trips.values())
-
-    def penalty(self, rows: Floats) -> Floats:
-        """S times a vector, or times each row of a matrix."""
-        result, span = rows * self._ridge, self._plan.span
-        result[..., span] = self.prior.times(rows[..., span])
-        return result
+        return 8 * self._plan.fronts.entries + layers + sum(trips.cross.nbytes for trips in self._trips.values())
 
     def solve(self, right: Floats) -> Floats:
         """Solve for a vector, or for each row of a matrix."""
-        found = np.ascontiguousarray((np.atleast_2d(right) * self._active / self._pivots).T)
+        solved = np.ascontiguousarray((np.atleast_2d(right) * self._active / self._pivots).T)
         for trips in self._trips.values():
-            found[trips.cross.columns] -= trips.cross.project(found[trips.columns])
-        self._factor.solve(found)
+            solved[trips.cross.columns] -= trips.cross.project(solved[trips.columns])
+        self._factor.solve(solved)
         for trips in self._trips.values():
-            found[trips.columns] -= trips.cross.times(found[trips.cross.columns]) / trips.pivots[:, None]
-        return found.T.reshape(right.shape)
+            solved[trips.columns] -= trips.cross.times(solved[trips.cross.columns]) / trips.pivots[:, None]
+        return solved.T.reshape(right.shape)
 
     @lazy
     def _regressions(self) -> dict[int, Floats]:
@@ -113,21 +111,20 @@ class FieldPrecision:
         total = np.zeros(len(block.codes))
         for layer, records, rows in self._by_layer(block):
             square, across = self.inverse.layers[layer]
-            own = square - self._regressions[layer] @ across.T
-            total[records] = rows.quadratic(own[np.ix_(rows.columns, rows.columns)])
+            conditional = square - self._regressions[layer] @ across.T
+            total[records] = rows.quadratic(conditional[np.ix_(rows.columns, rows.columns)])
         return np.maximum(total, 0)
 
     def conditional_draws(self, count: int) -> Floats:
         """Repeatable draws of the field's coefficients about their mode under that condition, a column each."""
-        random, fronts, k = np.random.default_rng(0), self._plan.fronts, self._plan.field.k
-        draws = np.zeros((fronts.size, count))
-        for columns, own in zip(fronts.columns, fronts.eliminated, strict=True):
-            draws[columns[:own]] = random.standard_normal((own, count))
+        order = np.concatenate(self._plan.fronts.eliminated)
+        draws = np.zeros((self._plan.fronts.size, count))
+        draws[order] = np.random.default_rng(0).standard_normal((len(order), count))
         self._factor.back_solve(draws)
-        field = draws[self._plan.span].copy()
+        field = draws[self._plan.span].reshape(*self.prior.shape, count).copy()
         for layer, regression in self._regressions.items():
-            field[layer * k : (layer + 1) * k] -= regression @ draws[: self.split]
-        return field
+            field[layer] -= regression @ draws[: self.split]
+        return field.reshape(-1, count)
 
     def _by_layer(self, block: Block) -> Iterator[tuple[int, Ints, Rows]]:
         """A field's rows in each layer, with their columns counted within that layer."""
@@ -137,17 +134,20 @@ class FieldPrecision:
             records = np.flatnonzero(layer_of == layer)
             yield layer, records, Rows.of([(block, -layer * self._plan.field.k)], records)
 
-    def invert(self, stages: Sequence[Stage | None], count: int) -> Floats:
-        """Sets `inverse`, and returns x'Σx for each of the `count` records."""
-        plan, prior, split = self._plan, self.prior, self.split
-        fronts, leverage, diagonal = plan.fronts, np.empty(count), 1 / self._pivots
-        traces, weighted, layers = np.zeros_like(prior.layers), np.zeros_like(prior.space), {}
+    def invert(self, stages: dict[int, Stage], count: int) -> Floats:
+        """Set `inverse`, and return x'Σx for each of the `count` records."""
+        plan, prior = self._plan, self.prior
+        active = self._active[: self.split]
+        leverage = np.empty(count)
+        diagonal = 1 / self._pivots
+        traces, weighted = np.zeros_like(prior.layers), np.zeros_like(prior.space)
+        layers = {}
         for t, square in self._factor.inverses():
-            diagonal[fronts.columns[t]] = np.diag(square)
-            start = int(fronts.find(t, np.zeros(1, np.intp))[0])
-            dense = slice(start, start + split)
-            if t == len(fronts.columns) - 1:
-                among_dense = square[dense, dense] * np.outer(self._active[:split], self._active[:split])
+            diagonal[plan.fronts.columns[t]] = np.diag(square)
+            start = int(plan.fronts.find(t, 0))
+            dense = slice(start, start + self.split)
+            if t == len(plan.fronts.columns) - 1:
+                among_dense = square[dense, dense] * np.outer(active, active)
             for a, b, rows, columns in plan.couplings[t]:
                 block = square[rows, columns].copy()
                 traces[a, b] = traces[b, a] = np.vdot(block, prior.space)
@@ -155,25 +155,26 @@ class FieldPrecision:
                 weighted += (1 if a == b else 2) * prior.layers[a, b] * block
                 if a == b:
                     layers[a] = block, square[rows, dense].copy()
-            if (stage := stages[t]) is not None:
-                size = len(stage.rows.columns)
-                own = stage.positions.copy(square, np.empty((size, size)))
-                leverage[stage.records] = self._leverage(t, stage, own, diagonal)
+            if t in stages:
+                leverage[stages[t].records] = self._leverage(t, stages[t], square, diagonal)
         self.inverse = Inverse(diagonal, among_dense, layers, traces, weighted)
         return leverage
 
-    def _leverage(self, t: int, stage: Stage, square: Floats, diagonal: Floats) -> Floats:
-        """A trip has the covariance −cΣ / D with the other columns, and the variance 1 / D + cΣc' / D²."""
+    def _leverage(self, t: int, stage: Stage, on_front: Floats, diagonal: Floats) -> Floats:
+        """Return x'Σx for a stage's records, and complete the `diagonal` of Σ for its trips.
+
+        A trip has the covariance −cΣ / D with the other columns, and the variance 1 / D + cΣc' / D².
+        """
+        size = len(stage.rows.columns)
+        square = stage.in_front.copy(on_front, np.empty((size, size)))
         leverage = stage.rows.quadratic(square)
-        if (trips := self._trips.get(t)) is None:
-            return leverage
-        spread = trips.cross.times(square)
-        diagonal[trips.columns] += trips.cross.dot(spread, np.arange(len(spread))) / trips.pivots**2
-        return (
-            leverage
-            + diagonal[trips.columns][stage.trip]
-            - 2 * stage.rows.dot(spread, stage.trip) / trips.pivots[stage.trip]
-        )
+        if t in self._trips:
+            trips = self._trips[t]
+            spread = trips.cross.times(square)
+            diagonal[trips.columns] += trips.cross.dot(spread, np.arange(len(spread))) / trips.pivots**2
+            leverage += diagonal[trips.columns][stage.trip]
+            leverage -= 2 * stage.rows.dot(spread, stage.trip) / trips.pivots[stage.trip]
+        return leverage
 
     @property
     def dense_inverse(self) -> Floats:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 from scipy.spatial.distance import pdist, squareform
 
 from cpue_core.gam.fields.basis import Field
+from cpue_core.gam.linalg import cholesky, cholesky_inverse
 from cpue_core.support.arrays import Floats
 from cpue_core.support.cache import lazy
 
@@ -30,14 +30,15 @@ class PriorFamily:
     """The priors of one field, for any parameters."""
 
     def __init__(self, field: Field) -> None:
-        self.field, self.distances = field, pdist(field.knots.points)
-        spacing, width = field.knots.spacing, float(np.quantile(self.distances, 0.95))
-        count, sds = _COUNTS[field.dynamics], np.log(SD_BOUNDS)
-        self.bounds = np.array([np.log([spacing / 4, 10 * width]), sds, sds, (-3, 3)])[:count]
-        changing = 0.25 if field.dynamics == "rw" else 0.5
-        self.start = np.array([np.log(max(2 * spacing, np.sqrt(spacing * width))), *np.log([0.5, changing]), 0.5])[
-            :count
-        ]
+        self.field = field
+        self.distances = pdist(field.knots.points)
+        spacing = field.knots.spacing
+        width = float(np.quantile(self.distances, 0.95))
+        count = _COUNTS[field.dynamics]
+        self.bounds = np.vstack([np.log([(spacing / 4, 10 * width), SD_BOUNDS, SD_BOUNDS]), (-3, 3)])[:count]
+        range_km = max(2 * spacing, np.sqrt(spacing * width))
+        changing_sd = 0.25 if field.dynamics == "rw" else 0.5
+        self.start = np.append(np.log([range_km, 0.5, changing_sd]), 0.5)[:count]
 
     def layer_precision(self, parameters: Any) -> Any:
         """K. It takes complex parameters too, which give its derivatives without rounding error."""
@@ -46,11 +47,8 @@ class PriorFamily:
         variances = np.exp(2 * parameters[1:2])
         if field.layers > 1:
             gaps = np.diff(field.times)
-            carried = (
-                np.tanh(parameters[3]) ** gaps
-                if field.dynamics == "ar1"
-                else np.full(len(gaps), field.dynamics == "rw", float)
-            )
+            correlation = np.tanh(parameters[3]) if field.dynamics == "ar1" else float(field.dynamics == "rw")
+            carried = correlation**gaps  # φ
             shares = gaps if field.dynamics == "rw" else 1 - carried**2
             variances = np.concatenate([variances, np.exp(2 * parameters[2]) * np.append(1, shares)])
             later = np.arange(2, field.layers)
@@ -70,25 +68,21 @@ class Prior:
     def __init__(self, family: PriorFamily, parameters: Floats) -> None:
         self._family, self._parameters = family, parameters
         self.layers: Floats = family.layer_precision(parameters)
-        scaled = self._scaled()
-        self.correlation = squareform(scaled * special.k1(scaled))
+        self._scaled = family.distances * np.sqrt(8) / np.exp(parameters[0])  # κd
+        self.correlation = squareform(self._scaled * special.k1(self._scaled))
         np.fill_diagonal(self.correlation, 1 + NUGGET)
-        root, failed = lapack.dpotrf(self.correlation, lower=True, clean=True)
-        if failed:
-            raise np.linalg.LinAlgError("not positive definite")
-        lower = lapack.dpotri(root, lower=True)[0]
-        self.space: Floats = lower + np.tril(lower, -1).T
-        self.shape = len(self.layers), len(self.space)
-        of_space = -2 * np.log(np.diag(root)).sum()
-        self.log_determinant = float(self.shape[1] * np.linalg.slogdet(self.layers)[1] + self.shape[0] * of_space)
+        root, of_correlation = cholesky(self.correlation)
+        self.space = cholesky_inverse(root)
+        self.shape = layers, knots = len(self.layers), len(self.space)
+        self.log_determinant = float(knots * np.linalg.slogdet(self.layers)[1] - layers * of_correlation)
 
-    def _scaled(self) -> Floats:
-        return self._family.distances * np.sqrt(8) / np.exp(self._parameters[0])
-
-    def times(self, coefficients: Floats) -> Floats:
-        """The precision times a vector, or times each row of a matrix."""
-        layered = coefficients.reshape(*coefficients.shape[:-1], *self.shape)
-        return (self.layers @ layered @ self.space).reshape(coefficients.shape)
+    def penalty(self, ridge: Floats, rows: Floats) -> Floats:
+        """Return S times a vector or each row. S is K ⊗ Q on the field's columns, which are last, and else `ridge`."""
+        result = rows * ridge
+        field = rows[..., -np.prod(self.shape) :]
+        layered = field.reshape(*field.shape[:-1], *self.shape)
+        result[..., -np.prod(self.shape) :] = (self.layers @ layered @ self.space).reshape(field.shape)
+        return result
 
     def covariance_times(self, rows: Floats) -> Floats:
         return (np.linalg.inv(self.layers) @ rows.reshape(-1, *self.shape) @ self.correlation).reshape(rows.shape)
@@ -96,8 +90,7 @@ class Prior:
     @lazy
     def _correlation_slope(self) -> Floats:
         """dR / d log range = (κd)² K₀(κd)."""
-        scaled = self._scaled()
-        return squareform(scaled**2 * special.k0(scaled))
+        return squareform(self._scaled**2 * special.k0(self._scaled))
 
     @lazy
     def _layer_slopes(self) -> list[Floats]:

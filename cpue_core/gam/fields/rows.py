@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cpue_core.gam.block import Block
+from cpue_core.gam.block import Block, distinct_codes, summing_matrix
 from cpue_core.support.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`columns` gives the model's column for each of the sparse part's, and then for each of the dense part's."""
+    """`columns` gives the model's column for each of the sparse part's (`thin`), and then for each of `dense`."""
 
     thin: Any
     dense: Floats
@@ -23,25 +23,18 @@ class Rows:
     def of(cls, blocks: Sequence[tuple[Block, int]], records: Ints, active: Mask | None = None) -> "Rows":
         """Each block comes with its first column. Columns that are not `active` are zero."""
         none = np.zeros((len(records), 0))
-        places, entries, dense, dense_columns = [none.astype(np.intp)], [none], [none], [np.zeros(0, np.intp)]
+        entries, places = [none], [none.astype(np.intp)]
+        dense, dense_columns = [none], [np.zeros(0, np.intp)]
         for block, start in blocks:
-            codes = block.codes[records]
-            values = (
-                block.values[codes]
-                if block.multiplier is None
-                else block.values[codes] * block.multiplier[records, None]
-            )
-            own = start + (np.arange(block.width) if block.levels is None else block.positions[codes])
-            (dense if block.levels is None else entries).append(values if active is None else values * active[own])
-            (dense_columns if block.levels is None else places).append(own)
-        place = np.hstack(places)
-        is_touched = np.bincount(place.ravel()) > 0
-        touched, starts = np.flatnonzero(is_touched), np.arange(len(records) + 1) * place.shape[1]
-        indices = (np.cumsum(is_touched) - 1)[place.ravel()]
-        thin = sparse.csr_array(
-            (np.hstack(entries).ravel(), indices.astype(np.int32), starts.astype(np.int32)),
-            (len(records), len(touched)),
-        )
+            is_dense = block.levels is None
+            columns = start + (np.arange(block.width) if is_dense else block.positions[block.codes[records]])
+            values = block.rows(records) if active is None else block.rows(records) * active[columns]
+            (dense if is_dense else entries).append(values)
+            (dense_columns if is_dense else places).append(columns)
+        touched, indices = distinct_codes(np.hstack(places))
+        starts = np.arange(len(records) + 1, dtype=np.int32) * indices.shape[1]
+        shape = len(records), len(touched)
+        thin = sparse.csr_array((np.hstack(entries).ravel(), indices.ravel().astype(np.int32), starts), shape)
         return cls(thin, np.hstack(dense), np.concatenate([touched, *dense_columns]))
 
     @property
@@ -54,18 +47,17 @@ class Rows:
 
     def gram(self, weights: Floats) -> Floats:
         """X'WX."""
-        thin, split, weighted = self.thin, self._split, self.dense * weights[:, None]
-        scaled = sparse.csr_array(
-            (thin.data * np.repeat(weights, np.diff(thin.indptr)), thin.indices, thin.indptr), thin.shape
-        )
-        result = np.empty((len(self.columns), len(self.columns)))
-        result[:split, :split] = (thin.T @ scaled).toarray()
-        result[:split, split:] = between = thin.T @ weighted
-        result[split:, :split], result[split:, split:] = between.T, self.dense.T @ weighted
-        return result
+        thin = self.thin
+        scaled = thin.data * np.repeat(weights, np.diff(thin.indptr))
+        among_thin = thin.T @ sparse.csr_array((scaled, thin.indices, thin.indptr), thin.shape)
+        weighted = self.dense * weights[:, None]
+        between = thin.T @ weighted
+        return np.block([[among_thin.toarray(), between], [between.T, self.dense.T @ weighted]])
 
-    def summed(self, gather: Any) -> "Rows":
-        return Rows(gather @ self.thin, gather @ self.dense, self.columns)
+    def summed(self, groups: Ints, count: int, weights: Floats) -> "Rows":
+        """Return the weighted sum of the rows in each group."""
+        by_group = summing_matrix(groups.astype(np.int32), count, weights).tocsr()
+        return Rows(by_group @ self.thin, by_group @ self.dense, self.columns)
 
     def times(self, matrix: Floats) -> Floats:
         return self.thin @ matrix[: self._split] + self.dense @ matrix[self._split :]
@@ -73,26 +65,21 @@ class Rows:
     def project(self, matrix: Floats) -> Floats:
         return np.concatenate([self.thin.T @ matrix, self.dense.T @ matrix])
 
-    def squares(self, weights: Floats) -> Floats:
-        """The diagonal of X'WX."""
-        return np.concatenate([self.thin.multiply(self.thin).T @ weights, weights @ self.dense**2])
-
     def dot(self, matrix: Floats, which: Ints) -> Floats:
         """Each row's product with the row of `matrix` that `which` gives."""
         rows = np.repeat(np.arange(len(which)), np.diff(self.thin.indptr))
         products = self.thin.data * matrix.ravel().take(which[rows] * matrix.shape[1] + self.thin.indices)
-        return np.bincount(rows, products, len(which)) + np.einsum(
-            "ij,ij->i", self.dense, matrix[:, self._split :][which]
-        )
+        return np.bincount(rows, products, len(which)) + np.vecdot(self.dense, matrix[which, self._split :])
 
     def quadratic(self, square: Floats) -> Floats:
         """x'Ax for each row x. All rows must have the same number of sparse entries, as those from `of` do."""
-        split, count = self._split, len(self.dense)
-        places, values = (np.ascontiguousarray(a.reshape(count, -1).T) for a in (self.thin.indices, self.thin.data))
+        split = self._split
+        places = np.ascontiguousarray(self.thin.indices.reshape(len(self.dense), -1).T)
+        values = np.ascontiguousarray(self.thin.data.reshape(len(self.dense), -1).T)
         mixed = 2 * (self.thin @ np.ascontiguousarray(square[:split, split:])) + self.dense @ square[split:, split:]
-        total, flat = np.einsum("ij,ij->i", mixed, self.dense), square.ravel()
+        total = np.vecdot(mixed, self.dense)
         for i, (place, value) in enumerate(zip(places, values, strict=True)):
             start = place.astype(np.intp) * len(square)
-            earlier = np.einsum("ij,ij->j", values[:i], flat.take(start + places[:i]))
-            total += value * (2 * earlier + value * flat.take(start + place))
+            earlier = np.einsum("ij,ij->j", values[:i], square.take(start + places[:i]))
+            total += value * (2 * earlier + value * square.take(start + place))
         return total

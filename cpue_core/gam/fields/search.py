@@ -12,19 +12,18 @@ The steps use the average information (Gilmour, Thompson and Cullis 1995), which
 corrected by BFGS updates from the last few steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from cpue_core.gam.design import Design
-from cpue_core.gam.family import Family
 from cpue_core.gam.fields.precision import FieldPrecision
 from cpue_core.gam.fields.prior import Prior, PriorFamily
 from cpue_core.gam.fields.system import Plan, Stage
-from cpue_core.gam.linalg import descent_step
-from cpue_core.gam.penalties import Penalties
-from cpue_core.gam.reml import NotConverged
+from cpue_core.gam.linalg import absolute_eigen, descent_step
+from cpue_core.gam.reml import NotConverged, PenalizedModel
 from cpue_core.support import progress
 from cpue_core.support.arrays import Floats
 
@@ -40,13 +39,12 @@ class State:
     """The coefficients at their optimum for the parameters `x`, but for the last small `step`."""
 
     x: Floats
-    theta: Floats
     beta: Floats
     eta: Floats
     step: Floats
     precision: FieldPrecision
     criterion: float
-    doubt: float
+    step_gain: float  # which is also how inexact `criterion` may be
 
 
 @dataclass(frozen=True)
@@ -61,157 +59,161 @@ class Slopes:
 
 
 @dataclass(frozen=True)
-class FieldSearch:
+class FieldSearch(PenalizedModel):
     """`bounds` has a row for each of the parameters, and `theta` gives those of the family's that are held."""
 
-    design: Design
-    family: Family
-    penalties: Penalties
-    offset: Floats | None
     plan: Plan
-    stages: Sequence[Stage | None]
+    stages: dict[int, Stage]
     priors: PriorFamily
     theta: Floats
     bounds: Floats
 
-    def eta(self, beta: Floats) -> Floats:
-        eta = self.design.predict(beta)
-        return eta if self.offset is None else eta + self.offset
-
     def split(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """θ, log λ and the field's parameters."""
-        free, theta = len(self.family.free), self.theta.copy()
-        theta[self.family.free] = x[:free]
-        return theta, x[free : free + len(self.penalties.groups)], x[free + len(self.penalties.groups) :]
+        """Return θ, log λ and the field's parameters."""
+        free, rho, of_field = np.split(x, np.cumsum([len(self.family.free), len(self.penalties.groups)]))
+        theta = self.theta.copy()
+        theta[self.family.free] = free
+        return theta, rho, of_field
 
-    def settle(self, x: Floats, beta: Floats, tolerance: float, earlier: FieldPrecision | None = None) -> State:
-        """Newton's method for the coefficients, until the predicted gain is under `tolerance`."""
-        family, design, active, span = self.family, self.design, self.penalties.active, self.plan.span
-        theta, rho, parameters = self.split(x)
-        ridge, prior = self.penalties.ridge(rho), Prior(self.priors, parameters)
-
-        def penalty(beta: Floats) -> Floats:
-            result = ridge * beta
-            result[span] = prior.times(beta[span])
-            return result
-
-        def at(beta: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
-            eta, pull = self.eta(beta), penalty(beta)
-            loss, score, weight = family.evaluate(eta, theta)
-            return loss + float(beta @ pull) / 2, eta, score, weight, pull
-
-        def iterated(slope: Floats, weight: Floats, earlier: FieldPrecision) -> Floats | None:
-            """A Newton step by conjugate gradients, from an earlier factor. It is far cheaper than a new one."""
-            step, left = np.zeros(len(slope)), slope * active
-            direction = earlier.solve(left)
-            first = size = float(left @ direction)
-            if first < tolerance / 2:
-                return None
-            for _ in range(8):
-                moved = (design.project(weight * design.predict(direction)) + penalty(direction)) * active
-                if (curvature := direction @ moved) <= 0:
-                    break
-                step, left = step + size / curvature * direction, left - size / curvature * moved
-                solved = earlier.solve(left)
-                direction, size = solved + (left @ solved) / size * direction, float(left @ solved)
-                if size < max(0.003 * first, tolerance / 4):
-                    break
-            return step
-
-        value, eta, score, weight, pull = at(beta)
-        cheap_steps = 0
-        for _ in range(MOST_NEWTON_STEPS):
-            if not np.isfinite(value):
-                break
-            progress.tick()
-            slope, rounding = design.project(score) - pull, 1e-13 * abs(value)
-            step = iterated(slope, weight, earlier) if earlier is not None and cheap_steps < 4 else None
-            cheap_steps += 1
-            if step is None:
-                try:
-                    earlier = FieldPrecision(self.plan, self.stages, weight, ridge, prior, active)
-                except np.linalg.LinAlgError:
-                    # Observed weights can be negative far from the optimum; expected ones cannot.
-                    earlier = FieldPrecision(
-                        self.plan, self.stages, family.information(eta, theta), ridge, prior, active
-                    )
-                step, cheap_steps = earlier.solve(slope), 0
-                if (gain := float(slope @ step / 2)) < tolerance + rounding:
-                    determinants = earlier.log_determinant - self.penalties.log_determinant(rho) - prior.log_determinant
-                    criterion = value - gain + family.normalizer(theta) + determinants / 2
-                    return State(x, theta, beta, eta, step, earlier, float(criterion), max(gain - rounding, 0.0))
-            for halving in range(30):
-                trial = at(beta + step / 2**halving)
-                if trial[0] <= value + rounding:
-                    break
-            else:
-                break
-            beta, (value, eta, score, weight, pull) = beta + step / 2**halving, trial
-        raise NotConverged
-
-    def slopes(self, state: State) -> Slopes:
-        family, design, precision, span = self.family, self.design, state.precision, self.plan.span
-        groups, prior, free = self.penalties.groups, precision.prior, len(family.free)
-        leverage, by_eta = precision.invert(self.stages, design.count), family.slopes(state.eta, state.theta)
-        tilt, beta = design.project(leverage * by_eta.weight_by_eta), state.beta + state.step
-        strengths, own = np.exp(self.split(state.x)[1]), slice(free + len(groups), None)
-        # The derivative by each parameter of the penalized loss's gradient.
-        pulls = np.zeros((len(state.x), len(beta)))
-        gradient, information = np.zeros(len(state.x)), np.zeros((len(state.x), len(state.x)))
-        for i, (score, weight) in enumerate(zip(by_eta.score_by_theta, by_eta.weight_by_theta, strict=True)):
-            pulls[i] = -design.project(score)
-            gradient[i] = by_eta.gradient[i] + pulls[i] @ state.step + leverage @ weight / 2
-        information[:free, :free] = by_eta.hessian
-        rho = self.split(state.x)[1]
-        ranks = self.penalties.determinant_slopes(rho)[0]
-        for i, (group, strength, rank) in enumerate(zip(groups, strengths, ranks, strict=True), free):
-            pulls[i, group.columns] = strength * group.weighted(beta)
-            trace = group.weighted(precision.inverse.diagonal).sum()
-            gradient[i] = (pulls[i] @ beta + strength * trace - rank) / 2
-        smoothing, ridge = slice(free, own.start), self.penalties.ridge(rho)
-        information[smoothing, smoothing] = pulls[smoothing] / np.where(ridge > 0, ridge, 1) @ pulls[smoothing].T / 2
-        pulls[own, span] = of_field = prior.pulls(beta[span])
-        determinants = prior.determinant_slopes(precision.inverse.traces, precision.inverse.weighted)
-        gradient[own] = (of_field @ beta[span] + determinants) / 2
-        information[own, own] = prior.covariance_times(of_field) @ of_field.T / 2
-        solved = -precision.solve(np.vstack([pulls, tilt / 2]))
-        information += solved[:-1] @ pulls.T / 2
-        gradient += solved[:-1] @ tilt / 2
-        return Slopes(state.criterion + float(tilt @ state.step) / 2, gradient, information, solved[:-1], solved[-1])
-
+    @np.errstate(all="ignore")
     def run(self, x: Floats, beta: Floats) -> tuple[State, Slopes, int]:
-        """The optimum, the slopes there, and the number of rounds."""
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
-            try:
-                return self._descend(self.settle(np.clip(x, *self.bounds.T), beta, 0.1))
-            except np.linalg.LinAlgError as error:
-                raise NotConverged from error
-
-    def _descend(self, state: State) -> tuple[State, Slopes, int]:
-        slopes, reach, history = self.slopes(state), 1.0, list[tuple[Floats, Floats]]()
+        """Return the optimum, the slopes there, and the number of rounds. Steps stay within a trust region."""
+        state = self._pirls(np.clip(x, *self.bounds.T), beta, 0.1)
+        slopes = self._slopes(state)
+        radius = 1.0  # as a share of the longest steps
+        history: list[tuple[Floats, Floats]] = []
         for rounds in range(1, MOST_ROUNDS + 1):
-            step = self._step(state.x, slopes.gradient, _updated(slopes.information, history), reach)
+            step = self._step(state.x, slopes.gradient, _bfgs(slopes.information, history), radius)
             gain = -float(slopes.gradient @ step) / 2
             progress.tick(rounds)
-            if gain < TOLERANCE and state.doubt < TOLERANCE and (reach > 0.2 or not history):
+            if gain < TOLERANCE and state.step_gain < TOLERANCE and (radius > 0.2 or not history):
                 return state, slopes, rounds
             tolerance = float(np.clip(gain / 100, TOLERANCE / 100, 0.1))
             try:
-                new = self.settle(state.x + step, self._predicted(state, slopes, step), tolerance, state.precision)
-                new_slopes = self.slopes(new)
+                new = self._pirls(state.x + step, self._predicted(state, slopes, step), tolerance, state.precision)
+                new_slopes = self._slopes(new)
             except (NotConverged, np.linalg.LinAlgError):
-                reach /= 4
-                if reach < 1e-4:
+                radius /= 4
+                if radius < 1e-4:
                     raise
                 continue
             history = [*history, (step, new_slopes.gradient - slopes.gradient)][-_MEMORY:]
-            if new_slopes.criterion <= slopes.criterion + 10 * (state.doubt + new.doubt) + TOLERANCE:
-                state, slopes, reach = new, new_slopes, min(1.0, 2 * reach)
+            if new_slopes.criterion <= slopes.criterion + 10 * (state.step_gain + new.step_gain) + TOLERANCE:
+                state, slopes = new, new_slopes
+                radius = min(1.0, 2 * radius)
+            elif gain < 10 * TOLERANCE:  # what is left is rounding error
+                return state, slopes, rounds
             else:
-                reach = min(reach, float(np.nanmax(np.abs(step / self._longest)))) / 2
-                if gain < 10 * TOLERANCE:  # what is left is rounding error
-                    return state, slopes, rounds
+                radius = min(radius, float(np.nanmax(np.abs(step / self._longest)))) / 2
         raise NotConverged
+
+    def _pirls(self, x: Floats, beta: Floats, tolerance: float, precision: FieldPrecision | None = None) -> State:
+        """Fit the coefficients by Newton's method with step halving, until the gain is under `tolerance`.
+
+        A factorization is costly. So the last `precision` serves for up to four more steps, by conjugate gradients.
+        """
+        theta, rho, parameters = self.split(x)
+        ridge = self.penalties.ridge(rho)
+        prior = Prior(self.priors, parameters)
+        penalty = partial(prior.penalty, ridge)
+        factorize = partial(FieldPrecision, self.plan, self.stages, ridge, prior, self.penalties.active)
+
+        def evaluate(beta: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
+            """Return the penalized loss, η, the scores, the weights and Sb."""
+            eta = self.eta(beta)
+            pull = penalty(beta)
+            loss, score, weight = self.family.evaluate(eta, theta)
+            return loss + float(beta @ pull) / 2, eta, score, weight, pull
+
+        point = evaluate(beta)
+        cheap_steps = 0
+        for _ in range(MOST_NEWTON_STEPS):
+            value, eta, score, weight, pull = point
+            if not np.isfinite(value):
+                break
+            progress.tick()
+            slope = self.design.project(score) - pull
+            rounding = 1e-13 * abs(value)
+            step = None
+            if precision is not None and cheap_steps < 4:
+                step = self._conjugate_gradients(slope, weight, penalty, precision, tolerance)
+                cheap_steps += 1
+            if step is None:
+                try:
+                    precision = factorize(weight)
+                except np.linalg.LinAlgError:
+                    # Observed weights can be negative far from the optimum; expected ones cannot.
+                    precision = factorize(self.family.information(eta, theta))
+                cheap_steps = 0
+                step = precision.solve(slope)
+                gain = float(slope @ step / 2)
+                if gain < tolerance + rounding:
+                    of_penalty = self.penalties.log_determinant(rho) + prior.log_determinant
+                    value += self.family.normalizer(theta) + (precision.log_determinant - of_penalty) / 2
+                    return State(x, beta, eta, step, precision, float(value - gain), max(gain - rounding, 0.0))
+            for halving in range(30):
+                point = evaluate(beta + step / 2**halving)
+                if point[0] <= value + rounding:
+                    break
+            else:
+                break
+            beta = beta + step / 2**halving
+        raise NotConverged
+
+    def _conjugate_gradients(
+        self, slope: Floats, weight: Floats, penalty: Callable, earlier: FieldPrecision, tolerance: float
+    ) -> Floats | None:
+        """Return a Newton step, with an `earlier` factor as the preconditioner, or None if it would gain too little."""
+        step = np.zeros(len(slope))
+        residual = slope * self.penalties.active
+        direction = earlier.solve(residual)
+        first_norm = norm = float(residual @ direction)
+        if first_norm < tolerance / 2:
+            return None
+        for _ in range(8):
+            moved = self.design.project(weight * self.design.predict(direction)) + penalty(direction)
+            curvature = direction @ moved
+            if curvature <= 0:
+                break
+            step += norm / curvature * direction
+            residual -= norm / curvature * moved * self.penalties.active
+            solved = earlier.solve(residual)
+            direction = solved + (residual @ solved) / norm * direction
+            norm = float(residual @ solved)
+            if norm < max(0.003 * first_norm, tolerance / 4):
+                break
+        return step
+
+    def _slopes(self, state: State) -> Slopes:
+        """Return the gradient and the average information of the module's formulas. The rows of `pulls` are r."""
+        precision, prior = state.precision, state.precision.prior
+        theta, rho, _ = self.split(state.x)
+        beta = state.beta + state.step
+        leverage = precision.invert(self.stages, self.design.count)
+        of_family = self.family.slopes(state.eta, theta)
+        tilt = self.design.project(leverage * of_family.weight_by_eta)
+
+        theta_pulls = -np.reshape([self.design.project(score) for score in of_family.score_by_theta], (-1, len(beta)))
+        by_theta = of_family.gradient + theta_pulls @ state.step
+        by_theta += [leverage @ weight / 2 for weight in of_family.weight_by_theta]
+
+        ridge = self.penalties.ridge(rho)
+        ridge_slopes = self.penalties.ridge_slopes(rho)
+        rho_pulls = ridge_slopes * beta
+        by_rho = (ridge_slopes @ (beta**2 + precision.inverse.diagonal) - self.penalties.determinant_slopes(rho)[0]) / 2
+        rho_information = rho_pulls / np.where(ridge > 0, ridge, 1) @ rho_pulls.T / 2
+
+        field_pulls = prior.pulls(beta[self.plan.span])
+        determinants = prior.determinant_slopes(precision.inverse.traces, precision.inverse.weighted)
+        by_field = (field_pulls @ beta[self.plan.span] + determinants) / 2
+        field_information = prior.covariance_times(field_pulls) @ field_pulls.T / 2
+
+        pulls = np.vstack([theta_pulls, rho_pulls, np.pad(field_pulls, [(0, 0), (self.plan.span.start, 0)])])
+        solved = -precision.solve(np.vstack([pulls, tilt / 2]))
+        beta_by_x, skew = solved[:-1], solved[-1]
+        gradient = np.concatenate([by_theta, by_rho, by_field]) + beta_by_x @ tilt / 2
+        information = block_diag(of_family.hessian, rho_information, field_information) + beta_by_x @ pulls.T / 2
+        return Slopes(state.criterion + float(tilt @ state.step) / 2, gradient, information, beta_by_x, skew)
 
     def _predicted(self, state: State, slopes: Slopes, step: Floats) -> Floats:
         """The coefficients after a step in the parameters. Their linear change is trusted only while it is small."""
@@ -225,11 +227,12 @@ class FieldSearch:
         longest[len(self.family.free) :][: len(self.penalties.groups)] = 3.0
         return longest
 
-    def _step(self, x: Floats, gradient: Floats, hessian: Floats, reach: float) -> Floats:
+    def _step(self, x: Floats, gradient: Floats, hessian: Floats, radius: float) -> Floats:
         """A Newton step within a box. A parameter that would pass the box stays at its edge, and the rest adapt."""
-        low = np.maximum(self.bounds[:, 0] - x, -reach * self._longest)
-        high = np.minimum(self.bounds[:, 1] - x, reach * self._longest)
-        step, free = np.zeros(len(x)), np.where(gradient > 0, low < 0, high > 0)
+        low = np.maximum(self.bounds[:, 0] - x, -radius * self._longest)
+        high = np.minimum(self.bounds[:, 1] - x, radius * self._longest)
+        step = np.zeros(len(x))
+        free = np.where(gradient > 0, low < 0, high > 0)
         while free.any():
             held = gradient[free] + hessian[np.ix_(free, ~free)] @ step[~free]
             wanted = step.copy()
@@ -243,11 +246,10 @@ class FieldSearch:
         return step
 
 
-def _updated(information: Floats, history: Sequence[tuple[Floats, Floats]]) -> Floats:
-    """BFGS updates, for those steps that were short enough for the criterion to be nearly quadratic over them."""
-    scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-14))
-    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
-    hessian = (vectors * np.maximum(np.abs(values), 1e-4)) @ vectors.T * np.outer(scale, scale)
+def _bfgs(information: Floats, history: Sequence[tuple[Floats, Floats]]) -> Floats:
+    """Update the information by each step, and its change of gradient, over which the criterion was near quadratic."""
+    scale, values, vectors = absolute_eigen(information)
+    hessian = (vectors * values) @ vectors.T * np.outer(scale, scale)
     for step, change in history:
         moved = hessian @ step
         if 0.1 < (step @ change) / (step @ moved) < 10 and step @ moved < 30:

@@ -6,17 +6,15 @@ starts. Every other column is in the fronts from the first stage that touches it
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cpue_core.gam.block import Block
 from cpue_core.gam.fields.basis import Field
-from cpue_core.gam.fields.frontal import Fronts, Positions
+from cpue_core.gam.fields.frontal import Fronts, Submatrix
 from cpue_core.gam.fields.rows import Rows
 from cpue_core.gam.layout import Layout
-from cpue_core.support.arrays import Floats, Ints, Mask
+from cpue_core.support.arrays import Ints, Mask
 
 MOST_ENTRIES = 100_000_000  # in one factor: 0.8 GB, and the search holds up to three
 WIDEST_FRONT = 6_000
@@ -33,21 +31,16 @@ class TooLargeAField(Exception):
 
 @dataclass(frozen=True)
 class Stage:
-    """`trips` are the columns that are eliminated first here, and `trip` is each record's position among them.
+    """The records of one time step, their `rows` of the design, and the place of those rows' columns `in_front`.
 
-    The records of one trip lie together.
+    `trips` are the columns that are eliminated first here, and `trip` is each record's position among them.
     """
 
     records: Ints
     rows: Rows
-    positions: Positions
+    in_front: Submatrix
     trips: Ints
     trip: Ints
-
-    def gather(self, weights: Floats) -> Any:
-        starts = np.searchsorted(self.trip, np.arange(len(self.trips) + 1))
-        indices = np.arange(len(weights), dtype=np.int32)
-        return sparse.csr_array((weights, indices, starts.astype(np.int32)), (len(self.trips), len(weights)))
 
 
 class Plan:
@@ -56,15 +49,18 @@ class Plan:
     def __init__(self, field: Field, blocks: Sequence[Block], layout: Layout, steps: Ints, count: int) -> None:
         """`steps` is each record's time step, of `count`. They are the field's own, if it changes."""
         assert layout.field is not None
-        self.field, self.layout, self.span = field, layout, layout.spans[layout.field]
+        self.field, self.layout = field, layout
+        self.span = layout.spans[layout.field]
         self.trip_term, self.stage_of = _trips(blocks, layout, steps, count)
         first, last = np.zeros(layout.size, np.intp), np.full(layout.size, count)
         for i in layout.eliminated:
             span = layout.spans[i]
             first[span], last[span] = (-1, -1) if i == self.trip_term else _lives(blocks[i], self.stage_of, count)
         if field.layers > 1:
-            changing, times = slice(self.span.start + field.k, self.span.stop), np.repeat(np.arange(count), field.k)
-            last[changing], first[changing] = times, times - (field.dynamics != "iid")
+            changing = slice(self.span.start + field.k, self.span.stop)
+            last[changing] = np.repeat(np.arange(count), field.k)
+            first[changing] = last[changing] - (field.dynamics != "iid")
+            # A trip that runs on into later steps brings their knots into its own stage.
             early = np.flatnonzero(self.stage_of < steps)
             block = blocks[layout.field]
             np.minimum.at(first, self.span.start + block.positions[block.codes[early]], self.stage_of[early, None])
@@ -76,33 +72,33 @@ class Plan:
 
     def _couplings(self, stage: int) -> list[tuple[int, int, slice, slice]]:
         """The pairs of layers whose block of the prior enters at this stage, with their places in its front."""
-        field, is_last = self.field, stage == len(self.fronts.columns) - 1
-        if is_last or field.layers == 1:
-            pairs = [(0, 0)] if is_last else []
-        else:
-            onward = field.dynamics != "iid" and stage + 2 < field.layers
-            pairs = [(stage + 1, other) for other in (stage + 1, 0, *([stage + 2] if onward else []))]
-        return [(a, b, self.layer(stage, a), self.layer(stage, b)) for a, b in pairs]
+        pairs = []
+        if stage == len(self.fronts.columns) - 1:
+            pairs = [(0, 0)]
+        elif self.field.layers > 1:
+            pairs = [(stage + 1, stage + 1), (stage + 1, 0)]
+            if self.field.dynamics != "iid" and stage + 2 < self.field.layers:
+                pairs.append((stage + 1, stage + 2))
+        return [(a, b, self._layer(stage, a), self._layer(stage, b)) for a, b in pairs]
 
-    def layer(self, stage: int, layer: int) -> slice:
-        start = int(self.fronts.find(stage, np.array([self.span.start + layer * self.field.k]))[0])
+    def _layer(self, stage: int, layer: int) -> slice:
+        start = int(self.fronts.find(stage, self.span.start + layer * self.field.k))
         return slice(start, start + self.field.k)
 
-    def stages(self, blocks: Sequence[Block], active: Mask) -> list[Stage | None]:
-        layout, count = self.layout, len(self.fronts.columns)
-        shared = [(block, layout.spans[i].start) for i, block in enumerate(blocks) if i != self.trip_term]
-        trip = np.zeros_like(self.stage_of) if self.trip_term is None else blocks[self.trip_term].codes
-        order = np.lexsort([trip, self.stage_of])
-        stages: list[Stage | None] = []
-        for t, records in enumerate(np.split(order, np.searchsorted(self.stage_of[order], np.arange(1, count)))):
-            if not len(records):
-                stages.append(None)
-                continue
-            rows, trips, own = Rows.of(shared, records, active), np.zeros(0, np.intp), np.zeros(0, np.intp)
+    def stages(self, blocks: Sequence[Block], active: Mask) -> dict[int, Stage]:
+        """Return the stages that have records, by their numbers."""
+        spans = self.layout.spans
+        shared = [(block, spans[i].start) for i, block in enumerate(blocks) if i != self.trip_term]
+        order = np.argsort(self.stage_of, kind="stable")
+        numbers, starts = np.unique(self.stage_of[order], return_index=True)
+        stages = {}
+        for t, records in zip(numbers.tolist(), np.split(order, starts[1:]), strict=True):
+            rows = Rows.of(shared, records, active)
+            trips = trip = np.zeros(0, np.intp)
             if self.trip_term is not None:
-                trips, own = np.unique(trip[records], return_inverse=True)
-                trips = trips + layout.spans[self.trip_term].start
-            stages.append(Stage(records, rows, Positions(self.fronts.find(t, rows.columns)), trips, own))
+                columns = spans[self.trip_term].start + blocks[self.trip_term].codes[records]
+                trips, trip = np.unique(columns, return_inverse=True)
+            stages[t] = Stage(records, rows, Submatrix(self.fronts.find(t, rows.columns)), trips, trip)
         return stages
 
 
@@ -124,7 +120,7 @@ def _trips(blocks: Sequence[Block], layout: Layout, steps: Ints, count: int) -> 
 
 
 def _lives(block: Block, stages: Ints, count: int) -> tuple[Ints, Ints]:
-    """A few long-lived levels, such as vessels, are quicker to keep in every front."""
+    """Each level's first and last stage. A few long-lived ones, such as vessels, are quicker kept in every front."""
     first, last = _extent(block, stages, count)
     if block.width <= _FEW_LASTING and (last - first).mean() > 1:
         return np.zeros_like(first), np.full_like(last, count)
