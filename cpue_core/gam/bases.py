@@ -104,6 +104,7 @@ class Cells:
         codes = self.positions(table)
         multiplier = None if self.number is None else (table.numbers(self.number) - self.centre) / self.spread
         if codes.min(initial=0) < 0:
+            # A combination that has no column is given the first, times zero.
             multiplier = np.where(codes < 0, 0.0, 1.0 if multiplier is None else multiplier)
             codes = np.maximum(codes, 0)
         if self.factors:

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from cpue_core.gam.splines import MOST_KNOTS, CyclicCubic, even_subset, leading_eigenvectors, radial_kernel
-from cpue_core.support.arrays import Floats, chunks
+from cpue_core.gam.splines import MOST_KNOTS, CyclicCubic, ThinPlate, even_subset, leading_eigenvectors, radial_kernel
+from cpue_core.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ def _natural_spline(knots: Floats, points: Floats) -> Floats:
 
 def cyclic_margin(start: float, end: float, points: Floats, counts: Floats, k: int) -> Margin:
     """A cyclic cubic spline whose coefficients are its heights at evenly spaced knots (mgcv's "cc")."""
-    spline, penalty = CyclicCubic.by_heights(start, end, k)
-    return Margin(spline, penalty, k)
+    return Margin(*CyclicCubic.by_heights(start, end, k), k)
 
 
 def thin_plate_margin(points: Floats, counts: Floats, k: int) -> Margin:
@@ -65,19 +64,16 @@ def thin_plate_margin(points: Floats, counts: Floats, k: int) -> Margin:
     vectors = vectors[:, descending]
     plane = np.column_stack([np.ones(len(knots)), knots])
     allowed = _null_space(plane.T @ vectors)
-    weights = vectors @ allowed
-    unscaled = _thin_plate(centre, knots, weights, np.ones(k), points)
-    size = np.sqrt(np.average(unscaled**2, axis=0, weights=counts))
+    spline = ThinPlate(knots, vectors @ allowed, 2)
+
+    def unscaled(points: Floats) -> Floats:
+        return np.column_stack([spline.wiggly(points - centre), np.ones(len(points)), points - centre])
+
+    size = np.sqrt(np.average(unscaled(points) ** 2, axis=0, weights=counts))
     size[size == 0] = 1
     penalty = np.zeros((k, k))
     penalty[:-3, :-3] = (allowed.T * values) @ allowed
-    return Margin(partial(_thin_plate, centre, knots, weights, size), penalty / np.outer(size, size), k)
-
-
-def _thin_plate(centre: Floats, knots: Floats, weights: Floats, size: Floats, points: Floats) -> Floats:
-    centred = points - centre
-    wiggly = [radial_kernel(centred[part], knots, 2) @ weights for part in chunks(len(points), 64)]
-    return np.column_stack([np.vstack(wiggly), np.ones(len(points)), centred]) / size
+    return Margin(lambda points: unscaled(points) / size, penalty / np.outer(size, size), k)
 
 
 def _null_space(constraints: Floats) -> Floats:

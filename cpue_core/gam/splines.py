@@ -33,7 +33,9 @@ class ThinPlate:
     def of(cls, points: Floats, k: int, order: int = 2) -> "ThinPlate":
         knots = even_subset(points, MOST_KNOTS)
         values, vectors = leading_eigenvectors(radial_kernel(knots, knots, order), k)
-        free = np.column_stack([np.ones(len(knots)), *([_standardized(knots, knots)] if order == 2 else [])])
+        free = np.ones((len(knots), 1))
+        if order == 2:
+            free = np.hstack([free, _standardized(knots, knots)])
         allowed = linalg.null_space(free.T @ vectors)
         return cls(knots, vectors @ allowed @ _whitening((allowed.T * values) @ allowed), order)
 
@@ -42,10 +44,15 @@ class ThinPlate:
         return self.weights.shape[1]
 
     def __call__(self, points: Floats) -> Floats:
-        wiggly = np.empty((len(points), self.penalized))
-        for part in chunks(len(points), 32):
-            wiggly[part] = radial_kernel(points[part], self.knots, self.order) @ self.weights
+        wiggly = self.wiggly(points)
         return np.hstack([wiggly, _standardized(points, self.knots)]) if self.order == 2 else wiggly
+
+    def wiggly(self, points: Floats) -> Floats:
+        """Return the penalized columns at some points."""
+        columns = np.empty((len(points), self.penalized))
+        for part in chunks(len(points), 32):
+            columns[part] = radial_kernel(points[part], self.knots, self.order) @ self.weights
+        return columns
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,8 @@ class CyclicCubic:
     @classmethod
     def by_heights(cls, start: float, end: float, k: int) -> tuple["CyclicCubic", Floats]:
         """The spline whose coefficients are its heights at the knots, and its penalty."""
-        spacing, eye = (end - start) / (k - 1), np.eye(k - 1)
+        spacing = (end - start) / (k - 1)
+        eye = np.eye(k - 1)
         neighbours = np.roll(eye, 1, axis=0) + np.roll(eye, -1, axis=0)
         differences = (neighbours - 2 * eye) / spacing
         curvature = linalg.solve(spacing * (neighbours + 4 * eye) / 6, differences)
@@ -82,8 +90,9 @@ class CyclicCubic:
 
     def __call__(self, points: Floats) -> Floats:
         whole, after = np.divmod((points - self.start) / self.spacing, 1)
+        before = 1 - after
         left = whole[:, 0].astype(np.intp) % len(self.heights)
-        right, before = (left + 1) % len(self.heights), 1 - after
+        right = (left + 1) % len(self.heights)
         bend = (before**3 - before) * self.curvatures[left] + (after**3 - after) * self.curvatures[right]
         return before * self.heights[left] + after * self.heights[right] + bend * self.spacing**2 / 6
 
@@ -135,7 +144,7 @@ def radial_kernel(points: Floats, knots: Floats, order: int) -> Floats:
 
 def _standardized(points: Floats, knots: Floats) -> Floats:
     spread = np.ptp(knots, axis=0)
-    return np.where(spread > 0, (points - knots.mean(axis=0)) / np.where(spread > 0, spread, 1), 0)
+    return (points - knots.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
 
 
 def _whitening(penalty: Floats) -> Floats:

@@ -79,7 +79,7 @@ class Tensor:
 
     @property
     def k(self) -> tuple[int, ...]:
-        return tuple(own.margin.k for own in self.margins)
+        return tuple(rotated.margin.k for rotated in self.margins)
 
     @property
     def _kept(self) -> slice:
@@ -88,7 +88,7 @@ class Tensor:
     @property
     def penalty_weights(self) -> list[Floats]:
         """The diagonal of each margin's penalty, over all the columns of the product."""
-        grids = np.meshgrid(*(own.roughness for own in self.margins), indexing="ij")
+        grids = np.meshgrid(*(margin.roughness for margin in self.margins), indexing="ij")
         return [grid.ravel()[self._kept] for grid in grids]
 
     @property
@@ -96,11 +96,11 @@ class Tensor:
         return np.sum(self.penalty_weights, axis=0) > 0
 
     def block(self, table: Covariates) -> Block:
-        rows = [own.rows(table) for own in self.margins]
-        codes, first = combine([own_codes for own_codes, _ in rows])
+        by_margin = [margin.rows(table) for margin in self.margins]
+        codes, first = combine([margin_codes for margin_codes, _ in by_margin])
         values = np.ones((len(first), 1))
-        for own_codes, own_values in rows:
-            product = values[:, :, None] * own_values[own_codes[first]][:, None, :]
+        for margin_codes, rows in by_margin:
+            product = values[:, :, None] * rows[margin_codes[first]][:, None, :]
             values = product.reshape(len(first), prod(product.shape[1:]))
         values = values[:, self._kept] - self.means
         return Block(codes, values, values.shape[1])

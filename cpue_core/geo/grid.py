@@ -42,38 +42,43 @@ def align(meridian: float, lon: Floats) -> float:
 
 
 def corner(degrees: Floats, size: float) -> Floats:
-    """The south or west edge of each position's cell."""
+    """Return the south or west edge of each position's cell."""
+    return _cell_number(degrees, size) * size
+
+
+def _cell_number(degrees: Floats, size: float) -> Floats:
     # The nudge keeps 0.3 / 0.1 from falling into the cell below.
-    return np.floor(degrees / size + 1e-9) * size
+    return np.floor(degrees / size + 1e-9)
 
 
 def cell_codes(lon: Floats, lat: Floats, size: float) -> tuple[Ints, Ints]:
-    """(code of each record's cell, first record of each cell). Positions must be known."""
-    return combine([np.floor(lon / size + 1e-9) * 1e5 + np.floor(lat / size + 1e-9)])
+    """Return the code of each record's cell, and the first record of each cell. Positions must be known."""
+    return combine([_cell_number(lon, size) * 1e5 + _cell_number(lat, size)])
 
 
 def on_globe(lon: Floats, lat: Floats) -> Floats:
     """Kilometres from the earth's centre along three axes. The distance between two rows is their chord."""
     east, north = np.radians(lon), np.radians(lat)
-    return EARTH_RADIUS_KM * np.column_stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    )
+    axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return EARTH_RADIUS_KM * np.column_stack(axes)
 
 
 def lat_text(lat: float) -> str:
-    return f"{abs(round(lat, 4)):g}°{'S' if lat < 0 else 'N' if lat > 0 else ''}"
+    side = "S" if lat < 0 else "N"
+    return f"{abs(round(lat, 4)):g}°{side if abs(lat) > 0 else ''}"
 
 
 def lon_text(lon: float) -> str:
     lon = round((lon + 180) % 360 - 180, 4)
-    return f"{abs(lon):g}°{'' if lon in (0, -180) else 'W' if lon < 0 else 'E'}"
+    side = "W" if lon < 0 else "E"
+    return f"{abs(lon):g}°{'' if lon in (0, -180) else side}"
 
 
 def in_cells(lon: Floats, lat: Floats, size: float, cells: Sequence[tuple[float, float]]) -> Mask:
     """Which positions lie in the same cell as one of these points, each a longitude and a latitude."""
 
     def keys(lon: Floats, lat: Floats) -> np.ndarray:
-        return np.floor(signed(lon) / size + 1e-9) + 1j * np.floor(lat / size + 1e-9)
+        return _cell_number(signed(lon), size) + 1j * _cell_number(lat, size)
 
     return pd.Series(keys(lon, lat)).isin(keys(*np.array(cells, float).T)).to_numpy()
 

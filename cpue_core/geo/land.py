@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -19,18 +20,17 @@ def _rings() -> tuple[list[Floats], Floats, Floats]:
     """Outlines in degrees, and the south-west and north-east corner of each."""
     stored = json.loads(gzip.decompress((DATA / "coastline.json.gz").read_bytes()))
     rings = [np.cumsum(np.reshape(steps, (-1, 2)), axis=0) / 100 for steps in stored]
-    points, starts = np.vstack(rings), np.cumsum([0, *map(len, rings[:-1])])
+    points = np.vstack(rings)
+    starts = np.cumsum([0, *map(len, rings[:-1])])
     return rings, np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 
 
-def _rings_within(west: float, south: float, east: float, north: float) -> list[Floats]:
-    """Each is also tried a turn east and west, so that any view finds its land."""
+def _rings_within(west: float, south: float, east: float, north: float) -> Iterator[Floats]:
+    """Yield the rings near a box. Each is also tried a turn east and west, so that any view finds its land."""
     rings, low, high = _rings()
-    found = []
     for turn in np.array([[-360, 0], [0, 0], [360, 0]]):
         near = ((high + turn >= [west, south]) & (low + turn <= [east, north])).all(axis=1)
-        found += [rings[i] + turn for i in np.flatnonzero(near)]
-    return found
+        yield from (rings[i] + turn for i in np.flatnonzero(near))
 
 
 @lru_cache(maxsize=16)

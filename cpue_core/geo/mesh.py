@@ -28,7 +28,8 @@ class Mesh:
         width = float(np.linalg.norm(np.ptp(candidates, axis=0)))
         box = width / 2000
         while len(candidates) > MOST_CANDIDATES:
-            candidates, box = candidates[combine(list(np.floor(candidates / box).T))[1]], 1.5 * box
+            candidates = candidates[combine(list(np.floor(candidates / box).T))[1]]
+            box *= 1.5
         chosen = [int(np.linalg.norm(candidates - candidates.mean(axis=0), axis=1).argmax())]
         distances = np.linalg.norm(candidates - candidates[chosen[0]], axis=1)
         # Knots that nearly coincide would make the correlation matrix singular.
@@ -52,25 +53,21 @@ class Mesh:
         A position in no triangle takes the value of the nearest point on the line between its two nearest knots.
         """
         places = on_globe(x, y)
-        knots, weights = np.zeros((len(places), 3), np.intp), np.zeros((len(places), 3))
-        inside = np.zeros(len(places), bool)
-        if self._triangles is not None:
-            flat, triangles = self._flattened(places), self._triangles
-            found = triangles.find_simplex(flat)
-            corners = self.points[triangles.simplices]
-            longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-            inside = (found >= 0) & (longest[found] <= LONGEST_EDGE * self.spacing)
-            maps = triangles.transform[found[inside]]
-            shares = np.einsum("ijk,ik->ij", maps[:, :2], flat[inside] - maps[:, 2])
-            knots[inside], weights[inside] = (
-                triangles.simplices[found[inside]],
-                np.column_stack([shares, 1 - shares.sum(axis=1)]),
-            )
-        nearest = self._tree.query(places[~inside], 3)[1]
-        edge = self.points[nearest[:, 1]] - self.points[nearest[:, 0]]
-        along = np.einsum("ij,ij->i", places[~inside] - self.points[nearest[:, 0]], edge) / (edge**2).sum(axis=1)
+        knots = self._tree.query(places, 3)[1]
+        edge = self.points[knots[:, 1]] - self.points[knots[:, 0]]
+        along = np.einsum("ij,ij->i", places - self.points[knots[:, 0]], edge) / (edge**2).sum(axis=1)
         along = np.clip(along, 0, 1)
-        knots[~inside], weights[~inside] = nearest, np.column_stack([1 - along, along, 0 * along])
+        weights = np.column_stack([1 - along, along, 0 * along])
+        if self._triangles is not None:
+            flat = self._flattened(places)
+            triangle = self._triangles.find_simplex(flat)
+            corners = self.points[self._triangles.simplices]
+            longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+            inside = (triangle >= 0) & (longest[triangle] <= LONGEST_EDGE * self.spacing)
+            maps = self._triangles.transform[triangle[inside]]
+            shares = np.einsum("ijk,ik->ij", maps[:, :2], flat[inside] - maps[:, 2])
+            knots[inside] = self._triangles.simplices[triangle[inside]]
+            weights[inside] = np.column_stack([shares, 1 - shares.sum(axis=1)])
         return knots, weights
 
     @lazy

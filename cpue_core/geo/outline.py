@@ -30,14 +30,12 @@ def outline_cells(name: str, content: bytes, size: float) -> pd.DataFrame:
     corners = np.vstack([polygon[0] for polygon in polygons])
     if not (np.abs(corners) <= (360, 90)).all():
         raise InputError(f"{name} is not in degrees of longitude and latitude. Export it again in WGS 84.")
-    wests, souths = (
-        np.arange(np.floor(low / size), np.ceil(high / size)) * size
-        for low, high in zip(corners.min(axis=0), corners.max(axis=0), strict=True)
-    )
+    wests, souths = map(np.arange, np.floor(corners.min(axis=0) / size), np.ceil(corners.max(axis=0) / size))
     if len(wests) * len(souths) > MOST_CELLS:
         raise InputError(f"{name} spans more than {MOST_CELLS:,} cells of {size:g}°. Raise index.cell_size.")
-    west, south = (axis.ravel() for axis in np.meshgrid(wests, souths))
-    area, step = np.zeros(len(west)), size / PARTS
+    west, south = (axis.ravel() * size for axis in np.meshgrid(wests, souths))
+    area = np.zeros(len(west))
+    step = size / PARTS
     for east, north in product(np.arange(PARTS) * step, repeat=2):
         inside = _within(polygons, np.column_stack([west + east + step / 2, south + north + step / 2]))
         area[inside] += sea_area(west[inside] + east, south[inside] + north, step)
@@ -45,9 +43,8 @@ def outline_cells(name: str, content: bytes, size: float) -> pd.DataFrame:
         raise InputError(
             f"{name} encloses no sea. Check that longitude comes before latitude, or lower index.cell_size."
         )
-    return pd.DataFrame({"lon": west + size / 2, "lat": south + size / 2, "area": area})[area > 0].reset_index(
-        drop=True
-    )
+    cells = pd.DataFrame({"lon": west + size / 2, "lat": south + size / 2, "area": area})
+    return cells[area > 0].reset_index(drop=True)
 
 
 def _polygons(item: Any) -> Iterator[Polygon]:
@@ -71,10 +68,10 @@ def _ring(points: Floats) -> Floats:
 def _within(polygons: list[Polygon], points: Floats) -> Mask:
     from matplotlib.path import Path
 
-    found = np.zeros(len(points), bool)
+    in_any = np.zeros(len(points), bool)
     for outer, *holes in polygons:
-        own = Path(outer).contains_points(points)
+        inside = Path(outer).contains_points(points)
         for hole in holes:
-            own &= ~Path(hole).contains_points(points)
-        found |= own
-    return found
+            inside &= ~Path(hole).contains_points(points)
+        in_any |= inside
+    return in_any

@@ -36,12 +36,13 @@ def find_strays(lon: Floats, lat: Floats) -> Strays:
     if known.sum() < FEWEST_RECORDS:
         return Strays(np.zeros(len(lon), bool), np.zeros(len(lon), bool), {})
     cells, first = cell_codes(lon[known], lat[known], 0.1)
-    x, y, counts = lon[known][first], lat[known][first], np.bincount(cells)
+    x, y = lon[known][first], lat[known][first]
+    counts = np.bincount(cells)
 
     def of_records(of_cells: Mask) -> Mask:
-        found = np.zeros(len(lon), bool)
-        found[known] = of_cells[cells]
-        return found
+        mask = np.zeros(len(lon), bool)
+        mask[known] = of_cells[cells]
+        return mask
 
     inland = _inland(x, y)
     share = np.average(inland, weights=counts)
@@ -54,18 +55,19 @@ def find_strays(lon: Floats, lat: Floats) -> Strays:
     return Strays(
         of_records(far),
         of_records(inland),
-        {axis: of_records(found) for axis, found in mirrored.items() if found.any()},
+        {axis: of_records(mask) for axis, mask in mirrored.items() if mask.any()},
         _unsigned(x, y, counts) if share > 0.5 else None,
     )
 
 
 def _inland(lon: Floats, lat: Floats) -> Mask:
-    """The centre or the corner of a large coastal cell can be far inland, so there the whole cell must be."""
+    """Return which positions are far inland. On a coarse grid the whole cell must be, since a coastal one is large."""
     inland = far_inland(lon, lat)
     reach = np.select([(lon % 5 == 0) & (lat % 5 == 0), (lon % 2.5 == 0) & (lat % 2.5 == 0)], [10, 5], 0)
     is_gridded = (reach > 0).mean() > 0.1
-    for east, north in product((-1, -0.5, 0, 0.5, 1), repeat=2) if is_gridded and (inland & (reach > 0)).any() else ():
-        inland &= far_inland(lon + east * reach, lat + north * reach)
+    if is_gridded and inland[reach > 0].any():
+        for east, north in product((-1, -0.5, 0, 0.5, 1), repeat=2):
+            inland &= far_inland(lon + east * reach, lat + north * reach)
     return inland
 
 
@@ -78,8 +80,9 @@ def _unsigned(lon: Floats, lat: Floats, counts: Ints) -> str | None:
 
 
 def _apart(lon: Floats, lat: Floats, counts: Ints) -> tuple[Mask, dict[str, Mask]]:
-    """Positions are linked into grounds across gaps of up to the fleet's own width. Small grounds are doubtful."""
-    points, total = on_globe(lon, lat), counts.sum()
+    """Return `far` and `mirrored`: small grounds, when positions are linked across gaps of up to the fleet's width."""
+    points = on_globe(lon, lat)
+    total = counts.sum()
     centre = np.quantile(points, 0.5, axis=0, weights=counts, method="inverted_cdf")
     radius = np.quantile(np.linalg.norm(points - centre, axis=1), 0.8, weights=counts, method="inverted_cdf")
     # Positions on a coarse grid are neighbours at the grid's spacing.
@@ -93,7 +96,7 @@ def _apart(lon: Floats, lat: Floats, counts: Ints) -> tuple[Mask, dict[str, Mask
     if counts[far].sum() > 0.2 * total:  # scattered stations, with no fleet to be far from
         return np.zeros(len(lon), bool), {}
     minor = (sizes <= total / 3)[grounds]
-    mirrored = {axis: np.zeros(len(lon), bool) for axis in _MIRRORS}
+    mirrored = {}
     if minor.any() and not minor.all():
         fleet = spatial.KDTree(points[~minor])
         for axis, (east, north) in _MIRRORS.items():

@@ -78,7 +78,9 @@ class Simulation:
 
 
 def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
-    random, count, span = np.random.default_rng(seed), fishery.records, len(fishery.years)
+    """Return a logbook and its true trends. The order of the draws is fixed, since stored examples depend on it."""
+    random = np.random.default_rng(seed)
+    count, span = fishery.records, len(fishery.years)
     progress = np.linspace(0, 1, span)
     west, south, area = _sea_cells(fishery)
     habitat = [_habitat(fishery, west + 0.5, south + 0.5, progress[:, None], i) for i in range(len(fishery.stocks))]
@@ -86,19 +88,17 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
     year = np.searchsorted(np.cumsum(shares) / shares.sum(), (np.arange(count) + 0.5) / count)
     # The fleet knows where the stock was at the start, and does not follow it.
     pull = (fishery.contraction * progress[:, None] + 2.5 * bool(fishery.shift)) * habitat[0][0]
-    customary = 0.7 * (
-        np.sin(0.7 * (west - fishery.grounds[0])) + np.cos(0.6 * south + 0.2 * (west - fishery.grounds[0]))
-    )
+    eastward = west - fishery.grounds[0]
+    customary = 0.7 * (np.sin(0.7 * eastward) + np.cos(0.6 * south + 0.2 * eastward))
     cell = choose(random, year, np.exp(pull + customary))
     power, active = _fleet(fishery, random)
     vessel = choose(random, year, active)
     first, last = np.array(fishery.tactic_shares)
     tactic = choose(random, year, first + progress[:, None] * (last - first))
     month = choose(random, np.zeros(count, np.intp), 1.3 + np.cos((np.arange(1, 13)[None] - 7) * np.pi / 6)) + 1
-    effort = np.maximum(
-        1, np.round(fishery.effort * random.lognormal(0, 0.3, count), -1 if fishery.effort > 100 else 0)
-    )
-    trip, luck = np.arange(count), np.zeros(count)
+    decimals = -1 if fishery.effort > 100 else 0
+    effort = np.maximum(1, np.round(fishery.effort * random.lognormal(0, 0.3, count), decimals))
+    luck = np.zeros(count)
     if fishery.trip_sets > 1:
         trip, leader = _trips(year, fishery.trip_sets)
         vessel, tactic, month = vessel[leader], tactic[leader], month[leader]
@@ -107,10 +107,10 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
     inside = random.random((2, count)).round(6) if fishery.exact_positions else np.full((2, count), 0.5)
     lon, lat = west[cell] + inside[0], south[cell] + inside[1]
     years = np.array(fishery.years)
-    days = ((years[year] - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+    days = first_days(years[year], month)
     columns = {
         "date": days + random.integers(0, 28, count),
-        "vessel": pd.Categorical.from_codes(vessel, [f"V{i + 1:03d}" for i in range(fishery.vessels)]),
+        "vessel": vessel_names(vessel, fishery.vessels),
         "lat": lat,
         "lon": signed(lon),
         "hooks": effort.astype(int),
@@ -124,20 +124,31 @@ def simulate(fishery: Fishery, seed: int = 0) -> Simulation:
         level = stock.trend * (progress - 0.5) + random.normal(0, 0.1, span)
         place = _habitat(fishery, lon, lat, progress[year], i)
         season = 0.3 * np.cos((month - 8 - 3 * i) * np.pi / 6)
-        rate = (
-            stock.rate * np.exp(level[year] + place + season + power[vessel] + luck) * np.array(stock.by_tactic)[tactic]
-        )
-        columns[stock.column] = _catch(random, stock, rate, effort / 1000)
+        rate = stock.rate * np.exp(level[year] + place + season + power[vessel] + luck)
+        columns[stock.column] = _catch(random, stock, rate * np.array(stock.by_tactic)[tactic], effort / 1000)
         density = np.exp(level) * (np.exp(habitat[i]) @ area)
         truth[stock.column] = density / density.mean()
     return Simulation(pd.DataFrame(columns), pd.DataFrame(truth))
 
 
+def first_days(year: Ints, month: Ints) -> np.ndarray:
+    return ((year - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def vessel_names(vessel: Ints, count: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(vessel, [f"V{i + 1:03d}" for i in range(count)])
+
+
+def grid_cells(grounds: tuple[int, int, int, int], size: float) -> tuple[Floats, Floats, Floats]:
+    """Return the west edge, the south edge and the area of sea of each cell of the grounds."""
+    left, bottom, right, top = grounds
+    west, south = (axis.ravel() for axis in np.meshgrid(np.arange(left, right, size), np.arange(bottom, top, size)))
+    return west, south, sea_area(signed(west), south, size)
+
+
 def _sea_cells(fishery: Fishery) -> tuple[Floats, Floats, Floats]:
-    """The 1° cells of the grounds that are wholly at sea, and their areas."""
-    left, bottom, right, top = fishery.grounds
-    west, south = (axis.ravel().astype(float) for axis in np.meshgrid(range(left, right), range(bottom, top)))
-    area = sea_area(west, south, 1.0)
+    """The same for the 1° cells that are wholly at sea."""
+    west, south, area = grid_cells(fishery.grounds, 1.0)
     at_sea = area > 0.995 * 111.195**2 * np.cos(np.radians(south + 0.5))
     return west[at_sea], south[at_sea], area[at_sea]
 
@@ -176,8 +187,8 @@ def _luck(fishery: Fishery, random: np.random.Generator, trip: Ints, vessel: Int
 def choose(random: np.random.Generator, row: Ints, weights: Floats) -> Ints:
     """For each record, a column drawn with the weights of its row."""
     cumulative = np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True) + np.arange(len(weights))[:, None]
-    found = np.searchsorted(cumulative.ravel(), row + random.uniform(1e-9, 1 - 1e-9, len(row)))
-    return found - row * weights.shape[1]
+    drawn = np.searchsorted(cumulative.ravel(), row + random.uniform(1e-9, 1 - 1e-9, len(row)))
+    return drawn - row * weights.shape[1]
 
 
 def _catch(random: np.random.Generator, stock: Stock, rate: Floats, units: Floats) -> np.ndarray:

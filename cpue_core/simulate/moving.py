@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 
 from cpue_core.gam.tweedie import draw_tweedie
 from cpue_core.geo.grid import on_globe, signed
-from cpue_core.geo.land import sea_area
-from cpue_core.simulate.fishery import Simulation, choose
+from cpue_core.simulate.fishery import Simulation, choose, first_days, grid_cells, vessel_names
 from cpue_core.support.arrays import Floats
 
 SPECIES = "SWO_kg"
@@ -42,33 +41,28 @@ class MovingStock:
 
     def grid(self) -> pd.DataFrame:
         """The cells of the whole grounds."""
-        west, south, east, north = self.grounds
-        lon, lat = (
-            a.ravel()
-            for a in np.meshgrid(np.arange(west, east, self.cell_size), np.arange(south, north, self.cell_size))
-        )
-        area = sea_area(signed(lon), lat, self.cell_size)
-        return pd.DataFrame({"lon": lon + self.cell_size / 2, "lat": lat + self.cell_size / 2, "area": area})
+        west, south, area = grid_cells(self.grounds, self.cell_size)
+        return pd.DataFrame({"lon": west + self.cell_size / 2, "lat": south + self.cell_size / 2, "area": area})
 
 
 def simulate_moving(stock: MovingStock, seed: int = 0) -> Simulation:
-    random, grid, span = np.random.default_rng(seed), stock.grid(), len(stock.years)
+    random = np.random.default_rng(seed)
+    grid = stock.grid()
+    span = len(stock.years)
     west, south, east, north = stock.grounds
     density = np.exp(log_density(stock, grid, random) + random.normal(0, 0.1, (span, 1)))
     trips = stock.records // stock.trip_sets
-    year, trip = np.arange(trips) * span // trips, np.repeat(np.arange(trips), stock.trip_sets)
+    year = np.arange(trips) * span // trips
+    trip = np.repeat(np.arange(trips), stock.trip_sets)
     from_corner = np.hypot((grid["lon"] - west) / (east - west), (north - grid["lat"]) / (north - south)).to_numpy()
     ground = choose(random, year, np.exp(-stock.withdrawal * np.outer(np.linspace(0, 1, span), from_corner)))
-    vessel, month = random.integers(stock.vessels, size=trips), random.integers(1, 13, trips)
-    lon, lat = (
-        np.clip(grid[axis].to_numpy()[ground][trip] + random.normal(0, 0.6, len(trip)), low + 0.01, high - 0.01).round(
-            2
-        )
-        for axis, low, high in (("lon", west, east), ("lat", south, north))
-    )
-    cell = (
-        (lat - south) // stock.cell_size * ((east - west) / stock.cell_size) + (lon - west) // stock.cell_size
-    ).astype(int)
+    vessel = random.integers(stock.vessels, size=trips)
+    month = random.integers(1, 13, trips)
+    lon, lat = grid[["lon", "lat"]].to_numpy()[ground[trip]].T + random.normal(0, 0.6, (2, len(trip)))
+    lon = np.clip(lon, west + 0.01, east - 0.01).round(2)
+    lat = np.clip(lat, south + 0.01, north - 0.01).round(2)
+    row, column = (lat - south) // stock.cell_size, (lon - west) // stock.cell_size
+    cell = (row * ((east - west) / stock.cell_size) + column).astype(int)
     power = (
         random.normal(0, stock.vessel_sd, stock.vessels)[vessel]
         + random.normal(0, stock.vessel_year_sd, (span, stock.vessels))[year, vessel]
@@ -77,10 +71,10 @@ def simulate_moving(stock: MovingStock, seed: int = 0) -> Simulation:
     )
     rate = draw_tweedie(300 * density[year[trip], cell] * np.exp(power[trip]), {"scale": 14.0, "power": 1.4}, random)
     hooks = random.lognormal(np.log(1400), 0.3, len(trip)).round(-1)
-    sailed = ((np.array(stock.years)[year] - 1970) * 12 + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+    sailed = first_days(np.array(stock.years)[year], month) + random.integers(0, 20, trips)
     logbook = {
-        "date": (sailed + random.integers(0, 20, trips))[trip] + np.arange(len(trip)) % stock.trip_sets,
-        "vessel": pd.Categorical.from_codes(vessel[trip], [f"V{i + 1:03d}" for i in range(stock.vessels)]),
+        "date": sailed[trip] + np.arange(len(trip)) % stock.trip_sets,
+        "vessel": vessel_names(vessel[trip], stock.vessels),
         "trip": trip + 1,
         "lat": lat,
         "lon": signed(lon),
@@ -93,7 +87,8 @@ def simulate_moving(stock: MovingStock, seed: int = 0) -> Simulation:
 
 def log_density(stock: MovingStock, grid: pd.DataFrame, random: np.random.Generator) -> Floats:
     """A row for each year, and a column for each cell."""
-    places, span = on_globe(grid["lon"].to_numpy(), grid["lat"].to_numpy()), len(stock.years)
+    places = on_globe(grid["lon"].to_numpy(), grid["lat"].to_numpy())
+    span = len(stock.years)
     scaled = np.maximum(cdist(places, places) * np.sqrt(8) / stock.range_km, 1e-9)
     root = np.linalg.cholesky(scaled * special.k1(scaled) + 1e-8 * np.eye(len(places)))
     lasting, *changing = (root @ random.standard_normal((len(places), span + 1))).T

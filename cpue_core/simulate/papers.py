@@ -46,9 +46,8 @@ def _parker() -> pd.DataFrame:
         Stock("BSH_kg", 90, (0.1, 1.0), trend=0, power=1.3, scale=16),
         Stock("SMA_kg", 60, (0.1, 1.0), trend=0, power=1.3, scale=16),
     )
-    fishery = Fishery(
-        7_860, stocks=stocks, grounds=(15, -38, 38, -26), effort=1320, tactic_shares=((0.75, 0.25), (0.4, 0.6))
-    )
+    drift = (0.75, 0.25), (0.4, 0.6)
+    fishery = Fishery(7_860, stocks=stocks, grounds=(15, -38, 38, -26), effort=1320, tactic_shares=drift)
     sets = simulate(fishery, 1).logbook.drop(columns="tactic")
     return _with_short_sets(sets, [stock.column for stock in stocks])
 
@@ -57,10 +56,9 @@ def _da_silva() -> pd.DataFrame:
     stock = Stock("BSH", 2.3, trend=0.2, power=None, theta=6)
     fishery = Fishery(14_513, range(2007, 2020), 24, (stock,), (12, -39, 37, -29), effort=2640, turnover=0.01)
     sets = _with_short_sets(simulate(fishery, 2).logbook.drop(columns="tactic"), ["BSH"])
-    retained = np.random.default_rng(2).binomial(sets["BSH"], 0.55)
-    return sets.assign(BSH_retained=retained, BSH_discarded=sets.pop("BSH") - retained).drop(
-        columns="BSH", errors="ignore"
-    )
+    caught = sets.pop("BSH")
+    retained = np.random.default_rng(2).binomial(caught, 0.55)
+    return sets.assign(BSH_retained=retained, BSH_discarded=caught - retained)
 
 
 def _west() -> pd.DataFrame:
@@ -68,7 +66,8 @@ def _west() -> pd.DataFrame:
     stock = Stock("SWO_n", 4.2, trend=-1.6, power=None, theta=1.6)
     fishery = Fishery(8_500, range(1998, 2013), 40, (stock,), (0, -38, 24, -27), yearly_records=yearly, turnover=0.01)
     sets = simulate(fishery, 3).logbook.drop(columns="tactic")
-    random, vessel = np.random.default_rng(3), sets["vessel"].cat.codes.to_numpy()
+    random = np.random.default_rng(3)
+    vessel = sets["vessel"].cat.codes.to_numpy()
     flags = np.resize(["ZAF", "ZAF", "VCT", "ZAF", "JPN", "ZAF", "SYC"], 40)
     flags[24] = "KOR"
     permits = np.where(flags == "ZAF", np.resize(["swordfish", "swordfish", "shark", "swordfish", "tuna"], 40), "tuna")
@@ -94,10 +93,9 @@ def _coelho() -> pd.DataFrame:
     sets = simulate(replace(fishery, tactic_shares=((0.4, 0.6), (0.65, 0.35))), 4).logbook
     year = sets["date"].dt.year
     known = sets.groupby(year).cumcount() < np.array(with_effort)[year - 1998]
-    area = pd.cut(sets["lon"], [0, 30, 80, 180], labels=["FAO 47", "FAO 51", "FAO 57"])
-    return sets.assign(hooks=sets["hooks"].where(known).astype("Int64"), area=area).drop(
-        columns=["tactic", "lat", "lon"]
-    )
+    sets["hooks"] = sets["hooks"].where(known).astype("Int64")
+    sets["area"] = pd.cut(sets["lon"], [0, 30, 80, 180], labels=["FAO 47", "FAO 51", "FAO 57"])
+    return sets.drop(columns=["tactic", "lat", "lon"])
 
 
 def _mourato() -> pd.DataFrame:
@@ -111,10 +109,8 @@ def _mourato() -> pd.DataFrame:
     fishery = Fishery(326, range(2001, 2021), 4, stocks, effort=18, vessel_sd=0.3, tactic_shares=(shares, shares))
     days = simulate(fishery, 5).logbook
     local = days["vessel"].cat.rename_categories(["São Paulo", "Rio de Janeiro", "Espírito Santo", "Bahia"])
-    return pd.concat(
-        [days["date"].dt.year.rename("year"), local.rename("local"), days["hooks"].rename("boats"), days.iloc[:, -4:]],
-        axis=1,
-    )
+    catches = {stock.column: days[stock.column] for stock in stocks}
+    return pd.DataFrame({"year": days["date"].dt.year, "local": local, "boats": days["hooks"], **catches})
 
 
 EXAMPLES = (
@@ -157,10 +153,6 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, lineterminator="\n", compression=packing)
 
 
-def write_examples() -> None:
+if __name__ == "__main__":
     for example in EXAMPLES:
         write_table(example.make(), example.logbook)
-
-
-if __name__ == "__main__":
-    write_examples()

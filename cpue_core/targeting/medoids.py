@@ -13,16 +13,15 @@ JUDGED_ON = 50_000
 def pam(points: Floats, k: int) -> Ints:
     """The medoids' positions: a greedy start, then the best swap until none helps."""
     distance = cdist(points, points)
-    medoids, nearest = [], np.full(len(points), np.inf)
+    medoids: list[int] = []
     for _ in range(k):
+        nearest = distance[medoids].min(axis=0, initial=np.inf)
         medoids.append(int(np.minimum(distance, nearest).sum(axis=1).argmin()))
-        nearest = distance[medoids].min(axis=0)
     while k > 1:
-        own = distance[medoids]
-        first, second = np.partition(own, 1, axis=0)[:2]
+        first, second = np.partition(distance[medoids], 1, axis=0)[:2]
         staying = np.minimum(distance, first)
         # The cost with candidate c in place of medoid m: only m's own points must look to their second choice.
-        orphaned = (np.minimum(distance, second) - staying) @ np.eye(k)[own.argmin(axis=0)]
+        orphaned = (np.minimum(distance, second) - staying) @ np.eye(k)[distance[medoids].argmin(axis=0)]
         cost = staying.sum(axis=1)[:, None] + orphaned
         candidate, medoid = np.unravel_index(cost.argmin(), cost.shape)
         if cost[candidate, medoid] >= first.sum() * (1 - 1e-12):
@@ -33,16 +32,22 @@ def pam(points: Floats, k: int) -> Ints:
 
 def clara(points: Floats, k: int) -> Floats:
     """The best medoids from PAM on several seeded samples, each of which includes the best so far."""
-    judged = points[seeded_subset(len(points), JUDGED_ON)]
-    judged = judged[np.lexsort(judged.round(9).T)]  # so that the order of the records does not matter
+    judged = sorted_sample(points, JUDGED_ON)
     random = np.random.default_rng(0)
     best, least = judged[:0], np.inf
     for _ in range(SAMPLES if len(judged) > SAMPLE_SIZE else 1):
         sample = np.vstack([best, judged[random.choice(len(judged), min(SAMPLE_SIZE, len(judged)), replace=False)]])
         medoids = sample[pam(sample, k)]
-        if (cost := cdist(judged, medoids).min(axis=1).sum()) < least:
+        cost = cdist(judged, medoids).min(axis=1).sum()
+        if cost < least:
             best, least = medoids, cost
     return best
+
+
+def sorted_sample(points: Floats, most: int) -> Floats:
+    """Return at most so many points, sorted so that the order of the records does not matter."""
+    sample = points[seeded_subset(len(points), most)]
+    return sample[np.lexsort(sample.round(9).T)]
 
 
 def nearest_centre(points: Floats, centres: Floats) -> Ints:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from cpue_core.logbook.records import Records
 from cpue_core.support.arrays import Floats, Ints, chunks, combine, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
-from cpue_core.targeting.medoids import clara, nearest_centre
+from cpue_core.targeting.medoids import clara, nearest_centre, sorted_sample
 
 TRIED_CLUSTERS = range(2, 9)
 MOST_FITTED = 200_000
@@ -40,12 +40,14 @@ class Components:
     @classmethod
     def of(cls, shares: Floats) -> "Components":
         roots = np.sqrt(np.sqrt(shares))
-        centre, spread = roots.mean(axis=0), np.array([column.std(ddof=1) for column in roots.T])
+        centre = roots.mean(axis=0)
+        spread = np.array([column.std(ddof=1) for column in roots.T])
         spread[spread == 0] = 1
         roots -= centre
         roots /= spread
         # Importing scikit-learn's PCA takes longer than a whole fit.
-        values, vectors = (own[..., ::-1] for own in np.linalg.eigh(roots.T @ roots / (len(roots) - 1)))
+        values, vectors = np.linalg.eigh(roots.T @ roots / (len(roots) - 1))
+        values, vectors = values[::-1], vectors[:, ::-1]
         vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(values))])
         return cls(np.maximum(values, 0), vectors / spread[:, None], centre)
 
@@ -76,7 +78,7 @@ def pca_clara(shares: Floats, records: Records, clusters: int | None, components
 def kmeans(shares: Floats, records: Records, clusters: int | None, components: Components) -> Grouping:
     from sklearn.cluster import KMeans
 
-    fitted = _in_order(shares[seeded_subset(len(shares), MOST_FITTED)])
+    fitted = sorted_sample(shares, MOST_FITTED)
     trial = fitted[seeded_subset(len(fitted), 10_000)]
 
     def centres(points: Floats, k: int) -> Floats:
@@ -121,13 +123,8 @@ def ratio(shares: Floats, records: Records, clusters: int | None, components: Co
     """A / (A + B) in classes closed on the right, as R's `cut(include.lowest = TRUE)` makes them."""
     edges = np.unique(np.quantile(shares[:, 0], np.linspace(0, 1, (clusters or 10) + 1)))
     ranges = [f"{low:.2f} to {high:.2f}" for low, high in pairwise(edges)]
-    return Grouping(
-        np.searchsorted(edges[1:-1], shares[:, 0]), "the ratio's deciles, with tied edges merged", {}, ranges
-    )
-
-
-def _in_order(points: Floats) -> Floats:
-    return points[np.lexsort(points.round(9).T)]
+    labels = np.searchsorted(edges[1:-1], shares[:, 0])
+    return Grouping(labels, "the ratio's deciles, with tied edges merged", ranges=ranges)
 
 
 def _silhouettes(points: Floats, label: Callable[[int], Ints]) -> dict[int, float]:

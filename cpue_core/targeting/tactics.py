@@ -80,9 +80,12 @@ def cluster(selection: Selection, settings: Targeting, mixture: MixtureResult | 
 
 
 def number_tactics(clusters: Clusters, rate: Floats) -> Tactics:
-    labels, species = clusters.grouping.labels, clusters.settings.species
+    """Number the groups by the mean catch rate of the modelled species, and name each for its main catch."""
+    labels = clusters.grouping.labels
+    species = clusters.settings.species
     rate = rate[clusters.known]
-    sizes, rated = np.bincount(labels), rate >= 0
+    rated = rate >= 0
+    sizes = np.bincount(labels)
     means = np.bincount(labels[rated], rate[rated], len(sizes)) / np.maximum(np.bincount(labels, rated), 1)
     order = np.array([group for group in np.argsort(-means, kind="stable") if sizes[group]])
     number = np.zeros(len(sizes))
@@ -104,23 +107,18 @@ def number_tactics(clusters: Clusters, rate: Floats) -> Tactics:
         "nominal": means[order],
         **{f"share of {name}": clusters.mean_shares[order, i] for i, name in enumerate(species)},
     })  # fmt: skip
-    scores = pd.DataFrame(clusters.plotted_scores, columns=["pc1", "pc2"]).assign(
-        tactic=number[labels[clusters.plotted]]
-    )
+    scores = pd.DataFrame(clusters.plotted_scores, columns=["pc1", "pc2"])
+    scores["tactic"] = number[labels[clusters.plotted]]
     return Tactics(clusters, column, composition, scores)
 
 
-def catch_by_year(selection: Selection, species: Sequence[str]) -> pd.DataFrame:
+def catch_by_year(selection: Selection, species: Sequence[str], use: Mask | slice = slice(None)) -> pd.DataFrame:
     """Each species' share of each year's total. Missing and negative catches are left out."""
-    catches = pd.DataFrame({name: np.fmax(selection.catch(name), 0) for name in species})
-    totals = catches.groupby(selection.records.numbers("year")).sum()
+    catches = pd.DataFrame({name: np.fmax(selection.catch(name)[use], 0) for name in species})
+    totals = catches.groupby(selection.records.numbers("year")[use]).sum()
     return totals.div(totals.sum(axis=1), axis=0)
 
 
 def ratio_by_year(selection: Selection, clusters: Clusters) -> pd.Series:
     """A / (A + B), from each year's total catches."""
-    years = selection.records.numbers("year")[clusters.known]
-    first, second = (
-        pd.Series(selection.catch(name)[clusters.known]).groupby(years).sum() for name in clusters.settings.species
-    )
-    return first / (first + second)
+    return catch_by_year(selection, clusters.settings.species, clusters.known).iloc[:, 0]

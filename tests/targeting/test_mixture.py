@@ -1,5 +1,7 @@
 """The mixture of tactics, against its formula and against simulated truths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -53,7 +55,7 @@ def test_the_gradient_is_the_slope_of_the_penalized_likelihood(by_trip):
     gradient = MixtureFitter(table)._gradient(Posterior(mixture, table)).flat() + log_prior(mixture)[1].flat()
 
     def value(at):
-        moved = mixture.with_parameters(mixture.parameters.shaped(at))
+        moved = replace(mixture, parameters=mixture.parameters.shaped(at))
         return Posterior(moved, table).log_likelihood + log_prior(moved)[0]
 
     slopes = [(value(flat + step) - value(flat - step)) / 2e-5 for step in 1e-5 * np.eye(len(flat))]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from cpue_core.gam.block import summing_matrix
 from cpue_core.gam.splines import ThinPlate, distinct_points, even_subset
 from cpue_core.geo.grid import unwrap
 from cpue_core.logbook.records import Records
@@ -61,23 +61,17 @@ class CatchTable:
         )
 
 
-def gathering(groups: Ints, count: int) -> sparse.csr_array:
-    """The matrix that sums the columns of an array within their groups, when it multiplies from the right."""
-    return sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), shape=(len(groups), count))
-
-
 def sum_within(values: Floats, groups: Ints) -> Floats:
-    return values @ gathering(groups, int(groups.max()) + 1)
+    """Return the sums of an array's columns within their groups."""
+    return values @ summing_matrix(groups, int(groups.max()) + 1).T
 
 
 def catch_table(selection: Selection, species: Sequence[str]) -> tuple[CatchTable, Ints]:
     """A column for each record, and the records' positions. Their order does not depend on that of the logbook."""
     records = selection.records
     effort = records.numbers("effort") if "effort" in records else np.ones(len(records))
-    columns = [selection.catch(name, "targeting.species") for name in species]
-    catch = np.array(
-        [own * effort if selection.is_rate(name) else own for name, own in zip(species, columns, strict=True)]
-    )
+    catch = np.array([selection.catch(name, "targeting.species") for name in species], float)
+    catch[[selection.is_rate(name) for name in species]] *= effort
     known = catch >= 0
     catch[~known] = 0
     years = records.codes("year")

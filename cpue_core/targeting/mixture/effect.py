@@ -29,10 +29,6 @@ def tactic_weights(mixture: Mixture, table: CatchTable, without: int | None = No
     return np.hstack(parts)
 
 
-def expected_catchability(mixture: Mixture, table: CatchTable, species: int) -> Floats:
-    return np.exp(mixture.parameters.catchability[species]) @ tactic_weights(mixture, table, species)
-
-
 @one_thread()
 def yearly_covariance(mixture: Mixture, table: CatchTable, species: int) -> Floats:
     """The covariance between years of the log of the mean expected catchability, from the mixture's own error.
@@ -41,10 +37,9 @@ def yearly_covariance(mixture: Mixture, table: CatchTable, species: int) -> Floa
     plus the priors' precision, for the abundances, the catchabilities and the choice of tactic. The derivative J is the
     same score, with each state weighted by how much more than its chance it contributes to the catchability.
     """
-    sizes = {name: getattr(mixture.parameters, name).size for name in _UNCERTAIN}
-    yearly = len(table.catch) + mixture.tactics
-    lasting = np.arange(yearly * table.year_count, sum(sizes.values()))
     precision = _prior_precision(mixture, table.year_count)
+    yearly = len(table.catch) + mixture.tactics  # parameters in each year. The lasting ones follow them all.
+    lasting = np.arange(yearly * table.year_count, len(precision))
     derivative = np.zeros((table.year_count, len(precision)))
     for year in np.unique(table.years):
         posterior = Posterior(mixture, table.take(np.flatnonzero(table.years == year)))

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpue_core.gam.block import summing_matrix
 from cpue_core.gam.linalg import descent_step
 from cpue_core.gam.tweedie import Tweedie
 from cpue_core.support.arrays import Floats
 from cpue_core.support.progress import give_way
-from cpue_core.targeting.mixture.catch_table import CatchTable, gathering
+from cpue_core.targeting.mixture.catch_table import CatchTable
 from cpue_core.targeting.mixture.likelihood import LUCK_LEVELS, Mixture, Parameters, Posterior, blend_chances
 
 PRIOR_SD = {
@@ -39,8 +40,8 @@ class MixtureFitter:
 
     def __init__(self, table: CatchTable) -> None:
         self.table = table
-        self._by_year = gathering(table.years, table.year_count)
-        self._by_vessel = gathering(table.vessels, table.vessel_count)
+        self._by_year = summing_matrix(table.years, table.year_count).T
+        self._by_vessel = summing_matrix(table.vessels, table.vessel_count).T
         # A rare species may have no catch in a sample of the units. It then keeps its power and scale.
         self._families = {i: Tweedie(catch[table.known[i]]) for i, catch in enumerate(table.catch) if catch.any()}
 
@@ -63,7 +64,7 @@ class MixtureFitter:
         unit = (self._information(Posterior(mixture, self.table)).flat() + prior_diagonal(mixture).flat()) ** -0.5
 
         def at(position: Floats) -> Mixture:
-            return mixture.with_parameters(mixture.parameters.shaped(start + position * unit))
+            return replace(mixture, parameters=mixture.parameters.shaped(start + position * unit))
 
         def loss(position: Floats) -> tuple[float, Floats]:
             give_way()
@@ -80,6 +81,7 @@ class MixtureFitter:
         return at(optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options).x)
 
     def _gradient(self, posterior: Posterior) -> Parameters:
+        """Return the gradient of the log-likelihood. For a choice, it is the posterior less the prior counts."""
         mixture, design = posterior.mixture, self.table.design
         scores = posterior.unit_scores(posterior.chances)
         by_state = posterior.state_scores()[0]
@@ -100,8 +102,9 @@ class MixtureFitter:
         )
 
     def _information(self, posterior: Posterior) -> Parameters:
-        """The diagonal of the information, if the states were known."""
-        mixture, prior, squares = posterior.mixture, posterior.blend_prior, self.table.design.T**2
+        """Return the diagonal of the information, if the states were known."""
+        mixture, prior = posterior.mixture, posterior.blend_prior
+        squares = self.table.design.T**2
         weights = posterior.information(posterior.chances)
         by_state = posterior.state_scores()[1]
         choice = np.maximum(mixture.features.T**2 @ prior - (mixture.features.T @ prior) ** 2, 0)
@@ -134,8 +137,8 @@ class MixtureFitter:
                 slopes = family.slopes(log_means[i, self.table.known[i]], theta)
                 theta += np.clip(descent_step(slopes.gradient, slopes.hessian), [-1, -0.1], [1, 0.1])
                 theta[1] = np.clip(theta[1], *POWER_BOUNDS)
-            found = family.parameters(theta)
-            power[i], scale[i] = found["power"], max(found["scale"], SMALLEST_SCALE)
+            power[i] = theta[1]
+            scale[i] = max(family.parameters(theta)["scale"], SMALLEST_SCALE)
         yearly_sd = _yearly_sd(mixture, posterior.information(posterior.chances) @ self._by_year)
         return replace(mixture, power=power, scale=scale, yearly_sd=yearly_sd)
 
@@ -150,12 +153,12 @@ def _yearly_sd(mixture: Mixture, information: Floats) -> Floats:
     """The root of the sum of squared yearly changes over their effective degrees of freedom (Schall 1991)."""
     differences = np.diff(np.eye(information.shape[1]), axis=0)
     changes = mixture.parameters.abundance @ differences.T
-    found = mixture.yearly_sd.copy()
+    updated = mixture.yearly_sd.copy()
     for i, sd in enumerate(mixture.yearly_sd[:, 0]):
         precision = np.diag(information[i] + 1e-6) + differences.T @ differences / sd**2
         edf = len(differences) - np.trace(differences @ np.linalg.solve(precision, differences.T)) / sd**2
-        found[i] = np.sqrt(changes[i] @ changes[i] / max(edf, 1e-6))
-    return found.clip(*YEARLY_SD_BOUNDS)
+        updated[i] = np.sqrt(changes[i] @ changes[i] / max(edf, 1e-6))
+    return updated.clip(*YEARLY_SD_BOUNDS)
 
 
 def walk_sds(mixture: Mixture) -> dict[str, Floats]:
@@ -166,7 +169,7 @@ def walk_sds(mixture: Mixture) -> dict[str, Floats]:
 def log_prior(mixture: Mixture) -> tuple[float, Parameters]:
     """The log density of the priors, without its constant, and its gradient."""
     values = mixture.parameters._asdict()
-    pulls = {name: -own / PRIOR_SD[name] ** 2 for name, own in values.items()}
+    pulls = {name: -values[name] / sd**2 for name, sd in PRIOR_SD.items()}
     for name, sd in walk_sds(mixture).items():
         pulls[name] += np.diff(np.diff(values[name]) / sd**2, prepend=0, append=0)
     gradient = Parameters(**pulls)
@@ -175,7 +178,7 @@ def log_prior(mixture: Mixture) -> tuple[float, Parameters]:
 
 def prior_diagonal(mixture: Mixture) -> Parameters:
     """About the diagonal of the priors' precision."""
-    precisions = {name: np.full(own.shape, PRIOR_SD[name] ** -2) for name, own in mixture.parameters._asdict().items()}
+    precisions = {name: np.full_like(getattr(mixture.parameters, name), sd**-2) for name, sd in PRIOR_SD.items()}
     for name, sd in walk_sds(mixture).items():
         precisions[name] += 2 / sd**2
     return Parameters(**precisions)

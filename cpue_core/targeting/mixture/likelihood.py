@@ -9,12 +9,13 @@ where q[s, k] is the catchability of species s under tactic k, and w has the ble
 is a multinomial logit of the year, the season, the place and the vessel. So a change in abundance moves one species
 under every tactic, while a change of tactic moves units from one composition to another (compare Okamura et al. 2018).
 Luck has three levels whose chances never change, so a change in all species together is abundance, not a tactic.
+A "state" is one blend with one level of luck, and the likelihood of a unit is the sum over its states.
 
 With m the mean without the catchability and the luck, and r their product, the Tweedie log-likelihood is a constant
 less (y m^(1−p) r^(1−p) / (p − 1) + m^(2−p) r^(2−p) / (2 − p)) / scale. Summed over species, that is a matrix product.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ def blends_of(tactics: int) -> Floats:
     steps = {2: 7, 3: 3}.get(tactics, 1)
     pure = np.eye(tactics)
     weights = np.sin(np.arange(1, steps + 1) / (steps + 1) * np.pi / 2) ** 2
-    return np.array([*pure, *(w * a + (1 - w) * b for a, b in combinations(pure, 2) for w in weights)])
+    return np.vstack([pure, *(np.outer(weights, a) + np.outer(1 - weights, b) for a, b in combinations(pure, 2))])
 
 
 @dataclass(frozen=True)
@@ -97,18 +98,15 @@ class Mixture:
         parts = np.exp(self.parameters.catchability)[:, :, None] * self.blends.T / self.blend_catchability[:, None]
         return np.repeat(parts, LUCK_LEVELS, axis=2)
 
-    def with_parameters(self, parameters: Parameters) -> "Mixture":
-        return replace(self, parameters=parameters)
-
 
 class Posterior:
     """A mixture on some units. `chances` has the posterior chance of each state, in a column for each unit."""
 
     def __init__(self, mixture: Mixture, table: CatchTable) -> None:
         self.mixture, self.table = mixture, table
-        own, power = mixture.parameters, mixture.power
-        self.log_mean = own.abundance[:, table.years] + own.habitat @ table.design
-        self.log_mean += np.log(table.effort) + own.vessel_power[table.vessels]
+        parameters, power = mixture.parameters, mixture.power
+        self.log_mean = parameters.abundance[:, table.years] + parameters.habitat @ table.design
+        self.log_mean += np.log(table.effort) + parameters.vessel_power[table.vessels]
         common = np.exp((1 - power) * self.log_mean) / mixture.scale * table.known
         # The two factors of each term of the log-likelihood: the unit's, and the state's.
         self._observed = common * table.catch
@@ -116,10 +114,10 @@ class Posterior:
         self._on_observed = mixture.multipliers ** (1 - power)
         self._on_expected = mixture.multipliers ** (2 - power)
 
-        choice = own.yearly_choice[:, table.years] + own.local_choice @ table.design
-        choice += own.vessel_choice[:, table.vessels]
-        self.blend_prior = _normalized(mixture.features @ choice + own.blend_choice[:, None])[0]
-        self.luck_prior = _normalized(own.luck_choice.copy())[0]
+        choice = parameters.yearly_choice[:, table.years] + parameters.local_choice @ table.design
+        choice += parameters.vessel_choice[:, table.vessels]
+        self.blend_prior = _normalized(mixture.features @ choice + parameters.blend_choice[:, None])[0]
+        self.luck_prior = _normalized(parameters.luck_choice.copy())[0]
         self.chances, self.log_likelihood = self._given(slice(None))
 
     def _given(self, species: slice | np.ndarray) -> tuple[Floats, float]:
@@ -143,7 +141,7 @@ class Posterior:
 
     def unit_scores(self, chances: Floats) -> Floats:
         """The derivative of each catch's log-likelihood by its log mean, averaged over the states."""
-        return self._observed * (self._on_observed @ chances) - self._expected * (self._on_expected @ chances)
+        return self._observed * (self._on_observed @ chances) - self.information(chances)
 
     def state_scores(self) -> tuple[Floats, Floats]:
         """The derivative by each state's log multiplier for each species, and its information."""

@@ -11,13 +11,8 @@ from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
 from cpue_core.targeting.mixture.catch_table import catch_table
-from cpue_core.targeting.mixture.effect import (
-    expected_catchability,
-    gradient_covariance,
-    tactic_weights,
-    yearly_covariance,
-)
-from cpue_core.targeting.mixture.search import FEWEST_UNITS, MOST_FITTED, Found, find_tactics
+from cpue_core.targeting.mixture.effect import gradient_covariance, tactic_weights, yearly_covariance
+from cpue_core.targeting.mixture.search import FEWEST_UNITS, MOST_FITTED, ChosenMixture, find_tactics
 
 OPPOSED = -0.2  # a correlation
 LEAST_TRADE_OFF = 0.2  # the SD of the log catchability of each of two species
@@ -40,7 +35,7 @@ class MixtureResult:
 
     species: tuple[str, ...]
     years: pd.Index
-    found: Found
+    found: ChosenMixture
     units: Ints
     weights: Floats
 
@@ -81,16 +76,17 @@ class MixtureResult:
         return f"{count} did not improve the prediction of held-out catches"
 
     def effect_on(self, species: str) -> TargetingEffect:
-        mixture, table, position = self.found.mixture, self.found.table, self.species.index(species)
-        expected = expected_catchability(mixture, table, position)[self.units]
-        covariance = np.zeros((len(self.years), len(self.years)))
-        values = np.zeros(len(expected))
-        if self.tactics > 1:
-            fitted = table.at_most(MOST_FITTED)
-            covariance = yearly_covariance(mixture, fitted, position) + gradient_covariance(mixture, fitted, position)
-            values = np.log(expected / expected.mean())
+        """Return the log of the species' expected catchability, given the catches of the others."""
         years = self.years.astype(float)
-        return TargetingEffect(values, pd.DataFrame(covariance, years, years))
+        if self.tactics == 1:
+            return TargetingEffect(np.zeros(len(self.units)), pd.DataFrame(0.0, years, years))
+        mixture, table = self.found.mixture, self.found.table
+        position = self.species.index(species)
+        weights = tactic_weights(mixture, table, without=position)
+        expected = (np.exp(mixture.parameters.catchability[position]) @ weights)[self.units]
+        fitted = table.at_most(MOST_FITTED)
+        covariance = yearly_covariance(mixture, fitted, position) + gradient_covariance(mixture, fitted, position)
+        return TargetingEffect(np.log(expected / expected.mean()), pd.DataFrame(covariance, years, years))
 
 
 def fit_mixture(selection: Selection, species: Sequence[str], tactics: int | None) -> MixtureResult:
@@ -98,7 +94,8 @@ def fit_mixture(selection: Selection, species: Sequence[str], tactics: int | Non
     selection.require_records()
     records = selection.records
     table, order = catch_table(selection, species)
-    if absent := [name for name, catch in zip(species, table.catch, strict=True) if not catch.any()]:
+    absent = [name for name, catch in zip(species, table.catch, strict=True) if not catch.any()]
+    if absent:
         raise InputError(
             f"No record has a catch of {listing(map(quoted, absent))}, so that cannot show a tactic. Remove it from "
             "the targeting species, or relax the filters."
@@ -110,12 +107,11 @@ def fit_mixture(selection: Selection, species: Sequence[str], tactics: int | Non
             f"The mixture needs {FEWEST_UNITS} records for each tactic. Relax the filters, or use another method."
         )
     trips = None
-    if trip := selection.dataset.trip_column(records):
+    trip = selection.dataset.trip_column(records)
+    if trip:
         codes = records.codes(trip)[order]
         # A record with no known trip is a trip of its own.
         trips = combine([np.where(codes < 0, -1 - np.arange(len(codes)), codes)])[0]
-    found = find_tactics(table, trips, tactics)
-    units = np.empty(len(order), np.intp)
-    units[order] = found.units
-    weights = tactic_weights(found.mixture, found.table)
-    return MixtureResult(tuple(species), records.levels("year"), found, units, weights)
+    chosen = find_tactics(table, trips, tactics)
+    weights = tactic_weights(chosen.mixture, chosen.table)
+    return MixtureResult(tuple(species), records.levels("year"), chosen, chosen.units[np.argsort(order)], weights)

@@ -25,7 +25,7 @@ TRIP_SHARE = 0.6
 
 
 @dataclass(frozen=True)
-class Found:
+class ChosenMixture:
     """The mixture, its `table`, and the unit of each column of the table of records.
 
     `gains` has, for each number of tactics that was tried, how well the other species predict each one: the share of
@@ -40,13 +40,15 @@ class Found:
 
 
 @one_thread()
-def find_tactics(records: CatchTable, trips: Ints | None, tactics: int | None = None) -> Found:
-    """Fit the mixture with the given number of `tactics`, or with as many as the catches show."""
-    units, table = np.arange(len(records)), records
+def find_tactics(table: CatchTable, trips: Ints | None, tactics: int | None) -> ChosenMixture:
+    """Fit the mixture to a table of records, with the given number of `tactics` or as many as the catches show."""
+    units = np.arange(len(table))
     groups = units if trips is None else trips
-    by_trip = trips is not None and share_within_trips(records, trips) >= TRIP_SHARE
+    by_trip = trips is not None and share_within_trips(table, trips) >= TRIP_SHARE
     if by_trip:
-        units, table, groups = groups, records.pooled(groups), np.arange(groups.max() + 1)
+        units = groups
+        table = table.pooled(units)
+        groups = np.arange(len(table))
     is_held_out = groups % HELD_OUT == 0
     training = MixtureFitter(table.take(np.flatnonzero(~is_held_out)).at_most(MOST_SEARCHED))
     held_out = table.take(np.flatnonzero(is_held_out)).at_most(MOST_SEARCHED)
@@ -56,7 +58,8 @@ def find_tactics(records: CatchTable, trips: Ints | None, tactics: int | None = 
     largest = LARGEST_DEVIANCE * _deviances(plain, held_out).mean(axis=1, keepdims=True)
     deviances = {1: np.minimum(_deviances(plain, held_out), largest)}
     totals = np.maximum(deviances[1].sum(axis=1), 1e-12)
-    best, gains = plain, {1: 0.0}
+    best = plain
+    gains = {1: 0.0}
     for count in [tactics] if tactics else range(2, min(MOST_TACTICS, len(table) // FEWEST_UNITS) + 1):
         mixture = _best_of_starts(training, plain, count)
         deviances[count] = np.minimum(_deviances(mixture, held_out), largest)
@@ -69,8 +72,8 @@ def find_tactics(records: CatchTable, trips: Ints | None, tactics: int | None = 
             # A near miss gets one more try, since a fit can stop short of its best.
             break
     if best is not plain:
-        best = MixtureFitter(table.at_most(MOST_FITTED)).fitted(best, 2, 25)
-    return Found(best, table, units, by_trip, gains)
+        best = MixtureFitter(table.at_most(MOST_FITTED)).fitted(best, rounds=2, steps=25)
+    return ChosenMixture(best, table, units, by_trip, gains)
 
 
 def _one_tactic(table: CatchTable) -> Mixture:
@@ -86,7 +89,8 @@ def _one_tactic(table: CatchTable) -> Mixture:
     )
     ones = np.ones((species, 1))
     fitter = MixtureFitter(table)
-    return fitter.fitted(fitter.optimized(Mixture(parameters, 1.5 * ones, ones, 0.1 * ones), 10), 3, 10)
+    start = Mixture(parameters, power=1.5 * ones, scale=ones, yearly_sd=0.1 * ones)
+    return fitter.fitted(fitter.optimized(start, steps=10), rounds=3, steps=10)
 
 
 def _even_choice(table: CatchTable, tactics: int) -> dict[str, Floats]:
@@ -130,7 +134,8 @@ def _deviances(mixture: Mixture, table: CatchTable) -> Floats:
     The prediction also follows their total, observed over expected, as far as that helps. So tactics gain nothing from
     describing luck more finely than its three levels do. Only the composition counts.
     """
-    posterior, found = Posterior(mixture, table), []
+    posterior = Posterior(mixture, table)
+    least = np.empty(table.catch.shape)
     for i, (catch, known) in enumerate(zip(table.catch, table.known, strict=True)):
         chances = posterior.without(i)
         predicted = np.exp(posterior.log_mean[i]) * (mixture.multipliers[i] @ chances)
@@ -138,25 +143,23 @@ def _deviances(mixture: Mixture, table: CatchTable) -> Floats:
         expected = np.delete(posterior.information(chances), i, axis=0).sum(axis=0)
         roots = np.sqrt(predicted * (1 + surplus / (expected + LUCK_PRECISIONS)))
         deviances = 4 * known * (np.sqrt(catch) - roots) ** 2 / roots
-        found.append(deviances[deviances.sum(axis=1).argmin()])
-    return np.array(found)
+        least[i] = deviances[deviances.sum(axis=1).argmin()]
+    return least
 
 
 def _best_of_starts(fitter: MixtureFitter, plain: Mixture, tactics: int) -> Mixture:
     """The better of two starts: with the effects of season and place, which may hide the tactics, and without."""
-    starts = [
-        _start(fitter.table, plain, tactics, share) for share in ((1.0, 0.0) if len(fitter.table.design) else (1.0,))
-    ]
-    tried = [fitter.fitted(start, 2, 8) for start in starts]
-    return fitter.fitted(max(tried, key=fitter.log_posterior), 2, 15)
+    shares = (1.0, 0.0) if len(fitter.table.design) else (1.0,)
+    tried = [fitter.fitted(_start(fitter.table, plain, tactics, share), rounds=2, steps=8) for share in shares]
+    return fitter.fitted(max(tried, key=fitter.log_posterior), rounds=2, steps=15)
 
 
 def _start(table: CatchTable, plain: Mixture, tactics: int, habitat_share: float) -> Mixture:
     """A mixture from k-means on the catch compositions. It has no trends, since those of `plain` include targeting."""
-    own = plain.parameters
-    level = own.abundance.mean(axis=1, keepdims=True) + own.catchability
-    flat = own._replace(abundance=level + 0 * own.abundance, habitat=habitat_share * own.habitat)
-    means = np.exp(Posterior(plain.with_parameters(flat), table).log_mean) * table.known
+    fitted = plain.parameters
+    level = fitted.abundance.mean(axis=1, keepdims=True) + fitted.catchability
+    flat = fitted._replace(abundance=level.repeat(table.year_count, axis=1), habitat=habitat_share * fitted.habitat)
+    means = np.exp(Posterior(replace(plain, parameters=flat), table).log_mean) * table.known
     relative = np.divide(table.catch, means, out=np.zeros(means.shape), where=table.known)
     total = relative.sum(axis=0)
     members = np.full((tactics, len(table)), 1 / tactics)
@@ -167,7 +170,7 @@ def _start(table: CatchTable, plain: Mixture, tactics: int, habitat_share: float
     catchability = np.log((observed + 0.1) / (expected + 0.1))
     # A tactic lies further out than the mean of the units that are nearest to it, since some of those are blends.
     catchability += 0.3 * (catchability - catchability.mean(axis=1, keepdims=True))
-    luck = own.luck - np.log(np.exp(own.luck + own.luck_choice).sum() / np.exp(own.luck_choice).sum())
+    luck = fitted.luck - np.log(np.exp(fitted.luck + fitted.luck_choice).sum() / np.exp(fitted.luck_choice).sum())
     parameters = flat._replace(catchability=catchability, luck=luck / 2, **_even_choice(table, tactics))
     return replace(plain, parameters=parameters, yearly_sd=np.full(plain.yearly_sd.shape, 0.05))
 
