@@ -74,9 +74,11 @@ class Block:
         """Dot each of `rows` of this block's matrix with the matching row of `other`."""
         result = np.empty(len(rows))
         for part in chunks(len(rows), 2048):
-            mine, theirs = rows[part], other_rows[part]
-            picked = other.take(theirs, 0) if self.levels is None else other[theirs[:, None], self.positions[mine]]
-            result[part] = np.einsum("ij,ij->i", self.values.take(mine, 0), picked)
+            if self.levels is None:
+                picked = other.take(other_rows[part], 0)
+            else:
+                picked = other[other_rows[part, None], self.positions[rows[part]]]
+            result[part] = np.einsum("ij,ij->i", self.values.take(rows[part], 0), picked)
         return result
 
     def quadratic(self, square: Floats) -> Floats:

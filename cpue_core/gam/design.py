@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from cpue_core.gam.block import Block, distinct_codes, indicator, sum_by
 from cpue_core.gam.fields.precision import FieldPrecision
@@ -20,7 +20,6 @@ from cpue_core.support.cache import lazy
 
 MERGED_ROWS = 512
 MERGED_COLUMNS = 128
-MOST_STACKED = 2_000_000
 
 
 class Design:
@@ -57,6 +56,7 @@ class Design:
     def project(self, per_record: Floats) -> Floats:
         """X'v."""
         result = np.zeros(self.layout.size)
+        # The sums of a whole chain of nested effects follow from those of its finest, with one pass over the records.
         chained = len(self._nested) > 1 and len(self._nested) == len(self.layout.eliminated)
         for block, columns in [*self._dense, *self._fields] if chained else self._groups:
             result[columns] = block.totals(per_record) @ block.matrix
@@ -94,24 +94,10 @@ class Design:
         if not self.layout.eliminated:
             return Bordered.of_dense(dense)
         diagonal = self._nested[0][0].totals(weights)
-        if self._stacked is not None:
-            table = sparse.hstack([border.table(weights) for border, _ in self._borders], format="csr")
-            return Bordered(dense, table @ self._stacked, diagonal, self.layout.nesting, (table, self._stacked))
-        cross = np.zeros((len(diagonal), len(dense)))
+        cross = np.empty((len(diagonal), len(dense)))
         for border, columns in self._borders:
             cross[:, columns] = _as_array(border.table(weights) @ border.b.matrix)
         return Bordered(dense, cross, diagonal, self.layout.nesting)
-
-    @lazy
-    def _stacked(self) -> Floats | None:
-        """The dense blocks' rows, one under another, if each eliminated level has only a few of them."""
-        split = self.layout.split
-        pairs = sum(len(border.a_rows) for border, _ in self._borders)
-        rows = sum(len(block.values) for block, _ in self._dense)
-        if 4 * pairs > self.layout.nesting.sizes[0] * split or rows * split > MOST_STACKED:
-            return None
-        stacked = linalg.block_diag(*(block.array for block, _ in self._dense))
-        return stacked.take(np.argsort(np.concatenate([columns for _, columns in self._dense])), axis=1)
 
     def quadratic(self, precision: Precision | FieldPrecision) -> Floats:
         """x'H⁻¹x for each record x: its variance, or its leverage over its weight.

@@ -127,7 +127,8 @@ def fit(
         raise TooManyCoefficients
     search = Search(design, family, penalties, offset)
     optimum = search.run(start)
-    eta, theta = search.eta(optimum.beta), optimum.theta
+    eta = search.eta(optimum.beta)
+    theta = optimum.theta
     ridge = penalties.ridge(optimum.rho)
     precision = Precision(design.gram(family.information(eta, theta)), ridge, active)
     shares = active[: layout.split] - ridge[: layout.split] * np.diag(precision.dense_inverse)

@@ -62,16 +62,12 @@ class Nesting:
 
 @dataclass(frozen=True)
 class Bordered:
-    """X'WX. `cross` and `diagonal` have a row for each finest level; the coarser effects' rows are their sums.
-
-    `factors` are a sparse table and a small matrix whose product is `cross`, where those are quicker to multiply by.
-    """
+    """X'WX. `cross` and `diagonal` have a row for each finest level; the coarser effects' rows are their sums."""
 
     dense: Floats
     cross: Floats
     diagonal: Floats
     nesting: Nesting
-    factors: tuple[Any, Floats] | None = None
 
     @classmethod
     def of_dense(cls, dense: Floats) -> "Bordered":
@@ -95,15 +91,6 @@ class _Effect:
     weight: Floats
     ridge: Floats
     pivot: Floats
-    factors: tuple[Any, Floats] | None
-
-    def down(self, tail: Floats) -> Floats:
-        """tail × cross."""
-        return tail @ self.cross if self.factors is None else (tail @ self.factors[0]) @ self.factors[1]
-
-    def up(self, head: Floats) -> Floats:
-        """head × cross'."""
-        return head @ self.cross.T if self.factors is None else (self.factors[0] @ (self.factors[1] @ head.T)).T
 
 
 class Precision:
@@ -125,7 +112,7 @@ class Precision:
             pivot = weight + strength
             if (pivot <= 0).any():
                 raise np.linalg.LinAlgError("not positive definite")
-            self._effects.append(_Effect(cross, weight, strength, pivot, None if depth else gram.factors))
+            self._effects.append(_Effect(cross, weight, strength, pivot))
             for part in chunks(len(pivot), _ROWS):
                 scaled = cross[part] * pivot[part, None] ** -0.5
                 schur -= scaled.T @ scaled
@@ -142,19 +129,20 @@ class Precision:
         return 2 * self._root.nbytes + sum(effect.cross.nbytes for effect in self._effects)
 
     def solve(self, right: Floats) -> Floats:
-        """Solve for a vector, or for each row of a matrix."""
-        head, tails = right[..., : self.split], self._nesting.split(right[..., self.split :])
+        """Solve for a vector or for each row: eliminate from the finest effect up, and then substitute back down."""
+        head = right[..., : self.split]
+        tails = self._nesting.split(right[..., self.split :])
         reduced: list[Floats] = []
         carried: Any = 0.0
         for depth, (effect, tail) in enumerate(zip(self._effects, tails, strict=True)):
             reduced.append((tail - carried) / effect.pivot)
-            head = head - effect.down(reduced[-1])
+            head = head - reduced[-1] @ effect.cross
             if depth < len(self._nesting.parents):
                 carried = (self._nesting.to_parents[depth] @ (carried + effect.weight * reduced[-1]).T).T
         top = lapack.dpotrs(self._root, (head * self._active).T, lower=True)[0].T
         above: Any = 0.0
         for depth, effect in reversed(list(enumerate(self._effects))):
-            reduced[depth] = reduced[depth] - (effect.up(top) + effect.weight * above) / effect.pivot
+            reduced[depth] -= (top @ effect.cross.T + effect.weight * above) / effect.pivot
             if depth:
                 above = (above + reduced[depth])[..., self._nesting.parents[depth - 1]]
         return np.concatenate([top, *reduced], axis=-1)

@@ -102,6 +102,7 @@ def test_a_chain_of_nested_effects_is_eliminated_exactly():
     np.testing.assert_allclose(squared_norms(precision, groups, len(ridge)), exact, rtol=0.1)
 
 
+@pytest.mark.parametrize("problem", [300], indirect=True)  # the local model never touches the records
 def test_local_models_derivatives_are_its_slopes(problem):
     design, full, random = problem
     score, beta, tilt = random.normal(size=(3, full.shape[1]))

@@ -36,19 +36,28 @@ def migration(count=1500, seed=0):
     return caught(random, frame, mean)
 
 
-@pytest.mark.parametrize("formula", CASES)
-def test_the_fitted_values_and_the_edf_are_those_of_mgcv(formula, tmp_path):
-    frame = migration()
-    frame.to_csv(tmp_path / "d.csv", index=False)
-    script = f"""suppressMessages(library(mgcv)); d <- read.csv('d.csv')
+@pytest.fixture(scope="module")
+def from_mgcv():
+    """Each formula's linear predictor and edf, from one session of R."""
+    formulas = ", ".join(f'"{formula}"' for formula in CASES)
+    script = f"""suppressMessages(library(mgcv)); d <- read.csv(file('stdin'))
         knots <- list(month = seq(0.5, 12.5, length.out = 5))
-        m <- gam(SWO_kg ~ factor(year) + {formula}, tw(), d, knots = knots, method = 'REML')
-        write.csv(data.frame(eta = m$linear.predictors, edf = sum(m$edf)), row.names = FALSE)"""
-    done = subprocess.run([rscript(), "-e", script], cwd=tmp_path, capture_output=True, check=True)
-    expected = pd.read_csv(io.BytesIO(done.stdout))
-    result = run(frame, YEAR, *CASES[formula], index={"errors": "delta"})
+        fits <- lapply(c({formulas}), function(formula) {{
+            m <- gam(as.formula(paste('SWO_kg ~ factor(year) +', formula)), tw(), d, knots = knots, method = 'REML')
+            data.frame(formula, eta = m$linear.predictors, edf = sum(m$edf))
+        }})
+        write.csv(do.call(rbind, fits), row.names = FALSE)"""
+    logbook = migration().to_csv(index=False).encode()
+    done = subprocess.run([rscript(), "-e", script], input=logbook, capture_output=True, check=True)
+    return pd.read_csv(io.BytesIO(done.stdout), index_col="formula")
+
+
+@pytest.mark.parametrize("formula", CASES)
+def test_the_fitted_values_and_the_edf_are_those_of_mgcv(formula, from_mgcv):
+    expected = from_mgcv.loc[formula]
+    result = run(migration(), YEAR, *CASES[formula], index={"errors": "delta"})
     np.testing.assert_allclose(result.fitter.at_optimum(result.fits[0]).eta, expected["eta"], atol=0.005)
-    assert result.fits[0].edf == pytest.approx(expected["edf"][0], rel=0.005)
+    assert result.fits[0].edf == pytest.approx(expected["edf"].iloc[0], rel=0.005)
     assert not cautions(result)
 
 

@@ -82,22 +82,21 @@ class MixtureFitter:
 
     def _gradient(self, posterior: Posterior) -> Parameters:
         """Return the gradient of the log-likelihood. For a choice, it is the posterior less the prior counts."""
-        mixture, design = posterior.mixture, self.table.design
         scores = posterior.unit_scores(posterior.chances)
         by_state = posterior.state_scores()[0]
         surprise = blend_chances(posterior.chances) - posterior.blend_prior
-        choice = mixture.features.T @ surprise
+        choice = posterior.mixture.features.T @ surprise
         luck_counts = posterior.chances.sum(axis=1).reshape(-1, LUCK_LEVELS).sum(axis=0)
         return Parameters(
             abundance=scores @ self._by_year,
-            habitat=scores @ design.T,
+            habitat=scores @ self.table.design.T,
             vessel_power=scores.sum(axis=0) @ self._by_vessel,
-            catchability=np.einsum("skm,sm->sk", mixture.tactic_parts, by_state),
+            catchability=np.einsum("skm,sm->sk", posterior.mixture.tactic_parts, by_state),
             luck=by_state.reshape(-1, LUCK_LEVELS).sum(axis=0),
             luck_choice=luck_counts - len(self.table) * posterior.luck_prior,
             blend_choice=surprise.sum(axis=1),
             yearly_choice=choice @ self._by_year,
-            local_choice=choice @ design.T,
+            local_choice=choice @ self.table.design.T,
             vessel_choice=choice @ self._by_vessel,
         )
 

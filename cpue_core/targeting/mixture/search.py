@@ -18,7 +18,8 @@ MOST_FITTED = 40_000
 FEWEST_UNITS = 100  # for each tactic
 HELD_OUT = 3  # one trip in so many judges the number of tactics
 # A further tactic must add this much to the gain, and this many standard errors. Both were chosen by simulation.
-LEAST_GAIN, STANDARD_ERRORS = 0.08, 2.5
+LEAST_GAIN = 0.08
+STANDARD_ERRORS = 2.5
 LARGEST_DEVIANCE = 15  # times a species' mean
 LUCK_PRECISIONS = np.array([[1.0], [4.0], [16.0], [np.inf]])
 TRIP_SHARE = 0.6
