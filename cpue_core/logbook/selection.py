@@ -146,10 +146,8 @@ def _without_overlap(selection: Selection) -> Selection:
     table = dataset.table
     if len(table.sheets) < 2 or dataset.reading.overlap == "keep-all":
         return selection
-    shared = [
-        header for header in dataset.found.catch if header not in table.absent and not header.startswith("column ")
-    ]
-    compared = [*_OF_A_RECORD, *(dataset.names[header] for header in shared)]
+    catches = [h for h in dataset.found.catch if h not in table.absent and not h.startswith("column ")]
+    compared = [*_OF_A_RECORD, *(dataset.names[header] for header in catches)]
     key = combine([records[name] for name in compared if name in records])[0]
     if "date" in records and "vessel" in records:
         known = (records["date"].notna() & records["vessel"].notna()).to_numpy()

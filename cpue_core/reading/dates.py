@@ -123,7 +123,7 @@ def read_year_months(column: pd.Series) -> tuple[Floats, Floats] | None:
 
 def looks_like_dates(column: pd.Series) -> bool:
     filled = thinned(column.dropna(), 200)
-    if filled.empty:
+    if filled.empty or (not is_text(filled) and filled.abs().max() < 10_000):  # a date has five digits or more
         return False
     if read_year_months(filled) is not None:
         return True

@@ -72,9 +72,8 @@ def read_r_frame(name: str, frame: Any, reading: Reading, limits: SizeLimits) ->
         elif np.ma.isMaskedArray(values) or np.ndim(values) > 1:
             values = _filled(values) if np.ma.is_masked(values) else np.ravel(np.asarray(values))
         columns.append(pd.Series(values, name=header))
-    sheet = read_frame(
-        name, pd.concat(columns, axis=1) if columns else pd.DataFrame(), reading, limits, "an R data frame"
-    )
+    table = pd.concat(columns, axis=1) if columns else pd.DataFrame()
+    sheet = read_frame(name, table, reading, limits, "an R data frame")
     sheet.notes += notes
     if skipped:
         sheet.warnings.append(f"In {name}, columns that hold a list or a matrix were not read: {listing(skipped)}.")

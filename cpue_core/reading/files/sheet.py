@@ -164,6 +164,7 @@ def _other_rows(
     columns: Mapping[str, Cells | Floats], blanks: dict[str, Mask], numeric: set[str], count: int
 ) -> dict[str, Mask]:
     """Return the rows that are not records, by their kind."""
+    # Each counts the cells of a row. `misplaced` are texts among numbers, and `gaps` are blanks in well-filled columns.
     filled, numbers, misplaced, repeats, gaps = (np.zeros(count, np.int16) for _ in range(5))
     total = np.zeros(count, bool)
     for key, column in columns.items():

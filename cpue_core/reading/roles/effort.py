@@ -29,8 +29,6 @@ _SYNONYMS = ("set haul tow shot lance calee", "day dia jour")
 
 def assign_effort(assignment: RoleAssignment, caught: CatchEvidence) -> Stamps | None:
     """Choose the effort and its multiplier. If two time stamps are the only effort, return them."""
-    if "effort" in assignment.roles:
-        return None
     is_starting = assignment.scope is HeaderScope.ANY
     free = [header for header in assignment.free() if header not in caught.headers]
     named = {header: effort_header(header) for header in free}

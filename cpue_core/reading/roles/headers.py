@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from cpue_core.support.text import word_set, words
 
@@ -28,6 +29,7 @@ def header_words(header: str) -> list[str]:
     return words(re.sub(r"\((?!\d+\)).*?\)|\[.*?\]", " ", header.rsplit("$", 1)[-1]))
 
 
+@lru_cache(maxsize=4096)
 def stem(header: str) -> str:
     """Return a header's words as one, without those that name no quantity."""
     parts = header_words(header)

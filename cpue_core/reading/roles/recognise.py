@@ -86,10 +86,12 @@ def _catch_and_effort(assignment: RoleAssignment, rates: list[str]) -> tuple[dic
 
 
 def _effort_for(assignment: RoleAssignment, catch: list[str], rates: list[str]) -> Stamps | None:
+    if "effort" in assignment.roles:
+        return None
     if rates and not catch and assignment.scope is HeaderScope.ANY:
-        for header in filter(effort_header, assignment.free() if "effort" not in assignment.roles else ()):
+        for header in filter(effort_header, assignment.free()):
             assignment.pass_over("effort", header, f"{quoted(rates[0])} is a rate already")
-        assignment.roles.setdefault("effort", "")
+        assignment.roles["effort"] = ""
         return None
     time = assignment.roles.get("year") or assignment.roles.get("date")
     years = np.nan_to_num(rough_years(assignment.frame[time])) if time else np.zeros(len(assignment.frame))
