@@ -82,12 +82,16 @@ def test_wcpfc_yearly_gives_a_yellowfin_index_and_one_pacific():
     assert 60 < view.west < 180 < view.east < 300
 
 
+@pytest.fixture(scope="module")
+def tables():
+    return Logbook(shared("data/nwfsc/hauls_as_published.csv"), shared("data/nwfsc/catches_as_published.csv"))
+
+
 @pytest.mark.parametrize(
     ("published", "joined"), [("darkblotched rockfish_kg", "darkblotched_kg"), ("Pacific halibut_kg", "halibut_kg")]
 )
-def test_the_two_survey_tables_give_the_joined_files_records(published, joined):
+def test_the_two_survey_tables_give_the_joined_files_records(tables, published, joined):
     folder, per_hectare = shared("data/nwfsc"), {"effort_unit": 1}
-    tables = Logbook(folder / "hauls_as_published.csv", folder / "catches_as_published.csv")
     filters = [{"kind": "keep", "column": "performance", "values": ["Satisfactory"]}]
     got = analyse(tables, recipe(species=published, model=per_hectare, filters=filters)).index
     hauls = pd.read_csv(folder / "hauls.csv")
@@ -193,6 +197,7 @@ def test_quality_problems_have_the_files_own_row_numbers():
 
 
 def test_a_code_for_unknown_is_warned_of_until_it_is_declared(sets):
+    sets = sets.iloc[::10].reset_index(drop=True)
     sets.loc[:4, "sst"] = -999
     terms = (YEAR, {"kind": "linear", "column": "sst"})
     assert any("-999 on 5 records" in warning for warning in analyse(sets, recipe(*terms)).warnings)

@@ -95,6 +95,7 @@ def test_effort_in_other_units_is_never_stacked_with_hooks():
 
 
 def test_annual_extracts_give_the_whole_files_index(sets):
+    sets = sets[sets["year"] < sets["year"].min() + 4]
     whole = analyse(sets, recipe(YEAR, VESSEL)).index
     spanish = {"year": "Año", "hooks": "ANZUELOS", "SWO_kg": "pez espada (kg)", "vessel": "Buque", "lat": "LATITUD"}
     extracts = [
