@@ -9,6 +9,7 @@ from cpue_core.index.change import trend
 from cpue_core.recipe import data, filters, model
 from cpue_core.recipe.section import Section
 from cpue_core.simulate.papers import EXAMPLES
+from cpue_core.studies import envelope
 from tests.helpers import ROOT, cpue
 
 PAGES = {
@@ -82,7 +83,9 @@ def test_the_guide_to_a_moving_stock(follow):
     assert trends == pytest.approx([0, -0.35, 0], abs=0.05)
 
 
-def test_the_guide_to_an_update(follow):
+def test_the_guide_to_an_update(follow, monkeypatch):
+    # The meeting page has its own tests. Here it need only be written, and each switch doubles its fits.
+    monkeypatch.setattr(envelope, "MOST_SWITCHES", 1)
     follow("update")
     assert pd.read_csv("2019/bridge_revised.csv")["time"].tolist() == [2016]
     assert pd.read_csv("2019/bridge_new.csv")["new"].tolist() == ["vessel"]
