@@ -1,173 +1,136 @@
 """Checks on how a model fits its records."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from cpue_core.diagnostics.dependence import agreement, correlations, split_fleet
-from cpue_core.diagnostics.fishery import Finding
-from cpue_core.diagnostics.residuals import residuals
-from cpue_core.diagnostics.years import drift, few_records, observed_over_fitted
+from cpue_core.diagnostics.definition import Finding, RemedyEffect, check
+from cpue_core.diagnostics.remedies import index_effect, other_family, refitted
+from cpue_core.diagnostics.residuals import residual_records, residuals
 from cpue_core.gam.bases import Smooth
-from cpue_core.logbook.records import Records, level_label
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import combine, group_mean
-from cpue_core.support.errors import InputError
+from cpue_core.support.arrays import Floats, combine, group_mean
 from cpue_core.support.text import count_of, listing
 
 
+@check(
+    "Convergence",
+    remedy="A parameter at its bound suggests that another family fits equally well. Compare families.",
+    effect=other_family,
+)
 def convergence(run: Run) -> Finding:
-    pressed = []
+    at_bound = []
     for fitted in run.fits:
-        family = run.fitter.parts[fitted.name].distribution
+        family = fitted.distribution
         for name, value, (low, high) in zip(family.names, fitted.fit.theta, family.bounds, strict=True):
             if name in fitted.fit.estimated and not low + 0.01 * (high - low) < value < high - 0.01 * (high - low):
-                pressed.append(f"the {name.replace('_', ' ')} ended at its bound ({fitted.fit.parameters[name]:.3g})")
+                at_bound.append(f"the {name.replace('_', ' ')} ended at its bound ({fitted.fit.parameters[name]:.3g})")
     rounds = max(fitted.fit.rounds for fitted in run.fits)
-    if pressed or rounds > 50:
-        return True, f"The search converged, but {listing(pressed) or f'it needed {rounds} rounds'}."
+    if at_bound or rounds > 50:
+        return True, f"The search converged, but {listing(at_bound) or f'it needed {rounds} rounds'}."
     return False, f"The REML search converged in {count_of(rounds, 'round')}, away from any bound."
 
 
-def _efficiency(run: Run) -> float:
-    """Reweighted records estimate the family's parameters as this share of them would (Kish 1965)."""
+def _weights(run: Run) -> Floats:
+    """Return how much each record of the first part counts."""
     part = run.fitter.parts[run.fits[0].name]
-    return 1 / float(np.mean(part.weights**2)) if part.weights is not None and part.reweighted else 1.0
+    return part.weights if part.weights is not None and part.reweighted else np.ones(len(run.fitter.records))
 
 
+def _efficiency(run: Run) -> float:
+    """Return the share of unweighted records that would estimate the family's parameters as well (Kish 1965)."""
+    return 1 / float(np.mean(_weights(run) ** 2))
+
+
+@check(
+    "Dispersion",
+    remedy="The intervals may be too narrow or too wide. Compare with other families, and look for outlying catches.",
+    effect=partial(other_family, with_errors=True),
+)
 def dispersion(run: Run) -> Finding:
-    if run.fits[-1].is_presence:
+    fitted = run.fits[-1]
+    if fitted.is_presence:
         return None, "Presence has no dispersion of its own."
-    found = residuals(run)
-    quantile = found.parts[run.fits[-1].name]["quantile"]
+    pearson = residuals(run).dispersion
+    quantile = residuals(run).parts[fitted.name]["quantile"]
     # Residuals are smaller than errors by what the fit has absorbed, which is much with random trips.
-    absorbed = min(run.fits[-1].edf / run.fits[-1].count, 0.9)
-    spread, chance = float(quantile.std() / np.sqrt(1 - absorbed)), 3 / np.sqrt(2 * len(quantile) * _efficiency(run))
-    fires = abs(spread - 1) > max(0.1, chance) + absorbed / 2 or found.dispersion > 1 + max(0.5, 4 * chance)
-    return (
-        fires,
-        f"The Pearson variance is {found.dispersion:.2f} times the model's, and the quantile residuals have "
-        f"SD {spread:.2f}; both should be near 1.",
+    absorbed = min(fitted.edf / fitted.count, 0.9)
+    spread = float(quantile.std() / np.sqrt(1 - absorbed))
+    chance = 3 / np.sqrt(2 * len(quantile) * _efficiency(run))
+    fires = abs(spread - 1) > max(0.1, chance) + absorbed / 2 or pearson > 1 + max(0.5, 4 * chance)
+    return fires, (
+        f"The Pearson variance is {pearson:.2f} times the model's, and the quantile residuals have "
+        f"SD {spread:.2f}; both should be near 1."
     )
 
 
+@check(
+    "Zeros",
+    remedy="Try a delta family, or for counts the negative binomial with or without zero inflation.",
+    effect=other_family,
+)
 def zeros(run: Run) -> Finding:
     if run.recipe.model.weights == "effort" and run.fitter.family.has_power:
         return None, "With weights, as in mgcv, the Tweedie power does not match the share of zeros exactly."
-    whole = residuals(run).whole
-    part = run.fitter.parts[run.fits[0].name]
-    weights = part.weights[residuals(run).positions] if part.weights is not None and part.reweighted else None
-    chance, observed = whole["chance_of_zero"], float(np.average(whole["observed"] == 0, weights=weights))
-    expected = float(np.average(chance, weights=weights))
+    weights = _weights(run)[residuals(run).positions]
+    observed = np.average(residuals(run).whole["observed"] == 0, weights=weights)
+    start = f"{observed:.1%} of the catches are zero"
     if run.fitter.family.adds_constant:
-        return (
-            observed > 0.1,
-            f"{observed:.1%} of the catches are zero; adding a constant is acceptable up to about 10%.",
-        )
+        return observed > 0.1, f"{start}; adding a constant is acceptable up to about 10%."
+    chance = residuals(run).whole["chance_of_zero"]
+    expected = np.average(chance, weights=weights)
     noise = np.sqrt((chance * (1 - chance)).sum() / _efficiency(run)) / len(chance)
-    finding = f"{observed:.1%} of the catches are zero, and the model expects {expected:.1%}."
-    return abs(observed - expected) > max(0.02, 3 * noise), finding
+    return abs(observed - expected) > max(0.02, 3 * noise), f"{start}, and the model expects {expected:.1%}."
+
+
+class _BasisUse(NamedTuple):
+    term: Term
+    in_words: str
+    is_full: bool  # whether the smooth uses nearly all its basis, and still leaves a pattern
 
 
 @remembered
-def smooths(run: Run) -> list[tuple[Term, str, bool]]:
-    """Each smooth, its use of its basis in words, and whether it uses nearly all and leaves a pattern."""
-    found = residuals(run)
-    records, quantile = run.sample.catches.records.take(found.positions), found.whole["quantile"].to_numpy()
-    listed = []
+def _basis_uses(run: Run) -> list[_BasisUse]:
+    uses = []
     for fitted in run.fits:
         for term, basis, edf in zip(fitted.terms, fitted.fit.bases[1:], fitted.fit.edf[1:], strict=True):
             if isinstance(basis, Smooth):
                 width = len(basis.penalized)
-                is_full = edf > 0.8 * width and _pattern(records, term.covariates, quantile, basis.k, edf) < 0.001
-                where = "" if fitted.name == "main" else f" in the {fitted.name} model"
-                listed.append((term, f"{term.title}{where} uses {edf:.1f} of {width} degrees of freedom", is_full))
-    return listed
+                is_full = edf > 0.8 * width and _pattern_p_value(run, term, basis.k, edf) < 0.001
+                name = term.title if fitted.name == "main" else f"{term.title} in the {fitted.name} model"
+                uses.append(_BasisUse(term, f"{name} uses {edf:.1f} of {width} degrees of freedom", is_full))
+    return uses
 
 
-def basis_size(run: Run) -> Finding:
-    if not smooths(run):
-        return None, "The model has no smooths."
-    tight = [f"{use} and leaves a pattern" for _, use, is_full in smooths(run) if is_full]
-    return bool(tight), f"The term {'; '.join(tight or [use for _, use, _ in smooths(run)])}."
-
-
-def _pattern(records: Records, names: tuple[str, ...], quantile: np.ndarray, k: int, edf: float) -> float:
-    """The p-value of an F-test between bins finer than the basis."""
-    each = int(np.ceil((4 * k) ** (1 / min(len(names), 2))))
-    bins = [
-        np.searchsorted(np.quantile(records.numbers(n), np.linspace(0, 1, each + 1)), records.numbers(n)) for n in names
-    ]
-    codes, first = combine(bins)
+def _pattern_p_value(run: Run, term: Term, k: int, edf: float) -> float:
+    """Test by F whether the quantile residuals differ between bins that are finer than the term's basis."""
+    quantile = residuals(run).whole["quantile"].to_numpy()
+    columns = [residual_records(run).numbers(name) for name in term.covariates]
+    bins = int(np.ceil((4 * k) ** (1 / min(len(columns), 2))))
+    codes, first = combine([np.searchsorted(np.quantile(x, np.linspace(0, 1, bins + 1)), x) for x in columns])
     between = float(np.bincount(codes) @ (group_mean(codes, quantile) - quantile.mean()) ** 2)
-    df, rest = len(first) - 1 - edf, len(quantile) - len(first)
     within = quantile.var() * len(quantile) - between
-    return (
-        float(special.fdtrc(df, rest, between / df / (within / rest))) if df >= 1 and rest > 0 and within > 0 else 1.0
-    )
+    between_df, within_df = len(first) - 1 - edf, len(quantile) - len(first)
+    if between_df < 1 or within_df <= 0 or within <= 0:
+        return 1.0
+    return float(special.fdtrc(between_df, within_df, between / between_df / (within / within_df)))
 
 
-def trip_correlation(run: Run) -> Finding:
-    found = correlations(run)
-    if not found:
-        return None, "This check needs trips or vessels, with several records each."
-    if ignored := [one for one in found if one.is_ignored]:
-        within = listing(f"{one.correlation:.2f} within a {one.group}" for one in ignored)
-        factor = np.sqrt(max(one.design_effect for one in ignored))
-        return True, (
-            f"Residuals have a correlation of {within}. The errors do not allow for that, so the true "
-            f"errors may be {factor:.1f} times those shown."
-        )
-    sentences = [
-        f"The errors allow for {one.group}s."
-        if one.allowed_for
-        else f"Residuals have a correlation of {one.correlation:z.2f} within a {one.group}."
-        for one in found
-    ]
-    return False, " ".join(sentences)
+def _with_doubled_basis(run: Run) -> RemedyEffect:
+    full = [use.term for use in _basis_uses(run) if use.is_full]
+    doubled = {term: term.changed(k=min(2 * (term.k or 0), term.traits.largest_k)) for term in full}
+    model = run.recipe.model.changed(terms=[doubled.get(term, term) for term in run.recipe.model.terms])
+    return index_effect(run, "Doubling k", refitted(run, run.fitter.with_model(model)))
 
 
-def halves_of_the_fleet(run: Run) -> Finding:
-    try:
-        table = split_fleet(run)
-    except InputError as error:
-        return None, str(error)
-    share, p_value = agreement(table, len(run.sample.catches.records.levels("vessel")))
-    return share < 0.85 and p_value < 0.002, (
-        f"Indices from two halves of the fleet agree within their 95% errors in {share:.0%} of the "
-        f"{run.recipe.model.time_step.replace('_', '-')}s ({count_of(table['split'].nunique(), 'split')}). "
-        "About 95% is expected."
-    )
-
-
-def outlying_records(run: Run) -> Finding:
-    table, rows, found = run.data.table, run.sample.catches.records.rows, []
-    for one in few_records(run)[:3]:
-        files, numbers = table.files[rows[one.records]], table.rows[rows[one.records]]
-        places = [
-            f"{n} of {table.sheets[f]}" if len(table.sheets) > 1 else n for f, n in zip(files, numbers, strict=True)
-        ]
-        found.append(
-            f"In {level_label(run.recipe.model.time_step, one.time)}, the index is about {one.factor:.1f} times what "
-            f"it would be without {count_of(len(places), 'outlying record')} (row {listing(places)})."
-        )
-    if len(few_records(run)) > 3:
-        found.append(f"There are {len(few_records(run))} such time steps.")
-    if not found:
-        return False, "No time step has a few outlying records that raise its index by 20% or more."
-    return True, " ".join(found)
-
-
-def fitted_means(run: Run) -> Finding:
-    table = observed_over_fitted(run)
-    if len(table) < 2:
-        return None, "This check needs two years with a catch."
-    spread, p_value = drift(table)
-    low, high = table.loc[table["ratio"].idxmin()], table.loc[table["ratio"].idxmax()]
-    finding = (
-        f"The mean observed CPUE runs from {low['ratio']:.2f} times the fitted mean in {low['year']:.0f} to "
-        f"{high['ratio']:.2f} times in {high['year']:.0f}."
-    )
-    if spread > 1.1 and p_value >= 0.001:
-        finding += f" The differences have p = {min(p_value, 1):.2g}, and this check warns below 0.001."
-    return spread > 1.1 and p_value < 0.001, finding
+@check("Basis size", remedy="Double k for that term.", effect=_with_doubled_basis)
+def basis_size(run: Run) -> Finding:
+    uses = _basis_uses(run)
+    if not uses:
+        return None, "The model has no smooths."
+    full = [f"{use.in_words} and leaves a pattern" for use in uses if use.is_full]
+    return bool(full), f"The term {'; '.join(full or [use.in_words for use in uses])}."

@@ -16,7 +16,7 @@ NODES = 9
 
 
 class Predictive:
-    """For the model's records at `positions`, with no effect of the terms in `without`.
+    """The distribution for the model's records at `positions`, with no effect of the terms in `without`.
 
     The `amount` is the last part: main, or positive. `shifts` are added to the parts' linear predictors.
     """
@@ -29,17 +29,20 @@ class Predictive:
         without: Sequence[Term] = (),
         shifts: Sequence[Floats] = (),
     ) -> None:
-        whole = fitter.catches
-        self._fitter, self._positions, self._without = fitter, positions, without
+        self._fitter = fitter
         self._fits = fits
+        self._positions = positions
+        self._without = without
         self._shifts = {fitted.name: shift for fitted, shift in zip(fits, shifts, strict=False)}
-        self._records = whole.records.take(positions, keep_levels=True)
-        self.observed, self.amount, self.part = whole.rate[positions], fits[-1], fitter.parts[fits[-1].name]
+        self._records = fitter.records.take(positions, keep_levels=True)
+        self.observed = fitter.catches.rate[positions]
+        self.amount = fits[-1]
+        self.part = fitter.parts[self.amount.name]
         self.family = self.part.family()
         # What turns the part's response into a rate.
-        self._exposure = whole.units[positions] if self.part.on_catch else np.ones(len(positions))
+        self._exposure = fitter.catches.units[positions] if self.part.on_catch else np.ones(len(positions))
         eta, limits, known = self._predict(self.amount)
-        self.presence, certain = np.where(limits == 0, 0.0, 1.0), limits == 1
+        self.presence = np.where(limits == 0, 0.0, 1.0)
         self.parameters: dict[str, Any] = dict(self.amount.fit.parameters)
         if fitter.model.weights == "effort":
             # The variance is the scale over the record's weight, and the weights average one in this part.
@@ -47,8 +50,8 @@ class Predictive:
             self.parameters["scale"] = self.parameters["scale"] / effort
         self.estimable = known
         if len(fits) == 2:
-            logit, limits, sure = self._predict(fits[0])
-            self.presence = np.where(np.isnan(limits), fits[0].mean(logit), limits)
+            logit, extremes, sure = self._predict(fits[0])
+            self.presence = np.where(np.isnan(extremes), fits[0].mean(logit), extremes)
             self.estimable = sure & (known | (self.presence == 0))
         elif self.part.name == "positive":
             self.presence = known.astype(float)  # with no presence model, the levels without a catch are all zeros
@@ -56,27 +59,29 @@ class Predictive:
         self.positive_rate = self.amount.mean(eta) - self.part.constant
         self.rate = self.presence * self.positive_rate
         if self.part.is_presence:
-            self.mu = np.where(certain, 1.0, self.mu).clip(1e-12, 1 - 1e-12)
+            self.mu = np.where(limits == 1, 1.0, self.mu).clip(1e-12, 1 - 1e-12)
             self.rate = self.presence * self.mu
 
     def _predict(self, fitted: PartFit) -> tuple[Floats, Floats, Mask]:
-        if self._fitter.parts[fitted.name].within is None:
+        """Return a part's linear predictor, the limits of the extreme levels, and which records it determines."""
+        part = self._fitter.parts[fitted.name]
+        if part.within is None:
             blocks = [term.block.take(self._positions) for term in self._fitter.built(fitted.name, fitted.terms)]
         else:
             blocks = [basis.block(self._records) for basis in fitted.fit.bases]
-        design, limits = Design(blocks, fitted.fit.layout), limits_on(fitted.extremes, self._records)
+        design = Design(blocks, fitted.fit.layout)
+        limits = limits_on(fitted.extremes, self._records)
         beta = fitted.fit.beta.copy()
         for term, span in zip(fitted.terms, fitted.fit.layout.spans[1:], strict=True):
             if term in self._without:
                 beta[span] = 0
-        eta, offset = design.predict(beta), self._fitter.parts[fitted.name].offset
-        eta += self._shifts.get(fitted.name, 0.0)
-        if fitted.is_presence and offset is not None:
-            eta += offset[self._positions]
+        eta = design.predict(beta) + self._shifts.get(fitted.name, 0.0)
+        if fitted.is_presence and part.offset is not None:
+            eta += part.offset[self._positions]
         return eta, limits, fitted.fit.estimable_on(design) | ~np.isnan(limits)
 
     def over_unseen_effects(self, use: Mask) -> list[tuple[float, "Predictive"]]:
-        """This distribution at the quadrature nodes of the random effects that a fit to the records in `use` lacks.
+        """Return this distribution at the quadrature nodes of the random effects that a fit to `use` lacks.
 
         A held-out vessel or trip has an unknown effect, and not one of zero. Each node comes with its weight. The parts
         of a delta model have independent effects, so the chance of a catch is integrated on its own.
@@ -89,24 +94,24 @@ class Predictive:
         shifted = [
             Predictive(self._fitter, self._fits, self._positions, shifts=[node * sd for sd in sds]) for node in nodes
         ]
-        presence = weights @ [own.presence for own in shifted]
-        for own in shifted:
-            own.rate = presence * own.positive_rate
-            own.presence = presence
+        presence = weights @ [at_node.presence for at_node in shifted]
+        for at_node in shifted:
+            at_node.rate = presence * at_node.positive_rate
+            at_node.presence = presence
         return list(zip(weights, shifted, strict=True))
 
     def _unseen_sd(self, fitted: PartFit, use: Mask) -> Floats:
-        """For each record, the SD of the sum of its random effects whose levels had no record in the fit."""
-        whole, within = self._fitter.catches.records, self._fitter.parts[fitted.name].within
+        """Return for each record the SD of the sum of its random effects whose levels had no record in the fit."""
+        within = self._fitter.parts[fitted.name].within
         variance = np.zeros(len(self._positions))
         for term, sd in fitted.random_sd().items():
-            levels = whole.groups(term.names)[0]
+            levels = self._fitter.records.groups(term.names)[0]
             is_seen = np.bincount(levels, use if within is None else use & within) > 0
             variance += sd**2 * ~is_seen[levels[self._positions]]
         return np.sqrt(variance)
 
     def response(self, rate: Floats) -> Floats:
-        """A rate as the amount's own response."""
+        """Turn a rate into the amount's own response."""
         y = rate * self._exposure + self.part.constant
         y = np.floor(y + 1e-6) if self._fitter.family.counts else y
         return np.log(np.maximum(y, 1e-300)) if self.part.logged else y
@@ -115,7 +120,7 @@ class Predictive:
         return self.family.cdf(self.response(rate), self.mu, self.parameters)
 
     def cdf(self, rate: Floats) -> tuple[Floats, Floats]:
-        """P(rate < x) and P(rate <= x). A family that adds a constant gives a zero all its mass below that."""
+        """Return P(rate < x) and P(rate <= x). A family that adds a constant gives a zero all its mass below that."""
         below, at_most = self.amount_cdf(rate)
         absent = 1 - self.presence
         return np.where(rate > 0, absent + self.presence * below, 0), absent + self.presence * at_most

@@ -8,17 +8,17 @@ import pandas as pd
 from scipy import special
 
 from cpue_core.confidentiality.gate import Keys
-from cpue_core.diagnostics.lowess import lowess
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
-from cpue_core.logbook.records import level_label
+from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import CellTable, by_cell, has_positions, natural_cell_size, rate_bins, rate_shares
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
-from cpue_core.support.arrays import Floats, Ints, group_mean, seeded_subset
+from cpue_core.support.arrays import Floats, Ints, seeded_subset
 from cpue_core.support.errors import InputError
 
 MOST_RECORDS = 100_000
@@ -29,7 +29,7 @@ WHOLE = "whole"
 
 @dataclass(frozen=True)
 class Residuals:
-    """For the model's records at `positions`: all of them, or a repeatable sample of `MOST_RECORDS`.
+    """The residuals of the model's records at `positions`: all of them, or a repeatable sample of `MOST_RECORDS`.
 
     `parts` has the columns fitted, quantile and deviance for each part. `whole` is for the parts
     together, and has observed, fitted, quantile and chance_of_zero.
@@ -49,43 +49,63 @@ def _quantile(bounds: tuple[Floats, Floats], random: np.random.Generator) -> Flo
 
 
 def residuals_without(run: Run, terms: Sequence[Term]) -> Floats:
-    """The quantile residuals of the whole model, with the effects of these terms left in them."""
+    """Return the quantile residuals of the whole model, with the effects of these terms left in them."""
     model = Predictive(run.fitter, run.fits, residuals(run).positions, terms)
     return _quantile(model.cdf(model.observed), np.random.default_rng(1))
 
 
 @remembered
 def residuals(run: Run) -> Residuals:
-    positions = seeded_subset(len(run.sample.catches.catch), MOST_RECORDS)
-    model, random = Predictive(run.fitter, run.fits, positions), np.random.default_rng(1)
-    observed, amount = model.observed, model.amount
-    whole = pd.DataFrame(
-        {"observed": observed, "fitted": model.rate, "quantile": _quantile(model.cdf(observed), random)}
-    )
+    positions = seeded_subset(len(run.fitter.records), MOST_RECORDS)
+    model = Predictive(run.fitter, run.fits, positions)
+    random = np.random.default_rng(1)
+    observed = model.observed
+    quantile = _quantile(model.cdf(observed), random)
+    whole = pd.DataFrame({"observed": observed, "fitted": model.rate, "quantile": quantile})
     whole["chance_of_zero"] = model.cdf(np.zeros(len(observed)))[1]
-    parts = {}
-    if len(run.fits) == 2:
-        own = (model.presence > 0) & (model.presence < 1)
-        y, chance = (observed[own] > 0).astype(float), model.presence[own]
-        binomial = Binomial(y)
-        quantile, deviance = (
-            _quantile(binomial.cdf(y, chance, {}), random),
-            binomial.deviance_residuals(y, chance, np.zeros(0)),
-        )
-        parts["presence"] = pd.DataFrame({"fitted": chance, "quantile": quantile, "deviance": deviance})
-    own = observed > 0 if amount.name == "positive" else model.presence > 0
-    y, mu, theta = model.response(observed)[own], model.mu[own], amount.fit.theta
-    positive = amount.name == "positive"
-    parts[amount.name] = pd.DataFrame({
-        "fitted": (model.rate / np.maximum(model.presence, 1e-300))[own],
-        "quantile": (_quantile(model.amount_cdf(observed), random) if positive else whole["quantile"].to_numpy())[own],
-        "deviance": model.family.deviance_residuals(y, mu, theta),
-    })  # fmt: skip
-    scale = np.broadcast_to(model.parameters.get("scale", 1.0), len(own))[own]
+    parts = {"presence": _presence_residuals(model, random)} if len(run.fits) == 2 else {}
+    used = model.presence > 0
+    if model.amount.name == "positive":
+        used = observed > 0
+        quantile = _quantile(model.amount_cdf(observed), random)
+    y, mu = model.response(observed)[used], model.mu[used]
+    theta = model.amount.fit.theta
+    fitted = (model.rate / np.maximum(model.presence, 1e-300))[used]
+    deviance = model.family.deviance_residuals(y, mu, theta)
+    parts[model.amount.name] = pd.DataFrame({"fitted": fitted, "quantile": quantile[used], "deviance": deviance})
+    scale = np.broadcast_to(model.parameters.get("scale", 1.0), len(used))[used]
     pearson = np.mean((y - mu) ** 2 / np.maximum(model.family.variance(mu, theta) * scale, 1e-300))
-    edges, draws = rate_bins(observed), max(2, 200_000 // len(observed))
-    simulated = np.mean([rate_shares(model.draw(random), edges) for _ in range(draws)], axis=0)
-    return Residuals(positions, whole, parts, float(pearson / (1 - amount.edf / amount.count)), simulated, edges)
+    dispersion = float(pearson / (1 - model.amount.edf / model.amount.count))
+    edges = rate_bins(observed)
+    simulated = [rate_shares(model.draw(random), edges) for _ in range(max(2, 200_000 // len(observed)))]
+    return Residuals(positions, whole, parts, dispersion, np.mean(simulated, axis=0), edges)
+
+
+def residual_records(run: Run) -> Records:
+    """Return the records that the residuals belong to."""
+    return run.fitter.records.take(residuals(run).positions)
+
+
+def _presence_residuals(model: Predictive, random: np.random.Generator) -> pd.DataFrame:
+    is_uncertain = (model.presence > 0) & (model.presence < 1)
+    y = (model.observed[is_uncertain] > 0).astype(float)
+    chance = model.presence[is_uncertain]
+    quantile = _quantile(Binomial(y).cdf(y, chance, {}), random)
+    deviance = Binomial(y).deviance_residuals(y, chance, np.zeros(0))
+    return pd.DataFrame({"fitted": chance, "quantile": quantile, "deviance": deviance})
+
+
+def trend_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return some quantiles of x, and the LOWESS of y there (Cleveland 1979), with no robustness iterations."""
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    at = np.unique(np.quantile(x, np.linspace(0, 1, 60), method="nearest"))
+    if len(at) < 2:
+        return at[:0], at[:0]
+    # statsmodels has an absolute tolerance for the spread of x. It gives NaN where half of the x are equal.
+    with np.errstate(invalid="ignore"):
+        smoothed = lowess(y, x / np.ptp(x), frac=0.5, it=0, xvals=at / np.ptp(x))
+    return at, np.where(np.isnan(smoothed), pd.Series(y).groupby(x).mean()[at], smoothed)
 
 
 @dataclass(frozen=True)
@@ -104,11 +124,12 @@ class ResidualShape:
 @remembered
 def residual_shape(run: Run, part: str, kind: str) -> ResidualShape:
     table = residuals(run).whole if part == WHOLE else residuals(run).parts[part]
-    values, count = table[kind].to_numpy(), len(table)
+    values = table[kind].to_numpy()
+    count = len(values)
     points = table.iloc[seeded_subset(count, MOST_PLOTTED)][["fitted", kind]].set_axis(["fitted", "residual"], axis=1)
     fitted = points["fitted"].to_numpy()
     is_log = part != "presence" and fitted.max() > LOG_RANGE * fitted.min() > 0
-    at, smoothed = lowess(np.log(fitted) if is_log else fitted, points["residual"].to_numpy())
+    at, smoothed = trend_line(np.log(fitted) if is_log else fitted, points["residual"].to_numpy())
     trend = np.column_stack([np.exp(at) if is_log else at, smoothed])
     # Ranks evenly spaced on the normal scale keep every point of the tails.
     ranks = np.unique(np.clip(special.ndtr(np.linspace(-5, 5, 600)) * count, 0, count - 1).astype(int))
@@ -124,31 +145,31 @@ def residual_shape(run: Run, part: str, kind: str) -> ResidualShape:
 
 @remembered
 def residuals_by(run: Run, name: str) -> pd.DataFrame:
-    """The mean quantile residual at each level, with the range that chance alone would give it."""
-    found = residuals(run)
-    records = run.sample.catches.records.take(found.positions)
-    table = found.whole.groupby(np.asarray(records[name])).agg(
+    """Return the mean quantile residual at each level, with the range that chance alone would give it."""
+    levels = np.asarray(residual_records(run)[name])
+    by_level = residuals(run).whole.groupby(levels)
+    table = by_level.agg(
         records=("quantile", "size"),
         mean=("quantile", "mean"),
         sd=("quantile", "std"),
         zero_share=("observed", lambda rate: (rate == 0).mean()),
         expected_zero_share=("chance_of_zero", "mean"),
     )
-    table["lower"], table["upper"] = (table["mean"] + side * Z / np.sqrt(table["records"]) for side in (-1, 1))
+    margin = Z / np.sqrt(table["records"])
+    table = table.assign(lower=table["mean"] - margin, upper=table["mean"] + margin)
     return table.rename_axis("level").reset_index()
 
 
 @remembered
 def residual_cells(run: Run) -> CellTable:
-    found = residuals(run)
-    catches = run.sample.catches.take(found.positions)
+    catches = run.sample.catches.take(residuals(run).positions)
     size = natural_cell_size(catches.records)
-    return by_cell(catches, size, means_of={"value": found.whole["quantile"].to_numpy()})
+    return by_cell(catches, size, means_of={"value": residuals(run).whole["quantile"].to_numpy()})
 
 
 @remembered
 def trend_areas(run: Run, area: str | None) -> np.ndarray:
-    """Each record's area. With no `area` column, the grounds are cut in four at the median position."""
+    """Return each record's area. With no `area` column, the grounds are cut in four at the median position."""
     records = run.sample.catches.records
     if area is not None:
         return records[area].map(lambda level: level_label(area, level), na_action="ignore").to_numpy(object)
@@ -166,22 +187,17 @@ def trend_keys(run: Run, area: str | None) -> Keys:
 
 @remembered
 def implied_trends(run: Run, area: str | None) -> pd.DataFrame:
-    """The scaled index times observed over fitted, in each area and time step, rescaled to the index's level there."""
-    found = residuals(run)
-    records, time = run.sample.catches.records.take(found.positions), run.recipe.model.time_step
-    areas = trend_areas(run, area)[found.positions]
+    """Return the scaled index times observed over fitted, by area and time step, rescaled to the index's level."""
+    times = residual_records(run).numbers(run.fitter.time_step)
+    areas = trend_areas(run, area)[residuals(run).positions]
     if len(pd.unique(areas)) > 24:
         raise InputError("There are more than 24 areas, too many to draw. Choose broader ones.")
-    table = found.whole.groupby([areas, records.numbers(time)]).agg(
-        records=("observed", "size"), observed=("observed", "sum"), fitted=("fitted", "sum")
-    )
+    strata = residuals(run).whole.groupby([areas, times])
+    table = strata.agg(records=("observed", "size"), observed=("observed", "sum"), fitted=("fitted", "sum"))
     table = table.rename_axis(["area", "time"]).reset_index()
     table["scaled"] = table["time"].map(dict(zip(time_of(run.result.table), run.result.table["scaled"], strict=True)))
     table["implied"] = table["scaled"] * table.pop("observed") / table.pop("fitted").where(lambda total: total > 0)
-    codes = pd.factorize(table["area"])[0]
-    weighted = [
-        group_mean(codes, (table[name] * table["records"]).where(table["implied"].notna(), 0))
-        for name in ("scaled", "implied")
-    ]
-    table["implied"] *= (weighted[0] / np.where(weighted[1] > 0, weighted[1], np.nan))[codes]
+    weighted = table[["scaled", "implied"]].mul(table["records"], axis=0).where(table["implied"].notna(), 0, axis=0)
+    totals = weighted.groupby(table["area"]).transform("sum")
+    table["implied"] *= totals["scaled"] / totals["implied"].where(totals["implied"] > 0)
     return table

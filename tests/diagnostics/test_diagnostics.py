@@ -1,12 +1,14 @@
+from importlib import import_module
+from pkgutil import iter_modules
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from statsmodels.nonparametric.smoothers_lowess import lowess as their_lowess
 
-from cpue_core.diagnostics.checks import CHECKS, STATUS, finding_of, run_checks
-from cpue_core.diagnostics.lowess import lowess
-from cpue_core.diagnostics.residuals import implied_trends, residuals
+from cpue_core import diagnostics
+from cpue_core.diagnostics.checks import CHECKS, STATUS, Check, finding_of, run_checks
+from cpue_core.diagnostics.residuals import implied_trends, residuals, trend_line
 from cpue_core.simulate.fishery import Fishery, simulate
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, run, term
 
@@ -82,10 +84,16 @@ def test_implied_trends_recover_each_areas_own():
     assert slopes == pytest.approx({"rising": 0.2, "falling": -0.2}, abs=0.02)
 
 
-def fired(result):
-    """What each check finds, whether or not its remedy moves the index."""
-    findings = {check.name: finding_of(result, check) for check in CHECKS}
+def fired(result, *names):
+    """What each of the named checks finds, whether or not its remedy moves the index."""
+    findings = {check.name: finding_of(result, check) for check in CHECKS if check.name in names}
+    assert len(findings) == len(names)
     return {name: finding for name, (fires, finding) in findings.items() if fires}
+
+
+def test_every_check_that_is_written_is_listed():
+    modules = [import_module(f"cpue_core.diagnostics.{module.name}") for module in iter_modules(diagnostics.__path__)]
+    assert {value for module in modules for value in vars(module).values() if isinstance(value, Check)} == set(CHECKS)
 
 
 def test_no_check_fires_on_a_sound_model():
@@ -97,23 +105,24 @@ def test_no_check_fires_on_a_sound_model():
         term("factor", "tactic"),
         VESSEL,
     )
-    assert run_checks(result)["status"].tolist() == [STATUS[False]] * 15 + [STATUS[None]]
+    assert run_checks(result)["status"].tolist() == [
+        STATUS[None if check.name == "Tactics or habitat" else False] for check in CHECKS
+    ]
 
 
 def test_convergence_fires_at_a_bound():
-    assert "power" in fired(run(drawn("gamma"), YEAR, X, species="SWO"))["Convergence"]
+    assert "power" in fired(run(drawn("gamma"), YEAR, X, species="SWO"), "Convergence")["Convergence"]
 
 
 def test_dispersion_and_zeros_fire_on_an_overdispersed_poisson():
-    assert {"Dispersion", "Zeros"} <= fired(
-        run(drawn("negative-binomial"), YEAR, X, species="SWO", family="poisson")
-    ).keys()
+    result = run(drawn("negative-binomial"), YEAR, X, species="SWO", family="poisson")
+    assert fired(result, "Dispersion", "Zeros").keys() == {"Dispersion", "Zeros"}
 
 
 def test_basis_size_fires_until_k_is_raised(sets):
     sets["SWO_kg"] *= np.exp(np.sin(sets["sst"] * 1.2))
-    assert "sst" in fired(run(sets, YEAR, term("smooth", "sst", k=5)))["Basis size"]
-    assert "Basis size" not in fired(run(sets, YEAR, term("smooth", "sst", k=30)))
+    assert "sst" in fired(run(sets, YEAR, term("smooth", "sst", k=5)), "Basis size")["Basis size"]
+    assert not fired(run(sets, YEAR, term("smooth", "sst", k=30)), "Basis size")
 
 
 @pytest.mark.parametrize(
@@ -130,19 +139,17 @@ def test_basis_size_fires_until_k_is_raised(sets):
     ],
 )
 def test_checks_on_the_fishery(sets, check, spoil, named):
-    assert check not in fired(run(sets))
-    assert named in fired(run(spoil(sets)))[check]
+    assert not fired(run(sets), check)
+    assert named in fired(run(spoil(sets)), check)[check]
 
 
-@pytest.mark.parametrize("rounding", [9, 0])
-def test_the_residuals_trend_line_is_the_lowess_of_statsmodels(rounding):
-    random = np.random.default_rng(3)
-    x = random.gamma(4, 3, 501).round(rounding)
-    y = np.sin(x / 5) + random.normal(size=501)
-    at, smoothed = lowess(x, y)
-    np.testing.assert_allclose(smoothed, their_lowess(y, x, frac=0.5, it=0, xvals=at), atol=1e-9)
+@pytest.mark.parametrize("unit", [1, 1e-8])
+def test_the_trend_line_keeps_a_straight_line_in_any_unit(unit):
+    x = np.random.default_rng(3).gamma(4, 3, 501)
+    at, smoothed = trend_line(x * unit, 2 - x / 5)
+    np.testing.assert_allclose(smoothed, 2 - at / unit / 5, atol=1e-9)
 
 
 def test_the_trend_line_of_two_fitted_values_joins_their_means():
-    at, smoothed = lowess(np.array([1.0, 1, 1, 1, 5, 5]), np.array([0.0, 1, 2, 3, 7, 9]))
-    assert (at.tolist(), smoothed.tolist()) == ([1, 5], [1.5, 8])
+    at, smoothed = trend_line(np.array([1.0, 1, 1, 1, 5, 5]), np.array([0.0, 1, 2, 3, 7, 9]))
+    assert [*at, *smoothed] == pytest.approx([1, 5, 1.5, 8])

@@ -65,6 +65,36 @@ def test_a_covariate_that_never_overlaps_is_named_and_one_that_overlaps_is_not(c
     assert finding_of(run(changing(column, before, after, 0.1)), CONFOUNDED)[0] is False
 
 
+def by_period(column, years, length, label="kind {}".format):
+    """A logbook in which a column takes a new value every `length` years."""
+    random = np.random.default_rng(0)
+    frame, t = grounds(random, 100 * years, years)
+    return run(caught(random, frame.assign(**{column: [label(period) for period in t // length]}), 10))
+
+
+def test_a_gear_that_changes_many_times_is_named_and_split_at_each_change():
+    result = by_period("gear", 15, 3)
+    fires, finding = finding_of(result, CONFOUNDED)
+    assert fires
+    assert "gear change in 2013, 2016, 2019 and 2022" in finding
+    assert CONFOUNDED.fix(result).label == "Split the series at 2013, 2016, 2019 and 2022"
+
+
+@pytest.mark.parametrize(("years", "label"), [(3, "kind {}".format), (15, "kind {}".format), (8, lambda t: 80 + 5 * t)])
+def test_a_gear_that_is_new_in_every_year_is_named_and_has_no_button(years, label):
+    result = by_period("mesh", years, 1, label)
+    fires, finding = finding_of(result, CONFOUNDED)
+    assert fires
+    assert "mesh change in 2011" in finding
+    assert CONFOUNDED.fix(result) is None
+
+
+def test_a_label_of_the_year_is_no_warning_and_is_not_said_to_overlap():
+    fires, finding = finding_of(by_period("campaign", 8, 1), CONFOUNDED)
+    assert fires is False
+    assert finding.startswith("The years overlap in the values of month. The column campaign is new in nearly every")
+
+
 def test_splitting_the_series_gives_two_flat_indices():
     result = run(changing("gear", ["rope"], ["nylon"]))
     fix = CONFOUNDED.fix(result)
