@@ -179,6 +179,7 @@ class FilterInput:
         return self.records.codes(name)
 
     def among(self, name: str, values: tuple[Level, ...]) -> Mask:
+        codes = self.codes(name)
         levels = self.records.levels(name)
         chosen = np.zeros(len(levels) + 1, bool)  # the last stands for a blank
         whole = self.dataset.records if name in self.dataset.records else self.records
@@ -189,7 +190,7 @@ class FilterInput:
                     raise InputError(REDACTED)
                 close = suggestion(label(value), [level_label(name, level) for level in levels[:2000]])
                 self.warn(f"A filter names {name} = {quoted(value)}, which no record has.{close}")
-        return chosen[self.codes(name)]
+        return chosen[codes]
 
     def strays(self) -> Mask:
         strays = self.dataset.strays

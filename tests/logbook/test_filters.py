@@ -65,6 +65,11 @@ def test_a_longitude_range_runs_eastwards_across_the_date_line(bounds, kept):
     assert kept_longitudes([150, 175, -175, -150], {"kind": "range", "column": "lon", **bounds}) == kept
 
 
+def test_a_misspelt_column_is_refused_by_name(sets):
+    with pytest.raises(InputError, match=r"“flagg”, which is not in the logbook\. Did you mean “flag”"):
+        assert prepared(sets, filters=[{"kind": "keep", "column": "flagg", "values": ["JPN"]}]).selection
+
+
 def test_a_misspelt_level_is_warned_of(sets):
     warnings = prepared(sets, filters=[{"kind": "drop", "column": "flag", "values": ["JAPN"]}]).selection.warnings
     assert warnings == ["A filter names flag = “JAPN”, which no record has. Did you mean “JPN”?"]
