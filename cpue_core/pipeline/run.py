@@ -19,8 +19,6 @@ from cpue_core.recipe.model import Index, Model
 from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
 
-remembered_numbers = remembered(has_labels=False)
-
 
 class Run(Stage):
     """A recipe's fits and index. `warm` starts each fit from the last: that is quicker, and agrees to six figures."""
