@@ -20,11 +20,11 @@ from cpue_core.version import __version__
 
 
 def all_warnings(run: Run) -> list[str]:
-    """Everything that goes with an index: what was assumed, then the failed checks and missing terms by effect."""
+    """Return what was assumed, and then the failed checks and missing terms in the order of their effects."""
     weights = {warning_of(run, check): outcome_of(run, check).weight for check in failed_checks(run)}
     if missing := missing_terms(run):
         weights[omission_warning(run)] = abs(missing[0].change)
-    return [run.gate.text(warning) for warning in (*cautions(run), *sorted(weights, key=lambda own: -weights[own]))]
+    return [run.gate.text(warning) for warning in (*cautions(run), *sorted(weights, key=lambda text: -weights[text]))]
 
 
 class Analysis:

@@ -16,8 +16,9 @@ class ProgressLines:
 
     def __call__(self, share: float, doing: str) -> None:
         now = time.monotonic()
+        left = ""
         if share == 0 or not self._started:
-            self._started, left = now, ""
+            self._started = now
         elif now - self._told >= 3:
             left = f" ({share:.0%} done, and about {(now - self._started) * (1 - share) / share:,.0f} s left)"
         else:

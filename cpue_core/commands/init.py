@@ -41,14 +41,14 @@ def print_recipe(files: list[str], recipe: Path | None, build: bool, out: Path |
 
 def _describe(data: Preparation, start: Start) -> None:
     say("Read", [reading_statement(data)])
-    found = []
+    doubtful = []
     # A question about the catch is reported with the trial run.
     with suppress(InputError):
         say("Read", [worked_record(data)])
-        found = [warning.text for warning in data_warnings(data)]
+        doubtful = [warning.text for warning in data_warnings(data)]
     family = suited_family(data, start.recipe.model.species)[1]
     say("Note", [*data.table.notes, *data.dataset.notes, *start.notes, family])
-    say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *found])
+    say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *doubtful])
     say("In doubt", [doubt.text(with_samples=True) for doubt in start.doubts])
 
 

@@ -20,7 +20,7 @@ _LISTED = {"filter": "the filter", "term": "the term", "derived": "the column"}
 
 
 def shown_recipe(logbook: Logbook, recipe: Recipe, protected: bool) -> Recipe:
-    """One that does not suit this logbook loses all its values, since it is not known which are confidential."""
+    """Return a recipe as it may be shown. One that does not suit this logbook loses every level that it names."""
     if not protected:
         return recipe
     with suppress(InputError):
@@ -31,21 +31,19 @@ def shown_recipe(logbook: Logbook, recipe: Recipe, protected: bool) -> Recipe:
 
 
 def differences(recipes: Mapping[str, Recipe]) -> pd.DataFrame:
-    """The settings on which some recipes differ, a column for each recipe."""
+    """Return the settings on which some recipes differ, with a column for each recipe."""
     flat = {name: dict(_settings(recipe, _OF_THE_INDEX)) for name, recipe in recipes.items()}
     keys = dict.fromkeys(key for settings in flat.values() for key in settings)
-    rows = [
-        [f"{kind}: {name.replace('_', ' ') if kind in _OF_THE_INDEX else name}"]
-        + [settings.get((kind, name), "–") for settings in flat.values()]
-        for kind, name in keys
-    ]
-    return pd.DataFrame(
-        [row for row in rows if len(set(row[1:])) > 1], columns=["setting", *(f"{name} " for name in flat)]
-    )
+    rows = []
+    for kind, name in keys:
+        values = [settings.get((kind, name), "–") for settings in flat.values()]
+        if len(set(values)) > 1:
+            rows.append([f"{kind}: {name.replace('_', ' ') if kind in _OF_THE_INDEX else name}", *values])
+    return pd.DataFrame(rows, columns=["setting", *(f"{name} " for name in flat)])
 
 
 def changes(before: Recipe, after: Recipe) -> str:
-    """Each change from one recipe to the other, as a sentence."""
+    """Describe each change from one recipe to the other, as a sentence."""
     old, new = (dict(_settings(recipe, (*_OF_THE_INDEX, "export", "several"))) for recipe in (before, after))
     sentences = []
     for key in old | new:
@@ -59,7 +57,8 @@ def changes(before: Recipe, after: Recipe) -> str:
         else:
             sentences.append(f"Added {name}." if key[0] in _LISTED else f"Set {name} to {new[key]}.")
     for kind in ("filter", "term"):
-        if len({tuple(key for key in own if key[0] == kind and key in old and key in new) for own in (old, new)}) > 1:
+        in_both = [key for key in old if key[0] == kind and key in new]
+        if in_both != [key for key in new if key in in_both]:
             sentences.append(f"Changed the order of the {kind}s.")
     return " ".join(sentences) or "Changed a value that is not shown."
 

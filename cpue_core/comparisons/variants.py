@@ -31,12 +31,12 @@ TREND = (
 
 
 def _each_term(run: Run, base: Recipe) -> dict[str, Recipe]:
-    pairs = list(zip(run.recipe.model.terms, base.model.terms, strict=True))
-    return {
-        f"Without {term.title}": base.with_value(("model", "terms"), [own for other, own in pairs if other != term])
-        for term, _ in pairs
-        if term not in time_terms(run)
-    }
+    variants = {}
+    for position, term in enumerate(run.recipe.model.terms):
+        if term not in time_terms(run):
+            others = (*base.model.terms[:position], *base.model.terms[position + 1 :])
+            variants[f"Without {term.title}"] = base.with_value(("model", "terms"), others)
+    return variants
 
 
 def _each_family(run: Run, base: Recipe) -> dict[str, Recipe]:
@@ -94,7 +94,7 @@ class Snapshot:
 def snapshot(run: Run) -> Snapshot:
     return Snapshot(
         run.data.given,
-        run.result.table[[name for name in ("year", "quarter", "n", "index") if name in run.result.table]],
+        run.result.table.filter(["year", "quarter", "n", "index"]),
         sum(fitted.aic for fitted in run.fits),
         sum(fitted.bic for fitted in run.fits),
         _basis(run),
@@ -105,8 +105,8 @@ def snapshot(run: Run) -> Snapshot:
 @remembered
 def _basis(run: Run) -> str:
     digest = hashlib.sha256(f"{run.fitter.family.likelihood} {len(run.sample.catches.catch)}".encode())
-    part, catches = run.fitter.parts[run.fits[-1].name], run.fitter.catches
-    response = catches.rate + part.constant if not part.on_catch else catches.catch
+    part = run.fitter.parts[run.fits[-1].name]
+    response = run.fitter.catches.catch if part.on_catch else run.fitter.catches.rate + part.constant
     if run.recipe.model.is_reweighted:
         # A reweighted likelihood is not a likelihood, so its AIC is not ranked against any other model's.
         digest.update(run.recipe.model.model_dump_json().encode())
@@ -122,7 +122,7 @@ def sensitivity(run: Run, kind: str) -> dict[str, Recipe]:
 def run_variants(
     run: Run, recipes: Mapping[str, Recipe], progress: Callable[[str], None] = lambda name: None
 ) -> tuple[dict[str, Snapshot], dict[str, str]]:
-    """The run itself and each variant that gives an index, and the reason for each that does not."""
+    """Return the run itself and each variant that gives an index, and the reason for each that does not."""
     snapshots, failures = {BASE: snapshot(run)}, {}
     for name, recipe in recipes.items():
         progress(name)
@@ -134,17 +134,10 @@ def run_variants(
 
 
 def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
-    """How far each index lies from the first. AIC and BIC, with differences only among runs that share a basis."""
+    """Tabulate how far each index lies from the first, and its AIC and BIC. Only runs of one basis are compared."""
     bases = list(dict.fromkeys(one.basis for one in snapshots.values()))
     rows = [
-        (
-            name,
-            one.recipe.model.traits.title,
-            one.index["n"].sum(),
-            one.aic,
-            one.bic,
-            bases.index(one.basis) + 1,
-        )
+        (name, one.recipe.model.traits.title, one.index["n"].sum(), one.aic, one.bic, bases.index(one.basis) + 1)
         for name, one in snapshots.items()
     ]
     table = pd.DataFrame(rows, columns=["run", "family", "records", "aic", "bic", "comparable_group"])
@@ -152,9 +145,8 @@ def ranking(snapshots: Mapping[str, Snapshot]) -> pd.DataFrame:
     table.insert(3, "largest_change", [np.nan, *(_change_or_nan(first, other) for other in others)])
     grouped = table.groupby("comparable_group")
     for name in ("aic", "bic"):
-        table[f"delta_{name}"] = (table[name] - grouped[name].transform("min")).where(
-            grouped[name].transform("size") > 1
-        )
+        has_rival = grouped[name].transform("size") > 1
+        table[f"delta_{name}"] = (table[name] - grouped[name].transform("min")).where(has_rival)
     notes = [one.note for one in snapshots.values()]
     return table.assign(note=notes) if any(notes) else table
 
@@ -193,6 +185,6 @@ def read_index(file: Logbook | Input, reading: Reading | None = None) -> dict[st
 
 
 def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, str]:
-    """The largest change, and its time in words. One within the precision of the fit is none."""
+    """Return the largest change, and its time in words. One within the precision of the fit counts as none."""
     time, change = largest_change(before, after)
     return (change, time_label(time, before, after)) if abs(change) >= UNSEEN else (0.0, "")

@@ -20,12 +20,12 @@ _FEWEST_LETTERS, _FEWEST_DIGITS = 3, 5  # anything shorter could be any word or 
 
 
 def redacted(recipe: Recipe, book: Codebook, coded: Iterable[str]) -> Recipe:
-    """Its index settings suit records whose `coded` columns have codes. It is marked only if something was replaced."""
+    """Return a recipe with codes for names. Its index settings suit records whose `coded` columns have codes."""
     of_records = Codebook({name: book.columns[name] for name in coded})
-    weights = {
-        name: {str(of_records.of(name, level)): own for level, own in rule.items()} if isinstance(rule, dict) else rule
-        for name, rule in recipe.index.level_weights.items()
-    }
+    weights = dict(recipe.index.level_weights)
+    for name, rule in weights.items():
+        if isinstance(rule, dict):
+            weights[name] = {str(of_records.of(name, level)): weight for level, weight in rule.items()}
     at = {name: of_records.of(name, value) for name, value in recipe.index.at.items()}
     shown = recipe.changed(
         filters=[redacted_filter(rule, book) for rule in recipe.filters],
@@ -46,18 +46,18 @@ def redacted_filter(rule: Filter, book: Codebook) -> Filter:
 
 
 def without_values(recipe: Recipe) -> Recipe:
-    """For a recipe of another logbook, of which it is not known what is confidential."""
+    """Withhold every level that a recipe names. It is for another logbook, so its secrets are not known."""
     names = {*(rule.column for rule in recipe.filters if isinstance(rule, Levels)), *recipe.index.at}
     names = (names | recipe.index.level_weights.keys()) - NEVER_CODED
     return redacted(recipe, Codebook(dict.fromkeys(names, ColumnCodes([], [], np.zeros(0, bool)))), names)
 
 
 def withheld_values(recipe: Recipe, book: Codebook) -> list[str]:
-    """What the recipe names, and the codebook has no code for."""
+    """Return the values that the recipe names, and that the codebook has no code for."""
     listed = [(rule.column, value) for rule in recipe.filters if isinstance(rule, Levels) for value in rule.values]
     texts = [(name, value) for name, value in recipe.index.at.items() if isinstance(value, str)]
-    found = [label(value) for name, value in (*listed, *texts) if book.of(name, value) == WITHHELD]
-    return [*found, *recipe.reading.vessel_names]
+    uncoded = [label(value) for name, value in (*listed, *texts) if book.of(name, value) == WITHHELD]
+    return [*uncoded, *recipe.reading.vessel_names]
 
 
 class Scrubber:
@@ -76,8 +76,11 @@ class Scrubber:
         headers: Iterable[str],
         files: Iterable[str],
     ) -> None:
-        self._book, self._identifying, self._withheld = book, list(identifying), list(withheld)
-        self._headers, self._files = set(headers), list(dict.fromkeys(files))
+        self._book = book
+        self._identifying = list(identifying)
+        self._withheld = list(withheld)
+        self._headers = set(headers)
+        self._files = list(dict.fromkeys(files))
 
     @lazy
     def _file_names(self) -> dict[str, str]:
@@ -94,8 +97,8 @@ class Scrubber:
 
     @lazy
     def _names(self) -> dict[str, str]:
-        found = {_spelling(level): code for level, code in self._codes_of(self._identifying).items()}
-        return {name: code for name, code in found.items() if _is_distinctive(name)}
+        spelled = {_spelling(level): code for level, code in self._codes_of(self._identifying).items()}
+        return {name: code for name, code in spelled.items() if _is_distinctive(name)}
 
     def _codes_of(self, names: Iterable[str]) -> dict[str, str]:
         codes = dict.fromkeys(self._withheld, WITHHELD)
@@ -107,18 +110,28 @@ class Scrubber:
     def __call__(self, text: str) -> str:
         for file in sorted(self._file_names, key=len, reverse=True):
             text = text.replace(file, self._file_names[file])
-        text = _QUOTED.sub(lambda found: f"“{self._exact.get(found[1], found[1])}”", text)
-        spans, parts, done = [found.span() for found in _WORD.finditer(text)], [], 0
+        text = _QUOTED.sub(lambda match: f"“{self._exact.get(match[1], match[1])}”", text)
+        spans = [word.span() for word in _WORD.finditer(text)]
+        parts, done = [], 0
         for position, (start, _) in enumerate(spans):
-            for _, end in reversed(spans[position : position + _LONGEST] if start >= done else []):
-                written = text[start:end]
-                is_prose = written.islower() and written.replace(" ", "").isalpha() and not _FILE_END.match(text, end)
-                is_decimal = written.isdigit() and text[start - 1 : start] == "."
-                if (code := self._names.get(_spelling(written))) and not (is_prose or is_decimal):
+            if start < done:
+                continue
+            # The longest run of words that is a name is replaced.
+            for _, end in reversed(spans[position : position + _LONGEST]):
+                code = self._names.get(_spelling(text[start:end]))
+                if code and not _is_ordinary(text, start, end):
                     parts += [text[done:start], code]
                     done = end
                     break
         return "".join([*parts, text[done:]])
+
+
+def _is_ordinary(text: str, start: int, end: int) -> bool:
+    """Return whether a part of a text is plain words in lower case, or the decimals of a number."""
+    written = text[start:end]
+    if written.isdigit():
+        return text[start - 1 : start] == "."
+    return written.islower() and written.replace(" ", "").isalpha() and not _FILE_END.match(text, end)
 
 
 def _spelling(text: str) -> str:

@@ -23,7 +23,7 @@ class Shares:
         known = groups >= 0
         groups, vessels = groups[known], vessels[known]
         pairs, first = combine([groups, vessels])
-        sums = [np.bincount(pairs, own[known]).astype(float) for own in amounts]
+        sums = [np.bincount(pairs, amount[known]).astype(float) for amount in amounts]
         return cls(groups[first], vessels[first], sums, count)
 
     def pooled(self, into: Ints) -> "Shares":
@@ -61,7 +61,8 @@ class Rule:
         does, the smallest group on show is hidden as well. With several margins, a group that is the only hidden one
         of some total is as good as shown, and would give away its partner in another. So it gets a partner too.
         """
-        hidden, by_size = hidden.copy(), np.argsort(shares.totals(shares.amounts[0]), kind="stable")
+        hidden = hidden.copy()
+        by_size = np.argsort(shares.totals(shares.amounts[0]), kind="stable")
         while True:
             before = hidden.sum()
             for margin in margins:

@@ -97,19 +97,19 @@ def titled(title: str, part: str) -> str:
 
 
 def with_titles(table: pd.DataFrame, terms: Iterable["Term"]) -> pd.DataFrame:
-    """Files name a term in mgcv's notation. People see the name that is on its switch."""
+    """Give each term the name that is on its switch, in place of the mgcv notation that files have."""
     if "term" not in table:
         return table
     return table.assign(term=table["term"].replace({term.formula: term.title for term in terms}))
 
 
 def file_name(*parts: str) -> str:
-    """Of letters and digits alone, whatever a column is called."""
+    """Return a file name of letters and digits alone, whatever a column is called."""
     return "_".join(word for part in parts for word in words(part))[:80]
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """A table as text, with headings in words and each column rounded to the precision that matters."""
+    """Return a table as text, with headings in words and each column rounded to the precision that matters."""
     if "part" in table and (table["part"] == "main").all():
         table = table.drop(columns="part")
     columns: dict[str, list[str]] = {}
@@ -150,5 +150,5 @@ def _cells(name: str, column: pd.Series) -> list[str]:
 
 
 def is_number_column(cells: pd.Series) -> bool:
-    """Whether a column of a readable table should be aligned right."""
+    """Return whether a column of a readable table should be aligned right."""
     return bool(cells.str.fullmatch(r"(< )?[-\d,.%e+]*").all() and cells.any())

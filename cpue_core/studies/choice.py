@@ -24,21 +24,21 @@ def random_effects(run: Run) -> pd.DataFrame:
 
 @remembered
 def power_profile(run: Run) -> pd.DataFrame:
-    """The restricted log-likelihood of the whole model at each power, less its highest value."""
+    """Return the restricted log-likelihood of the whole model at each power, less its highest value."""
     full = run.fits[0]
-    found = {full.shape["power"]: -full.fit.criterion}
+    profile = {full.shape["power"]: -full.fit.criterion}
     for power in np.round(np.arange(1.1, 1.95, 0.1), 1).tolist():
         try:
             fitted = run.fitter.fit_part("main", full.terms, {"power": power})
         except InputError:
             fitted = None
-        found[power] = np.nan if fitted is None else -fitted.fit.criterion
-    values = pd.Series(found).sort_index()
+        profile[power] = np.nan if fitted is None else -fitted.fit.criterion
+    values = pd.Series(profile).sort_index()
     return pd.DataFrame({"power": values.index, "log_likelihood": (values - values.max()).to_numpy()})
 
 
 def time_terms(run: Run) -> tuple[Term, ...]:
-    """The terms that every model must keep, to give an index at all."""
+    """Return the terms that every model must keep, to give an index at all."""
     model = run.recipe.model
     timed = [term for term in model.terms if model.time_step in term.covariates and term.is_predicted]
     return tuple(term for term in timed if len(term.covariates) == 1) or tuple(timed)
@@ -46,8 +46,9 @@ def time_terms(run: Run) -> tuple[Term, ...]:
 
 @remembered
 def index_steps(run: Run) -> dict[str, pd.DataFrame]:
-    """The index with time alone, and then with each further term in the recipe's order."""
-    model, kept = run.recipe.model, time_terms(run)
+    """Return the index with time alone, and then with each further term in the recipe's order."""
+    model = run.recipe.model
+    kept = time_terms(run)
     others = [term for term in model.terms if term not in kept]
     steps = {}
     for count in range(len(others), -1, -1):
@@ -78,64 +79,58 @@ def stepwise(run: Run, criterion: Criterion, least_share: float = 0.01) -> Stepw
 
     By deviance, a term enters while it explains at least `least_share` of the null deviance of some part.
     """
-    candidates, timed = run.recipe.model.terms, time_terms(run)
+    candidates = run.recipe.model.terms
     tests = tests_of(run, True) if is_dependent(run) else {}
     # The effects that carry the dependence stay, and AIC and BIC then come from the model that has them all.
     effects = [term for term in candidates if tests and (not term.is_predicted or term.traits.field)]
-    kept = (*timed, *effects)
+    kept = (*time_terms(run), *effects)
 
-    def measure(terms: Sequence[Term]) -> dict[str, np.ndarray]:
-        fits = [
-            refit(run.fitter, full, [t for t in full.terms if t in terms and t not in effects]) for full in run.fits
-        ]
-        found = {key: np.array([getattr(fitted, key) for fitted in fits]) for key in ("aic", "bic", "deviance")}
+    def measure(terms: Sequence[Term]) -> pd.DataFrame:
+        """Return the AIC, the BIC and the deviance of each part of the model with these terms."""
+        wanted = [term for term in terms if term not in effects]
+        fits = [refit(run.fitter, full, [term for term in full.terms if term in wanted]) for full in run.fits]
+        scores = pd.DataFrame([(fit.aic, fit.bic, fit.deviance) for fit in fits], columns=["aic", "bic", "deviance"])
         if tests:
-            found["aic"] = np.array([t.fitted.aic + t.criterion(terms, 2) for t in tests.values()])
-            found["bic"] = np.array([t.fitted.bic + t.criterion(terms, np.log(t.fitted.count)) for t in tests.values()])
-        return found
+            scores["aic"] = [t.fitted.aic + t.criterion(terms, 2) for t in tests.values()]
+            scores["bic"] = [t.fitted.bic + t.criterion(terms, np.log(t.fitted.count)) for t in tests.values()]
+        return scores
 
-    def needs(term: Term, other: Term) -> bool:
-        return (
-            term.traits.needs_main_effects and not other.traits.random and set(other.covariates) < set(term.covariates)
-        )
+    def totals(scores: pd.DataFrame) -> tuple[float, float, float]:
+        return scores["aic"].sum(), scores["bic"].sum(), (1 - scores["deviance"] / null_deviance).mean()
 
-    null, chosen = np.maximum(measure(())["deviance"], 1e-300), list(kept)
-    now = measure(chosen)
-
-    def row(number: int, move: str, result: dict[str, np.ndarray], gain: float, taken: bool) -> tuple:
-        return (
-            number,
-            move,
-            result["aic"].sum(),
-            result["bic"].sum(),
-            (1 - result["deviance"] / null).mean(),
-            gain,
-            taken,
-        )
-
-    rows = [row(0, kept[0].title, now, np.nan, True)]
+    null_deviance = np.maximum(measure(())["deviance"], 1e-300)
+    chosen = list(kept)
+    current = measure(chosen)
+    rows = [(0, kept[0].title, *totals(current), np.nan, True)]
+    least_gain = least_share if criterion == "deviance" else 1e-3
     for number in range(1, 4 * len(candidates)):
-        moves = {}
-        for term in candidates:
-            if term not in chosen and all(other in chosen for other in candidates if needs(term, other)):
-                moves[f"+ {term.title}"] = [*chosen, term]
-            elif (
-                term in chosen
-                and term not in kept
-                and criterion != "deviance"
-                and not any(needs(t, term) for t in chosen)
-            ):
-                moves[f"− {term.title}"] = [other for other in chosen if other != term]
+        removable = [] if criterion == "deviance" else [term for term in chosen if term not in kept]
+        moves = _moves(candidates, chosen, removable)
         results = {move: measure(terms) for move, terms in moves.items()}
-        drops = {move: now[criterion] - result[criterion] for move, result in results.items()}
-        gains = {
-            move: float((drop / null).max() if criterion == "deviance" else drop.sum()) for move, drop in drops.items()
-        }
+        gains = {}
+        for move, scores in results.items():
+            drop = current[criterion] - scores[criterion]
+            gains[move] = float((drop / null_deviance).max() if criterion == "deviance" else drop.sum())
         ranked = sorted(gains, key=lambda move: -gains[move])
-        best = ranked[0] if ranked and gains[ranked[0]] >= (least_share if criterion == "deviance" else 1e-3) else None
-        rows += [row(number, move, results[move], gains[move], move == best) for move in ranked]
+        best = ranked[0] if ranked and gains[ranked[0]] >= least_gain else None
+        rows += [(number, move, *totals(results[move]), gains[move], move == best) for move in ranked]
         if best is None:
             break
-        chosen, now = moves[best], results[best]
+        chosen, current = moves[best], results[best]
     columns = ["round", "move", "aic", "bic", "cumulative_share_of_null", "gain", "taken"]
     return Stepwise(tuple(term for term in candidates if term in chosen), pd.DataFrame(rows, columns=columns))
+
+
+def _moves(candidates: Sequence[Term], chosen: list[Term], removable: list[Term]) -> dict[str, list[Term]]:
+    """Return the models that are one term away. An interaction is never without its main effects."""
+    moves = {}
+    for term in candidates:
+        if term not in chosen and all(other in chosen for other in candidates if _needs(term, other)):
+            moves[f"+ {term.title}"] = [*chosen, term]
+        elif term in removable and not any(_needs(other, term) for other in chosen):
+            moves[f"− {term.title}"] = [other for other in chosen if other != term]
+    return moves
+
+
+def _needs(term: Term, other: Term) -> bool:
+    return term.traits.needs_main_effects and not other.traits.random and set(other.covariates) < set(term.covariates)

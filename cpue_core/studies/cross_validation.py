@@ -26,21 +26,22 @@ def _blocks(run: Run, blocking: Blocking) -> Ints:
     if any(name not in records for name in names):
         raise InputError(f"Cross-validation by {blocking} needs {' and '.join(names)}, which the logbook lacks.")
     if blocking == "vessel":
-        blocks = records.codes("vessel") + 1
-    else:
-        lon, lat = (records.numbers(name) for name in names)
-        sizes = (cell_codes(lon, lat, size) for size in (BLOCK_SIZE, 2.0, 1.0))
-        blocks = next((codes for codes, first in sizes if len(first) >= 3 * FOLDS), cell_codes(lon, lat, 1.0)[0])
+        return records.codes("vessel") + 1
+    for size in (BLOCK_SIZE, 2.0, 1.0):
+        blocks, first = cell_codes(records.numbers("lon"), records.numbers("lat"), size)
+        if len(first) >= 3 * FOLDS:
+            break
     return blocks
 
 
 def folds_of(run: Run, blocking: Blocking) -> Ints:
-    """Whole vessels or cells go to one fold, the largest first, each to the fold that has fewest records."""
+    """Return each record's fold. Whole vessels or cells go, largest first, to the fold that has fewest records."""
     blocks = _blocks(run, blocking)
     counts = np.bincount(blocks)
     if np.count_nonzero(counts) < 2:
         raise InputError(f"Cross-validation by {blocking} needs at least two {blocking}s.")
-    load, fold = np.zeros(FOLDS), np.zeros(len(counts), np.intp)
+    load = np.zeros(FOLDS)
+    fold = np.zeros(len(counts), np.intp)
     for block in np.argsort(-counts, kind="stable"):
         fold[block] = load.argmin()
         load[fold[block]] += counts[block]
@@ -48,7 +49,7 @@ def folds_of(run: Run, blocking: Blocking) -> Ints:
 
 
 def _edges(rate: Floats) -> Floats:
-    """Zero, and then limits of classes of about equal size. Each lies midway between two observed rates."""
+    """Return zero, and then the limits of classes of about equal size. Each lies midway between two observed rates."""
     distinct = np.unique(rate)
     shares = [*np.arange(1, CLASSES) / CLASSES, 0.98, 0.99, 0.995, 0.999]
     above = np.searchsorted(distinct, np.quantile(rate[rate > 0], shares), side="right")
@@ -57,14 +58,15 @@ def _edges(rate: Floats) -> Floats:
 
 
 def _scores(mixture: Sequence[tuple[float, Predictive]], edges: Floats) -> tuple[Floats, Floats]:
-    """Two proper scores of the predicted distribution F, with no random draws (Gneiting and Raftery 2007).
+    """Return two proper scores of the predicted distribution F, with no random draws (Gneiting and Raftery 2007).
 
     The CRPS is ∫ (F(x) − [y ≤ x])² dx, with F taken at its mean within each class. The log score is minus the log
     of the chance of the class that y is in.
     """
     y = mixture[0][1].observed
-    at_most = np.array([sum(w * own.cdf(np.full(len(y), edge))[1] for w, own in mixture) for edge in edges])
-    widths, middle = np.diff(edges)[:, None], (at_most[1:] + at_most[:-1]) / 2
+    at_most = np.array([sum(w * predicted.cdf(np.full(len(y), edge))[1] for w, predicted in mixture) for edge in edges])
+    widths = np.diff(edges)[:, None]
+    middle = (at_most[1:] + at_most[:-1]) / 2
     below = np.clip((y - edges[:-1, None]) / widths, 0, 1)
     crps = (widths * (below * middle**2 + (1 - below) * (1 - middle) ** 2)).sum(axis=0)
     chances = np.diff(np.vstack([np.zeros(len(y)), at_most[:-1], np.ones(len(y))]), axis=0)
@@ -73,13 +75,16 @@ def _scores(mixture: Sequence[tuple[float, Predictive]], edges: Floats) -> tuple
 
 @remembered
 def _held_out(run: Run, family: str, blocking: Blocking) -> Floats:
-    """Each scored record's predicted mean rate, CRPS and log score, from the fit that left its fold out."""
-    model, folds = run.recipe.model, folds_of(run, blocking)
+    """Return each scored record's predicted mean rate, CRPS and log score, from the fit that left its fold out."""
+    model = run.recipe.model
+    folds = folds_of(run, blocking)
     fitter = run.fitter if family == model.family else run.fitter.with_model(model.with_family(family))
     scored = seeded_subset(len(folds), MOST_SCORED)
-    result, edges = np.full((3, len(scored)), np.nan), _edges(fitter.catches.rate)
+    result = np.full((3, len(scored)), np.nan)
+    edges = _edges(fitter.catches.rate)
     for fold in np.unique(folds[scored]):
-        out, fits = folds == fold, []
+        out = folds == fold
+        fits = []
         for name, part in fitter.parts.items():
             terms = tuple(term for term in fitter.model.terms if term.only in (None, name))
             use = ~out if part.within is None else ~out[part.within]
@@ -88,13 +93,13 @@ def _held_out(run: Run, family: str, blocking: Blocking) -> Floats:
             continue
         predictive = Predictive(fitter, [fitted for fitted in fits if fitted], scored[out[scored]])
         mixture = predictive.over_unseen_effects(~out)
-        rate = sum(weight * own.rate for weight, own in mixture)
+        rate = sum(weight * predicted.rate for weight, predicted in mixture)
         result[:, out[scored]] = np.where(predictive.estimable, np.array([rate, *_scores(mixture, edges)]), np.nan)
     return result
 
 
 def _standard_error(differences: Floats, blocks: Ints) -> float:
-    """Of their mean, with whole vessels or cells as the independent units."""
+    """Return the standard error of the mean difference, with whole vessels or cells as the independent units."""
     totals = np.bincount(pd.factorize(blocks)[0], differences - differences.mean())
     if len(totals) < 2 or not differences.any():
         return np.nan
@@ -104,8 +109,9 @@ def _standard_error(differences: Floats, blocks: Ints) -> float:
 def cross_validate(
     run: Run, families: Sequence[str], blocking: Blocking, progress: Callable[[str], None] = lambda name: None
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Scores on the records that every family can predict, best log score first, and the families that failed."""
-    blocks, results, failures = _blocks(run, blocking), {}, {}
+    """Return the scores on the records that all families can predict, best first, and the families that failed."""
+    blocks = _blocks(run, blocking)
+    results, failures = {}, {}
     folds_of(run, blocking)  # so that too few blocks are refused once, and not for each family
     for family in families:
         progress(FAMILIES[family].title)
@@ -124,7 +130,8 @@ def cross_validate(
             f"record of their level. Make that factor random, or leave out other groups."
         )
     scored = seeded_subset(len(blocks), MOST_SCORED)[known]
-    observed, rows = run.sample.catches.rate[scored], []
+    observed = run.sample.catches.rate[scored]
+    rows = []
     ranked = sorted(((title, values[:, known]) for title, values in results.items()), key=lambda one: one[1][2].mean())
     _, best_crps, best_log = ranked[0][1]
     for title, (mean, crps, log_score) in ranked:

@@ -21,7 +21,9 @@ from cpue_core.studies.term_tests import is_dependent, tests_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 
-LARGE, NOTICEABLE, SIGNIFICANT, MOST_LOST = 0.10, 0.02, 0.001, 0.1
+LARGE, NOTICEABLE = 0.10, 0.02  # changes in the scaled index
+SIGNIFICANT = 0.001
+MOST_LOST = 0.1  # of the records
 RULE = (
     f"In each round, a term may enter if it is significant (p < {SIGNIFICANT:g}, allowing for trips), moves the scaled "
     f"index by at least {NOTICEABLE:.0%} in some time step, and sets aside no time step and at most {MOST_LOST:.0%} of "
@@ -50,8 +52,9 @@ def _run_with(run: Run, term: Term) -> Run:
 
 
 def unused_terms(run: Run) -> list[Term]:
-    """The switches that are off, apart from targeting that is built from the modelled species."""
-    switches, used = Switches().following(run.data), set(run.recipe.model.covariates)
+    """Return the switches that are off, apart from targeting that is built from the modelled species."""
+    switches = Switches().following(run.data)
+    used = set(run.recipe.model.covariates)
     if run.recipe.model.time_step == "year_quarter":
         used |= {"month", "quarter"}
     if any(term.covariates == ("month",) for term in switches.terms):
@@ -65,7 +68,7 @@ def unused_terms(run: Run) -> list[Term]:
 
 @remembered(has_labels=False)
 def shift_of(run: Run, term: Term) -> Shift | None:
-    """None if the model with this term gives no index."""
+    """Return what switching a term on does to the index, or None if that model gives no index."""
     try:
         table = _run_with(run, term).result.table
         time, change = largest_change(run.result.table, table)
@@ -76,15 +79,15 @@ def shift_of(run: Run, term: Term) -> Shift | None:
 
 @remembered(has_labels=False)
 def evidence_for(run: Run, term: Term) -> tuple[float, float]:
-    """The p-value of a term beside all the others, and its test statistic, in the part where it is strongest."""
+    """Return the p-value and the statistic of a term beside all the others, in the part where it is strongest."""
     results = [(1.0, 0.0)]
     for tests in tests_of(_run_with(run, term), is_dependent(run)).values():
         try:
-            found = tests.test([other for other in tests.fitted.terms if other != term], term)
+            test = tests.test([other for other in tests.fitted.terms if other != term], term)
         except (InputError, np.linalg.LinAlgError):
             continue
-        if np.isfinite(float(found["p_value"])):
-            results.append((min(1.0, float(found["p_value"]) * len(run.fits)), float(found["statistic"])))
+        if np.isfinite(float(test["p_value"])):
+            results.append((min(1.0, float(test["p_value"]) * len(run.fits)), float(test["statistic"])))
     return min(results, key=lambda result: (result[0], -result[1]))
 
 
@@ -93,18 +96,18 @@ def is_large(run: Run, shift: Shift | None) -> bool:
 
 
 def advised_terms(run: Run) -> list[Term]:
-    """The unused terms that could mend the index. Those for effort and density would harm it."""
+    """Return the unused terms that could mend the index. Those for effort and density would harm it."""
     return [term for term in unused_terms(run) if is_advisable(run.data, term.covariates)]
 
 
 def missing_terms(run: Run) -> list[Shift]:
-    """The advised terms that would move the index far, the furthest first."""
+    """Return the advised terms that would move the index far, the furthest first."""
     shifts = (shift_of(run, term) for term in advised_terms(run))
     return sorted((s for s in shifts if s and is_large(run, s)), key=lambda shift: -abs(shift.change))
 
 
 def omission_warning(run: Run) -> str:
-    """Names the missing terms. It is empty if there are none."""
+    """Return a warning that names the missing terms, or "" if there are none."""
     large = missing_terms(run)
     if not large:
         return ""
@@ -127,8 +130,10 @@ class Built:
 
 def build_model(run: Run, progress: Callable[[str], object] = lambda name: None) -> Built:
     """Add unused terms to a run's model one at a time, by `RULE`."""
-    recipe, rows = with_own_names(run.data.given, run.data.dataset), []
-    count, waiting = int(run.result.table["n"].sum()), advised_terms(run)
+    recipe = with_own_names(run.data.given, run.data.dataset)
+    count = int(run.result.table["n"].sum())
+    waiting = advised_terms(run)
+    rows = []
     for number in range(1, len(waiting) + 1):
         tried, eligible = {}, {}
         for term in (term for term in waiting if term in advised_terms(run)):

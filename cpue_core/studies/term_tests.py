@@ -23,7 +23,7 @@ NOTE = "Tests allow for trips and vessel-years, which are in the model at every 
 
 
 def is_dependent(run: Run) -> bool:
-    """Whether tests that take the records as independent and equally weighted would mislead."""
+    """Return whether tests that take the records as independent and equally weighted would mislead."""
     model = run.recipe.model
     reweighted = any(part.reweighted for part in run.fitter.parts.values())
     if reweighted or model.field or run.recipe.index.errors == "robust" or any(map(is_dependence_term, model.terms)):
@@ -33,8 +33,10 @@ def is_dependent(run: Run) -> bool:
 
 @remembered
 def tests_of(run: Run, dependent: bool) -> dict[str, PartTests]:
-    """By part. If `dependent`, the model gains the random effects that it lacks, and loses weights that are not
-    precisions. It is empty if that model cannot be fitted."""
+    """Return the tests of each part's terms, or none if their model cannot be fitted.
+
+    If `dependent`, that model gains the random effects that it lacks, and loses weights that are not precisions.
+    """
     model, records, fitter = run.recipe.model, run.sample.catches.records, run.fitter
     if dependent:
         added = lacking_terms(run.data, model.terms)
@@ -44,9 +46,9 @@ def tests_of(run: Run, dependent: bool) -> dict[str, PartTests]:
             added.append(Term.from_dict({"kind": "random", "predict": False, **named}))
         added = [term for term in added if not any(records[name].hasnans for name in term.names)]
         # A term of one part alone is replaced by the one for both.
-        own = [term for term in model.terms if all(set(term.covariates) != set(new.names) for new in added)]
+        kept = [term for term in model.terms if all(set(term.covariates) != set(new.names) for new in added)]
         weights = None if model.is_reweighted else model.weights
-        fitter = fitter.with_model(model.changed(terms=(*own, *added), weights=weights, weight_cell_size=None))
+        fitter = fitter.with_model(model.changed(terms=(*kept, *added), weights=weights, weight_cell_size=None))
     try:
         return {fitted.name: PartTests(fitter, fitted) for fitted in fitter.fit_model()}
     except InputError:
@@ -71,7 +73,7 @@ def _retested(table: pd.DataFrame, results: Sequence[Result | None]) -> pd.DataF
 
 @remembered(has_labels=False)
 def deviance_table(run: Run, random_too: bool = True) -> pd.DataFrame:
-    """The sequential table, with tests that allow for any dependence. That of a random effect takes one more fit."""
+    """Return the sequential table, with tests that allow for dependence. Each random effect's takes one more fit."""
     table = run.deviance
     if not is_dependent(run):
         return table
@@ -79,14 +81,14 @@ def deviance_table(run: Run, random_too: bool = True) -> pd.DataFrame:
     for fitted in run.fits:
         results.append(None)
         for i, term in enumerate(fitted.terms):
-            is_left = not random_too and (term.traits.random or term.traits.field)
-            results.append(UNTESTED if is_left else _test(run, fitted.name, fitted.terms[:i], term))
+            is_untested = not random_too and (term.traits.random or term.traits.field)
+            results.append(UNTESTED if is_untested else _test(run, fitted.name, fitted.terms[:i], term))
     return _retested(table, results)
 
 
 @remembered
 def single_terms(run: Run) -> pd.DataFrame:
-    """Each term alone against the null model."""
+    """Test each term alone against the null model."""
     table = single_term_table(run.fitter, run.fits)
     if not is_dependent(run):
         return table

@@ -28,14 +28,13 @@ class EarlierRun(Stored):
     def _has_totals(cls, table: pd.DataFrame) -> pd.DataFrame:
         if not {"n", "nominal"} <= set(table):
             raise ValueError("the index lacks its numbers of records or its nominal CPUE")
-        return table[[name for name in INDEX_COLUMNS if name in table]]
+        return table.filter(INDEX_COLUMNS)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        kept, years = self.fingerprint, self.index["year"]
-        if not (self.index["index"] >= 0).all() or (
-            kept and (len(kept.steps) != len(years) or kept.last_year < years.max())
-        ):
+        stored, years = self.fingerprint, self.index["year"]
+        disagrees = stored and (len(stored.steps) != len(years) or stored.last_year < years.max())
+        if disagrees or not (self.index["index"] >= 0).all():
             raise ValueError("the index does not agree with its fingerprint")
         return self
 

@@ -65,8 +65,9 @@ class History(Stored):
         return self.place < len(self.trail) - 1
 
     def record(self, logbook: Logbook, recipe: Recipe) -> None:
-        """Does nothing if these are in force already. Undo does not reach back past a change of logbook."""
-        text, checksum = _text(recipe), logbook_checksum(logbook)
+        """Log a recipe and a logbook, unless they are in force already. Undo stops at a change of logbook."""
+        text = _text(recipe)
+        checksum = logbook_checksum(logbook)
         if not self.entries or self.entries[-1].logbook != checksum:
             self._add("logbook" if self.entries else "start", text, checksum)
             self.trail, self.place = [len(self.entries) - 1], 0
@@ -86,7 +87,7 @@ class History(Stored):
         return Recipe.from_toml(entry.recipe)
 
     def note(self, run: Run) -> None:
-        """What the recipe in force gives."""
+        """Log the index that the recipe in force gives."""
         self.record(run.logbook, run.data.given)
         if self.entries[-1].outcome is None:
             self.entries[-1].outcome = _outcome(run)
@@ -106,7 +107,7 @@ class History(Stored):
                 entry.failed = True
 
     def since_last_logbook(self) -> "History":
-        """The steps that were taken on the logbook in force, which are all that undo can reach."""
+        """Return the steps that were taken on the logbook in force, which are all that undo can reach."""
         first = self.trail[0] if self.trail else 0
         entries = self.entries[first:]
         entries[:1] = [entry.model_copy(update={"action": "start"}) for entry in entries[:1]]
@@ -118,24 +119,25 @@ class History(Stored):
 
 
 def _text(recipe: Recipe) -> str:
-    """Protection is no step to be undone."""
+    """Return a recipe's text with protection on, so that switching protection is no step to be undone."""
     return recipe.changed(export=recipe.export.changed(confidential=True)).to_toml()
 
 
 def _outcome(run: Run) -> Outcome:
     table = run.result.table
     cv = float(table["cv"].median())
-    index = table[[name for name in ("year", "quarter", "index") if name in table]]
+    index = table.filter(["year", "quarter", "index"])
     return Outcome(index=index, records=int(table["n"].sum()), median_cv=cv if np.isfinite(cv) else None)
 
 
 def change_log(history: History, logbook: Logbook, protected: bool) -> pd.DataFrame:
-    """A row for each change, with what it did to the index."""
+    """Return a row for each change, with what it did to the index."""
     texts = dict.fromkeys(entry.recipe for entry in history.entries)
     shown = {text: shown_recipe(logbook, Recipe.from_toml(text), protected) for text in texts}
     rows = []
     for step, entry in enumerate(history.entries):
-        before, recipe, now = history.entries[max(step - 1, 0)], shown[entry.recipe], entry.outcome
+        before = history.entries[max(step - 1, 0)]
+        recipe, now = shown[entry.recipe], entry.outcome
         sentences = [_OPENINGS.get(entry.action, "")]
         if entry.action == "start":
             terms = " + ".join(term.title for term in recipe.model.terms)

@@ -72,7 +72,7 @@ def _from_results(files: Mapping[str, bytes]) -> EarlierRun:
         summary = json.loads(decoded(files.get(".json", b"{}")))
         return EarlierRun(
             recipe=recipe,
-            index=table[[name for name in INDEX_COLUMNS if name in table]].to_dict("list"),
+            index=table.filter(INDEX_COLUMNS).to_dict("list"),
             version=summary.get("version", ""),
             fingerprint=summary.get("fingerprint"),
             grid_sha256=(summary.get("grid") or {}).get("sha256", ""),

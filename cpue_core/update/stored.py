@@ -33,7 +33,7 @@ def _read_index(value: Any) -> pd.DataFrame:
 
 
 def _write_index(table: pd.DataFrame) -> dict[str, list[float | None]]:
-    return {name: [None if pd.isna(value) else value for value in own.tolist()] for name, own in table.items()}
+    return {name: [None if pd.isna(value) else value for value in column.tolist()] for name, column in table.items()}
 
 
 StoredRecipe = Annotated[Any, PlainValidator(_read_recipe), PlainSerializer(lambda recipe: recipe.to_toml())]
@@ -56,7 +56,7 @@ def _read_pin(value: Any) -> Snapshot:
     pin = _Pin.model_validate(value)
     if "n" not in pin.index:
         raise ValueError("a pinned run needs its numbers of records")
-    aic, bic = (float("nan") if own is None else own for own in (pin.aic, pin.bic))
+    aic, bic = (float("nan") if score is None else score for score in (pin.aic, pin.bic))
     return Snapshot(pin.recipe, pin.index, aic, bic, pin.basis, pin.note, pin.logbook)
 
 
