@@ -1,6 +1,7 @@
 import streamlit as st
 
 from cpue_core.comparisons import variants as comparison
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.studies.cross_validation import cross_validate
 from pages.panels.compare.earlier import earlier
@@ -79,7 +80,7 @@ def validation(space: Workspace) -> None:
         "RMSE judges only its mean. Differences are from the first row. A difference of less than two standard "
         "errors may be due to chance."
     )
-    display.table("Scores on the records that were left out", "cross_validation", scores, _SCORES, note=note)
+    display.table("Scores on the records that were left out", "cross_validation", whole_fleet(scores, note), _SCORES)
 
 
 with page("Compare", "This page overlays runs, earlier indices and sensitivities.") as space:

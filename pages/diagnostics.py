@@ -1,5 +1,6 @@
 import streamlit as st
 
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.diagnostics.checks import CHECKS, failed_checks, finding_of, outcome_of, run_checks
 from cpue_core.diagnostics.residuals import WHOLE, residuals
 from cpue_core.figures import diagnostics, model
@@ -20,7 +21,7 @@ def checks(run: Run) -> None:
     table = run_checks(run).set_index("check").loc[list(order)].reset_index().drop(columns="largest_change")
     note = "These checks cannot prove that an index is right. They show where to look for problems."
     remedy_buttons(workspace(), run, failed_checks(run))
-    display.table("Checks on this model", "checks", table, note=note, wrap=True, stress=NEEDS_ATTENTION)
+    display.table("Checks on this model", "checks", whole_fleet(table, note), wrap=True, stress=NEEDS_ATTENTION)
 
 
 def residual_plots(run: Run) -> None:
@@ -100,7 +101,7 @@ def influences(run: Run) -> None:
             "The overall influence is the change that the term makes in a typical year. The trend is the change "
             "per year that the term adds to the nominal CPUE."
         )
-        display.table("Influence of each term", "influence", influence(run)[1], note=note)
+        display.table("Influence of each term", "influence", whole_fleet(influence(run)[1], note))
 
 
 with page("Diagnostics", "This page checks the model, and shows why the index differs from the nominal CPUE.") as space:

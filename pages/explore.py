@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from cpue_core.confidentiality.keys import KeyedTable, keyed_by, whole_fleet
 from cpue_core.descriptions.units import rate_unit
 from cpue_core.figures import explore
 from cpue_core.logbook.summaries import (
@@ -63,17 +64,18 @@ def maps(data: Preparation) -> None:
 def by_years(data: Preparation) -> None:
     display.figure(explore.yearly_chart(data), "by_year", 470)
     display.table(
-        "The fishery by year", "by_year", data.summary(by_year), note=f"Nominal CPUE is in {rate_unit(data)}."
+        "The fishery by year", "by_year", whole_fleet(data.summary(by_year), f"Nominal CPUE is in {rate_unit(data)}.")
     )
     if "effort" in data.dataset.records:
-        display.table("Records with effort, before any filter", "effort_coverage", effort_coverage(data.dataset))
+        display.table(
+            "Records with effort, before any filter", "effort_coverage", whole_fleet(effort_coverage(data.dataset))
+        )
 
 
 def flags(data: Preparation) -> None:
     display.figure(explore.level_chart(data, "flag"), "flags_by_year")
-    display.table(
-        "Records by year and flag", "flags_by_year", data.summary(year_by_level, "flag").add_suffix(" ").reset_index()
-    )
+    table = data.summary(year_by_level, "flag").add_suffix(" ").reset_index()
+    display.table("Records by year and flag", "flags_by_year", KeyedTable(table, keyed_by("year", "flag")))
 
 
 with page("Explore", "This page maps and tabulates effort, catch and CPUE.", needs_model=False) as space:

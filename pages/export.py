@@ -4,6 +4,8 @@ import streamlit as st
 
 from cpue_core.analysis import Analysis
 from cpue_core.comparisons.several import several_indices
+from cpue_core.confidentiality.keys import whole_fleet
+from cpue_core.confidentiality.labels import text_labels
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.diagnostics.checks import failed_checks
 from cpue_core.export.assessment import FORMATS
@@ -12,16 +14,17 @@ from cpue_core.export.disclosure import KEY_FILE, disclosure
 from cpue_core.export.paper.manuscript import usual_title
 from cpue_core.export.r.mgcv import refit_files
 from cpue_core.export.supplements import bridge_supplement, series_supplement
-from cpue_core.export.tables import to_csv
+from cpue_core.export.tables import confidential_csv
 from cpue_core.support.progress import Progress
 from cpue_core.support.text import count_of, listing
 from cpue_core.update.bridge import bridge
+from cpue_core.update.fingerprint import level_columns
 from pages.shared import display
 from pages.shared.doubts import ask_for_vessels
 from pages.shared.downloads import main_downloads, meeting_download, switch_choice
 from pages.shared.frame import next_step, page
 from pages.shared.saving import previous_run
-from pages.shared.widgets import bound, guarded, job_result, plain, row, setting, setting_number
+from pages.shared.widgets import bound, guarded, job_result, multichoice, plain, row, setting, setting_number
 from pages.shared.workspace import Workspace
 
 
@@ -107,6 +110,8 @@ def protection(space: Workspace) -> None:
     run = space.run()
     if not space.protected:
         display.warnings([f"{disclosure(run)[0]} Switch on Protect confidentiality, at the top, before you share it."])
+        if space.recipe.export.places:  # so that one that this logbook lacks can be removed
+            declared_places(space)
         return
     st.info(plain(" ".join(disclosure(run))), icon=":material/lock:")
     ask_for_vessels(space)
@@ -126,7 +131,22 @@ def protection(space: Workspace) -> None:
                 placeholder="No limit",
                 help="A place is hidden if one vessel has more than this share of its effort or catch, such as 0.85.",
             )
-        display.download("The key to the codes (confidential)", KEY_FILE, lambda: to_csv(run.gate.book.key()))
+        declared_places(space)
+        display.download("The key to the codes (confidential)", KEY_FILE, lambda: confidential_csv(run.gate.book.key()))
+
+
+def declared_places(space: Workspace) -> None:
+    data = space.data()
+    labels = [*text_labels(data.named_records), *level_columns(space.run())]
+    multichoice(
+        "Columns that name places",
+        space.recipe.export.places,
+        [name for name in labels if name != "vessel"],
+        partial(space.set, ("export", "places")),
+        placeholder="Only those that are recognised",
+        help="A place with few vessels is hidden, and not only given a code. Most are recognised by their headers "
+        "or their positions. Add any other here.",
+    )
 
 
 def assessment(space: Workspace) -> None:
@@ -159,12 +179,12 @@ def assessment(space: Workspace) -> None:
     exact = space.exact_run_later()
     for title, write in FORMATS.items():
         with st.container(border=True), guarded(title):
-            handover = write(run)
+            written = write(run)
             with row():
                 st.markdown(title, width=120)
-                for file in handover.files:
+                for file in written.files:
                     display.download(plain(file), file, lambda file=file, write=write: write(exact()).files[file])  # type: ignore[misc]
-            display.notes(*handover.notes)
+            display.notes(*written.notes)
 
 
 with page("Export", "This page provides the report, tables, figures and assessment files.") as space:
@@ -176,10 +196,10 @@ with page("Export", "This page provides the report, tables, figures and assessme
         with st.container(horizontal=True):
             main_downloads(space)
             exact = space.exact_run_later()
-            display.download(
+            display.csv_download(
                 "Covariance",
                 "covariance.csv",
-                lambda: to_csv(Analysis(exact()).covariance.reset_index()),
+                lambda: whole_fleet(Analysis(exact()).covariance.reset_index()),
                 help="This is the covariance of the log index between time steps.",
             )
         checked = st.container()

@@ -1,5 +1,6 @@
 import streamlit as st
 
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.figures.explore import cell_map, yearly_chart
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from pages.panels.filters.cell_picker import cell_picker
@@ -37,4 +38,4 @@ with page(
             else:
                 display.figure(yearly_chart(data, ("records", "effort")), "effort_by_year", 300)
         display.warnings(selection.warnings)
-        display.table("What each step removed", "data_steps", selection.step_table())
+        display.table("What each step removed", "data_steps", whole_fleet(selection.step_table()))

@@ -2,6 +2,7 @@ import streamlit as st
 
 from cpue_core.advice.starting.targeting import usual_targeting
 from cpue_core.advice.starting.targeting_summary import WITH, WITHOUT, mixture_finding, with_and_without
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.figures import targeting
 from cpue_core.figures.chart import reworded
@@ -52,8 +53,7 @@ def show_tactics(data: Preparation) -> None:
     display.table(
         f"{len(tactics.composition)} tactics, and their mean catch composition",
         "tactics",
-        tactics.composition,
-        note=note,
+        whole_fleet(tactics.composition, note),
     )
     charts = {"number": targeting.number_chart, "components": targeting.cluster_chart, "by_year": targeting.share_chart}
     grid = cells(2)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from cpue_core.analysis import all_warnings
 from cpue_core.comparisons.several import several_indices
 from cpue_core.comparisons.variants import BASE, ranking, snapshot
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.descriptions.reading import reading_statement, worked_record
 from cpue_core.export.disclosure import KEY_FILE, disclosure
 from cpue_core.export.results import result_files
-from cpue_core.export.tables import to_csv
+from cpue_core.export.tables import confidential_csv, to_csv
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.support.cache import lazy
@@ -65,7 +66,7 @@ class RunFolder:
 
             self.files |= _in_folder("confidential", refit_files(self.shared))
         if "key" in extras:
-            self.files[f"confidential/{KEY_FILE}"] = to_csv(self.shared.data.codebook.key())
+            self.files[f"confidential/{KEY_FILE}"] = confidential_csv(self.shared.data.codebook.key())
         if "save" in extras:
             self.files[saved.FILE] = self.analysis.with_run(self.shared).to_json()
         if self._for_others:
@@ -92,10 +93,10 @@ class RunFolder:
             log.note(run)
             log.complete(run.logbook, run.grid_source, self.progress)
             table = change_log(log, run.logbook, self.shared.data.confidential)
-            self._share({"changes.csv": to_csv(self.shared.gate.table(table, {})[0])})
+            self._share({"changes.csv": to_csv(whole_fleet(table), self.shared.gate)})
         if self.analysis.pins:
             table = ranking({BASE: snapshot(run), **self.analysis.pins})
-            self._share({"pinned_runs.csv": to_csv(self.shared.gate.table(table, {})[0])})
+            self._share({"pinned_runs.csv": to_csv(whole_fleet(table), self.shared.gate)})
 
     def _add_supplements(self) -> list["Supplement"]:
         """Add the bridge and the several indices, where the analysis has them."""

@@ -1,17 +1,20 @@
 """One recipe over several species, fleets or regions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.advice.warnings.cautions import cautions
-from cpue_core.confidentiality.gate import NO_VESSELS, Keys
+from cpue_core.confidentiality.gate import NO_VESSELS, Gate
+from cpue_core.confidentiality.keys import KeyedTable, whole_fleet
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.descriptions.units import index_unit
 from cpue_core.diagnostics.checks import failed_checks, warning_of
+from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import level_label
@@ -21,11 +24,13 @@ from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import is_in_numbers
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels
-from cpue_core.studies.in_space import shown_regions
+from cpue_core.studies.in_space import region_names, shown_region_rows
+from cpue_core.studies.thin_areas import decide_areas, relative_note, without_level
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
 from cpue_core.support.text import count_of, listing, quoted
+from cpue_core.support.values import is_text
 
 MOST_SERIES = 24
 # Sums over records. Those of a hidden series could be found from the others' by subtraction.
@@ -34,7 +39,7 @@ _TOTALS = ["n", "nominal", "scaled_nominal", "catch_over_effort", "area_share"]
 
 @dataclass(frozen=True)
 class Series:
-    """One index, with all that an assessment must know of it."""
+    """One index, with all that an assessment must know of it. If it `is_relative`, it has only scaled values."""
 
     name: str
     fleet: int
@@ -48,6 +53,7 @@ class Series:
     level: str = ""
     warnings: tuple[str, ...] = ()
     is_whole: bool = True
+    is_relative: bool = False
 
     @classmethod
     def of(cls, run: Run) -> "Series":
@@ -65,99 +71,110 @@ class Series:
         )
 
     def only(self, steps: Mask) -> "Series":
-        """Scaled again, since the old mean would reveal the other time steps."""
+        """Keep some time steps. They are scaled again, since the old mean would reveal the others."""
         if not self.table["index"][steps].sum() > 0:
             raise InputError("It has no time step with a catch that may be shown.")
         table = rescaled_over(self.table, self.covariance, steps)[steps].reset_index(drop=True)
         return replace(self, table=table, covariance=self.covariance[np.ix_(steps, steps)], is_whole=False)
 
 
-@dataclass
+@dataclass(frozen=True)
 class SeriesSet:
-    series: list[Series] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    series: list[Series]
+    notes: list[str]
 
-    def table(self) -> pd.DataFrame:
-        """All the series, one below the other."""
-        tables = []
-        for one in self.series:
-            keys = {"series": one.name, "species": one.species, "level": one.level, "fleet": one.fleet}
-            tables.append(pd.concat([pd.DataFrame(keys, one.table.index), one.table], axis=1))
-        return pd.concat(tables, ignore_index=True)
+    def table(self, gate: Gate) -> KeyedTable:
+        """Return all the series, one below the other. Their levels were judged when they were made."""
+        released = gate.release(whole_fleet(pd.concat([one.table for one in self.series], ignore_index=True)))
+        names = pd.DataFrame(
+            [(gate.text(one.name), one.species, gate.text(one.level), one.fleet) for one in self.series],
+            columns=["series", "species", "level", "fleet"],
+        )
+        names = names.loc[names.index.repeat([len(one.table) for one in self.series])].reset_index(drop=True)
+        return replace(released, rows=pd.concat([names, released.rows], axis=1))
 
     def warnings(self) -> list[str]:
-        """One that several series share is given once."""
+        """Return the warnings of all the series. One that several share is given once."""
         owners = owners_of(self.series, [one.warnings for one in self.series])
         return [f"{listing(names, MOST_SERIES)}: {warning}" for warning, names in owners.items()]
 
 
 def owners_of(series: Sequence[Series], notes: Sequence[Sequence[str]]) -> dict[str, list[str]]:
-    """Each distinct note, with the names of the series that have it."""
+    """Return each distinct note, with the names of the series that have it."""
     owners: dict[str, list[str]] = {}
-    for one, own in zip(series, notes, strict=True):
-        for note in own:
+    for one, its_notes in zip(series, notes, strict=True):
+        for note in its_notes:
             owners.setdefault(note, []).append(one.name)
     return owners
 
 
 def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
-    """Each series is what the recipe gives for that species, with a last filter for that level.
+    """Make each series as the recipe would for that species, with a last filter for that level.
 
     The regions of `index.regions` come from one fit instead. A series keeps its fleet number if another is left out.
     """
-    base, found = run.data.own_recipe, SeriesSet()
+    base = run.data.own_recipe
     if base.several is None:
         raise InputError("Choose the species, or the column of fleets or regions, under [several] in the recipe.")
-    species, by = base.several.species or (base.model.species,), base.several.by
+    species = base.several.species or (base.model.species,)
+    by = base.several.by
     for column in species:
         if column not in run.data.selection.records:
             raise missing_column(column, "several.species", run.data.dataset.catch_columns)
-    is_one_fit = by is not None and by == base.index.regions
-    levels = list(run.result.by_region) if is_one_fit else _levels(run, by, found.notes) if by else [""]
-    if len(species) * len(levels) > MOST_SERIES:
+    notes: list[str] = []
+    levels = _levels(run, by, notes) if by else [""]
+    wanted = list(product(species, levels))
+    if len(wanted) > MOST_SERIES:
         raise InputError(
-            f"That would be {len(species) * len(levels):,} indices, and the limit is {MOST_SERIES}. Choose fewer "
+            f"That would be {len(wanted):,} indices, and the limit is {MOST_SERIES}. Choose fewer "
             "species, or keep fewer levels with a filter."
         )
-    if not levels:
-        raise InputError("Indices by region need the grid or area method. Change index.method.")
     titles = _titles(run, species) if len(species) > 1 or not by else {species[0]: ""}
-    for position, column in enumerate(species):
+    series = []
+    for position, (column, level) in enumerate(wanted):
+        name = f"{titles[column]} {level}".strip()
         recipe = run.data.given.changed(several=None).with_value(("model", "species"), column)
-        data = Preparation(run.logbook, recipe, run.data.confidential)
-        for place, level in enumerate(levels, position * len(levels)):
-            name = " ".join(filter(None, [titles[column], level]))
-            try:
-                if by and not is_one_fit and level not in _shown_levels(data, by):
-                    found.notes.append(f"Any level of {by} {run.gate.rule} is left out.")
-                    continue
-                progress(place / (len(species) * len(levels)), name)
-                if is_one_fit:
-                    one = _region(run.again(recipe), level)
-                else:
-                    one = _fitted(run, data, by, level) if by else _checked(run.again(recipe))
-            except InputError as error:
-                found.notes.append(f"{quoted(name)} is left out, since it gives no index. {error}")
-                continue
-            found.series.append(replace(one, name=name, fleet=base.export.fleet + place, level=level))
-    found.notes = [run.gate.text(note) for note in dict.fromkeys(found.notes)]
-    if not found.series:
-        raise InputError(f"None of the indices can be given. {' '.join(found.notes)}")
-    if run.gate.rule and by and sum(one.is_whole for one in found.series) < len(species) * len(levels):
-        found.series = [replace(one, table=one.table.drop(columns=_TOTALS, errors="ignore")) for one in found.series]
-        found.notes.append(
+        progress(position / len(wanted), name)
+        try:
+            if by is None:
+                one = _checked(run.again(recipe))
+            elif by == base.index.regions:
+                one = _region(run.again(recipe), level)
+            else:
+                one = _level(run, recipe, by, level)
+        except _HiddenLevel:
+            notes.append(f"Any level of {by} {run.gate.rule} is left out.")
+        except InputError as error:
+            notes.append(f"{quoted(name)} is left out, since it gives no index. {error}")
+        else:
+            series.append(replace(one, name=name, fleet=base.export.fleet + position, level=level))
+    notes = [run.gate.text(note) for note in dict.fromkeys(notes)]
+    if not series:
+        raise InputError(f"None of the indices can be given. {' '.join(notes)}")
+    if run.gate.rule and by and sum(one.is_whole for one in series) < len(wanted):
+        series = [replace(one, table=one.table.drop(columns=_TOTALS, errors="ignore")) for one in series]
+        notes.append(
             "The numbers of records and the nominal CPUE are withheld, since they would reveal the hidden values."
         )
-    return found
+    return SeriesSet(series, notes)
+
+
+class _HiddenLevel(Exception):
+    """A level rests on too few vessels to have a series."""
 
 
 def _titles(run: Run, species: tuple[str, ...]) -> dict[str, str]:
-    """The common names, unless two columns share one."""
+    """Return the common names, unless two columns share one."""
     names = list(map(SpeciesNames.of(run.data).common, species))
     return {column: name if names.count(name) == 1 else column for column, name in zip(species, names, strict=True)}
 
 
 def _levels(run: Run, by: str, notes: list[str]) -> list[str]:
+    """Return the levels of `by` in the order that they have without protection, and add notes on their fits."""
+    if by == run.recipe.index.regions:
+        if not run.result.by_region:
+            raise InputError("Indices by region need the grid or area method. Change index.method.")
+        return region_names(run)
     records = run.sample.catches.records
     if by not in records:
         raise missing_column(by, "several.by", records.names)
@@ -173,32 +190,37 @@ def _levels(run: Run, by: str, notes: list[str]) -> list[str]:
         notes.append(f"Those fits are without {listing(dropped)}, since {by} does not vary within one.")
     if blank := int(records[by].isna().sum()):
         notes.append(f"{count_of(blank)} with no value of {by} are in none of the series.")
-    if run.gate.rule and "vessel" not in records:
+    if run.gate.rule and run.gate.vessel is None:
         notes.append(NO_VESSELS)
-    return [level_label(by, level) for level in sorted(records.levels(by))]
-
-
-def _shown_levels(data: Preparation, by: str) -> list[str]:
-    records = data.sample.catches.records
-    failing = data.gate.on(data.sample.catches).failing(records.codes(by))
-    return [level_label(by, level) for level in records.levels(by)[~failing]]
+    levels = [level_label(by, level) for level in records.levels(by)]
+    return run.gate.book.in_real_order(by, levels, is_number=not is_text(run.data.named_records[by]))
 
 
 def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> Series:
-    """With its warnings. Where a time step is hidden, those could describe it, so only the checks' names are given."""
-    one, failed = one or Series.of(run), failed_checks(run)
+    """Return a series at the `shown` time steps, with its warnings.
+
+    A warning could describe a hidden time step, so a series that has one is given only the names of its failed checks.
+    """
+    one = one or Series.of(run)
+    failed = failed_checks(run)
     if shown is None or shown.all():
         warnings = [*cautions(run), *(warning_of(run, check) for check in failed)]
         return replace(one, warnings=tuple(map(run.gate.text, warnings)))
-    warnings = [
-        f"{(~shown).sum():,} of {len(shown):,} time steps are left out: any {run.gate.rule}, and any that would "
-        "reveal them. Its other warnings are withheld. Switch protection off for the whole series."
-        if run.gate.rule
-        else f"{(~shown).sum():,} of {len(shown):,} time steps cannot be estimated, and are left out."
-    ]
+    count = f"{(~shown).sum():,} of {len(shown):,} time steps"
+    warnings = [f"{count} cannot be estimated, and are left out."]
+    if run.gate.rule:
+        warnings = [
+            f"{count} are left out: any {run.gate.rule}, and any that would reveal them. Its other warnings are "
+            "withheld. Switch protection off for the whole series."
+        ]
     if failed:
         warnings.append(f"These checks need attention: {listing((check.name for check in failed), 12)}.")
     return replace(one.only(shown), warnings=tuple(warnings))
+
+
+def _as_relative(run: Run, one: Series, level: str) -> Series:
+    warnings = (*one.warnings, relative_note(run, level))
+    return replace(one, table=without_level(one.table), warnings=warnings, is_relative=True, is_whole=False)
 
 
 def _for_level(recipe: Recipe, by: str, value: str) -> Recipe:
@@ -215,23 +237,34 @@ def _for_level(recipe: Recipe, by: str, value: str) -> Recipe:
     )
 
 
-def _fitted(run: Run, data: Preparation, by: str, level: str) -> Series:
-    recipe, catches = with_own_names(data.given, data.dataset), data.sample.catches
-    own = run.again(_for_level(recipe, by, data.codebook.real(by).get(level, level)))
-    time = own.recipe.model.time_step
-    steps = own.sample.catches.records.levels(time)
-    # Given as values, the column is judged as a place, whatever it is called.
-    keys: Keys = {"level": np.asarray(catches.records[by]), time: time}
-    rows = data.gate.on(catches).rows(pd.DataFrame({"level": level, time: steps}), keys)[0]
-    return _checked(own, shown=np.isin(np.arange(len(steps)), rows))
+def _level(run: Run, recipe: Recipe, by: str, level: str) -> Series:
+    """Fit one level of `by` alone."""
+    data = Preparation(run.logbook, recipe, run.data.confidential)
+    records, model = data.sample.catches.records, data.recipe.model
+    of_record = np.array([*(level_label(by, value) for value in records.levels(by)), None], object)[records.codes(by)]
+    # If the main model gives each level a trend, its index is a fixed mean of what the separate fits give.
+    adds_up = any(term.crosses_time and by in term.covariates for term in model.terms)
+    decision = decide_areas(data.gate.on(data.sample.catches), of_record, records.numbers(model.time_step), adds_up)
+    if run.gate.rule and level not in decision.areas:
+        raise _HiddenLevel
+    real_level = data.codebook.real(by).get(level, level)
+    alone = run.again(_for_level(with_own_names(data.given, data.dataset), by, real_level))
+    shown = np.array([(level, time) not in decision.hidden_steps for time in time_of(alone.result.table)])
+    one = _checked(alone, shown=shown)
+    return _as_relative(run, one, level) if level == decision.relative else one
 
 
 def _region(run: Run, region: str) -> Series:
-    regions, shown = run.result.regions, shown_regions(run)[0]
+    """Take one region from the run's own fit."""
+    regions = run.result.regions
     if regions is None or region not in run.result.by_region:
         raise InputError("That region has no cell in the index.")
-    estimates, times = run.result.by_region[region], [name for name in ("year", "quarter") if name in regions]
-    table = regions[regions["region"] == region].drop(columns="region").reset_index(drop=True)
-    passed = pd.MultiIndex.from_frame(shown.loc[(shown["region"] == region) & shown["index"].notna(), times])
-    one = replace(Series.of(run), table=table.assign(own_se_log=estimates.own_se_log), covariance=estimates.covariance)
-    return _checked(run, one, pd.MultiIndex.from_frame(table[times]).isin(passed))
+    shown, relative = shown_region_rows(run)
+    rows = (regions["region"] == region).to_numpy()
+    if not shown[rows].any():
+        raise _HiddenLevel
+    estimates = run.result.by_region[region]
+    table = regions[rows].drop(columns="region").reset_index(drop=True).assign(own_se_log=estimates.own_se_log)
+    one = replace(Series.of(run), table=table, covariance=estimates.covariance)
+    one = _checked(run, one, shown[rows] & table["index"].notna().to_numpy())
+    return _as_relative(run, one, region) if region == relative else one

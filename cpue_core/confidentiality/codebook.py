@@ -35,7 +35,7 @@ class ColumnCodes:
         return {level_key(level): shown for level, shown in pairs} | dict(pairs)
 
     def of(self, value: str | float) -> str | float:
-        """A value that is not in the logbook may be a misspelled name, and is withheld."""
+        """Return a value as it may be shown. One that the logbook lacks may be a misspelled name, and is withheld."""
         shown = self._by_spelling.get(label(value)) or self._by_spelling.get(level_key(value), WITHHELD)
         return value if level_key(shown) == level_key(value) else shown
 
@@ -54,8 +54,14 @@ class Codebook:
     def of(self, name: str, value: str | float) -> str | float:
         return self.columns[name].of(value) if name in self.columns else value
 
+    def in_real_order(self, name: str, shown: Iterable[str], is_number: bool) -> list[str]:
+        """Sort labels as their real values would be sorted, so that protection changes no order."""
+        real = self.real(name)
+        values = {level: real.get(level, level) for level in shown}
+        return sorted(values, key=lambda level: float(values[level]) if is_number else values[level])
+
     def applied(self, records: Records, names: Iterable[str]) -> Records:
-        """The levels keep their order, so that every fit and index stays the same to the last digit."""
+        """Code these columns. The levels keep their order, so every fit and index stays the same to the last digit."""
         whole = records.whole()
         coded = {
             name: relabelled(whole.codes(name), self.columns[name].shown, sort=False)
@@ -65,15 +71,16 @@ class Codebook:
         return whole.with_columns(coded).take(records.rows)
 
     def key(self) -> pd.DataFrame:
-        """For the owner of the logbook alone."""
+        """Return every code with its real value, for the owner of the logbook alone."""
         rows = [(name, code, level) for name in self.columns for code, level in sorted(self.real(name).items())]
         return pd.DataFrame(rows, columns=["column", "code", "real_value"])
 
 
 def column_codes(records: Records, name: str, rule: Rule) -> ColumnCodes:
-    """A level is judged among these records, or in the whole logbook if a filter has removed it."""
+    """Code the levels that fail the rule among these records, or in the whole logbook if a filter has removed them."""
     whole = records.whole()
-    codes, levels = whole.codes(name), [label(level) for level in whole.levels(name)]
+    codes = whole.codes(name)
+    levels = [label(level) for level in whole.levels(name)]
     is_coded = np.ones(len(levels), bool)
     if name != "vessel" and "vessel" in whole:
         effort = np.fmax(whole.numbers("effort"), 0) if "effort" in whole else np.ones(len(whole))
@@ -82,7 +89,8 @@ def column_codes(records: Records, name: str, rule: Rule) -> ColumnCodes:
             for rows in (whole.rows, records.rows)
         )
         is_coded = np.where(here.totals() > 0, rule.fails(here), rule.fails(everywhere))
-    prefix, width = "Vessel" if name == "vessel" else "Code", len(str(len(levels)))
+    prefix = "Vessel" if name == "vessel" else "Code"
+    width = len(str(len(levels)))
     numbers = _shuffled(codes, levels)
     # A code must not be a real level too, or two levels would become one.
     while any(level.startswith(f"{prefix} ") for level, coded in zip(levels, is_coded, strict=True) if not coded):
@@ -95,6 +103,6 @@ def column_codes(records: Records, name: str, rule: Rule) -> ColumnCodes:
 
 
 def _shuffled(codes: Ints, levels: list[str]) -> Ints:
-    """By a seed that takes the logbook itself to know, so that a public list of vessels does not give the order."""
+    """Number the levels at random. The seed comes from the logbook, so a public list of vessels does not give it."""
     seed = hashlib.sha256(np.bincount(codes + 1).astype("<i8").tobytes() + "".join(levels).encode()).digest()
     return np.random.default_rng(list(seed)).permutation(len(levels)) + 1

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.comparisons.several import Series, owners_of
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.export.tables import to_csv
 from cpue_core.index.change import in_complete_years
 from cpue_core.index.standardize import time_of
@@ -25,21 +26,21 @@ _END = "-9999 0 0 0 0"
 
 
 @dataclass(frozen=True)
-class Handover:
+class AssessmentFiles:
     files: dict[str, bytes]
     notes: list[str]
 
 
 def _values(one: Series, settings: Export) -> pd.DataFrame:
-    """year, quarter if any, value and se, for every time step. The error is always the index's own."""
+    """Return the year, any quarter, the value and the se of every time step. The error is the index's own."""
     table = one.table
-    value, se = ("scaled", "scaled_se_log") if settings.scaled else ("index", "own_se_log")
+    value, se = ("scaled", "scaled_se_log") if settings.scaled or one.is_relative else ("index", "own_se_log")
     times = table[[name for name in ("year", "quarter") if name in table]]
     return times.assign(value=table[value], se=table[se])
 
 
 def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A CV is the log-scale variance log(1 + CV²). It is added first, and then the minimum applies."""
+    """Add the analyst's CV to the errors, and then apply the minimum. A CV is the variance log(1 + CV²)."""
     variance, notes = values["se"] ** 2, []
     if settings.added_cv:
         variance = variance + np.log1p(settings.added_cv**2)
@@ -59,25 +60,30 @@ def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd
     notes = [f"The index must be positive, so {listing(names)} had to be left out."] if names else []
     if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
-    if one.cellwise and not settings.scaled:
+    if one.is_relative and not settings.scaled:
+        notes.append("For confidentiality, the values are the index divided by its mean, and not the index itself.")
+    elif one.cellwise and not settings.scaled:
         notes.append("The errors are the index's own, and not the cell errors of index.csv.")
     values, widening = _widened(settings, values[values["value"] > 0])
     return values, notes + widening
 
 
 def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The mean of each year's quarters. A year that lacks one would be biased by the season, so it has none."""
-    complete, covariance = values[in_complete_years(values)], np.nan_to_num(one.covariance)
-    if settings.scaled:
+    """Return the mean of each year's quarters. A year that lacks one would be biased by the season, and has none."""
+    complete = values[in_complete_years(values)]
+    covariance = np.nan_to_num(one.covariance)
+    if settings.scaled or one.is_relative:
         centring = centring_of(values["value"].to_numpy())
         covariance = centring @ covariance @ centring.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     rows, usual = [], complete["quarter"].unique()
     partial = sorted(set(values["year"]) - set(complete["year"]))
-    for year, own in complete.groupby("year"):
-        pull = (own["value"] * own["se"].fillna(0) / (own["value"].sum() or 1)).to_numpy() / spread[own.index]
-        se = np.sqrt(pull @ covariance[np.ix_(own.index, own.index)] @ pull)
-        rows.append((year, own["value"].mean(), se))
+    for year, quarters in complete.groupby("year"):
+        # The delta method, with the covariance's correlations and the exported errors.
+        shares = quarters["value"] / (quarters["value"].sum() or 1)
+        gradient = (shares * quarters["se"].fillna(0)).to_numpy() / spread[quarters.index]
+        se = np.sqrt(gradient @ covariance[np.ix_(quarters.index, quarters.index)] @ gradient)
+        rows.append((year, quarters["value"].mean(), se))
     notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
     if partial:
         notes.append(f"One of those quarters is missing in {listing(partial)}, which had to be left out.")
@@ -85,27 +91,28 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
 
 
 def _gathered(series: Sequence[Series], notes: Sequence[list[str]]) -> list[str]:
-    """A note that is not true of every series starts with the names of those that it is about."""
+    """Merge the series' notes. One that is not true of all starts with the names of those that it is about."""
     owners = owners_of(series, notes)
-    found = [note if len(names) == len(series) else f"{listing(names)}: {note}" for note, names in owners.items()]
+    merged = [note if len(names) == len(series) else f"{listing(names)}: {note}" for note, names in owners.items()]
     if len({species_of(one.species).code for one in series}) > 1:
-        found.append("The series are of different species. Keep those of one stock for each assessment.")
-    return found
+        merged.append("The series are of different species. Keep those of one stock for each assessment.")
+    return merged
 
 
-def jabba(run: Run, several: Sequence[Series] = ()) -> Handover:
-    settings, series = run.recipe.export, several or [Series.of(run)]
+def jabba(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
+    settings = run.recipe.export
+    series = several or [Series.of(run)]
     first = settings.first_year or min(one.table["year"].min() for one in series)
     last = settings.last_year or max(one.table["year"].max() for one in series)
     tables, notes = [], []
     for one in series:
         values = _values(one, settings)
-        values, own = _annual(one, settings, values) if "quarter" in values else (values, [])
+        values, of_quarters = _annual(one, settings, values) if "quarter" in values else (values, [])
         values, more = _for_export(one, settings, values)
         if len(outside := values["year"][~values["year"].between(first, last)]):
             more.append(f"The catch series does not reach {listing(outside)}, which had to be left out.")
         tables.append(values.set_index("year").reindex(range(first, last + 1)).rename_axis("Year"))
-        notes.append(own + more)
+        notes.append(of_quarters + more)
     if all(table["value"].isna().all() for table in tables):
         raise InputError(
             f"No year of the index lies in {first} to {last}. Correct export.first_year and export.last_year."
@@ -113,16 +120,18 @@ def jabba(run: Run, several: Sequence[Series] = ()) -> Handover:
     files = {}
     for name, column in (("cpue", "value"), ("se", "se")):
         columns = [table[column].rename(one.name) for one, table in zip(series, tables, strict=True)]
-        files[f"jabba_{name}.csv"] = to_csv(pd.concat(columns, axis=1).reset_index(allow_duplicates=True))
-    return Handover(files, _gathered(series, notes))
+        wide = pd.concat(columns, axis=1).reset_index(allow_duplicates=True)
+        files[f"jabba_{name}.csv"] = to_csv(whole_fleet(wide), run.gate)
+    return AssessmentFiles(files, _gathered(series, notes))
 
 
-def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> Handover:
-    """The observations alone, and the whole section of the data file, which starts with each fleet's units."""
-    settings, series = run.recipe.export, several or [Series.of(run)]
+def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
+    """Write the observations alone, and the whole section of the data file, which starts with each fleet's units."""
+    settings = run.recipe.export
+    series = several or [Series.of(run)]
     units, rows, notes = [], [], []
     for one in series:
-        values, own = _for_export(one, settings, _values(one, settings))
+        values, its_notes = _for_export(one, settings, _values(one, settings))
         months = values["quarter"] * 3 - 0.5 if "quarter" in values else [7] * len(values)
         rows += [
             f"{row.year} {month:g} {one.fleet} {row.value!r} {row.se!r}"
@@ -131,10 +140,10 @@ def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> Handover:
         units.append(f"{one.fleet} {0 if one.in_numbers else 1} 0 0 # {' '.join(one.name.split())}")
         if species_of(one.species).unit is None:
             taken = "numbers" if one.in_numbers else "biomass"
-            own.append(
+            its_notes.append(
                 f"The header {one.species} has no unit, and its values were taken as {taken}. Check the units line."
             )
-        notes.append(own)
+        notes.append(its_notes)
     labels = [f"{name} {cv:g}" for name, cv in (("added CV", settings.added_cv), ("minimum CV", settings.min_cv)) if cv]
     observations = ["#_year month fleet obs se_log" + (f" (with {listing(labels)})" if labels else ""), *rows, _END, ""]
     heading = [
@@ -147,31 +156,37 @@ def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> Handover:
         "stock_synthesis.txt": "\n".join(observations).encode(),
         "stock_synthesis_with_units.txt": "\n".join([*heading, *units, *observations]).encode(),
     }
-    return Handover(files, [*_gathered(series, notes), SEASON_LONG])
+    return AssessmentFiles(files, [*_gathered(series, notes), SEASON_LONG])
 
 
-def spict(run: Run, several: Sequence[Series] = ()) -> Handover:
-    settings, series = run.recipe.export, several or [Series.of(run)]
+def spict(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
+    settings = run.recipe.export
+    series = several or [Series.of(run)]
     tables, notes = [], []
     for one in series:
-        values, own = _for_export(one, settings, _values(one, settings))
+        values, its_notes = _for_export(one, settings, _values(one, settings))
         middle = time_of(values) + (0.125 if "quarter" in values else 0.5)
         table = pd.DataFrame(
             {"timeI": middle, "obsI": values["value"], "stdevfacI": values["se"] / values["se"].mean()}
         )
         tables.append(table.assign(series=one.name) if several else table)
         if one.in_numbers:
-            own.append(f"SPiCT expects an index of biomass, but {one.species} is in numbers.")
-        notes.append(own)
+            its_notes.append(f"SPiCT expects an index of biomass, but {one.species} is in numbers.")
+        notes.append(its_notes)
     lists = ["SPiCT takes a list for each column: split the table by series."] if several else []
-    return Handover({"spict.csv": to_csv(pd.concat(tables))}, [*_gathered(series, notes), *lists])
+    content = to_csv(whole_fleet(pd.concat(tables, ignore_index=True)), run.gate)
+    return AssessmentFiles({"spict.csv": content}, [*_gathered(series, notes), *lists])
 
 
-FORMATS: dict[str, Callable[..., Handover]] = {"JABBA": jabba, "Stock Synthesis": stock_synthesis, "SPiCT": spict}
+FORMATS: dict[str, Callable[..., AssessmentFiles]] = {
+    "JABBA": jabba,
+    "Stock Synthesis": stock_synthesis,
+    "SPiCT": spict,
+}
 
 
-def every_format(run: Run, several: Sequence[Series] = ()) -> Handover:
-    """The files of all the formats. Each note starts with the name of its format."""
+def every_format(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
+    """Return the files of all the formats. Each note starts with the name of its format."""
     made = {title: write(run, several) for title, write in FORMATS.items()}
     files = {name: content for one in made.values() for name, content in one.files.items()}
-    return Handover(files, [f"{title}: {note}" for title, one in made.items() for note in one.notes])
+    return AssessmentFiles(files, [f"{title}: {note}" for title, one in made.items() for note in one.notes])

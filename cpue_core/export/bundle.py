@@ -5,8 +5,7 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import pandas as pd
-
+from cpue_core.confidentiality.keys import KeyedTable
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.export.assessment import every_format
 from cpue_core.export.disclosure import disclosure
@@ -51,23 +50,22 @@ class _Exhibits:
     drawn: dict[str, Images]
     images: dict[str, Images] = field(default_factory=dict)
     items: list[Item] = field(default_factory=list)
-    tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
+    tables: dict[str, tuple[str, KeyedTable]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)
 
     def add(self, section: str, exhibit: Exhibit) -> None:
-        gate, files = self.run.gate, self.bundle.files
+        gate = self.run.gate
         try:
-            made, note = exhibit.shown(gate)
+            made = exhibit.shown(gate)
         except InputError as error:
             self.omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {gate.text(str(error))}")
             return
-        if isinstance(made, pd.DataFrame):
-            files[f"tables/{exhibit.name}.csv"], self.tables[exhibit.name] = to_csv(made), (exhibit.title, made)
-            item, line = (
-                Item(section, exhibit.title, made, note),
-                f"tables/{exhibit.name}: {exhibit.title}. {note}".strip(),
-            )
+        if isinstance(made, KeyedTable):
+            self.bundle.files[f"tables/{exhibit.name}.csv"] = to_csv(made, gate)
+            self.tables[exhibit.name] = exhibit.title, made
+            item = Item(section, exhibit.title, made.rows, made.note)
+            line = f"tables/{exhibit.name}: {exhibit.title}. {made.note}".strip()
         else:
             made = reworded(made, SpeciesNames.of(self.run.data))
             self.painter.add(exhibit.name, made, self.drawn.get(exhibit.name))
@@ -75,9 +73,9 @@ class _Exhibits:
             line = f"figures/{exhibit.name}: {item.caption}"
             self.bundle.warnings.append(font_warning(made))
         self.notes.append(line)
-        if gate.wrote(note):
+        if gate.is_cited_in(made.note):
             self.bundle.hidden.append(line)
-        if exhibit.reported and not (isinstance(made, pd.DataFrame) and made.empty):
+        if exhibit.reported and not (isinstance(made, KeyedTable) and made.rows.empty):
             self.items.append(item)
 
     def draw(self, progress: Progress) -> None:
@@ -87,34 +85,36 @@ class _Exhibits:
 
 
 def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[Supplement] = ()) -> Bundle:
-    bundle, drawn = Bundle({}), {name: images for one in supplements for name, images in one.drawn.items()}
+    bundle = Bundle({})
+    files = bundle.files
+    drawn = {name: images for one in supplements for name, images in one.drawn.items()}
     with Painter(run.logbook.capacity) as painter:
-        found, files = _Exhibits(run, bundle, painter, drawn), bundle.files
+        exhibits = _Exhibits(run, bundle, painter, drawn)
         for position, (section, find) in enumerate(SECTIONS.items()):
             for exhibit in find(run):
                 progress(0.45 * position / len(SECTIONS), f"the section “{section}”")
-                found.add(section, exhibit)
+                exhibits.add(section, exhibit)
         for one in supplements:
             for exhibit in one.exhibits:
-                found.add(one.section, exhibit)
+                exhibits.add(one.section, exhibit)
         # Whatever needs no picture is made while the helpers draw.
-        files |= result_files(run) | {"tables.xlsx": to_workbook(found.tables)}
+        files |= result_files(run) | {"tables.xlsx": to_workbook(exhibits.tables, run.gate)}
         files["refit.R"] = _WITHHELD_SCRIPT if held_attributes(run.result, run.gate) else r_script(run)
-        handover = every_format(run)
-        found.draw(within(progress, 0.45, 0.9))
+        assessment = every_format(run)
+        exhibits.draw(within(progress, 0.45, 0.9))
     progress(0.9, "the paper")
-    files |= {f"assessment/{name}": content for name, content in handover.files.items()}
-    notes = [*disclosure(run), *found.notes, *handover.notes]
+    files |= {f"assessment/{name}": content for name, content in assessment.files.items()}
+    notes = [*disclosure(run), *exhibits.notes, *assessment.notes]
     for one in supplements:
         files |= {f"assessment/{one.name}/{name}": content for name, content in one.assessment.items()}
         notes += [f"{one.name}: {note}" for note in (one.text, *one.warnings, *one.assessment_notes)]
     notes.append(f"refit.R needs {MODEL_TABLE}, which holds the records and is not part of this bundle.")
     notes += [f"refit.R: {difference}" for difference in differences(run)]
-    omissions = list(dict.fromkeys(found.omissions))
+    omissions = list(dict.fromkeys(exhibits.omissions))
     bundle.hidden += omissions
     bundle.warnings = list(dict.fromkeys(filter(None, [*bundle.warnings, naming_warning(run)])))
     cautions = [*(warning for one in supplements for warning in one.warnings), *omissions, *bundle.warnings]
-    paper = manuscript(run, found.items, {one.section: one.text for one in supplements}, cautions)
+    paper = manuscript(run, exhibits.items, {one.section: one.text for one in supplements}, cautions)
     files |= {
         "report.html": report(run, paper),
         "paper.docx": word_paper(paper),

@@ -1,5 +1,6 @@
 """What protection has coded or hidden, in words for the reader of a report and for the user who sends it."""
 
+from cpue_core.confidentiality.labels import vessel_substitute
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.protection import shared_recipe
@@ -19,22 +20,25 @@ def confidentiality_notice(data: Preparation) -> str:
         )
     if data.given.columns.vessel == "":
         return "The recipe says that no column identifies a vessel, so nothing is coded and no place is hidden."
-    return (
-        "No column was recognised as the vessel. Every label is therefore replaced by a code, but places with few "
-        "vessels could not be hidden. Set columns.vessel."
-    )
+    notice = "No column was recognised as the vessel, so any label that might name one is replaced by a code."
+    if substitute := vessel_substitute(data.named_records, data.codebook):
+        places = f"Vessels are counted by {quoted(substitute)}, and places {data.gate.rule} are hidden."
+    else:
+        places = "Places with few vessels could not be hidden."
+    return f"{notice} {places} Set columns.vessel."
 
 
 def disclosure(run: Run) -> list[str]:
-    """The notice, and then what it comes to for this run."""
-    lines, gate, time = [confidentiality_notice(run.data)], run.gate, run.recipe.model.time_step
+    """Return the notice, and then what protection has done in this run."""
+    gate, time = run.gate, run.recipe.model.time_step
+    lines = [confidentiality_notice(run.data)]
     if gate.rule is None:
         return lines
-    own = set(run.data.dataset.names.values()) | {rule.name for rule in run.recipe.derived}
+    users_columns = set(run.data.dataset.names.values()) | {rule.name for rule in run.recipe.derived}
     coded = [
         f"{quoted(name)} ({len(column.codes):,} of {count_of(len(column.levels), 'level')})"
         for name, column in gate.book.columns.items()
-        if column.codes and name in own
+        if column.codes and name in users_columns
     ]
     if coded:
         lines.append(f"The columns with codes are {listing(coded, 20)}.")

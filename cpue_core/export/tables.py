@@ -7,19 +7,30 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from cpue_core.confidentiality.gate import Gate
+from cpue_core.confidentiality.keys import KeyedTable
+
 _RISKY = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def as_plain_text(value: object) -> object:
-    """A leading apostrophe is how spreadsheets mark text that looks like a formula."""
+    """Put an apostrophe before text that looks like a formula, as spreadsheets do."""
     return f"'{value}" if isinstance(value, str) and _RISKY.match(value) and not _NUMBER.fullmatch(value) else value
 
 
-def to_csv(table: pd.DataFrame) -> bytes:
-    """At full precision. A byte-order mark, added only when there are accents, makes Excel read it as UTF-8."""
-    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]
-    columns = [c if plain else c.map(as_plain_text) for (_, c), plain in zip(table.items(), numeric, strict=True)]
+def to_csv(table: KeyedTable, gate: Gate) -> bytes:
+    """Return what the gate releases of a table, as CSV."""
+    return confidential_csv(gate.release(table).rows)
+
+
+def confidential_csv(table: pd.DataFrame) -> bytes:
+    """Return a table as CSV at full precision, without the gate. It is for files that are marked as confidential.
+
+    A byte-order mark, added only when there are accents, makes Excel read it as UTF-8.
+    """
+    is_number = pd.api.types.is_numeric_dtype
+    columns = [column if is_number(column) else column.map(as_plain_text) for _, column in table.items()]
     table = pd.concat(columns, axis=1).rename(columns=as_plain_text)
     text = table.to_csv(
         index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
@@ -27,8 +38,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def to_workbook(tables: Mapping[str, tuple[str, pd.DataFrame]]) -> bytes:
-    """A sheet for each name, after one that gives their titles."""
+def to_workbook(tables: Mapping[str, tuple[str, KeyedTable]], gate: Gate) -> bytes:
+    """Return a workbook with a sheet for each name, after one that gives their titles."""
     from xlsxwriter import Workbook
 
     out = io.BytesIO()
@@ -36,7 +47,8 @@ def to_workbook(tables: Mapping[str, tuple[str, pd.DataFrame]]) -> bytes:
     contents = pd.DataFrame([(name[:31], title) for name, (title, _) in tables.items()], columns=["sheet", "contents"])
     with Workbook(out, options) as workbook:
         bold = workbook.add_format({"bold": True})
-        for name, (_, table) in {"contents": ("", contents), **tables}.items():
+        frames = {name: gate.release(table).rows for name, (_, table) in tables.items()}
+        for name, table in {"contents": contents, **frames}.items():
             sheet = workbook.add_worksheet(name[:31])
             for row, values in enumerate([table.columns, *table.itertuples(index=False)]):
                 for column, value in enumerate(values):

@@ -1,5 +1,6 @@
 """What a figure is made of. All text is plain: the renderers escape it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
+    from cpue_core.confidentiality.keys import Keys
     from cpue_core.logbook.summaries import Catches
 
 # Okabe and Ito's colour-blind-safe set, then four of Paul Tol's.
@@ -81,47 +83,54 @@ class Panel:
     title: str = ""
 
     def extent(self, side: str) -> tuple[float, float]:
-        parts = [
-            getattr(layer, key, None)
-            for layer in self.layers
-            for key in (("x",) if side == "x" else ("y", "lower", "upper"))
-        ]
+        """Return the lowest and highest value that is drawn along the axis "x" or "y"."""
+        names = ("x",) if side == "x" else ("y", "lower", "upper")
+        parts = [getattr(layer, name, None) for layer in self.layers for name in names]
         values = np.concatenate([np.zeros(0), *(np.asarray(part, float) for part in parts if part is not None)])
         values = values[np.isfinite(values) & ((values > 0) | (getattr(self, side).kind != "log"))]
         return (float(values.min()), float(values.max())) if len(values) else (1.0, 1.0)
 
     def ticks(self, side: str, room: int) -> tuple[list[float], list[str]] | None:
-        """Ticks that both renderers share, at most about `room`; None leaves it to them."""
-        axis, (low, high) = getattr(self, side), self.extent(side)
+        """Return the ticks that both renderers share, at most about `room`. None leaves them to the renderer."""
+        axis = getattr(self, side)
+        low, high = self.extent(side)
         if axis.labels is not None:
             shown = range(0, len(axis.labels), len(axis.labels) // (5 * room) + 1)
-            return list(shown), [text if len(text := axis.labels[i]) <= 26 else text[:25] + "…" for i in shown]
+            labels = [axis.labels[i] for i in shown]
+            return list(shown), [text if len(text) <= 26 else text[:25] + "…" for text in labels]
         if axis.kind == "whole":
             low = 0 if axis.from_zero else low
             step = next((step for step in (1, 2, 5, 10, 20, 50) if (high - low) / step <= room), 100)
-            values = [float(v) for v in range(int(np.ceil((low - 0.99) / step)) * step, int(high) + 1, step)]
+            values = [float(v) for v in range(math.ceil((low - 0.99) / step) * step, int(high) + 1, step)]
         elif axis.kind == "log":
-            fine, powers = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9), range(-9, 10)
-            for steps in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 5, 7), fine):
-                values = [s * 10.0**p for p in powers for s in steps if low / 1.05 <= s * 10.0**p <= high * 1.05]
-                if len(values) >= 4:
-                    break
-            values = (
-                values[:: len(values) // min(8, room + 1) + 1]
-                if len(values) >= 3
-                else [round(v, 3) for v in (low, (low * high) ** 0.5, high)]
-            )
+            values = _log_ticks(low, high, room)
         else:
             return None
         return values, [f"{value:g}" for value in values]
 
 
+def _log_ticks(low: float, high: float, room: int) -> list[float]:
+    for steps in ((1,), (1, 2, 5), (1, 1.5, 2, 3, 5, 7), (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)):
+        candidates = [step * 10.0**power for power in range(-9, 10) for step in steps]
+        values = [value for value in candidates if low / 1.05 <= value <= high * 1.05]
+        if len(values) >= 4:
+            break
+    if len(values) < 3:
+        return [round(value, 3) for value in (low, math.sqrt(low * high), high)]
+    return values[:: len(values) // min(8, room + 1) + 1]
+
+
 @dataclass(frozen=True)
 class Chart:
-    """Panels fill `columns` row by row; None leaves a place empty."""
+    """Panels fill `columns` row by row; None leaves a place empty.
+
+    `keys` say whose records the marks rest on. The gate refuses a chart that has a place with few vessels, so draw
+    such a chart from a released table, and give it that table's keys.
+    """
 
     title: str
     panels: Sequence[Panel | None]
+    keys: "Keys"
     columns: int = 1
     note: str = ""
     widths: Sequence[float] | None = None
@@ -129,7 +138,7 @@ class Chart:
 
     @property
     def rows(self) -> int:
-        return -(-len(self.panels) // self.columns)
+        return math.ceil(len(self.panels) / self.columns)
 
 
 @dataclass(frozen=True)
@@ -160,19 +169,18 @@ Figure = Chart | Map
 
 
 def reworded(figure: Figure, change: Callable[[str], str]) -> Figure:
-    """The same figure, with every text in it passed through `change`."""
+    """Return the same figure, with every text in it passed through `change`."""
 
-    def axis(own: Axis) -> Axis:
-        return replace(
-            own, title=change(own.title), labels=None if own.labels is None else list(map(change, own.labels))
-        )
+    def axis(old: Axis) -> Axis:
+        labels = None if old.labels is None else list(map(change, old.labels))
+        return replace(old, title=change(old.title), labels=labels)
 
-    def panel(own: Panel) -> Panel:
-        layers = [replace(layer, name=change(layer.name)) for layer in own.layers]
-        return Panel(layers, axis(own.x), axis(own.y), change(own.title))
+    def panel(old: Panel) -> Panel:
+        layers = [replace(layer, name=change(layer.name)) for layer in old.layers]
+        return Panel(layers, axis(old.x), axis(old.y), change(old.title))
 
     figure = replace(figure, title=change(figure.title), note=change(figure.note))
     if isinstance(figure, Chart):
-        return replace(figure, panels=[own and panel(own) for own in figure.panels])
+        return replace(figure, panels=[old and panel(old) for old in figure.panels])
     classes = {key: change(name) for key, name in figure.classes.items()}
     return replace(figure, legend=change(figure.legend), classes=classes)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.confidentiality.keys import WHOLE_FLEET, KeyedTable
 from cpue_core.descriptions.units import index_unit
 from cpue_core.diagnostics.dependence import shown_splits
 from cpue_core.diagnostics.residuals import (
@@ -18,7 +19,7 @@ from cpue_core.diagnostics.residuals import (
 from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Band, Bars, Chart, Layer, Line, Map, Panel, Points
 from cpue_core.figures.explore import distribution_panel
-from cpue_core.figures.series import YEARS, over_time, with_interval
+from cpue_core.figures.series import RELATIVE_CPUE, YEARS, columns_for, over_time, with_interval
 from cpue_core.figures.wording import titled
 from cpue_core.index.surface import Z, interval
 from cpue_core.logbook.summaries import rate_shares
@@ -30,12 +31,14 @@ KINDS = {"quantile": "Quantile residual", "deviance": "Deviance residual"}
 
 
 def _sample_note(run: Run) -> str:
-    used, count = len(residuals(run).positions), len(run.sample.catches.catch)
+    used = len(residuals(run).positions)
+    count = len(run.sample.catches.catch)
     return f"This uses a random sample of {used:,} of the {count:,} records." if used < count else ""
 
 
 def residual_chart(run: Run, part: str, kind: str) -> Chart:
-    shape, title = residual_shape(run, part, kind), KINDS[kind]
+    shape = residual_shape(run, part, kind)
+    title = KINDS[kind]
     points, qq, bars = shape.points, shape.qq, shape.histogram
     scatter = [
         Points(points["fitted"], points["residual"], size=4, opacity=0.35),
@@ -46,11 +49,7 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
     fitted = "Fitted chance of a catch" if part == "presence" else f"Fitted {index_unit(run.data)}"
     straight = Line(qq["normal"], shape.qq_line, colour=OBSERVED, width=1.5)
     panels = [
-        Panel(
-            scatter,
-            Axis(fitted, "log") if shape.is_log else Axis(fitted),
-            Axis(title, rule=0),
-        ),
+        Panel(scatter, Axis(fitted, "log" if shape.is_log else "number"), Axis(title, rule=0)),
         Panel([Points(qq["normal"], qq["residual"], size=4), straight], Axis("Normal quantile"), Axis(title)),
         Panel(
             [Bars(bars["residual"], bars["density"], width=width), *normal],
@@ -61,25 +60,34 @@ def residual_chart(run: Run, part: str, kind: str) -> Chart:
     note = _sample_note(run)
     if len(points) < shape.count:
         note = f"The scatter shows {len(points):,} of {shape.count:,} records. {note}"
-    return Chart(titled(f"{title}s", part), panels, 3, note.strip())
+    return Chart(titled(f"{title}s", part), panels, WHOLE_FLEET, 3, note.strip())
 
 
 def distribution_chart(run: Run) -> Chart:
-    found, zeros = residuals(run), residuals_by(run, "year")
-    observed = rate_shares(found.whole["observed"].to_numpy(), found.edges)
+    checked = residuals(run)
+    zeros = residuals_by(run, "year")
+    observed = rate_shares(checked.whole["observed"].to_numpy(), checked.edges)
     layers = [
         over_time(zeros["level"], zeros["zero_share"], "Observed", colour=OBSERVED),
         over_time(zeros["level"], zeros["expected_zero_share"], "Expected by the model", colour=MODEL),
     ]
     panels = [
-        distribution_panel(index_unit(run.data), found.edges, observed, found.simulated_shares),
+        distribution_panel(index_unit(run.data), checked.edges, observed, checked.simulated_shares),
         Panel(layers, YEARS, Axis("Records with no catch", "percent", from_zero=True)),
     ]
-    return Chart("Observed and expected distribution of CPUE, and share of zeros", panels, 2, _sample_note(run))
+    return Chart(
+        "Observed and expected distribution of CPUE, and share of zeros", panels, WHOLE_FLEET, 2, _sample_note(run)
+    )
+
+
+def level_residuals(run: Run, name: str) -> KeyedTable:
+    return run.gate.release(KeyedTable(residuals_by(run, name), {"level": name}))
 
 
 def level_residual_chart(run: Run, name: str) -> Chart:
-    table, note = residuals_by(run, name), "The bars are 95% intervals. "
+    shown = level_residuals(run, name)
+    table = require_rows(shown).reset_index(drop=True)
+    note = f"The bars are 95% intervals. {shown.note} "
     if name in TIME_STEPS:
         x, axis = table["level"].to_numpy(), YEARS
     else:
@@ -92,7 +100,9 @@ def level_residual_chart(run: Run, name: str) -> Chart:
         axis,
         Axis("Mean quantile residual", rule=0),
     )
-    return Chart(f"Residuals by {name.replace('_', '-')}", [panel], note=(note + _sample_note(run)).strip())
+    return Chart(
+        f"Residuals by {name.replace('_', '-')}", [panel], shown.keys, note=" ".join((note + _sample_note(run)).split())
+    )
 
 
 def residual_map(run: Run) -> Map:
@@ -110,21 +120,26 @@ def residual_map(run: Run) -> Map:
     )
 
 
+def implied_table(run: Run, area: str | None) -> KeyedTable:
+    # The areas' residuals cancel only when each is weighted by its number of records.
+    return run.gate.release(KeyedTable(implied_trends(run, area), trend_keys(run, area), totals=("records",)))
+
+
 def implied_chart(run: Run, area: str | None) -> Chart:
-    (table, hidden), panels = run.gate.table(implied_trends(run, area), trend_keys(run, area)), []
-    require_rows(table, hidden)
-    for name, own in table.groupby("area"):
-        size = 4 + 9 * np.sqrt(own["records"] / table["records"].max())
+    shown = implied_table(run, area)
+    table = require_rows(shown)
+    sizes = (4 + 9 * np.sqrt(table["records"] / table["records"].max())).fillna(8)
+    panels = []
+    for name, rows in table.groupby("area"):
         layers = [
-            over_time(own["time"], own["scaled"], "The index", colour=MODEL, markers=False),
-            over_time(own["time"], own["implied"], colour=QUIET, width=1, markers=False),
-            Points(own["time"], own["implied"], "Implied by the area's residuals", OBSERVED, size),
+            over_time(rows["time"], rows["scaled"], "The index", colour=MODEL, markers=False),
+            over_time(rows["time"], rows["implied"], colour=QUIET, width=1, markers=False),
+            Points(rows["time"], rows["implied"], "Implied by the area's residuals", OBSERVED, sizes[rows.index]),
         ]
-        panels.append(Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), str(name)))
-    note = (
-        f"Larger circles have more records. An area that departs from the line has a different trend. {hidden}".strip()
-    )
-    return Chart("Implied trends by area", panels, 2 if len(panels) in (2, 4) else min(3, len(panels)), note)
+        panels.append(Panel(layers, YEARS, RELATIVE_CPUE, str(name)))
+    circles = "" if table["records"].hasnans else "Larger circles have more records."
+    note = f"{circles} An area that departs from the line has a different trend. {shown.note}".strip()
+    return Chart("Implied trends by area", panels, shown.keys, columns_for(panels), note)
 
 
 def split_fleet_chart(run: Run) -> Chart:
@@ -135,18 +150,19 @@ def split_fleet_chart(run: Run) -> Chart:
         bounds = interval(shown[half].to_numpy(), shown[f"{half}_se_log"].to_numpy())
         band, *rest = with_interval(shown["time"], shown[half], *bounds, f"{half.capitalize()} half", tint)
         layers += [replace(band, name=""), *rest]
-    ends, outside = [table["time"].min(), table["time"].max()], table["z"].abs() >= Z
+    ends = [table["time"].min(), table["time"].max()]
+    outside = table["z"].abs() >= Z
     scores = [
         Band(ends, [-Z, -Z], "Where 95% should lie", QUIET, [Z, Z]),
         Points(table["time"][~outside], table["z"][~outside], colour=QUIET, size=6),
         Points(table["time"][outside], table["z"][outside], colour=OBSERVED, size=6),
     ]
     panels = [
-        Panel(layers, YEARS, Axis("Relative CPUE", from_zero=True), "One split, with 95% intervals"),
+        Panel(layers, YEARS, RELATIVE_CPUE, "One split, with 95% intervals"),
         Panel(scores, YEARS, Axis("Difference over its error (z)", rule=0), "Every split"),
     ]
     note = "Each half of the vessels is standardized alone. The test cannot see an error that both halves share."
-    return Chart("The index from two halves of the fleet", panels, 2, note)
+    return Chart("The index from two halves of the fleet", panels, WHOLE_FLEET, 2, note)
 
 
 def fitted_means_chart(run: Run) -> Chart:
@@ -159,4 +175,4 @@ def fitted_means_chart(run: Run) -> Chart:
         "The bars are 95% intervals. A trend in this ratio is a trend in "
         f"the data that is not in the index. {_sample_note(run)}"
     )
-    return Chart("Mean observed over mean fitted CPUE, by year", [panel], note=note.strip())
+    return Chart("Mean observed over mean fitted CPUE, by year", [panel], WHOLE_FLEET, note=note.strip())

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpue_core.confidentiality.keys import WHOLE_FLEET, keyed_by
 from cpue_core.descriptions.units import catch_unit, effort_name, rate_unit
 from cpue_core.figures.chart import MODEL, OBSERVED, Axis, Bars, Chart, Layer, Line, Map, Panel, Points
-from cpue_core.figures.series import YEARS, bubbles, over_time, stacked
+from cpue_core.figures.series import YEARS, bubbles, columns_for, over_time, stacked
 from cpue_core.figures.wording import number
 from cpue_core.logbook.summaries import (
     by_cell,
@@ -39,7 +40,8 @@ def _units(data: Preparation) -> dict[str, str]:
 
 
 def cell_map(data: Preparation, quantity: str, size: float, each_year: bool = False) -> Map:
-    table, units = data.summary(by_cell, size, each_year), _units(data)
+    table = data.summary(by_cell, size, each_year)
+    units = _units(data)
     what = QUANTITIES[quantity] + (f" of {data.recipe.model.species}" if quantity in ("catch", "nominal") else "")
     details = {name: units[name] for name in ("records", "vessels") if name != quantity}
     marks = table.cells.assign(value=table.cells[quantity])
@@ -75,23 +77,23 @@ def _effort_coverage(identified: Identified) -> pd.DataFrame:
 
 
 def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
-    """A quantity that is the same in every year has a sentence in place of a panel."""
-    table, panels, notes = data.summary(by_year), [], []
+    """Draw each yearly total, or `only` some. One that is the same in every year has a sentence and no panel."""
+    table = data.summary(by_year)
+    panels, notes = [], []
     for name, title in _units(data).items():
-        if name in table and not only and name != "nominal" and table[name].nunique() == 1 < len(table):
-            value = table[name].iloc[0]
-            notes.append(f"{title}: {f'{value:.0%}' if name == 'zero_share' else number(value)} in every year.")
-        elif name in table and (not only or name in only):
-            rate = name in ("nominal", "zero_share")
-            layer = over_time(table["year"], table[name], colour=OBSERVED) if rate else Bars(table["year"], table[name])
-            kind = (
-                "percent"
-                if name == "zero_share"
-                else "whole"
-                if name in ("vessels", "flags") and table[name].max() < 10
-                else "number"
-            )
-            panels.append(Panel([layer], YEARS, Axis(title, kind, from_zero=True)))  # type: ignore[arg-type]
+        if name not in table or (only and name not in only):
+            continue
+        values = table[name]
+        if not only and name != "nominal" and values.nunique() == 1 and len(table) > 1:
+            value = f"{values.iloc[0]:.0%}" if name == "zero_share" else number(values.iloc[0])
+            notes.append(f"{title}: {value} in every year.")
+        elif name in ("nominal", "zero_share"):
+            axis = Axis(title, "percent" if name == "zero_share" else "number", from_zero=True)
+            panels.append(Panel([over_time(table["year"], values, colour=OBSERVED)], YEARS, axis))
+        else:
+            is_small_count = name in ("vessels", "flags") and values.max() < 10
+            axis = Axis(title, "whole" if is_small_count else "number", from_zero=True)
+            panels.append(Panel([Bars(table["year"], values)], YEARS, axis))
     if "effort" in data.dataset.records and not only:
         shares = _effort_coverage(data.identified)
         if shares["share_with_effort"].min() == 1:
@@ -101,12 +103,12 @@ def yearly_chart(data: Preparation, only: Sequence[str] = ()) -> Chart:
         else:
             bars = Bars(shares["year"], shares["share_with_effort"])
             panels.append(Panel([bars], YEARS, Axis("Records with effort", "percent", from_zero=True)))
-    columns = 4 if len(panels) > 6 else 2 if len(panels) == 4 else min(3, len(panels))
-    return Chart(f"The fishery for {data.recipe.model.species}, by year", panels, columns, " ".join(notes))
+    columns = 4 if len(panels) > 6 else columns_for(panels)
+    return Chart(f"The fishery for {data.recipe.model.species}, by year", panels, WHOLE_FLEET, columns, " ".join(notes))
 
 
 def distribution_panel(unit: str, edges: Floats, observed: Floats, expected: Floats | None = None) -> Panel:
-    """Zeros stand apart, left of the first bin."""
+    """Draw a histogram of rates. Zeros stand apart, left of the first bin."""
     width = edges[1] - edges[0]
     middles = edges[1:] - width / 2
     layers: list[Layer] = [
@@ -127,6 +129,7 @@ def histogram_chart(data: Preparation) -> Chart:
     return Chart(
         f"Distribution of the CPUE of {data.recipe.model.species}",
         [distribution_panel(rate_unit(data), edges, shares)],
+        WHOLE_FLEET,
         note=note,
     )
 
@@ -136,8 +139,17 @@ def vessel_chart(data: Preparation) -> Chart:
     table = table[sorted(table, key=lambda name: (name.endswith(" others"), (table[name] > 0).argmax(), name))]
     layer = bubbles(table.to_numpy(float).T, table.index, np.arange(table.shape[1]), 16)
     note = f"Circle area shows the number of records, up to {table.to_numpy().max():,}."
-    return Chart("Vessels by year", [Panel([layer], YEARS, Axis("Vessel", labels=list(table)))], note=note)
+    return Chart(
+        "Vessels by year",
+        [Panel([layer], YEARS, Axis("Vessel", labels=list(table)))],
+        keyed_by("year", "vessel"),
+        note=note,
+    )
 
 
 def level_chart(data: Preparation, name: str) -> Chart:
-    return Chart(f"Records by year and {name}", [stacked(data.summary(year_by_level, name, 10), "Records")])
+    return Chart(
+        f"Records by year and {name}",
+        [stacked(data.summary(year_by_level, name, 10), "Records")],
+        keyed_by("year", name),
+    )

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.confidentiality.keys import WHOLE_FLEET
 from cpue_core.descriptions.units import index_unit
-from cpue_core.figures.chart import MODEL, OBSERVED, QUIET, Axis, Chart, Layer, Map, Panel, colour
-from cpue_core.figures.series import YEARS, lines, over_time, with_interval
+from cpue_core.figures.chart import MODEL, QUIET, Axis, Chart, Layer, Map, Panel, colour
+from cpue_core.figures.series import RELATIVE_CPUE, YEARS, columns_for, lines, nominal_line, over_time, with_interval
 from cpue_core.index.change import rescaled
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
@@ -23,31 +24,34 @@ RELATIVE = Axis("CPUE relative to its mean", from_zero=True, rule=1)
 
 def index_chart(run: Run, scaled: bool = True, previous: pd.DataFrame | None = None) -> Chart:
     table = run.result.table
-    time, prefix, column = time_of(table), "scaled_" if scaled else "", "scaled" if scaled else "index"
-    layers: list[Layer] = with_interval(
+    time = time_of(table)
+    prefix, column = ("scaled_", "scaled") if scaled else ("", "index")
+    band, *line = with_interval(
         time, table[column], table[f"{prefix}lower"], table[f"{prefix}upper"], "Standardized", MODEL
     )
-    layers.insert(1, over_time(time, table[f"{prefix}nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2))
+    layers: list[Layer] = [band]
     if previous is not None:
-        layers.insert(
-            1,
-            over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False),
+        layers.append(
+            over_time(time_of(previous), previous[column], "Previous index", colour=QUIET, opacity=0.6, markers=False)
         )
+    layers += [nominal_line(time, table[f"{prefix}nominal"]), *line]
     title = f"Nominal and standardized CPUE of {run.recipe.model.species}"
     if scaled:
         title += ", each scaled to a mean of one"
-    return Chart(title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(index_unit(run.data), from_zero=True))])
+    return Chart(
+        title, [Panel(layers, YEARS, RELATIVE if scaled else Axis(index_unit(run.data), from_zero=True))], WHOLE_FLEET
+    )
 
 
 def nominal_chart(data: Preparation) -> Chart:
-    """The nominal CPUE alone, which needs no model."""
+    """Draw the nominal CPUE alone, which needs no model."""
     catches = data.usable.catches
     nominal = group_mean(catches.records.codes("year"), catches.rate)
-    line = over_time(
-        catches.records.levels("year"), nominal / (nominal.mean() or 1), "Nominal", colour=OBSERVED, dash="dot", width=2
-    )
+    line = nominal_line(catches.records.levels("year"), nominal / (nominal.mean() or 1))
     return Chart(
-        f"Nominal CPUE of {data.recipe.model.species}, scaled to a mean of one", [Panel([line], YEARS, RELATIVE)]
+        f"Nominal CPUE of {data.recipe.model.species}, scaled to a mean of one",
+        [Panel([line], YEARS, RELATIVE)],
+        WHOLE_FLEET,
     )
 
 
@@ -55,49 +59,49 @@ def overlay_chart(title: str, indices: Mapping[str, pd.DataFrame]) -> Chart:
     table = rescaled(indices)
     layers = lines({name: (table.index, table[name]) for name in table})
     return Chart(
-        title, [Panel(layers, YEARS, RELATIVE)], note="Each index is divided by its mean over the years that all have."
+        title,
+        [Panel(layers, YEARS, RELATIVE)],
+        WHOLE_FLEET,
+        note="Each index is divided by its mean over the years that all have.",
     )
 
 
 def step_chart(run: Run) -> Chart:
-    """A panel for each step, with the step before it and the nominal behind."""
-    table, panels = run.result.table, []
-    top = max(table["scaled_nominal"].max(), *(step["scaled"].max() for step in index_steps(run).values()))
-    before, before_name = (
-        over_time(time_of(table), table["scaled_nominal"], "Nominal", colour=OBSERVED, dash="dot", width=2),
-        "Step before",
-    )
-    for name, step in index_steps(run).items():
-        line = over_time(time_of(step), step["scaled"], "With this term")
-        panels.append(Panel([before, line], YEARS, Axis("Relative CPUE", rule=1, span=(0, 1.08 * top)), name))
-        before = over_time(time_of(step), step["scaled"], before_name, colour=QUIET, dash="dash", markers=False)
-    return Chart("The index as each term enters the model", panels, 2 if len(panels) == 4 else min(3, len(panels)))
+    """Draw a panel for each step, with the step before it or the nominal behind."""
+    table, steps = run.result.table, index_steps(run)
+    top = max(table["scaled_nominal"].max(), *(step["scaled"].max() for step in steps.values()))
+    axis = Axis("Relative CPUE", rule=1, span=(0, 1.08 * top))
+    before = nominal_line(time_of(table), table["scaled_nominal"])
+    panels = []
+    for name, step in steps.items():
+        panels.append(Panel([before, over_time(time_of(step), step["scaled"], "With this term")], YEARS, axis, name))
+        before = over_time(time_of(step), step["scaled"], "Step before", colour=QUIET, dash="dash", markers=False)
+    return Chart("The index as each term enters the model", panels, WHOLE_FLEET, columns_for(panels))
 
 
 def region_chart(run: Run) -> Chart:
-    regions, hidden = shown_regions(run)
-    require_rows(regions, hidden)
-    panels = [
-        Panel(
-            with_interval(time_of(t), t["index"], t["lower"], t["upper"], "", colour(i)),
-            YEARS,
-            Axis(index_unit(run.data), from_zero=True),
-            str(name),
-        )
-        for i, (name, t) in enumerate(regions.groupby("region", sort=False))
-    ]
-    return Chart("The index by region, from one fit, with 95% intervals", panels, min(3, len(panels)), hidden)
+    shown = shown_regions(run)
+    panels = []
+    for i, (name, rows) in enumerate(require_rows(shown).groupby("region", sort=False)):
+        columns, axis = ["index", "lower", "upper"], Axis(index_unit(run.data), from_zero=True)
+        if rows["index"].isna().all():
+            columns, axis = ["scaled", "scaled_lower", "scaled_upper"], RELATIVE_CPUE
+        value, lower, upper = (rows[column] for column in columns)
+        panels.append(Panel(with_interval(time_of(rows), value, lower, upper, "", colour(i)), YEARS, axis, str(name)))
+    title = "The index by region, from one fit, with 95% intervals"
+    return Chart(title, panels, shown.keys, min(3, len(panels)), shown.note)
 
 
 def centre_chart(run: Run) -> Chart:
-    (centre, note), panels = shown_centre(run), []
+    shown = shown_centre(run)
+    panels = []
     for axis, title in (("lon", "Longitude (degrees, west negative)"), ("lat", "Latitude (degrees, south negative)")):
-        value, margin = centre[axis], Z * centre[f"{axis}_se"]
+        value, margin = shown.rows[axis], Z * shown.rows[f"{axis}_se"]
         middle = float(value.mean())
-        reach = max(0.5, 1.1 * float(((value - middle).abs() + margin).max()))
-        layers = with_interval(time_of(centre), value, value - margin, value + margin, "", MODEL)
-        panels.append(Panel(layers, YEARS, Axis(title, span=(middle - reach, middle + reach))))
-    return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, 2, note)
+        half_range = max(0.5, 1.1 * float(((value - middle).abs() + margin).max()))
+        layers = with_interval(time_of(shown.rows), value, value - margin, value + margin, "", MODEL)
+        panels.append(Panel(layers, YEARS, Axis(title, span=(middle - half_range, middle + half_range))))
+    return Chart("Centre of gravity of the predicted density, with 95% intervals", panels, shown.keys, 2, shown.note)
 
 
 def _predicted_map(run: Run, column: str, title: str, legend: str) -> Map:
@@ -123,11 +127,7 @@ def density_map(run: Run) -> Map:
 def anomaly_map(run: Run) -> Map:
     figure = _predicted_map(run, "anomaly", "Anomaly by cell and year", "Share relative to its mean")
     meaning = "The value is each cell's share of the year's stock, divided by its mean share in all years."
-    return replace(
-        figure,
-        scale="ratio",
-        note=f"{meaning} {figure.note}".strip(),
-    )
+    return replace(figure, scale="ratio", note=f"{meaning} {figure.note}".strip())
 
 
 def uncertainty_map(run: Run) -> Map:
@@ -145,6 +145,7 @@ def area_chart(run: Run, centre: pd.DataFrame) -> Chart:
     return Chart(
         "Effective area occupied, with 95% intervals",
         [Panel(layers, YEARS, Axis(f"Area ({unit})", from_zero=True))],
+        WHOLE_FLEET,
         note=note,
     )
 

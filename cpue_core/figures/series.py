@@ -1,21 +1,27 @@
 """Layers and axes that figures over time share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue_core.figures.chart import Axis, Band, Bars, Dash, Layer, Line, Panel, Points, colour
+from cpue_core.figures.chart import OBSERVED, Axis, Band, Bars, Dash, Layer, Line, Panel, Points, colour
 from cpue_core.support.arrays import Floats
 
 YEARS = Axis("Year", "whole")
+RELATIVE_CPUE = Axis("Relative CPUE", from_zero=True)
 _DASHES: tuple[Dash, ...] = ("solid", "dash", "dot")
 
 
+def columns_for(panels: Sized) -> int:
+    """Return how many columns suit this many panels."""
+    return 2 if len(panels) == 4 else min(3, len(panels))
+
+
 def with_gaps(time: ArrayLike, *values: ArrayLike) -> list[Floats]:
-    """The times and values on every year or quarter of the span, NaN where there is none, so that lines break."""
+    """Return the times and values at every year or quarter of the span. NaN fills a gap, so that lines break."""
     time = np.asarray(time, float)
     step = 0.25 if (time % 1).any() else 1.0
     whole = np.arange(time.min(), time.max() + step / 2, step)
@@ -27,10 +33,14 @@ def over_time(time: ArrayLike, values: ArrayLike, name: str = "", **style: Any) 
     return Line(x, y, name, **{"markers": len(x) <= 45 or bool(np.isnan(y).any()), **style})
 
 
+def nominal_line(time: ArrayLike, values: ArrayLike) -> Line:
+    return over_time(time, values, "Nominal", colour=OBSERVED, dash="dot", width=2)
+
+
 def with_interval(
     time: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike, name: str, tint: str
 ) -> list[Layer]:
-    """A line with its band. A value with no neighbour has a bar instead, since a band needs two."""
+    """Return a line with its band. A value with no neighbour has a bar instead, since a band needs two."""
     x, y, low, high = with_gaps(time, value, lower, upper)
     known = np.pad(np.isfinite(low), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -43,28 +53,23 @@ def with_interval(
 
 
 def lines(series: Mapping[str, tuple[ArrayLike, ArrayLike]], lead: bool = True) -> list[Layer]:
-    """Dashes vary as well as colours, so that lines can be told apart in grey or when they coincide."""
-    return [
-        over_time(
-            time,
-            values,
-            name,
-            colour=colour(i),
-            dash=_DASHES[1 + i % 2] if i else _DASHES[0],
-            width=3.5 if lead and i == 0 else 2.2,
-        )
-        for i, (name, (time, values)) in enumerate(series.items())
-    ]
+    """Return a line for each series. Dashes vary too, so that lines differ in grey print or when they coincide."""
+    layers: list[Layer] = []
+    for i, (name, (time, values)) in enumerate(series.items()):
+        dash = _DASHES[1 + i % 2] if i else "solid"
+        width = 3.5 if lead and i == 0 else 2.2
+        layers.append(over_time(time, values, name, colour=colour(i), dash=dash, width=width))
+    return layers
 
 
 def stacked(table: pd.DataFrame, title: str, percent: bool = False) -> Panel:
-    """Bars by year, a colour for each column."""
+    """Return bars by year, a colour for each column."""
     bars = [Bars(table.index, table[name], str(name), colour(i)) for i, name in enumerate(table.columns)]
     return Panel(bars, YEARS, Axis(title, "percent" if percent else "number", from_zero=True))
 
 
 def bubbles(shares: Floats, x: ArrayLike, y: ArrayLike, largest: float = 20) -> Points:
-    """A circle for each cell of a table (rows along y), with an area in proportion to its value."""
+    """Return a circle for each cell of a table (rows along y), with an area in proportion to its value."""
     rows, columns = np.nonzero(shares)
     sizes = largest * np.sqrt(shares[rows, columns] / shares.max())
     return Points(np.asarray(x)[columns], np.asarray(y)[rows], size=np.maximum(sizes, 2), opacity=0.7)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cpue_core.confidentiality.keys import WHOLE_FLEET
 from cpue_core.figures.chart import OBSERVED, PALETTE, QUIET, Axis, Chart, Line, Map, Panel, Points, colour
 from cpue_core.figures.series import YEARS, over_time, stacked
 from cpue_core.logbook.summaries import by_cell
@@ -18,11 +19,13 @@ def composition_chart(data: Preparation, species: Sequence[str]) -> Chart:
     if table.shape[1] > len(PALETTE):
         rare = table.columns[len(PALETTE) - 1 :]
         table = table.drop(columns=rare).assign(**{f"{len(rare)} others": table[rare].sum(axis=1)})
-    return Chart("The composition of the catch by year", [stacked(table, "Share of the catch", percent=True)])
+    return Chart(
+        "The composition of the catch by year", [stacked(table, "Share of the catch", percent=True)], WHOLE_FLEET
+    )
 
 
 def number_chart(data: Preparation) -> Chart:
-    """What the method's rule rests on: the scree plot, the silhouettes, or the ratio itself."""
+    """Draw what the number of tactics rests on: the scree plot, the silhouettes, or the ratio itself."""
     clusters = data.tactics.clusters
     if data.mixture is not None:
         gains = data.mixture.found.gains
@@ -31,12 +34,16 @@ def number_chart(data: Preparation) -> Chart:
         note = (
             "Each species is predicted from the others, in trips that the fit did not see. The line marks the choice."
         )
-        return Chart("What each further tactic adds", [Panel([line], *axes)], note=note)
+        return Chart("What each further tactic adds", [Panel([line], *axes)], WHOLE_FLEET, note=note)
     if clusters.settings.method == "ratio":
         first, second = clusters.settings.species
         ratio = ratio_by_year(data.selection, clusters)
         axis = Axis(f"{first} / ({first} + {second})", from_zero=True)
-        return Chart("The catch ratio by year", [Panel([over_time(ratio.index, ratio, colour=OBSERVED)], YEARS, axis)])
+        return Chart(
+            "The catch ratio by year",
+            [Panel([over_time(ratio.index, ratio, colour=OBSERVED)], YEARS, axis)],
+            WHOLE_FLEET,
+        )
     values = clusters.components.eigenvalues
     number = np.arange(1, len(values) + 1)
     layers = [Line(number, values, "Eigenvalue", markers=True)]
@@ -53,23 +60,25 @@ def number_chart(data: Preparation) -> Chart:
                 Axis("Mean silhouette"),
             )
         )
-    return Chart("Scree plot and silhouettes" if widths else "Scree plot", panels, len(panels))
+    return Chart("Scree plot and silhouettes" if widths else "Scree plot", panels, WHOLE_FLEET, len(panels))
 
 
 def cluster_chart(data: Preparation) -> Chart:
     tactics = data.tactics
     values = tactics.clusters.components.eigenvalues
     layers = [
-        Points(own["pc1"], own["pc2"], tactics.names[int(tactic)], colour(int(tactic) - 1), 5, opacity=0.55)
-        for tactic, own in tactics.scores.groupby("tactic")
+        Points(scores["pc1"], scores["pc2"], tactics.names[int(tactic)], colour(int(tactic) - 1), 5, opacity=0.55)
+        for tactic, scores in tactics.scores.groupby("tactic")
     ]
     x, y = (Axis(f"PC{i + 1} ({values[i] / values.sum():.0%} of variance)") for i in range(2))
-    return Chart("Tactics on the first two principal components", [Panel(layers, x, y)])
+    return Chart("Tactics on the first two principal components", [Panel(layers, x, y)], WHOLE_FLEET)
 
 
 def share_chart(data: Preparation) -> Chart:
     table = data.summary(shares_by_year, targeting=True).rename(columns=data.tactics.names)
-    return Chart("Tactics' shares of the records by year", [stacked(table, "Share of records", percent=True)])
+    return Chart(
+        "Tactics' shares of the records by year", [stacked(table, "Share of records", percent=True)], WHOLE_FLEET
+    )
 
 
 def tactic_map(data: Preparation, size: float) -> Map:

@@ -6,7 +6,7 @@ from copy import copy
 from typing import Self, TypeVar, TypeVarTuple
 
 from cpue_core.confidentiality.codebook import Codebook, ColumnCodes
-from cpue_core.confidentiality.gate import Gate
+from cpue_core.confidentiality.gate import UNPROTECTED, Gate
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
 from cpue_core.index.reference import needed_columns
@@ -174,7 +174,7 @@ class Preparation(Stage):
     @lazy
     def gate(self) -> Gate:
         if self.protection is None:
-            return Gate()
+            return UNPROTECTED
         scrubber = _scrubber(self.coded, tuple(withheld_values(self.own_recipe, self.codebook)))
         places = places_of(self.own_recipe, self.named_records)
         columns = frozenset([*self.named_records.names, *places])

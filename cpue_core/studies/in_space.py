@@ -6,74 +6,105 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.confidentiality.gate import require_rows
+from cpue_core.confidentiality.keys import Cells, KeyedTable
+from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable
 from cpue_core.pipeline.run import Run, remembered
-from cpue_core.studies.thin_areas import withheld_note, withheld_years
+from cpue_core.studies.thin_areas import (
+    decide_areas,
+    relative_note,
+    withheld_note,
+    withheld_years,
+    without_level,
+)
 from cpue_core.support.arrays import Mask
 from cpue_core.support.errors import InputError
+from cpue_core.support.values import is_text
 
 
 def has_local_trends(run: Run) -> bool:
-    """Whether a place has a coefficient of its own at each time, so that its prediction is its own records' mean."""
+    """Return whether a place has a coefficient at each time, so that its prediction is its own records' mean."""
     return any(term.crosses_time and not term.traits.surface for term in run.recipe.model.terms)
 
 
-def shown_centre(run: Run) -> tuple[pd.DataFrame, str]:
-    """The centre of gravity is a position, so it is hidden at the time steps that rest on few vessels."""
-    if run.result.centre is None:
+def shown_centre(run: Run) -> KeyedTable:
+    """Return the centre of gravity. It is a position, so it is hidden at the time steps that rest on few vessels."""
+    centre = run.result.centre
+    if centre is None:
         raise InputError("A centre of gravity needs a spatial term or the area method.")
-    hidden = run.gate.failing(run.sample.catches.records.codes(run.recipe.model.time_step))
-    note = f"The centre of gravity is not shown at time steps {run.gate.rule}." if hidden.any() else ""
-    hidden |= run.result.table["year"].isin(years := withheld_years(run)).to_numpy()
-    note = f"{note} {withheld_note(run, years)}".strip()
-    require_rows(shown := run.result.centre[~hidden], note)
-    return shown, note
+    records, years = run.sample.catches.records, withheld_years(run)
+    keys = {name: records.numbers(name) for name in ("year", "quarter") if name in centre}
+    shown = run.gate.release(KeyedTable(centre[~centre["year"].isin(years)], keys, withheld_note(run, years), ()))
+    require_rows(shown)
+    return shown
 
 
-def shown_regions(run: Run) -> tuple[pd.DataFrame, str]:
-    """The index of each region that passes the gate, and a note on the rest."""
-    regions, places = run.result.regions, run.result.rows.places
-    if regions is None or places is None or places.regions is None:
+def region_names(run: Run) -> list[str]:
+    """Return the regions of the index, in the order that they have without protection."""
+    name, records = run.recipe.index.regions or "", run.data.named_records
+    if not run.gate.book.codes(name):
+        return list(run.result.by_region)
+    return run.gate.book.in_real_order(name, run.result.by_region, is_number=not is_text(records[name]))
+
+
+def shown_regions(run: Run) -> KeyedTable:
+    """Return the index of each region, as far as it passes the gate."""
+    regions = run.result.regions
+    if regions is None:
         raise InputError("Indices by region need index.regions.")
-    shown, note = _passing_regions(run, regions, np.array([*places.regions, None], object)[places.of_record])
+    shown, relative = shown_region_rows(run)
     tables = []
-    for name, estimates in run.result.by_region.items():
-        own = (regions["region"] == name).to_numpy()
-        table, steps = regions[own], shown[own] & regions["index"][own].notna().to_numpy()
-        # The mean of all the time steps would reveal the hidden ones.
-        tables.append(table if shown[own].all() else rescaled_over(table, estimates.covariance, steps))
-    return run.gate.table(pd.concat(tables)[shown], {})[0], note
+    for name in region_names(run):
+        rows = (regions["region"] == name).to_numpy()
+        table = regions[rows]
+        if not shown[rows].all():
+            # The mean of all the time steps would reveal the hidden ones.
+            steps = shown[rows] & table["index"].notna().to_numpy()
+            table = rescaled_over(table, run.result.by_region[name].covariance, steps)[shown[rows]]
+        tables.append(without_level(table) if name == relative else table)
+    notes = [relative_note(run, relative)] if relative else []
+    if not shown.all():
+        count = f"{(~shown).sum():,} of {len(shown):,} values"
+        notes.insert(0, f"{count} are hidden: those {run.gate.rule}, and any that would reveal them.")
+    keys = {"region": _region_of_record(run)}
+    return run.gate.release(KeyedTable(pd.concat(tables), keys, " ".join(notes), totals=()))
 
 
-def _passing_regions(run: Run, regions: pd.DataFrame, of_record: np.ndarray) -> tuple[Mask, str]:
-    """A region is judged over all time steps, and also in each of them if it has its own trend."""
-    positions, times = np.arange(len(regions)), [name for name in ("year", "quarter") if name in regions]
-    rows, note = run.gate.rows(regions, {"region": of_record})
-    shown = np.isin(positions, rows)
-    if run.gate.rule is None or not any(term.crosses_time for term in run.recipe.model.terms):
-        return shown, note
-    judged = positions
-    if not has_local_trends(run):
-        # A field predicts a region that no one fished, and that is no vessel's value.
-        records = run.sample.catches.records
-        fished = pd.MultiIndex.from_arrays([[level_label("", one) for one in of_record], *map(records.numbers, times)])
-        judged = positions[pd.MultiIndex.from_frame(regions[["region", *times]]).isin(fished)]
-    rows, by_time = run.gate.rows(regions.iloc[judged], {"region": of_record, **{name: name for name in times}})
-    shown[np.delete(judged, rows)] = False
-    return shown, by_time or note
+def shown_region_rows(run: Run) -> tuple[Mask, str | None]:
+    """Return which rows of the table of regions may be shown, and the region that must lose its level."""
+    regions, model = run.result.regions, run.recipe.model
+    assert regions is not None
+    if run.gate.rule is None or run.gate.vessel is None:
+        return np.ones(len(regions), bool), None
+    of_record = _region_of_record(run)
+    times = run.sample.catches.records.numbers(model.time_step)
+    has_own_trends = any(term.crosses_time for term in model.terms)
+    decision = decide_areas(run.gate, of_record, times if has_own_trends else None, adds_up=True)
+    steps = pd.MultiIndex.from_arrays([regions["region"], time_of(regions)])
+    shown = regions["region"].isin(decision.areas).to_numpy() & ~steps.isin(decision.hidden_steps)
+    if has_local_trends(run):
+        # A time step with no records is filled in from another area's coefficient, which may be hidden.
+        shown &= steps.isin(pd.MultiIndex.from_arrays([of_record, times]))
+    return shown, decision.relative
 
 
-def shown_density(run: Run) -> tuple[pd.DataFrame, str]:
+def _region_of_record(run: Run) -> np.ndarray:
+    places = run.result.rows.places
+    assert places is not None and places.regions is not None
+    return np.array([*(level_label("", region) for region in places.regions), None], object)[places.of_record]
+
+
+def shown_density(run: Run) -> KeyedTable:
     table = predicted_cells(run)
-    shown, note = run.gate.cells(table.cells, table.size, by_year=has_local_trends(run))
-    cells = table.cells[shown].drop(columns="fished") if run.gate.rule else table.cells
-    return cells, f"{table.note} {note}".strip()
+    # Whether a cell was fished in some year is a fact about the few vessels that did so.
+    cells = table.cells.drop(columns="fished") if run.gate.rule else table.cells
+    return run.gate.release(KeyedTable(cells, Cells(table.size, has_local_trends(run)), table.note))
 
 
 def predicted_cells(run: Run) -> CellTable:
-    """The index's cells with their mean prediction in each year that may be shown."""
+    """Return the index's cells with their mean prediction in each year that may be shown."""
     years = withheld_years(run)
     return replace(_predicted_cells(run, tuple(years)), note=withheld_note(run, years))
 
@@ -86,7 +117,8 @@ def _predicted_cells(run: Run, withheld: tuple[int, ...]) -> CellTable:
     steps = len(density) // len(places.weights)
     density = density.assign(cell=np.tile(np.arange(len(places.weights)), steps))
     density = density[~density["year"].isin(withheld)]
-    require_rows(density, withheld_note(run, withheld))
+    if density.empty:
+        raise InputError(f"Nothing can be drawn. {withheld_note(run, withheld)}")
     columns = {name: "any" if name == "fished" else "mean" for name in ("value", "fished", "se_log") if name in density}
     cells = density.groupby(["year", "lon", "lat", "cell"], as_index=False).agg(columns)
     if "se_log" in cells:

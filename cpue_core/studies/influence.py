@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue_core.confidentiality.keys import keyed_by
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.part_fit import PartFit
-from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run, remembered
 from cpue_core.recipe.model import Term
-from cpue_core.studies.effects import level_names
+from cpue_core.studies.effects import curve_column, level_names
 from cpue_core.support.arrays import Floats, Ints, group_mean
 
 MOST_LEVELS = 30
@@ -30,19 +30,22 @@ class Cdi:
 
 
 def influential_terms(run: Run, fitted: PartFit) -> list[Term]:
-    """The terms that standardization takes out: not those that make the trend itself."""
-    time, places = run.recipe.model.time_step, run.result.rows.places
+    """Return the terms that standardization takes out, and not those that make the trend itself."""
+    places = run.result.rows.places
     has_cells = places is not None and {"lon", "lat"} <= set(places.covariates)
 
     def makes_trend(term: Term) -> bool:
-        return not has_cells and bool(term.by) if term.traits.field else time in term.covariates and term.is_predicted
+        if term.traits.field:
+            return bool(term.by) and not has_cells
+        return run.recipe.model.time_step in term.covariates and term.is_predicted
 
     return [term for term in fitted.terms if fitted.has_effect(term) and not makes_trend(term)]
 
 
 def _contribution(run: Run, fitted: PartFit, term: Term) -> tuple[Records, Floats]:
-    """The fitted records, and the term's value on each, centred."""
-    position, records = fitted.terms.index(term) + 1, run.fitter.parts[fitted.name].records
+    """Return the fitted records, and the term's centred value on each."""
+    position = fitted.terms.index(term) + 1
+    records = run.fitter.parts[fitted.name].records
     block = run.fitter.built(fitted.name, fitted.terms)[position].block
     ordinary = np.isnan(limits_on(fitted.extremes, records))
     coefficients = fitted.fit.beta[fitted.fit.layout.spans[position]]
@@ -64,7 +67,7 @@ def _annual(run: Run, records: Records, values: Floats) -> tuple[Floats, Floats]
 
 @remembered
 def influence(run: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Annual influence exp(d), and for each term the overall and trend figures."""
+    """Return each term's annual influence exp(d), and its overall influence and trend."""
     annual: list[tuple] = []
     summary = []
     for fitted in run.fits:
@@ -91,20 +94,20 @@ def cdi(run: Run, part: str, term: Term) -> Cdi:
 
 
 def _classes(run: Run, records: Records, term: Term, values: Floats) -> tuple[Ints, list[str]]:
-    """The term's own levels if they are few and none is ever hidden, and otherwise classes of about equal size."""
+    """Group the records by the term's levels if they are few and none is hidden, or else into equal classes."""
     if term.traits.numeric and len(term.names) == 1 and not run.gate.reveals_vessels(term.names[0]):
         numbers = records.numbers(term.names[0])
         if len(pd.unique(numbers)) > 12:
             return _quantile_classes(numbers, "{:.4g} to {:.4g}")
-    elif term.traits.numeric or number_in(term, run.fitter.factors):
+    elif curve_column(run, term):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
     codes, first = records.groups(term.names)
-    time = run.recipe.model.time_step
-    if len(first) > MOST_LEVELS or run.gate.hides_any({name: name for name in (*term.names, time)}):
+    if len(first) > MOST_LEVELS or run.gate.hides_any(keyed_by(*term.names, run.recipe.model.time_step)):
         return _quantile_classes(np.exp(values), "×{:.2f} to {:.2f}")
-    keys = [records.codes(name)[first] for name in term.names[::-1]]
-    is_coded = any(map(run.gate.book.codes, term.names))
-    order = np.argsort(values[first]) if is_coded or "vessel" in term.names or term.traits.random else np.lexsort(keys)
+    if any(map(run.gate.book.codes, term.names)) or "vessel" in term.names or term.traits.random:
+        order = np.argsort(values[first])
+    else:
+        order = np.lexsort([records.codes(name)[first] for name in reversed(term.names)])
     names = [level_names(run, name, records[name].iloc[first[order]]) for name in term.names]
     return np.argsort(order)[codes], [" × ".join(cell) for cell in zip(*names, strict=True)]
 

@@ -22,6 +22,7 @@ from cpue_core.support.progress import Progress, unwatched
 from cpue_core.support.text import count_of, listing
 from cpue_core.update.earlier_run import EarlierRun
 from cpue_core.update.newcomers import REVISED_COLUMNS, newcomers, revised_steps
+from cpue_core.update.small_differences import withhold_small_differences, withhold_small_revisions
 from cpue_core.update.tactic_changes import tactic_changes
 from cpue_core.version import __version__
 
@@ -35,19 +36,18 @@ NOTE = (
 _GROUPS = {
     "reading": ("reading", "columns"),
     "filters": ("derived", "filters"),
-    "species and unit": ("model.species", "model.effort_unit"),
+    "species and unit": ("species", "effort_unit"),
     "targeting": ("targeting",),
-    "family": tuple(
-        f"model.{k}" for k in ("family", "power", "response", "presence_link", "weights", "weight_cell_size")
-    ),
-    "terms": ("model.terms",),
+    "family": ("family", "power", "response", "presence_link", "weights", "weight_cell_size"),
+    "terms": ("terms",),
     "index": ("index",),
 }
+_MODEL_GROUPS = ("species and unit", "family", "terms")
 
 
 @dataclass(frozen=True)
-class Span:
-    """One step of the bridge, and the index after it."""
+class Step:
+    """One step of the bridge, and the index after it. A number of records that is withheld is NaN."""
 
     name: str
     detail: str
@@ -56,7 +56,7 @@ class Span:
 
 @dataclass
 class Bridge:
-    spans: list[Span]
+    steps: list[Step]
     revised: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=REVISED_COLUMNS))
     newcomers: pd.DataFrame = field(default_factory=pd.DataFrame)
     tactics: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -64,38 +64,37 @@ class Bridge:
     warnings: list[str] = field(default_factory=list)
 
     def scaled(self) -> pd.DataFrame:
-        """A column for each step."""
-        return rescaled({span.name: span.index for span in self.spans})
+        """Return the scaled index, with a column for each step."""
+        return rescaled({step.name: step.index for step in self.steps})
 
     def table(self) -> pd.DataFrame:
-        """A row for each step and time step. If the time step changed, `scaled` is that of the whole year."""
-        scaled, tables = self.scaled(), []
+        """Return a row for each step and time step. If the time step changed, `scaled` is that of the whole year."""
+        scaled = self.scaled()
         change = scaled / scaled.where(scaled > 0).shift(axis=1) - 1
-        is_quarterly = all("quarter" in span.index for span in self.spans)
-        for step, span in enumerate(self.spans):
-            own = span.index[[name for name in ("year", "quarter", "n", "index") if name in span.index]]
-            times = time_of(own) if is_quarterly else own["year"].to_numpy(float)
-            values = {
-                name: table[span.name].reindex(times).to_numpy()
-                for name, table in (("scaled", scaled), ("change", change))
-            }
-            tables.append(own.assign(step=step, cause=span.name, **values))
-        table = pd.concat(tables, ignore_index=True)
-        return table[[n for n in ("step", "cause", "year", "quarter", "n", "index", "scaled", "change") if n in table]]
+        is_quarterly = all("quarter" in step.index for step in self.steps)
+        tables = []
+        for number, step in enumerate(self.steps):
+            times = time_of(step.index) if is_quarterly else step.index["year"].to_numpy(float)
+            table = step.index.assign(step=number, cause=step.name)
+            table["scaled"] = scaled[step.name].reindex(times).to_numpy()
+            table["change"] = change[step.name].reindex(times).to_numpy()
+            tables.append(table)
+        columns = ["step", "cause", "year", "quarter", "n", "index", "scaled", "change"]
+        return pd.concat(tables, ignore_index=True).filter(columns)
 
-    def steps(self) -> pd.DataFrame:
+    def step_table(self) -> pd.DataFrame:
         rows = []
-        for step, span in enumerate(self.spans):
-            shift = largest_shift(self.spans[step - 1].index, span.index) if step else (np.nan, "")
-            rows.append((step, span.name, span.detail, span.index["n"].sum(), *shift, trend(span.index)))
+        for number, step in enumerate(self.steps):
+            shift = largest_shift(self.steps[number - 1].index, step.index) if number else (np.nan, "")
+            rows.append((number, step.name, step.detail, step.index["n"].sum(skipna=False), *shift, trend(step.index)))
         return pd.DataFrame(rows, columns=["step", "cause", "detail", "records", "largest_change", "in", "total_trend"])
 
     def summary(self) -> str:
-        change, when = largest_shift(self.spans[0].index, self.spans[-1].index)
+        change, when = largest_shift(self.steps[0].index, self.steps[-1].index)
         if not change:
             return "The scaled index is unchanged in the years that it shares with the previous one."
-        steps = self.steps()
-        main = steps.loc[steps["largest_change"].abs().idxmax()]
+        table = self.step_table()
+        main = table.loc[table["largest_change"].abs().idxmax()]
         return (
             f"In the years that both have, the scaled index differs from the previous one by up to {abs(change):.1%} "
             f"(in {when}). The largest single step is “{main['cause'].lower()}”, which changes it by "
@@ -104,50 +103,68 @@ class Bridge:
 
 
 def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bridge:
-    """The earlier records are not needed: the earlier recipe is run on the same years of the current logbook."""
+    """Explain the change from an earlier run, without its records, by running its recipe on the current logbook."""
     years = earlier.index["year"]
-    found = Bridge(
-        [Span(PREVIOUS, f"This is the index as it was given, for {years.min()} to {years.max()}.", earlier.index)]
+    result = Bridge(
+        [Step(PREVIOUS, f"This is the index as it was given, for {years.min()} to {years.max()}.", earlier.index)]
     )
     rescaled({"earlier": earlier.index, "current": run.result.table})  # which refuses them if they share no year
     if len({species_of(recipe.model.species).code for recipe in (earlier.recipe, run.recipe)}) > 1:
-        found.warnings.append(
+        result.warnings.append(
             f"The previous index is of {earlier.recipe.model.species}, and this one is of {run.recipe.model.species}. "
             "Check that it is the right run."
         )
     progress(0, "the previous recipe")
-    whole = _earlier_recipe_run(run, earlier, found.warnings)
+    whole = _earlier_recipe_run(run, earlier, result.warnings)
     progress(0.2, "the previous years")
-    before = _on_earlier_years(whole or run, earlier, found)
+    before = _on_earlier_years(whole or run, earlier, result)
     if whole and before:
-        found.revised = revised_steps(earlier, before)
-        found.spans.append(_revision(earlier, before, found))
+        result.revised = revised_steps(earlier, before)
+        result.steps.append(_revision(earlier, before, result))
     elif before:
-        found.spans.append(Span(f"{REVISED} and settings", "The two could not be separated.", before.result.table))
+        result.steps.append(Step(f"{REVISED} and settings", "The two could not be separated.", before.result.table))
     latest = whole or run
     added = _added_steps(latest, earlier)
     names = listing((level_label(latest.recipe.model.time_step, time) for time in added), 12)
     detail = f"Added {names}." if added else "No year was added."
-    found.spans.append(Span(ADDED if before else f"{REVISED} and added years", detail, latest.result.table))
-    found.spans += _setting_spans(whole, run, progress) if whole else []
-    found.warnings += _level_warning(earlier.index, run.result.table)
-    found.newcomers, hidden = newcomers(run, earlier, before if whole else None, found.revised)
-    found.tactics, doubts = tactic_changes(run, earlier, before if whole else None)
-    found.notes += hidden
-    found.warnings += doubts
+    result.steps.append(Step(ADDED if before else f"{REVISED} and added years", detail, latest.result.table))
+    result.steps += _setting_steps(whole, run, progress) if whole else []
+    result.warnings += _level_warning(earlier.index, run.result.table)
+    result.newcomers, hidden = newcomers(run, earlier, before if whole else None, result.revised)
+    result.tactics, doubts = tactic_changes(run, earlier, before if whole else None)
+    result.notes += hidden
+    result.warnings += doubts
     if earlier.fingerprint is None:
-        found.notes.append(
+        result.notes.append(
             "The previous run has no checksums of its records. A year therefore counts as revised only if its number "
             "of records or its nominal CPUE changed, and a vessel, level or ground as new only if no earlier "
             "year has it."
         )
-    found.notes, found.warnings = ([run.gate.text(text) for text in own] for own in (found.notes, found.warnings))
-    found.spans = [Span(span.name, run.gate.text(span.detail), span.index) for span in found.spans]
-    return found
+    if run.gate.rule:
+        _protect(result, run)
+    return result
+
+
+def _protect(result: Bridge, run: Run) -> None:
+    """Remove names, and the totals whose differences could be the records of a few vessels."""
+    counts = withhold_small_differences(run, [step.index for step in result.steps])
+    revised = withhold_small_revisions(run, result.revised)
+    if revised.isna().sum().sum() > result.revised.isna().sum().sum() or any(n.hasnans for n in counts):
+        result.notes.append(f"Some totals are withheld, since their differences could be of records {run.gate.rule}.")
+        # The records of a vessel or a level that is new in an earlier year may be that difference.
+        is_earlier = result.newcomers["first_year"] <= result.steps[0].index["year"].max()
+        result.newcomers["records"] = result.newcomers["records"].mask(is_earlier)
+    result.revised = revised
+    result.notes = list(map(run.gate.text, result.notes))
+    result.warnings = list(map(run.gate.text, result.warnings))
+    result.steps = [
+        Step(step.name, run.gate.text(step.detail), step.index.assign(n=n))
+        for step, n in zip(result.steps, counts, strict=True)
+    ]
 
 
 def _level_warning(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
-    """Scaling hides a change of level, but an assessment that keeps its catchability would feel it."""
+    """Warn of a change of level. Scaling hides it, but it would mislead an assessment that keeps its catchability."""
     old, new = (table["index"].groupby(table["year"]).mean() for table in (before, after))
     shared = old.index.intersection(new.index)
     ratio = new[shared].sum() / old[shared].sum()
@@ -160,14 +177,15 @@ def _level_warning(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
 
 
 def _run(like: Run, recipe: Recipe, grid: Source | None) -> Run:
-    """Under the current rule for confidentiality, whatever the earlier one was."""
+    """Run a recipe under the current rule for confidentiality, whatever the earlier rule was."""
     recipe = recipe.changed(export=like.data.given.export, several=like.data.given.several)
     return Run(like.logbook, recipe, like.data.confidential, like.warm, grid)
 
 
 def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> Run | None:
-    """If the files have changed their form, the current way to read them serves."""
-    recipe, current, grid = earlier.recipe, run.data.given, earlier.grid
+    """Run the earlier recipe on the whole logbook. If the files have a new form, they are read the current way."""
+    recipe, grid = earlier.recipe, earlier.grid
+    current = run.data.given
     if recipe.index.grid and grid is None:
         grid = run.grid_source
         if grid and grid.sha256 != earlier.grid_sha256:
@@ -181,12 +199,12 @@ def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> R
         # The fault may quote a value of the earlier recipe, which the current gate does not know.
         reason = "" if run.gate.rule else f" {error}"
     with suppress(InputError):
-        found = _run(run, recipe.changed(reading=current.reading, columns=current.columns), grid)
+        reread = _run(run, recipe.changed(reading=current.reading, columns=current.columns), grid)
         warnings.append(
             "The previous recipe cannot read these files, so they were read as the current recipe says. Any effect "
             "of that is counted with the revised records."
         )
-        return found
+        return reread
     warnings.append(
         "The previous recipe gives no index for this logbook, so revised records and changed settings are one step. "
         f"Run it alone to see why, and correct it.{reason}"
@@ -201,8 +219,8 @@ def _added_steps(run: Run, earlier: EarlierRun) -> list[float]:
     return time_of(table)[~table["year"].isin(earlier.index["year"])].tolist()
 
 
-def _on_earlier_years(whole: Run, earlier: EarlierRun, found: Bridge) -> Run | None:
-    """The cut comes first, so that core vessels and cells are chosen as they were then."""
+def _on_earlier_years(whole: Run, earlier: EarlierRun, result: Bridge) -> Run | None:
+    """Run on the earlier years alone. That filter comes first, so core vessels and cells are chosen as they were."""
     last = earlier.fingerprint.last_year if earlier.fingerprint else earlier.index["year"].max()
     read = whole.data.dataset.records.levels("year")
     dropped = (("year", read[read > last].tolist()), (whole.recipe.model.time_step, _added_steps(whole, earlier)))
@@ -211,44 +229,47 @@ def _on_earlier_years(whole: Run, earlier: EarlierRun, found: Bridge) -> Run | N
     try:
         return whole.again(recipe.changed(filters=(*cuts, *recipe.filters)))
     except InputError as error:
-        found.warnings.append(f"The previous years alone give no index, so two causes are one step. {error}")
+        result.warnings.append(f"The previous years alone give no index, so two causes are one step. {error}")
         return None
 
 
-def _revision(earlier: EarlierRun, before: Run, found: Bridge) -> Span:
+def _revision(earlier: EarlierRun, before: Run, result: Bridge) -> Step:
     table = before.result.table
-    if len(found.revised):
-        steps, last = found.revised["time"], found.revised.iloc[-1]
+    if len(result.revised):
+        steps, last = result.revised["time"], result.revised.iloc[-1]
         detail = f"The records changed in {count_of(len(steps), 'time step')}: {listing(steps, 12)}."
         if last["time"] == str(earlier.index["year"].max()) and last["records_now"] > last["records_before"]:
             detail += f" {last['time']} has more records now, and may have been incomplete."
-        return Span(REVISED, detail, table)
+        return Step(REVISED, detail, table)
     if before.grid_source and before.grid_source.sha256 != earlier.grid_sha256:
-        return Span("Changed grid", "No record was revised, but the prediction grid is different.", table)
+        return Step("Changed grid", "No record was revised, but the prediction grid is different.", table)
     if not largest_shift(earlier.index, table)[0]:
-        return Span(REVISED, "No record was revised.", table)
-    versions = f"version {earlier.version or 'unknown'} then, and {__version__} now"
+        return Step(REVISED, "No record was revised.", table)
+    version = earlier.version or "unknown"
+    if version == "0.1.0":  # release 0.2.0 reported itself so, and was the first to write a fingerprint
+        version = "0.2.0" if earlier.fingerprint else "0.1.0 or 0.2.0"
     cause = (
         "a correction in the program" if earlier.fingerprint else "a revised covariate, or a correction in the program"
     )
-    found.warnings.append(
+    result.warnings.append(
         f"No revised record was found, but the previous recipe gives another index. The cause may be {cause} "
-        f"({versions})."
+        f"(version {version} then, and {__version__} now). See Upgrading in the manual."
     )
-    return Span("Unexplained", "No revised record was found, but the index differs.", table)
+    return Step("Unexplained", "No revised record was found, but the index differs.", table)
 
 
-def _setting_spans(start: Run, end: Run, progress: Progress) -> list[Span]:
-    """A group of settings that gives no index without the next one is joined to it."""
-    goal, spans, waiting = _without_grid(end.data.own_recipe).model_dump(), [], []
-    settings, done = _without_grid(start.data.own_recipe).model_dump(), start
+def _setting_steps(start: Run, end: Run, progress: Progress) -> list[Step]:
+    """Change the settings a group at a time. A group that gives no index without the next one is joined to it."""
+    settings = _without_grid(start.data.own_recipe).model_dump()
+    goal = _without_grid(end.data.own_recipe).model_dump()
+    steps, waiting = [], []
+    done = start
     for position, (group, keys) in enumerate(_GROUPS.items()):
-        for key in keys:
-            section, _, inner = key.partition(".")
-            own, wanted = (settings[section], goal[section]) if inner else (settings, goal)
-            if own[inner or section] != wanted[inner or section] and group not in waiting:
-                waiting.append(group)
-            own[inner or section] = wanted[inner or section]
+        is_model_key = group in _MODEL_GROUPS
+        current, wanted = (settings["model"], goal["model"]) if is_model_key else (settings, goal)
+        if any(current[key] != wanted[key] for key in keys):
+            waiting.append(group)
+        current.update({key: wanted[key] for key in keys})
         is_last = position == len(_GROUPS) - 1
         has_new_grid = is_last and _checksum(start.grid_source) != _checksum(end.grid_source)
         if not waiting and not has_new_grid:
@@ -261,9 +282,9 @@ def _setting_spans(start: Run, end: Run, progress: Progress) -> list[Span]:
             continue
         detail = [changes(_shown(done.data), _shown(after.data))] if waiting else []
         detail += ["Changed the prediction grid."] if has_new_grid else []
-        spans.append(Span(f"{SETTINGS}: {name}", " ".join(detail), after.result.table))
+        steps.append(Step(f"{SETTINGS}: {name}", " ".join(detail), after.result.table))
         done, waiting = after, []
-    return spans or [Span(SETTINGS, "No setting was changed.", end.result.table)]
+    return steps or [Step(SETTINGS, "No setting was changed.", end.result.table)]
 
 
 def _checksum(grid: Source | None) -> str:
@@ -275,5 +296,5 @@ def _shown(data: Preparation) -> Recipe:
 
 
 def _without_grid(recipe: Recipe) -> Recipe:
-    """Grids are compared by their checksums, and not by their names."""
+    """Remove the grid's name. Grids are compared by their checksums."""
     return recipe.with_value(("index", "grid"), None)

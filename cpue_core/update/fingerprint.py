@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from cpue_core.confidentiality.keys import Cells, KeyedTable
 from cpue_core.geo.grid import cell_codes, corner, lat_text, lon_text
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.records import Records, level_label
@@ -41,13 +42,13 @@ class Fingerprint(Stored):
     tactics: list[dict[str, float]]
 
     def has(self, checksums: str, names: Iterable[object]) -> np.ndarray:
-        """Which of the names are among these checksums of its own."""
+        """Return which of the names are among some of this fingerprint's checksums."""
         known = set(checksums.split())
         return np.array([_checksum(self.salt, name) in known for name in names], bool)
 
 
 def named_records(run: Run) -> Records:
-    """The fitted records with their real labels, since codes change from one logbook to the next."""
+    """Return the fitted records with their real labels, since codes change from one logbook to the next."""
     return run.data.named_selection.records.whole().take(run.sample.catches.records.rows)
 
 
@@ -75,9 +76,10 @@ def fingerprint(run: Run) -> Fingerprint:
 
 
 def step_checksums(run: Run, columns: Sequence[str]) -> dict[str, str]:
-    """The sum of the records' own checksums, so that their order does not matter."""
-    records, time = named_records(run), run.recipe.model.time_step
-    selection, rows = run.data.named_selection, np.zeros(len(records), np.uint64)
+    """Return each time step's checksum. It is the sum of its records' checksums, so their order does not matter."""
+    records = named_records(run)
+    selection, time = run.data.named_selection, run.recipe.model.time_step
+    rows = np.zeros(len(records), np.uint64)
     for name in columns:
         if name in run.data.species:
             values = _bits(selection.catch(name)[np.searchsorted(selection.records.rows, records.rows)])
@@ -89,20 +91,18 @@ def step_checksums(run: Run, columns: Sequence[str]) -> dict[str, str]:
     sums = np.zeros(len(records.levels(time)), np.uint64)
     np.add.at(sums, records.codes(time), rows)
     # Half of the bits, so that the checksum of a step with one record does not single that record out.
-    return {
-        level_label(time, float(t)): f"{own >> 32:08x}"
-        for t, own in zip(records.levels(time), sums.tolist(), strict=True)
-    }
+    labels = [level_label(time, float(step)) for step in records.levels(time)]
+    return {label: f"{total:016x}"[:8] for label, total in zip(labels, sums.tolist(), strict=True)}
 
 
 def _bits(values: Floats) -> np.ndarray:
-    """Rounded to about ten figures, so that a workbook and its CSV agree."""
+    """Return the bits of numbers, rounded to about ten figures so that a workbook and its CSV agree."""
     bits = np.where(np.isnan(values), np.inf, values + 0.0).astype(float).view(np.uint64)
     return (bits + np.uint64(2**19)) >> np.uint64(20)
 
 
 def _label_bits(levels: pd.Index) -> np.ndarray:
-    """A label that is a number counts as that number, since its column may be all numbers in another year."""
+    """Return the bits of labels. A number counts as that number, since its column may be numeric in another year."""
     keys = [level_key(level) for level in levels]
     numbers = pd.to_numeric(pd.Series(keys, dtype=object), errors="coerce").to_numpy(float)
     texts = [int.from_bytes(hashlib.sha256(key.encode()).digest()[:8]) for key in keys]
@@ -126,7 +126,7 @@ def _joined(salt: str, names: Iterable[object]) -> str:
 
 
 def level_columns(run: Run) -> list[str]:
-    """The vessel, the flag, and the model's factors."""
+    """Return the vessel, the flag, and the model's factors."""
     records = run.sample.catches.records
     terms = [term for term in run.recipe.model.terms if not is_dependence_term(term)]
     factors = [name for term in terms for name in term.names if name in run.fitter.factors]
@@ -140,14 +140,14 @@ def level_columns(run: Run) -> list[str]:
 
 
 def ground_size(records: Records) -> float:
-    """5° cells for an ocean's fishery, and 1° for a smaller one."""
+    """Return 5° for an ocean's fishery, and 1° for a smaller one."""
     if not has_positions(records) or not (located := records.located()).any():
         return 5.0
     return 5.0 if max(np.ptp(records.numbers(axis)[located]) for axis in ("lon", "lat")) >= 20 else 1.0
 
 
 def grounds(records: Records, size: float) -> tuple[Ints, pd.DataFrame]:
-    """Each record's cell, or -1, and each cell's centre and name."""
+    """Return each record's cell, or -1, and each cell's centre and name."""
     codes = np.full(len(records), -1)
     if not has_positions(records):
         return codes, pd.DataFrame({"lon": [], "lat": [], "name": []})
@@ -164,7 +164,7 @@ def grounds(records: Records, size: float) -> tuple[Ints, pd.DataFrame]:
 
 def shown_grounds(run: Run, size: float) -> list[str]:
     cells = grounds(run.sample.catches.records, size)[1]
-    return cells["name"][run.gate.cells(cells, size, by_year=False)[0]].tolist()
+    return cells["name"][run.gate.release(KeyedTable(cells, Cells(size, by_year=False))).rows.index].tolist()
 
 
 def compositions(run: Run) -> list[dict[str, float]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cpue_core.confidentiality.keys import KeyedTable, keyed_by
 from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.run import Run
@@ -10,24 +11,31 @@ from cpue_core.support.arrays import Ints, Mask
 from cpue_core.support.text import count_of
 from cpue_core.support.values import level_key
 from cpue_core.update.earlier_run import EarlierRun
-from cpue_core.update.fingerprint import ground_size, grounds, level_columns, named_records, step_checksums
+from cpue_core.update.fingerprint import (
+    ground_size,
+    grounds,
+    level_columns,
+    named_records,
+    shown_grounds,
+    step_checksums,
+)
 
 REVISED_COLUMNS = ["time", "records_before", "records_now", "nominal_change"]
 _SAME = 1e-7  # a relative difference
 
 
 def revised_steps(earlier: EarlierRun, before: Run) -> pd.DataFrame:
-    """The time steps whose fitted records differ. `before` is the earlier recipe on those years of the new logbook."""
-    time, kept = before.recipe.model.time_step, earlier.fingerprint
+    """Return the time steps whose fitted records differ. `before` is the earlier recipe on those years now."""
+    time, fingerprint = before.recipe.model.time_step, earlier.fingerprint
     old, new = (table.set_index(time_of(table)) for table in (earlier.index, before.result.table))
     old, new = old.align(new, axis=0)
     names = [level_label(time, step) for step in old.index.tolist()]
     is_revised = (old["n"] != new["n"]).to_numpy()
     for name in {"nominal", "catch_over_effort"} & set(old):
         is_revised = is_revised | ~np.isclose(old[name], new[name], _SAME, 0)
-    if kept and all(name in named_records(before) for name in kept.columns):
-        now = step_checksums(before, kept.columns)
-        is_revised = is_revised | np.array([now.get(name) != kept.steps.get(name) for name in names])
+    if fingerprint and all(name in named_records(before) for name in fingerprint.columns):
+        now = step_checksums(before, fingerprint.columns)
+        is_revised = is_revised | np.array([now.get(name) != fingerprint.steps.get(name) for name in names])
     table = pd.DataFrame({
         "time": names,
         "records_before": old["n"].fillna(0).to_numpy(int),
@@ -40,12 +48,14 @@ def revised_steps(earlier: EarlierRun, before: Run) -> pd.DataFrame:
 def newcomers(
     run: Run, earlier: EarlierRun, before: Run | None, revised: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The vessels, levels and grounds of the current index that the earlier one lacked, and notes on those hidden.
+    """Return the vessels, levels and grounds that the earlier index lacked, and notes on those that are hidden.
 
     A name is old if the fingerprint has it, or a record that was not revised has it. Where the fingerprint says
     nothing, any record of the earlier years serves. A ground's first year may be that of one vessel, so it has none.
     """
-    records, named, kept = run.sample.catches.records, named_records(run), earlier.fingerprint
+    records = run.sample.catches.records
+    named = named_records(run)
+    fingerprint = earlier.fingerprint
     then = named_records(before) if before else named.take(named["year"].isin(earlier.index["year"]).to_numpy())
     unrevised = _without_steps(then, before.recipe.model.time_step, revised) if before else then
     rows, notes = [], []
@@ -53,35 +63,33 @@ def newcomers(
     def add(kind: str, names: list[str], codes: Ints, is_new: Mask, is_shown: Mask) -> None:
         years = pd.Series(records.numbers("year")).groupby(codes)
         first, count = years.min(), years.size()
-        rows.extend(
-            sorted(
-                (kind, names[i], np.nan if kind == "ground" else first[i], count[i])
-                for i in np.flatnonzero(is_new & is_shown)
-            )
-        )
+        for i in sorted(np.flatnonzero(is_new & is_shown), key=lambda i: names[i]):
+            rows.append((kind, names[i], np.nan if kind == "ground" else first[i], count[i]))
         if hidden := int((is_new & ~is_shown).sum()):
             notes.append(f"Not listed, for confidentiality: {count_of(hidden, f'new {kind}')}.")
 
     for name in level_columns(run):
-        levels, stored = named.levels(name), kept.levels.get(name) if kept else None
+        levels = named.levels(name)
+        stored = fingerprint.levels.get(name) if fingerprint else None
         old = then if stored is None else unrevised
         if name not in old:
             continue
         is_new = ~np.isin(list(map(level_key, levels)), list(map(level_key, old.levels(name))))
-        if kept and stored is not None:
-            is_new &= ~kept.has(stored, levels)
+        if fingerprint and stored is not None:
+            is_new &= ~fingerprint.has(stored, levels)
         shown = records.levels(name)
-        is_shown = np.isin(np.arange(len(shown)), run.gate.rows(pd.DataFrame({name: shown}), {name: name})[0])
+        released = run.gate.release(KeyedTable(pd.DataFrame({name: shown}), keyed_by(name)))
+        is_shown = np.isin(np.arange(len(shown)), released.rows.index)
         kind = "vessel" if name == "vessel" else f"level of {name}"
         add(kind, [level_label(name, level) for level in shown], records.codes(name), is_new, is_shown)
 
-    size = kept.ground_size if kept else ground_size(records)
+    size = fingerprint.ground_size if fingerprint else ground_size(records)
     codes, cells = grounds(records, size)
-    is_shown = run.gate.cells(cells, size, by_year=False)[0]
-    is_new = ~cells["name"].isin(grounds(unrevised if kept else then, size)[1]["name"]).to_numpy()
-    if kept:
+    is_shown = cells["name"].isin(shown_grounds(run, size)).to_numpy()
+    is_new = ~cells["name"].isin(grounds(unrevised if fingerprint else then, size)[1]["name"]).to_numpy()
+    if fingerprint:
         # A protected fingerprint lacks the hidden grounds, so for those any record of the earlier years serves.
-        is_new &= ~kept.has(kept.grounds, cells["name"])
+        is_new &= ~fingerprint.has(fingerprint.grounds, cells["name"])
         is_new &= is_shown | ~cells["name"].isin(grounds(then, size)[1]["name"]).to_numpy()
     add("ground", cells["name"].tolist(), codes, is_new, is_shown)
     return pd.DataFrame(rows, columns=["new", "name", "first_year", "records"]), notes

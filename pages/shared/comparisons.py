@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from cpue_core.comparisons.variants import Snapshot, ranking, run_variants
-from cpue_core.export.tables import to_csv
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.figures.index import overlay_chart
 from cpue_core.index.change import rescaled
 from cpue_core.pipeline.run import Run
@@ -21,13 +21,15 @@ def show_snapshots(title: str, name: str, snapshots: Mapping[str, Snapshot]) -> 
     display.table(
         "The models",
         f"{name}_models",
-        ranking(snapshots).dropna(axis=1, how="all"),
-        note=f"The largest change is from the first run's scaled index. {note}",
+        whole_fleet(
+            ranking(snapshots).dropna(axis=1, how="all"),
+            f"The largest change is from the first run's scaled index. {note}",
+        ),
     )
-    display.download(
+    display.csv_download(
         "These indices as CSV",
         f"{display.secrecy_mark()}{name}.csv",
-        lambda: to_csv(rescaled(indices).reset_index()),
+        lambda: whole_fleet(rescaled(indices).reset_index()),
         type="tertiary",
     )
 

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from cpue_core.confidentiality.gate import Keys
+from cpue_core.confidentiality.keys import KeyedTable
 from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.tables import to_csv
-from cpue_core.figures.chart import Chart, Figure
+from cpue_core.figures.chart import Chart, Figure, Map
 from cpue_core.figures.gated import gated
 from cpue_core.figures.render.deck import frame_of, legend_html, to_deck
 from cpue_core.figures.render.fonts import font_warning
@@ -43,25 +42,23 @@ def secrecy_mark() -> str:
     return "" if workspace().protected else "CONFIDENTIAL_"
 
 
-def table(
-    title: str,
-    name: str,
-    frame: pd.DataFrame,
-    columns: Sequence[str] | None = None,
-    note: str = "",
-    wrap: bool = False,
-    stress: str = "",
-    keys: Keys | None = None,
-) -> None:
-    """Show a table. Only its `columns` are shown; the download has them all, at full precision.
+def csv_download(label: str, name: str, make: Callable[[], KeyedTable], **options: Any) -> None:
+    """Offer a table as CSV. It is made, and passes the gate, when the button is pressed."""
+    gate = workspace().find_gate()
+    download(label, name, lambda: to_csv(make(), gate), **options)
 
-    `keys` are the columns that key its rows, if they are not simply its columns of labels.
+
+def table(
+    title: str, name: str, content: KeyedTable, columns: Sequence[str] = (), wrap: bool = False, stress: str = ""
+) -> None:
+    """Show what the gate releases of a table. If only some `columns` are shown, the download still has them all.
+
     Cells equal to `stress` stand out.
     """
-    frame, hidden = workspace().find_gate().table(frame, keys)
-    note = f"{note} {hidden}".strip()
+    released = workspace().find_gate().release(content)
+    frame, note = released.rows, released.note
     with _heading(title):
-        download("CSV", f"{secrecy_mark()}{name}.csv", lambda: to_csv(frame), type="tertiary", key=f"table {name}")
+        csv_download("CSV", f"{secrecy_mark()}{name}.csv", lambda: released, type="tertiary", key=f"table {name}")
     shown = frame[[c for c in columns or frame.columns if c in frame]].head(MOST_ROWS)
     text = readable(with_titles(shown, workspace().recipe.model.terms))
     if wrap:
@@ -82,6 +79,9 @@ def table(
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
     """Show a chart or a map. `width` is the least that the page gives a map, which fixes its size."""
     shown = gated(shown, workspace().find_gate())
+    if isinstance(shown, Map) and shown.marks.empty:
+        st.info(plain(f"{shown.title}. {shown.note or 'No cell can be shown.'}"))
+        return
     if titled:
         with _heading(shown.title):
             _image_downloads(shown, name)
@@ -89,8 +89,6 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
         st.plotly_chart(
             to_plotly(shown, height), key=f"chart {name}", config={"displayModeBar": False}, alt=shown.title
         )
-    elif shown.marks.empty:
-        st.info("No cell can be shown. Try larger cells, or all years together.")
     elif "year" in shown.marks:
         # A browser allows only a few live maps, so a panel of years is a picture.
         st.image(to_images(shown, ["png"], 170)["png"], width=1100)
@@ -108,9 +106,9 @@ def figure(shown: Figure, name: str, height: int | None = None, width: int = 640
 def exhibits(every: Iterable[Exhibit]) -> None:
     """Show those that a report would have."""
     for exhibit in (exhibit for exhibit in every if exhibit.reported):
-        made, note = exhibit.shown(workspace().find_gate())
-        if isinstance(made, pd.DataFrame):
-            table(exhibit.title, exhibit.name, made, note=note, wrap=len(made) <= 24, keys={})
+        made = exhibit.make()
+        if isinstance(made, KeyedTable):
+            table(exhibit.title, exhibit.name, made, wrap=len(made.rows) <= 24)
         else:
             figure(made, exhibit.name)
 

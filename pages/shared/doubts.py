@@ -69,8 +69,8 @@ def ask_for_vessels(space: Workspace) -> None:
         return
     with st.container(border=True):
         choice(
-            ":orange[:material/help:] **Which column identifies the vessel?** Until that is known, every label is "
-            "coded, and places with few vessels cannot be hidden.",
+            ":orange[:material/help:] **Which column identifies the vessel?** Until that is known, any label that "
+            "might name one is coded, and places with few vessels may be shown.",
             None,
             {None: "Choose a column", _NO_VESSEL: _NO_VESSEL} | {header: header for header in headers},
             lambda chosen: space.set(("columns", "vessel"), "" if chosen == _NO_VESSEL else chosen),

@@ -1,7 +1,7 @@
 """The downloads that several pages offer: the index, the recipe and the meeting page."""
 
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.export.meeting import page as meeting
-from cpue_core.export.tables import to_csv
 from cpue_core.pipeline.protection import shared_recipe
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import MOST_SWITCHES
@@ -16,10 +16,10 @@ def main_downloads(space: Workspace) -> None:
     data = space.data()
     recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
     names = " It has real names in it, so do not share it." if shared_recipe(data.recipe, data.gate).redacted else ""
-    display.download(
+    display.csv_download(
         "Index CSV",
         "index.csv",
-        lambda: to_csv(exact().result.table),
+        lambda: whole_fleet(exact().result.table),
         type="primary",
         help="The file has full precision, and is the same as the one that `cpue run` writes.",
     )

@@ -7,7 +7,6 @@ from html import escape
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from cpue_core.confidentiality.gate import Gate
 from cpue_core.figures.index import nominal_chart
 from cpue_core.simulate.papers import EXAMPLES
 from cpue_core.support.errors import InputError
@@ -65,7 +64,7 @@ def page(title: str, purpose: str, needs_model: bool = True) -> Iterator[Workspa
     messages = st.container()
     # A fault here is shown by the part of the page that it concerns.
     with messages, st.spinner("Reading the logbook…", show_time=True):
-        space.gate = Gate()
+        space.gate = None
         for step in (space.settle, space.record, space.find_gate):
             with suppress(Exception):
                 step()
@@ -108,7 +107,7 @@ def _finish_start(space: Workspace, place: DeltaGenerator) -> None:
             display.figure(nominal_chart(space.data()), "nominal", 400)
             space.finish_start(lambda share, doing: bar.progress(share, f"{_CHOOSING} {doing}."))
             space.record()
-            space.gate = Gate()
+            space.gate = None
             space.find_gate()
         place.empty()
 
@@ -124,7 +123,7 @@ def _in_force(space: Workspace) -> str:
         if example := space.analysis.example:
             name = f"simulated example ({example.title})"
         else:
-            name = listing(map(space.gate.text, space.analysis.files), 2)
+            name = listing(map(space.without_names, space.analysis.files), 2)
         first, second = {"Data": name}, {"Model": "none yet"}
         with suppress(Exception):
             data = space.data()

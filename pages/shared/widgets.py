@@ -25,7 +25,7 @@ _LINK_OR_SYMBOL = re.compile(r"(?<=:)(?=[\w/+-])|(?<=www)(?=\.)|(?=@)|(?<=[-<>~]
 
 def plain(text: str) -> str:
     """Pass text through the gate, and escape it for Streamlit's Markdown, which would make links and emoji of it."""
-    text = workspace().gate.text(text)
+    text = workspace().without_names(text)
     text = _LINK_OR_SYMBOL.sub("\u2060", " ".join(text.split()))
     return re.sub(r"[\\`*_\[\]<>#|~$&:]|^[-+=]|(?<=\d)[.)](?= )", r"\\\g<0>", text)
 

@@ -49,8 +49,7 @@ class Workspace:
     suggestion: Suggestion = field(default_factory=Suggestion)
     view: View = field(default_factory=View)
     jobs: Jobs = field(default_factory=Jobs)
-    # Found anew for each run of a page. Until the logbook can be read, there is nothing to tell a name by.
-    gate: Gate = field(default_factory=Gate)
+    gate: Gate | None = None  # found anew for each run of a page
 
     @property
     def recipe(self) -> Recipe:
@@ -235,9 +234,13 @@ class Workspace:
 
     def find_gate(self) -> Gate:
         """Return the gate. It raises an error while the logbook cannot be read, so that nothing is shown without it."""
-        if self.protected and self.gate.rule is None:
+        if self.gate is None or self.protected != (self.gate.rule is not None):
             self.gate = self.data().gate
         return self.gate
+
+    def without_names(self, text: str) -> str:
+        """Return a text with codes for names. Until the logbook can be read, no name is known."""
+        return self.gate.text(text) if self.gate else text
 
     def data(self) -> Preparation:
         if self.logbook is None:

@@ -1,5 +1,7 @@
 """The rule, subtraction, and names in free text."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from cpue_core.figures.explore import cell_map, one_year
 from cpue_core.figures.gated import gated
 from tests.confidentiality.planted import planted
-from tests.helpers import protected_data
+from tests.helpers import ROOT, protected_data
 
 
 def fished(*rows):
@@ -61,7 +63,7 @@ def test_no_total_less_what_is_shown_rests_on_few_vessels(seed):
 
 def test_one_year_of_a_map_takes_no_extent_from_hidden_cells():
     data = protected_data(planted())
-    figure = gated(one_year(cell_map(data, "catch", 1.0, True), 2010), data.gate)
+    figure = gated(one_year(cell_map(data, "catch", 5.0, True), 2010), data.gate)
     assert 0 < len(figure.marks) < len(figure.frame_of)
     assert figure.frame_of["lon"].max() < 76
 
@@ -76,3 +78,19 @@ def test_names_are_found_in_any_spelling_and_prose_is_left_alone():
         ("Trip 48213 had the best catch.", f"Trip {code['48213']} had the best catch."),
     ):
         assert gate.text(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("call", "allowed"),
+    [
+        # The Data page shows the first rows only without protection, and the picker draws a map that has passed.
+        (r"\bst\.(dataframe|table|data_editor|\w+_chart|image|download_button)\(", "display quality_panel cell_picker"),
+        (r"\bconfidential_csv\(|\.to_csv\(", "tables columns run_folder export quality_panel"),
+        (r"\bReleased\(", "gate"),
+        (r"\bUNPROTECTED\b", "gate preparation"),
+    ],
+)
+def test_there_is_no_new_way_around_the_gate(call, allowed):
+    paths = [path for folder in ("cpue_core", "pages") for path in (ROOT / folder).rglob("*.py")]
+    sources = {path: path.read_text(encoding="utf-8") for path in paths if "simulate" not in path.parts}
+    assert {path.stem for path, source in sources.items() if re.search(call, source)} == set(allowed.split())

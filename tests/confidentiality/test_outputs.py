@@ -7,12 +7,16 @@ from typer.testing import CliRunner
 
 from cpue_core import Analysis, InputError, Logbook, Recipe, analyse
 from cpue_core.cli import app
+from cpue_core.confidentiality.gate import UNPROTECTED
+from cpue_core.confidentiality.keys import WHOLE_FLEET, KeyedTable, keyed_by
 from cpue_core.confidentiality.redaction import without_values
 from cpue_core.export import exhibits
 from cpue_core.export.bundle import to_zip
 from cpue_core.export.disclosure import disclosure
 from cpue_core.export.results import result_files
+from cpue_core.export.tables import to_csv
 from cpue_core.figures.chart import Axis, Chart, Map, Panel, Points
+from cpue_core.figures.gated import gated
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import source_of
 from cpue_core.studies.in_space import shown_centre
@@ -76,8 +80,10 @@ def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
     files, said = written
     flags = table(files["bundle/tables/effect_2_factor.csv"])["flag"].tolist()
     assert (flags[:2], flags[2].startswith("Code ")) == (["Japan", "Spain"], True)
-    # One vessel fished east of 76°E, and the smallest other region would give that one by subtraction.
-    assert set(table(files["bundle/tables/regions.csv"])["region"]) == {"W of 62°E", "62°E to 68°E"}
+    # One vessel fished east of 76°E, and the level of the smallest other region would give that one by subtraction.
+    regions = table(files["bundle/tables/regions.csv"])
+    assert set(regions["region"]) == {"W of 62°E", "62°E to 68°E", "68°E to 76°E"}
+    assert set(regions.dropna(subset="index")["region"]) == {"W of 62°E", "62°E to 68°E"}
     assert all(text in said for text in ("“flag” (1 of 3 levels)", "“licence” (10 of 10 levels)", "cannot be run"))
     assert "tables/effect_8_random: " in files["bundle/notes.txt"].decode()
 
@@ -118,7 +124,7 @@ def test_a_level_is_judged_among_the_records_that_pass_the_filters():
     assert set(run.gate.book.codes("flag")) == {"Atlantis", "Spain"}
 
 
-def test_with_an_unrecognised_vessel_every_label_is_coded_and_the_notice_is_true():
+def test_with_an_unrecognised_vessel_its_names_are_coded_and_the_notice_is_true():
     frame, settings = planted().rename(columns={"vessel": "kapal"}), recipe(YEAR, term("factor", "kapal"))
     run = protected(settings, frame)
     assert [leak for item in result_files(run).items() for leak in leaks(*item)] == []
@@ -129,7 +135,7 @@ def test_with_an_unrecognised_vessel_every_label_is_coded_and_the_notice_is_true
 def test_a_thin_year_stays_in_the_index_and_is_pointed_out():
     sets = planted()
     run = protected(recipe(), sets[(sets["date"].dt.year > 2010) | sets["vessel"].isin(NAMES[:2])])
-    assert len(run.gate.table(run.result.table)[0]) == 6
+    assert len(run.gate.release(KeyedTable(run.result.table, WHOLE_FLEET)).rows) == 6
     assert "shown also for 2010, with fewer than 3 vessels" in " ".join(disclosure(run))
 
 
@@ -144,22 +150,31 @@ def test_a_grid_has_the_same_codes_as_the_logbook():
     assert run.result.table.equals(analyse(zoned(planted()), settings, source).index)
 
 
-def test_a_new_exhibit_that_declares_nothing_is_safe():
+def test_a_new_exhibit_that_wrongly_declares_no_key_is_still_safe():
     run, sets = protected(recipe()), planted()
     cells = sets.assign(lon=sets["lon"] // 1 + 0.5, lat=sets["lat"] // 1 + 0.5, value=1.0)
-    made = [
+    tables = [
         sets.groupby("licence", as_index=False)["SWO_kg"].sum(),
         sets.groupby(["lon", "lat"], as_index=False)["SWO_kg"].sum(),
         pd.DataFrame({"remark": ["The best was Seagull."], "SKUA": [1]}),
-        Chart("PETREL", [Panel([Points([0], [1], "FULMAR")], Axis(labels=["GANNET"]), Axis(), "PUFFIN")], note="SKUA"),
-        Map("Cells", cells[["lon", "lat", "value"]].drop_duplicates(), "", 1.0),
-        Map("Sets", sets.assign(value=1.0)[["lon", "lat", "value"]], "", None),
     ]
-    for one in made:
-        shown = exhibits.Exhibit("new", lambda one=one: one).shown(run.gate)[0]
-        frame = shown.marks if isinstance(shown, Map) else shown
-        assert leaks("new", (frame.to_csv() if isinstance(frame, pd.DataFrame) else repr(shown)).encode()) == []
-    assert LONE["lon"] in made[1]["lon"].tolist()
+    assert LONE["lon"] in tables[1]["lon"].tolist()
+    for one in tables:
+        assert leaks("new", to_csv(KeyedTable(one, WHOLE_FLEET), run.gate)) == []
+    panel = Panel([Points([0], [1], "FULMAR")], Axis(labels=["GANNET"]), Axis(), "PUFFIN")
+    assert leaks("new", repr(gated(Chart("PETREL", [panel], WHOLE_FLEET, note="SKUA"), run.gate)).encode()) == []
+    for marks, size in ((cells, 1.0), (sets.assign(value=1.0), None)):
+        figure = Map("Cells", marks[["lon", "lat", "value"]].drop_duplicates(), "", size)
+        assert leaks("new", gated(figure, run.gate).marks.to_csv().encode()) == []
+
+
+def test_a_chart_of_places_is_refused_unless_it_is_drawn_from_a_released_table():
+    run = protected(recipe(derived=[{"kind": "cells", "name": "cell", "size": 1}]))
+    with pytest.raises(InputError, match="has places with fewer than 3 vessels"):
+        gated(Chart("By cell", [], keyed_by("cell")), run.gate)
+    unprotected = UNPROTECTED.release(KeyedTable(pd.DataFrame({"cell": ["77.5"]}), keyed_by("cell")))
+    with pytest.raises(RuntimeError, match="released under another rule"):
+        to_csv(unprotected, run.gate)
 
 
 def test_halves_of_a_small_fleet_are_not_shown():
@@ -171,7 +186,7 @@ def test_halves_of_a_small_fleet_are_not_shown():
 
 def shown_tables(run, section):
     made = {one.name: one for one in exhibits.SECTIONS[section](run) if one.title}
-    return lambda name: made[name].shown(run.gate)[0]
+    return lambda name: made[name].shown(run.gate).rows
 
 
 def thin_zone():
@@ -238,7 +253,7 @@ def test_a_file_is_not_named_after_a_vessel_and_one_vessel_has_no_centre():
     settings = recipe(YEAR, term("spatial", "lon", "lat", k=5), filters=kept, reading={"overlap": "keep-all"})
     run = Run(Logbook(*files), settings, confidential=True)
     assert [one["name"] for one in Analysis(run).summary["inputs"]] == ["file 1", "file 2"]
-    with pytest.raises(InputError, match="centre of gravity is not shown"):
+    with pytest.raises(InputError, match="6 of 6 rows are hidden"):
         shown_centre(run)
     assert leaks("pinned", without_values(planted_recipe()).to_toml().encode()) == []
 

@@ -219,7 +219,7 @@ def test_no_confidential_map_shows_a_cell_of_under_three_vessels(sets):
         *terms, targeting={"method": "pca-clara", "species": ["SWO_kg", "YFT_kg"]}, index={"method": "area"}
     )
     result = Run(Logbook(sets), settings, confidential=True)
-    made = [exhibit.shown(result.gate)[0] for section in SECTIONS.values() for exhibit in section(result)]
+    made = [exhibit.shown(result.gate) for section in SECTIONS.values() for exhibit in section(result)]
     maps = [figure for figure in made if isinstance(figure, Map)]
     assert len(maps) == 8
     for figure in maps:

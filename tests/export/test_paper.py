@@ -10,6 +10,7 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
+from cpue_core.confidentiality.keys import WHOLE_FLEET
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.export.exhibits import SECTIONS
 from cpue_core.export.paper.manuscript import Item, manuscript
@@ -118,7 +119,7 @@ def test_a_system_font_draws_what_ours_lacks_or_there_is_a_warning(tmp_path, mon
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: list(map(str, tmp_path.iterdir())))
 
     def chart(label):
-        return Chart("", [Panel([Points([0], [1])], Axis(labels=[label]), Axis())])
+        return Chart("", [Panel([Points([0], [1])], Axis(labels=[label]), Axis())], WHOLE_FLEET)
 
     assert fonts.font_warning(chart(letters)) == ""
     assert b"Triangles" in to_images(chart(letters), ["svg"])["svg"]

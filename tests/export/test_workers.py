@@ -12,7 +12,7 @@ from cpue_core.support.capacity import Capacity
 from cpue_core.support.progress import unwatched
 from tests.helpers import ROOT
 
-CHART = Chart("A line", [Panel([Line([1, 2], [3, 5])], Axis(), Axis())])
+CHART = Chart("A line", [Panel([Line([1, 2], [3, 5])], Axis(), Axis())], {})
 # It has no `if __name__ == "__main__"`, as a Streamlit page has none. Only a worker can draw its figure.
 SCRIPT = """
 import os, sys
@@ -24,7 +24,7 @@ from cpue_core.support.capacity import Capacity
 print("started")
 os.cpu_count = lambda: 2
 with painter.Painter(Capacity()) as pool:
-    pool.add("line", Chart("A line", [Panel([Line([1, 2], [3, 5])], Axis(), Axis())]))
+    pool.add("line", Chart("A line", [Panel([Line([1, 2], [3, 5])], Axis(), Axis())], {}))
     wait(pool._jobs.values())
     print(sorted(pool.finish(lambda *_: None)["line"]), "matplotlib" in sys.modules)
 """

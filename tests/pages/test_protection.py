@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cpue_core import Recipe
-from cpue_core.export.tables import to_csv
+from cpue_core.export.tables import confidential_csv
 from pages.shared import display
 from tests.confidentiality.planted import leaks, planted, planted_file, planted_recipe
 from tests.pages.test_pages import as_file, every_tab, labelled, rerun, show, start
@@ -17,7 +17,7 @@ def on_screen(app):
     ]
     frames = [element.value for element in (*app.dataframe, *app.table)]
     return b"".join(
-        [*(str(element.proto).encode() for element in elements), *(to_csv(pd.DataFrame(f)) for f in frames)]
+        [*(str(element.proto).encode() for element in elements), *(confidential_csv(pd.DataFrame(f)) for f in frames)]
     )
 
 
@@ -50,3 +50,6 @@ def test_the_page_asks_for_the_vessel_and_says_what_a_download_hides():
     labelled(app.number_input, "Fewest vessels").set_value(5)
     assert "“flag” (2 of 3 levels)" in rerun(app, "export").info[0].value
     assert Recipe.from_toml(space.recipe.to_toml()).export.min_vessels == 5
+    labelled(app.multiselect, "Columns that name places").set_value(["landed"])
+    rerun(app, "export")
+    assert space.recipe.export.places == ("landed",)

@@ -39,7 +39,8 @@ def test_the_command_takes_each_cause_in_turn(fishery, tmp_path):
     old, new = fishery[fishery["year"] < 2016], fishery.copy()
     new.loc[new["year"] == 2012, "SWO_kg"] *= 1.5
     assert cpue_run(tmp_path, recipe(), old, "--save", out="old").exit_code == 0
-    settings = recipe(filters=[{"kind": "range", "column": "month", "max": 6}], model={"effort_unit": 100})
+    first_half = [{"kind": "range", "column": "month", "max": 6}]
+    settings = recipe(filters=first_half, model={"effort_unit": 100}, export={"confidential": False})
     truths = [means(old), means(new)[:6], means(new), means(new[new["month"] <= 6])]
     for previous in ("old", "old/analysis.json"):
         done = cpue_run(tmp_path, settings, new, "--previous", tmp_path / previous)
@@ -98,7 +99,7 @@ def test_new_vessels_levels_and_grounds_are_listed_even_in_a_revised_year(fisher
 def test_the_rest_of_a_partial_year_is_added_quarters(fishery):
     old = fishery[(fishery["year"] < 2017) | (fishery["month"] <= 6)]
     found = bridged(old, fishery, term("factor", "year_quarter"))
-    assert (len(found.revised), found.spans[2].detail) == (0, "Added 2017 Q3 and 2017 Q4.")
+    assert (len(found.revised), found.steps[2].detail) == (0, "Added 2017 Q3 and 2017 Q4.")
 
 
 def test_tactics_that_change_places_are_shown(fishery):
@@ -139,9 +140,9 @@ def test_a_new_grid_and_a_new_level_are_named(fishery):
     settings = recipe(YEAR, term("factor", "gear"), term("spatial", "lon", "lat", k=8, by="year"))
     old, new = (Run(Logbook(fishery), settings, grid=source_of(own)) for own in (cells, cells[cells["lat"] < -15]))
     earlier = EarlierRun.of(old)
-    assert bridge(new, earlier).spans[1].name == "Changed grid"
+    assert bridge(new, earlier).steps[1].name == "Changed grid"
     earlier.grid = old.grid_source
-    assert [span.detail for span in bridge(new, earlier).spans[1::2]] == [
+    assert [span.detail for span in bridge(new, earlier).steps[1::2]] == [
         "No record was revised.",
         "Changed the prediction grid.",
     ]
@@ -152,7 +153,7 @@ def test_a_change_with_no_revised_record_is_not_called_a_revision(fishery):
     earlier = EarlierRun.of(run(fishery))
     earlier.index = earlier.index.assign(index=earlier.index["index"] * np.linspace(1, 1.2, 8))
     found = bridge(run(fishery), earlier)
-    assert (found.spans[1].name, "correction in the program" in found.warnings[0]) == ("Unexplained", True)
+    assert (found.steps[1].name, "correction in the program" in found.warnings[0]) == ("Unexplained", True)
 
 
 def test_no_secret_of_either_year_is_in_the_bridge():

@@ -12,6 +12,7 @@ import pandas as pd
 from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.analysis import all_warnings
 from cpue_core.comparisons.variants import TREND, snapshot
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.descriptions.species_names import SpeciesNames
 from cpue_core.descriptions.units import index_unit
 from cpue_core.export.disclosure import confidentiality_notice
@@ -49,35 +50,39 @@ class _Details:
 
 
 def _details(run: Run) -> _Details:
-    table, own = deviance_table(run, random_too=False)[_DEVIANCE], snapshot(run)
+    table = with_titles(deviance_table(run, random_too=False)[_DEVIANCE], run.recipe.model.terms)
+    summary = snapshot(run)
     notes = [f"The {name.replace('_', ' ')} is held at {value:.3g}." for name, value in run.fits[-1].shape.items()]
     notes += [f"{NOTE} Random effects and fields are not tested here."] if is_dependent(run) else []
     return _Details(
         statement=f"{run.result.statement} {run.result.error_statement}",
-        aic=own.aic,
-        basis=own.basis,
-        deviance=run.gate.table(with_titles(table, run.recipe.model.terms), {})[0],
+        aic=summary.aic,
+        basis=summary.basis,
+        deviance=run.gate.release(whole_fleet(table)).rows,
         deviance_note=" ".join(notes),
         warnings=list(map(run.gate.text, cautions(run))),
     )
 
 
 def meeting_page(run: Run, progress: Progress = unwatched) -> bytes:
-    found = envelope(run, _details, progress)
+    every_model = envelope(run, _details, progress)
     for figures in _FIGURES:
-        if len(page := _page(run, found, figures)) < LARGEST:
+        if len(page := _page(run, every_model, figures)) < LARGEST:
             return page
     raise InputError("The meeting page would be over 10 MB. Choose fewer switches, or a yearly index.")
 
 
-def _page(run: Run, found: Envelope[_Details], figures: int | None) -> bytes:
-    names, settings = SpeciesNames.of(run.data), run.recipe.export
+def _page(run: Run, every_model: Envelope[_Details], figures: int | None) -> bytes:
+    names = SpeciesNames.of(run.data)
+    settings = run.recipe.export
     script = Path(__file__).with_name("meeting.js").read_text(encoding="utf-8")
-    left = [term.title for term in candidate_terms(run) if term not in found.terms and term not in found.fixed]
+    left = [
+        term.title for term in candidate_terms(run) if term not in every_model.terms and term not in every_model.fixed
+    ]
     filters = "; ".join(rule.describe() for rule in run.recipe.filters)
     notes = [
         f"The family is {run.recipe.model.traits.in_sentence}.",
-        f"Every model has {listing((term.title for term in found.fixed), 20)}.",
+        f"Every model has {listing((term.title for term in every_model.fixed), 20)}.",
         *([f"The filters are: {filters}."] if filters else []),
     ]
     if left and settings.switches is None:
@@ -90,15 +95,15 @@ def _page(run: Run, found: Envelope[_Details], figures: int | None) -> bytes:
             simulated=SIMULATED if is_simulated(run) else "",
             confidentiality=confidentiality_notice(run.data),
             is_protected=run.gate.rule is not None,
-            switches=[names(term.title) for term in found.terms],
+            switches=[names(term.title) for term in every_model.terms],
             fixed=names(run.gate.text(" ".join(notes))),
             unit=names(index_unit(run.data)),
-            verdict=found.verdict(),
+            verdict=every_model.verdict(),
             caution=CAUTION,
             trend_note=TREND,
             figures=figures,
             version=__version__,
-            data=_data(run, found, figures),
+            data=_data(run, every_model, figures),
             script=script,
             script_checksum=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
@@ -106,42 +111,44 @@ def _page(run: Run, found: Envelope[_Details], figures: int | None) -> bytes:
     )
 
 
-def _data(run: Run, found: Envelope[_Details], figures: int | None) -> dict[str, Any]:
-    """A text that several models share, such as the column of years, stands once in `texts`."""
-    names, trends, fitted = SpeciesNames.of(run.data), found.trends(), found.fitted
+def _data(run: Run, every_model: Envelope[_Details], figures: int | None) -> dict[str, Any]:
+    """Return what the page's script reads. A text that several models share stands once, in `texts`."""
+    names = SpeciesNames.of(run.data)
+    trends = every_model.trends()
+    presented = every_model.fitted[every_model.presented].details
     texts: dict[str, int] = {}
 
-    def kept(text: str) -> int:
+    def text_id(text: str) -> int:
         return texts.setdefault(text, len(texts))
 
     models: list[dict[str, Any]] = []
-    for number, one in enumerate(found.models):
+    for number, one in enumerate(every_model.models):
         if isinstance(one, str):
-            models.append({"fault": kept(names(one))})
+            models.append({"fault": text_id(names(one))})
             continue
-        more, deviance = one.more, readable(one.more.deviance).map(names)
-        warnings = all_warnings(run) if number == found.presented else more.warnings
-        is_comparable = more.basis == fitted[found.presented].more.basis
+        details = one.details
+        deviance = readable(details.deviance).map(names)
+        warnings = all_warnings(run) if number == every_model.presented else details.warnings
         models.append({
-            "columns": [kept(column) for column in _columns(one.table, figures)],
+            "columns": [text_id(column) for column in _columns(run, one.table, figures)],
             "factor": one.factor,
             "trend": _finite(trends[number]),
-            "aicChange": _finite(more.aic - fitted[found.presented].more.aic) if is_comparable else None,
-            "statement": kept(names(more.statement)),
-            "deviance": [[kept(cell) for cell in row] for row in [list(deviance), *deviance.to_numpy().tolist()]],
+            "aicChange": _finite(details.aic - presented.aic) if details.basis == presented.basis else None,
+            "statement": text_id(names(details.statement)),
+            "deviance": [[text_id(cell) for cell in row] for row in [list(deviance), *deviance.to_numpy().tolist()]],
             "numeric": deviance.apply(is_number_column).tolist(),
-            "devianceNote": kept(more.deviance_note),
-            "warnings": [kept(names(warning)) for warning in warnings],
+            "devianceNote": text_id(details.deviance_note),
+            "warnings": [text_id(names(warning)) for warning in warnings],
         })  # fmt: skip
-    return {"presented": found.presented, "models": models, "texts": list(texts)}
+    return {"presented": every_model.presented, "models": models, "texts": list(texts)}
 
 
-def _columns(table: pd.DataFrame, figures: int | None) -> list[str]:
-    """Each column of index.csv as one text: its heading and its cells, joined by commas."""
+def _columns(run: Run, table: pd.DataFrame, figures: int | None) -> list[str]:
+    """Return each column of index.csv as one text: its heading and its cells, joined by commas."""
     if figures:
         fractions = table.select_dtypes(float)
         table = table.assign(**fractions.map(lambda value: float(f"{value:.{figures}g}")))
-    rows = [line.split(",") for line in to_csv(table).decode().splitlines()]
+    rows = [line.split(",") for line in to_csv(whole_fleet(table), run.gate).decode().splitlines()]
     return [",".join(column) for column in zip(*rows, strict=True)]
 
 

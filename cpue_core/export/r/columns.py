@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from cpue_core.export.tables import as_plain_text, to_csv
+from cpue_core.export.tables import as_plain_text, confidential_csv
 from cpue_core.logbook.dataset import RESERVED
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run
@@ -33,7 +33,7 @@ def render(template: str, **values: Any) -> bytes:
 
 def r_table(columns: dict[str, Any]) -> bytes:
     # R would take a byte-order mark for part of the first name.
-    return to_csv(pd.DataFrame(columns)).removeprefix(b"\xef\xbb\xbf")
+    return confidential_csv(pd.DataFrame(columns)).removeprefix(b"\xef\xbb\xbf")
 
 
 def r_string(text: str) -> str:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from cpue_core.comparisons import variants as comparison
 from cpue_core.comparisons.variants import BASE
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.export.bundle import to_zip
 from cpue_core.export.supplements import bridge_supplement
 from cpue_core.figures.index import overlay_chart
@@ -56,7 +57,7 @@ def earlier(space: Workspace) -> None:
         if column:
             indices = {BASE: space.run().result.table, "Earlier index": attachments.earlier_index[column]}
             display.figure(overlay_chart("This index and the earlier one", indices), "earlier_index")
-            display.table("Both, over their common mean", "earlier_index", rescaled(indices).reset_index())
+            display.table("Both, over their common mean", "earlier_index", whole_fleet(rescaled(indices).reset_index()))
         elif not previous:
             st.info(
                 "Upload the previous run to see why the index has changed: revised records, added years and changed "

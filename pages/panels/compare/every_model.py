@@ -1,13 +1,13 @@
 """The envelope of every combination of a few terms."""
 
-import pandas as pd
+from functools import partial
+
 import streamlit as st
 
 from cpue_core.comparisons.variants import TREND
-from cpue_core.export.tables import to_csv
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.figures.many import envelope_chart
 from cpue_core.index.estimate import quick
-from cpue_core.pipeline.run import Run
 from cpue_core.studies.envelope import envelope
 from pages.shared import display
 from pages.shared.downloads import meeting_download, switch_choice
@@ -37,15 +37,14 @@ def every_model(space: Workspace) -> None:
             st.markdown(plain(models.verdict()))
             display.figure(envelope_chart(models), "envelope", 380)
             display.table(
-                "The mean trend with and without each term", "envelope_terms", models.term_table(), note=TREND, keys={}
+                "The mean trend with and without each term", "envelope_terms", whole_fleet(models.term_table(), TREND)
             )
             with st.container(horizontal=True):
-                _download(run, "The envelope", "envelope", models.table())
-                _download(run, "Each model", "envelope_models", models.model_table())
+                for label, name, table in (
+                    ("The envelope as CSV", "envelope.csv", models.table()),
+                    ("Each model as CSV", "envelope_models.csv", models.model_table()),
+                ):
+                    make = partial(whole_fleet, table)
+                    display.csv_download(label, display.secrecy_mark() + name, make, type="tertiary")
     with left:
         meeting_download(space, count)
-
-
-def _download(run: Run, label: str, name: str, table: pd.DataFrame) -> None:
-    content = to_csv(run.gate.table(table, {})[0])
-    display.download(f"{label} as CSV", f"{display.secrecy_mark()}{name}.csv", content, type="tertiary")

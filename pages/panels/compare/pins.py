@@ -8,6 +8,7 @@ import streamlit as st
 from cpue_core.comparisons import variants as comparison
 from cpue_core.comparisons.differences import differences, shown_recipe
 from cpue_core.comparisons.variants import BASE
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.reading.logbook import logbook_checksum
 from cpue_core.support.errors import InputError
 from cpue_core.update import history
@@ -50,7 +51,7 @@ def pinned(space: Workspace) -> None:
             bound(
                 st.text_input,
                 f"Note on run {position + 1}",
-                space.gate.text(run.note),
+                space.without_names(run.note),
                 partial(_annotate, space, name),
                 placeholder="Add a note",
                 max_chars=500,
@@ -70,7 +71,7 @@ def pinned(space: Workspace) -> None:
             if table.empty:
                 st.caption("The recipes are the same.")
             else:
-                display.table("How the recipes differ", "recipe_differences", table, wrap=True)
+                display.table("How the recipes differ", "recipe_differences", whole_fleet(table), wrap=True)
 
 
 def change_log(space: Workspace) -> None:
@@ -78,4 +79,4 @@ def change_log(space: Workspace) -> None:
     with progress_bar() as progress:
         space.analysis.history.complete(logbook, space.grid, progress)
     table = history.change_log(space.analysis.history, logbook, space.protected)
-    display.table("What changed, and what it did to the index", "changes", table, note=history.NOTE, wrap=True, keys={})
+    display.table("What changed, and what it did to the index", "changes", whole_fleet(table, history.NOTE), wrap=True)

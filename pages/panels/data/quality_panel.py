@@ -3,7 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from cpue_core.export.tables import to_csv
+from cpue_core.confidentiality.keys import whole_fleet
+from cpue_core.export.tables import confidential_csv
 from cpue_core.logbook import quality
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.stages import Identified
@@ -32,11 +33,11 @@ def quality_panel(space: Workspace) -> None:
     if not problems:
         st.success("No missing, unreadable, impossible, outlying or repeated values were found.")
         return
-    display.table("Values to look at", "data_quality", quality.problem_table(dataset, problems), wrap=True)
+    display.table("Values to look at", "data_quality", whole_fleet(quality.problem_table(dataset, problems)), wrap=True)
     display.download(
         "The rows concerned (confidential)",
         "CONFIDENTIAL_problem_rows.csv",
-        lambda: to_csv(quality.problem_rows(dataset, problems)),
+        lambda: confidential_csv(quality.problem_rows(dataset, problems)),
     )
 
 

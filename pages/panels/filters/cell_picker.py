@@ -7,7 +7,7 @@ import numpy as np
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from cpue_core.figures.chart import Chart
+from cpue_core.figures.chart import Map
 from cpue_core.figures.explore import cell_map
 from cpue_core.figures.gated import gated
 from cpue_core.figures.render.deck import legend_html
@@ -31,8 +31,13 @@ def cell_picker(space: Workspace, place: DeltaGenerator) -> None:
     data = space.data()
     records = data.usable.catches.records
     usual = natural_cell_size(records)
-    shown = gated(cell_map(data, "effort" if "effort" in records else "records", usual), space.find_gate())
-    assert not isinstance(shown, Chart)
+    quantity = "effort" if "effort" in records else "records"
+    # The background has the smallest cells that the gate lets be drawn.
+    for background_size in (size for size in CELL_SIZES if size >= usual):
+        shown = gated(cell_map(data, quantity, background_size), space.find_gate())
+        if isinstance(shown, Map) and not shown.marks.empty:
+            break
+    assert isinstance(shown, Map)
     sizes = [size for size in CELL_SIZES if size >= usual / 4 and len(cell_centres(shown, size)) <= MOST_CELLS]
     sizes.sort(key=lambda size: size < usual)
     size = view_choice(

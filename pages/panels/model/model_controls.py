@@ -13,6 +13,7 @@ from cpue_core.advice.terms.dependence import (
     without_dependence,
 )
 from cpue_core.advice.terms.themes import THEMES, by_theme
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.recipe.families import FAMILIES
@@ -144,4 +145,4 @@ def built_steps(space: Workspace) -> None:
     with st.expander(plain(f"How this model was built. {outcome}"), expanded=True):
         display.notes(RULE)
         if len(built.steps):
-            display.table("Every term that was tried", "built_steps", built.steps)
+            display.table("Every term that was tried", "built_steps", whole_fleet(built.steps))

@@ -7,6 +7,7 @@ from itertools import cycle
 import streamlit as st
 
 from cpue_core.comparisons.variants import sensitivity
+from cpue_core.confidentiality.keys import whole_fleet
 from cpue_core.descriptions.units import index_unit
 from cpue_core.figures import index, model
 from cpue_core.figures.explore import one_year
@@ -16,7 +17,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.model import Term
 from cpue_core.studies import choice, term_tests
-from cpue_core.studies.effects import coefficients, shown_coefficients
+from cpue_core.studies.effects import coefficients
 from cpue_core.studies.in_space import shown_regions
 from cpue_core.support.text import listing
 from pages.shared import display
@@ -72,7 +73,7 @@ def _deviance(run: Run) -> None:
     if term_tests.is_dependent(run):
         note += f" {term_tests.NOTE}"
     note += " The last column is from the usual F or chi-square test, which takes the records as independent."
-    display.table("Analysis of deviance", "deviance", term_tests.deviance_table(run), _DEVIANCE, note)
+    display.table("Analysis of deviance", "deviance", whole_fleet(term_tests.deviance_table(run), note), _DEVIANCE)
     plots = [
         (fitted.name, term)
         for fitted in run.fits
@@ -83,7 +84,7 @@ def _deviance(run: Run) -> None:
         with column, guarded(term.formula):
             display.figure(model.effect_figure(run, part, term), _effect_file(run, part, term), 340)
     if any(fitted.random_sd() for fitted in run.fits):
-        display.table("With and without each random effect", "random_effects", choice.random_effects(run))
+        display.table("With and without each random effect", "random_effects", whole_fleet(choice.random_effects(run)))
 
 
 def _effect_file(run: Run, part: str, term: Term) -> str:
@@ -95,16 +96,18 @@ def _effect_file(run: Run, part: str, term: Term) -> str:
 
 def _index_table(run: Run) -> None:
     display.table(
-        f"The index, in {index_unit(run.data)}", "index_table", run.result.table, (*INDEX_COLUMNS, "catch_over_effort")
+        f"The index, in {index_unit(run.data)}",
+        "index_table",
+        whole_fleet(run.result.table),
+        (*INDEX_COLUMNS, "catch_over_effort"),
     )
     if len(run.result.reference):
         display.table(
             "The values that it is predicted at",
             "reference_values",
-            run.result.reference,
-            note="Change them under Index settings.",
+            whole_fleet(run.result.reference, "Change them under Index settings."),
         )
-    display.table("The records behind it", "data_steps", run.sample.selection.step_table())
+    display.table("The records behind it", "data_steps", whole_fleet(run.sample.selection.step_table()))
 
 
 def _effects(run: Run) -> None:
@@ -118,8 +121,8 @@ def _effects(run: Run) -> None:
 
 
 def _coefficients(run: Run) -> None:
-    if coefficients(run).empty:
-        st.info(plain(shown_coefficients(run)[1] or "The model has no factor or straight line with a coefficient."))
+    if coefficients(run).rows.empty:
+        st.info(plain(coefficients(run).note or "The model has no factor or straight line with a coefficient."))
         return
     display.figure(model.coefficient_chart(run), "coefficients")
     display.table("Coefficients on the link scale", "coefficients", coefficients(run))
@@ -151,14 +154,14 @@ def _selection(space: Workspace, run: Run) -> None:
             )
     selection = choice.stepwise(run, criterion, least / 100)
     path = selection.path.rename(columns={"gain": "share_gained" if criterion == "deviance" else f"{criterion}_gained"})
-    display.table("The path, with every move that was tried", "stepwise", path)
+    display.table("The path, with every move that was tried", "stepwise", whole_fleet(path))
     if dropped := [term.title for term in run.recipe.model.terms if term not in selection.terms]:
         display.notes(f"The selection leaves out {listing(dropped)}.")
         selected = space.switches().with_active(selection.terms)
         action("Use the selected model", space.set_switches, selected, type="primary")
     else:
         st.caption("The selection keeps every term.")
-    display.table("Each term alone against the null model", "single_terms", term_tests.single_terms(run))
+    display.table("Each term alone against the null model", "single_terms", whole_fleet(term_tests.single_terms(run)))
 
 
 def _families(run: Run) -> None:
@@ -177,7 +180,7 @@ def _space(run: Run) -> None:
         with guarded("regions"):
             display.figure(index.region_chart(run), "regions")
             columns = ("region", *INDEX_COLUMNS, "area_share")
-            display.table("The index by region", "regions", shown_regions(run)[0], columns, keys={})
+            display.table("The index by region", "regions", shown_regions(run), columns)
     if result.centre is None:
         return
     maps = {"density": index.density_map}
@@ -202,7 +205,7 @@ def _space(run: Run) -> None:
     if "area" in result.centre:
         display.figure(index.area_chart(run, result.centre), "area_occupied", 300)
     if any(fitted.field for fitted in run.fits):
-        display.table("The estimated parameters of the field", "field", index.field_table(run))
+        display.table("The estimated parameters of the field", "field", whole_fleet(index.field_table(run)))
     if not any(term.crosses_time for term in run.recipe.model.terms):
         st.caption(
             "The centre can move only if the model lets the trend differ between places, as the space-time field does."

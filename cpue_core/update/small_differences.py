@@ -1,0 +1,49 @@
+"""Totals of two runs whose difference could be the records of a few vessels.
+
+With a time step's number of records and its mean CPUE before and after a change, the added or removed records follow
+by subtraction. The earlier records are not kept, so their vessels cannot be counted. A difference is therefore shown
+only if it is more records than the largest vessels that would fail the rule have between them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.index.standardize import time_of
+from cpue_core.pipeline.run import Run
+
+
+def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> list[pd.Series]:
+    """Return the numbers of records of each index, less any that differ a little from those of a later index."""
+    is_quarterly = all("quarter" in table for table in indices)
+    times = [time_of(table) if is_quarterly else table["year"].to_numpy(float) for table in indices]
+    totals = [table["n"].groupby(time).sum() for table, time in zip(indices, times, strict=True)]
+    counts = []
+    for position, (table, time) in enumerate(zip(indices, times, strict=True)):
+        is_small = np.zeros(len(table), bool)
+        for later in totals[position + 1 :]:
+            difference = (totals[position] - later).abs().reindex(time).to_numpy()
+            is_small |= (difference > 0) & (difference <= _most_records_of_few_vessels(run, table["year"]))
+        counts.append(table["n"].mask(is_small))
+    return counts
+
+
+def withhold_small_revisions(run: Run, revised: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of revised time steps, without the earlier totals of those that changed little."""
+    years = revised["time"].astype(str).str.split().str[0].astype(float)
+    is_small = (revised["records_now"] - revised["records_before"]).abs() <= _most_records_of_few_vessels(run, years)
+    return revised.assign(**{name: revised[name].mask(is_small) for name in ("records_before", "nominal_change")})
+
+
+def _most_records_of_few_vessels(run: Run, years: pd.Series) -> np.ndarray:
+    """Return, for each year, the most records that a group of vessels can have and still fail the rule."""
+    rule, vessel = run.gate.rule, run.gate.vessel
+    if rule is None or vessel is None:
+        return np.full(len(years), -1)
+    if rule.max_share:
+        return np.full(len(years), np.inf)  # one vessel could have most of the catch of any number of records
+    records = run.data.named_records.whole()
+    counts = pd.DataFrame({"year": records.numbers("year"), "vessel": records.codes(vessel)}).value_counts()
+    largest = counts.groupby("year").head(rule.min_vessels - 1).groupby("year").sum()
+    return largest.astype(float).reindex(years.to_numpy(float), fill_value=np.inf).to_numpy()
