@@ -117,7 +117,10 @@ class Search(PenalizedModel):
     @np.errstate(all="ignore")
     def run(self, start: Start | None = None) -> Optimum:
         """Find a local minimum, then search again from any other that the local model puts lower."""
-        best, lower = self._minimize(self._first_state(start), WIDEST_MOVE)
+        try:
+            best, lower = self._minimize(self._first_state(start), WIDEST_MOVE)
+        except LinAlgError as error:
+            raise NotConverged from error
         with suppress(NotConverged, LinAlgError):
             for _ in self.penalties.groups:
                 if lower is None:

@@ -7,7 +7,9 @@ from scipy import stats
 
 from cpue_core import Logbook
 from cpue_core.gam import families, reml, tweedie
+from cpue_core.gam.bases import Cells
 from cpue_core.gam.family import Family
+from cpue_core.gam.fit import fit
 from cpue_core.gam.tweedie import Tweedie
 from cpue_core.pipeline.run import Run
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, from_r, recipe, run, term
@@ -137,3 +139,12 @@ def test_variances_and_deviance_residuals_are_those_of_statsmodels(family, theta
     np.testing.assert_allclose(
         family.deviance_residuals(family.y, mu, theta), theirs.resid_dev(family.y, mu), atol=1e-9
     )
+
+
+def test_a_start_that_cannot_be_factorized_has_not_converged():
+    """On that error a warm fit is tried again from cold."""
+    table = range(len(COUNTS))
+    intercept = Cells.of(table)
+    start = reml.Start(np.full(len(COUNTS), np.nan), np.zeros(0))
+    with pytest.raises(reml.NotConverged):
+        fit([intercept], [intercept.block(table)], families.Poisson(COUNTS), start=start)
