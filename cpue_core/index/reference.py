@@ -9,10 +9,9 @@ import pandas as pd
 from cpue_core.geo.grid import align
 from cpue_core.index.averaging import crossed_with_time, level_weights
 from cpue_core.index.fitting import Fitter
-from cpue_core.index.grid_places import grid_places
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import usual_effort
-from cpue_core.index.places import Places, make_places, place_columns
+from cpue_core.index.places import Places, grid_places, make_places, place_columns
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index, Model, Term

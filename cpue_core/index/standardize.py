@@ -1,4 +1,4 @@
-"""The standardized index, its table, and its regions and centre of gravity."""
+"""The standardized index, its table, its regions, and where the stock is."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,19 +8,17 @@ import pandas as pd
 
 from cpue_core.gam.linalg import one_thread
 from cpue_core.index.averaging import crossed_with_time
-from cpue_core.index.distribution import in_space
-from cpue_core.index.fields import judge_correction
+from cpue_core.index.fields import Curvature, judge_correction
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.places import Places
 from cpue_core.index.prediction import Prediction, joint_shares, marginal_means, on_cells, reference_rows
 from cpue_core.index.reference import Reference, make_reference
-from cpue_core.index.statement import error_statement, index_statement
 from cpue_core.index.strata import empty_strata
-from cpue_core.index.surface import Estimates, Surface, rescaled_over
+from cpue_core.index.surface import Estimates, Surface, interval, rescaled_over
 from cpue_core.index.trip_mean import averages_trips, trip_mean
 from cpue_core.index.uncertainty import Uncertainty
-from cpue_core.index.warnings import index_warnings
+from cpue_core.index.wording import error_statement, index_statement, index_warnings
 from cpue_core.logbook.records import level_label
 from cpue_core.recipe.model import Index
 from cpue_core.support.arrays import Floats, Mask, group_mean
@@ -80,11 +78,11 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     labels = np.array([level_label(fitter.time_step, value) for value in reference.times[fitter.time_step]])
     estimates = surface.average(weights, cellwise)
     cautions = judge_correction(surface.correction(weights), labels, fitter.model) if has_field else []
-    _refuse_unsound(estimates.table, labels, fitter.time_step, constant)
+    _refuse_unsound(estimates.columns, labels, fitter.time_step, constant)
 
     when = reference.times[[name for name in ("year", "quarter") if name in reference.times]].astype(int)
     nominal = group_mean(codes, catches.rate)
-    columns = {"n": np.bincount(codes), "nominal": nominal, **estimates.table}
+    columns: dict[str, np.ndarray] = {"n": np.bincount(codes), "nominal": nominal, **estimates.columns}
     columns["scaled_nominal"] = nominal / nominal.mean()
     columns["catch_over_effort"] = totals / np.bincount(codes, catches.units)
     if filled is not None:
@@ -92,12 +90,11 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     columns["own_se_log"] = estimates.own_se_log
     if errors.df is not None:
         columns["df"] = errors.df
-    table = pd.DataFrame({**when, **columns})
-    warnings = index_warnings(fitter, index, table, labels, errors.effective, reference.places)
-    density, centre = (None, None) if places is None else in_space(surface, places, when, has_field)
-    regions, by_region = (None, {}) if places is None else _by_region(surface, places, when, cellwise)
+    warnings = index_warnings(fitter, index, columns, labels, errors.effective, reference.places)
+    density, centre = _in_space(surface, places, when, has_field)
+    regions, by_region = _by_region(surface, places, when, cellwise)
     return Standardized(
-        table=table,
+        table=pd.DataFrame({**when, **columns}),
         covariance=estimates.covariance,
         reference=reference.table,
         warnings=(*reference.warnings, *cautions, *warnings),
@@ -154,8 +151,8 @@ def _empty_marginal_share(fitter: Fitter, reference: Reference) -> Floats:
     return (empty_strata(fitter, rows).reshape(len(reference.times), -1) @ joint_shares(weights))[:, None]
 
 
-def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, constant: float) -> None:
-    value = estimates["index"].to_numpy()
+def _refuse_unsound(columns: dict[str, Floats], labels: np.ndarray, time: str, constant: float) -> None:
+    value = columns["index"]
     if (negative := value < 0).any():
         raise InputError(
             f"For {time} = {listing(labels[negative])} the prediction is below the constant of {constant:.4g} that "
@@ -163,7 +160,7 @@ def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, cons
         )
     if not value.any():
         raise InputError("The prediction at the reference values is zero throughout. Choose other reference values.")
-    if (wild := (value > 0) & ~(estimates["se_log"].to_numpy() < LARGEST_SE)).any():
+    if (wild := (value > 0) & ~(columns["se_log"] < LARGEST_SE)).any():
         raise InputError(
             f"The index is not estimable for {time} = {listing(labels[wild])}: the covariates separate zero from "
             "positive catches so completely that a coefficient has no finite value. Remove a term or pool "
@@ -172,9 +169,9 @@ def _refuse_unsound(estimates: pd.DataFrame, labels: np.ndarray, time: str, cons
 
 
 def _by_region(
-    surface: Surface, places: Places, when: pd.DataFrame, cellwise: bool
+    surface: Surface, places: Places | None, when: pd.DataFrame, cellwise: bool
 ) -> tuple[pd.DataFrame | None, dict[str, Estimates]]:
-    if places.regions is None:
+    if places is None or places.regions is None:
         return None, {}
     if places.regions.nunique() > 50:
         raise InputError(
@@ -188,7 +185,7 @@ def _by_region(
             continue
         name = level_label("", region)
         estimates[name] = surface.average(weights, cellwise)
-        table = pd.concat([when, estimates[name].table], axis=1)
+        table = when.assign(**estimates[name].columns)
         if (unsound := ((table["index"] < 0) | (table["se_log"] > LARGEST_SE)).to_numpy()).any():
             table = rescaled_over(table, estimates[name].covariance, ~unsound)
             table.loc[unsound, table.columns[len(when.columns) :]] = np.nan
@@ -197,3 +194,53 @@ def _by_region(
         table["filled_share"] = ~places.fished @ weights / weights.sum()
         tables.append(table)
     return pd.concat(tables, ignore_index=True), estimates
+
+
+def _in_space(
+    surface: Surface, places: Places | None, when: pd.DataFrame, has_field: bool
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """Return the density in each cell and time step, and the centre of gravity, if there are cells with positions."""
+    if places is None or places.centres is None:
+        return None, None
+    rate = np.maximum(surface.mean - surface.constant, 0)
+    density = when.merge(places.centres, how="cross").assign(value=rate.ravel(), fished=places.fished.ravel())
+    if has_field:
+        density["se_log"] = np.sqrt(surface.log_variances().mean(axis=2)).ravel()
+    total = rate @ places.weights
+    total = np.where(total > 0, total, np.nan)
+    centre = when.copy()
+    defined = np.where(total > 0, 1.0, np.nan)
+    for axis in ("lon", "lat"):
+        position = places.centres[axis].to_numpy()
+        centre[axis] = middle = rate @ (places.weights * position) / total
+        by_cell = (rate > 0) * surface.mean * places.weights * (position - middle[:, None]) / total[:, None]
+        centre[f"{axis}_se"] = np.sqrt(np.maximum(np.diag(surface.covariance(np.nan_to_num(by_cell))), 0)) * defined
+    if has_field and places.by_area:
+        centre = pd.concat([centre, _area_occupied(surface, rate, places.weights)], axis=1)
+    return density, centre
+
+
+def _area_occupied(surface: Surface, rate: Floats, area: Floats) -> pd.DataFrame:
+    """Return the area that would hold the stock at its own mean density: (Σ a d)² / Σ a d² (Thorson et al. 2016).
+
+    The expected density is flat where no one fished, and the true one is not. So this is the geometric mean over
+    draws of the field, and its error is at least their spread.
+    """
+    first, second = (np.where(rate.any(axis=1), rate**power @ area, np.nan)[:, None] for power in (1, 2))
+    by_cell = 2 * (rate > 0) * surface.mean * area * (1 / first - rate / second)
+    variance = np.diag(surface.covariance(np.nan_to_num(by_cell)))
+    fields = [source for part in surface.predictions for source in part.added_errors if isinstance(source, Curvature)]
+    # The parts' draws come from one seed, and rolling them makes them independent.
+    moves = sum(np.roll(field.errors, i, axis=0) * field.slope.astype(np.float32) for i, field in enumerate(fields))
+    errors = np.reshape(moves, (-1, *rate.shape, len(surface.shares)))  # by draw, time step, cell and combination
+    logs = np.full((len(rate), len(errors)), np.nan)
+    for step in np.flatnonzero(rate.any(axis=1)):
+        in_cells = errors[:, step].mean(axis=2, dtype=float)
+        drawn = rate[step] * np.exp(in_cells - in_cells.var(axis=0) / 2)
+        logs[step] = np.log((drawn @ area) ** 2 / (drawn**2 @ area))
+    occupied = np.exp(logs.mean(axis=1))
+    se_log = np.sqrt(np.maximum(variance, logs.var(axis=1)))
+    lower, upper = interval(occupied, se_log, surface.quantile)
+    return pd.DataFrame(
+        {"area": occupied, "area_se_log": se_log, "area_lower": lower, "area_upper": np.minimum(upper, area.sum())}
+    )

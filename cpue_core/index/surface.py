@@ -51,11 +51,15 @@ def rescaled_over(table: pd.DataFrame, covariance: Floats, steps: Mask) -> pd.Da
 
 @dataclass(frozen=True)
 class Estimates:
-    """An index and its errors. The table's `se_log` is `own_se_log`, unless a typical cell's error was asked for."""
+    """An index and its errors. The column `se_log` is `own_se_log`, unless a typical cell's error was asked for."""
 
-    table: pd.DataFrame
+    columns: dict[str, Floats]
     own_se_log: Floats
     covariance: Floats
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns)
 
 
 class Surface:
@@ -113,7 +117,7 @@ class Surface:
             table = {"index": value, "se_log": se_log, "cv": np.sqrt(np.expm1(se_log**2))}
             table["lower"], table["upper"] = self._interval(value, se_log)
         table |= scaled_columns(value, covariance, self.quantile)
-        return Estimates(pd.DataFrame(table), own_se_log, covariance * np.outer(defined, defined))
+        return Estimates(table, own_se_log, covariance * np.outer(defined, defined))
 
     def _interval(self, value: Floats, se_log: Floats) -> tuple[Floats, Floats]:
         """Return the 95% limits. A probability's are made on the logit scale, so that they stay below one."""

@@ -8,8 +8,9 @@ from typer.testing import CliRunner
 
 from cpue_core import analyse
 from cpue_core.cli import app
-from cpue_core.diagnostics.checks import failed_checks
-from cpue_core.diagnostics.dependence import correlations, missing_cv, split_fleet
+from cpue_core.diagnostics.checks import failed_checks, outcome_of
+from cpue_core.diagnostics.dependence import correlations, missing_cv, split_fleet, trip_correlation
+from cpue_core.diagnostics.years import fitted_means
 from cpue_core.export.paper.manuscript import manuscript
 from cpue_core.export.paper.report import report
 from tests.fisheries import caught, grounds, in_trips
@@ -48,7 +49,7 @@ def test_a_family_that_bends_the_trend_is_caught():
     random = np.random.default_rng(0)
     frame, t = grounds(random, 6400)
     frame = caught(random, frame, 20 * np.exp(-0.25 * t), 2)
-    assert "Observed against fitted means" in names(run(frame, family="delta-lognormal"))
+    assert outcome_of(run(frame, family="delta-lognormal"), fitted_means).fails
     assert names(run(frame)) == []
 
 
@@ -86,7 +87,7 @@ def test_a_failed_check_follows_the_index(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     result = run(frame, species="SWO_n", family="poisson")
     html = report(result, manuscript(result, [], {}, [])).decode()
-    for place in (done.stderr, " ".join(summary["warnings"]), " ".join(analyse(frame, model).warnings), html):
+    for place in (done.stderr, " ".join(summary["warnings"]), " ".join(analyse(result.logbook, model).warnings), html):
         assert "Check “Dispersion”" in place
     assert summary["index_statement"].replace("SWO_n", "swordfish") in html
     assert {row["check"]: row["status"] for row in summary["checks"]}["Dispersion"] == "Look into this"
@@ -110,4 +111,5 @@ def test_right_models_seldom_get_any_warning():
 
 
 def test_clustering_by_trip_is_enough_where_only_trips_differ():
-    assert "Correlation within trips" not in names(run(in_trips(0, 900), index={"errors": "robust", "cluster": "trip"}))
+    result = run(in_trips(0, 900), index={"errors": "robust", "cluster": "trip"})
+    assert outcome_of(result, trip_correlation).fails is False

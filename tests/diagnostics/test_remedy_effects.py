@@ -111,7 +111,7 @@ def test_a_stored_recipe_is_warned_when_the_recommended_model_disagrees_and_the_
     changes = [outcome_of(result, check).change for check in failed_checks(result)]
     assert len(changes) > 1
     assert changes == sorted(changes, reverse=True)
-    assert "Check “Recommended model”" in analyse(frame, recipe(YEAR, VESSEL)).warnings[0]
+    assert "Check “Recommended model”" in analyse(result.logbook, recipe(YEAR, VESSEL)).warnings[0]
     mended = result.again(RECOMMENDED.fix(result).recipe)
     assert error(mended.result.table, truth) < 0.07
     assert finding_of(mended, RECOMMENDED)[0] is None

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from cpue_core import analyse
+from cpue_core import Analysis, Logbook
 from cpue_core.cli import app
+from cpue_core.diagnostics.checks import CHECKS, finding_of
+from cpue_core.pipeline.run import Run
 from cpue_core.studies.effects import coefficients, effect
 from tests.helpers import MONTH, SPATIAL, VESSEL, YEAR, assert_same_index, from_r, recipe, run, shared, term
 
@@ -77,15 +79,17 @@ def test_shared_case_passes_compare(name, tmp_path):
 
 @pytest.mark.parametrize("name", CASES)
 def test_index_is_mgcvs(name, sets):
-    expected, analysis = from_r()["cases"][name], analyse(sets, CASES[name])
+    expected = from_r()["cases"][name]
+    result = Run(Logbook(sets), CASES[name])
+    analysis = Analysis(result)
     assert_same_index(analysis.index, pd.DataFrame(expected["index"]), dict.fromkeys(expected["index"], 1e-3))
     np.testing.assert_allclose(analysis.covariance, expected["covariance"], atol=2e-3 * np.max(expected["covariance"]))
     last = analysis.deviance.iloc[-1]
     assert last["edf"] == pytest.approx(expected["edf"], rel=2e-3)
     assert last["residual_deviance"] == pytest.approx(expected["deviance"], rel=2e-4)
-    assert analysis.summary.get("power", analysis.summary.get("theta", 0)) == pytest.approx(
-        expected["shape"] or 0, rel=1e-3
-    )
+    shape = result.fits[-1].shape
+    assert shape.get("power", shape.get("theta", 0)) == pytest.approx(expected["shape"] or 0, rel=1e-3)
+    assert all(finding_of(result, check)[1] for check in CHECKS if not check.refits)
 
 
 def test_zero_inflated_negative_binomial_is_pscls(sets):

@@ -1,18 +1,21 @@
-"""What a reader of an index table should be told about its values and errors."""
+"""What is said of an index: its warnings, and a sentence each on what it is and where its errors come from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
-from cpue_core.index.averaging import crossed_with_time, is_place
+from cpue_core.index.averaging import WORDING, crossed_with_time, is_place
 from cpue_core.index.fitting import Fitter
+from cpue_core.index.part_fit import PartFit
 from cpue_core.index.places import Places, local_covariates
+from cpue_core.index.reference import Reference
 from cpue_core.index.strata import FILLING_RULE, empty_fixed_strata
 from cpue_core.index.terms import is_dependence_term
+from cpue_core.index.trip_mean import averages_trips
+from cpue_core.index.uncertainty import Uncertainty, cluster_columns
 from cpue_core.recipe.model import Index
 from cpue_core.support.arrays import Floats
-from cpue_core.support.text import listing
+from cpue_core.support.text import count_of, listing
 
 FEWEST_CLUSTERS = 3
 
@@ -20,23 +23,24 @@ FEWEST_CLUSTERS = 3
 def index_warnings(
     fitter: Fitter,
     index: Index,
-    table: pd.DataFrame,
+    table: dict[str, Floats],
     labels: np.ndarray,
     clusters: Floats | None,
     places: Places | None,
 ) -> Iterator[str]:
     """Yield the warnings. `clusters` is each time step's effective number of them, if the errors are robust."""
     time = fitter.time_step
-    zero = table["index"].to_numpy() == 0
+    zero = table["index"] == 0
     if zero.any():
         where = "" if (zero == (table["nominal"] == 0)).all() else " at the reference values"
         yield f"There is no catch{where} in {time} = {listing(labels[zero])}: the index is 0, with no interval."
-    if (vague := table["se_log"].to_numpy() > 2).any():
+    if (vague := table["se_log"] > 2).any():
         yield (
             f"The index is very uncertain for {time} = {listing(labels[vague])}: its interval reaches more than "
             "50 times above and below it. Look for few records, or few catches, at that time."
         )
-    ratio = (table["se_log"] / table["own_se_log"].where(table["own_se_log"] > 0)).median()
+    has_error = table["own_se_log"] > 0
+    ratio = np.median(table["se_log"][has_error] / table["own_se_log"][has_error]) if has_error.any() else 1.0
     if ratio > 1.5:
         yield (
             f"The standard errors are those of a typical cell, and are {ratio:.1f} times the index's own. The "
@@ -50,7 +54,7 @@ def index_warnings(
             f"{listing(labels[few])}, so it is itself uncertain. Add random trips and vessel-years."
         )
     if (fixed := empty_fixed_strata(fitter)) and table["filled_share"].any():
-        share = table["filled_share"].to_numpy()
+        share = table["filled_share"]
         yield (
             f"Some strata of {listing(term.title for term in fixed)} have no records. Each was filled with "
             f"{FILLING_RULE}. Up to {share.max():.0%} of the index's weight has no records, in "
@@ -89,3 +93,54 @@ def _about_local_trends(fitter: Fitter, index: Index, places: Places | None) -> 
             )
     if index.regions and index.method == "lsmeans":
         yield "Indices by region need the grid or area method, so none were made."
+
+
+def index_statement(fitter: Fitter, fits: Sequence[PartFit], reference: Reference, index: Index) -> str:
+    model = fitter.model
+    averaged = [*_places_in_words(reference.places, index), *reference.averaged]
+    quantity = "chance of catching" if model.traits.presence_only else "expected CPUE of"
+    clauses = [f"The index is the {quantity} {model.species} in each {model.time_step.replace('_', '-')}"]
+    if averaged:
+        scale = " on the link scale" if index.method == "lsmeans" else ""
+        clauses.append(f"averaged{scale} over {listing(averaged, 50)}")
+    if reference.held:
+        clauses.append(f"at {listing(reference.held, 50)}")
+    zeroed = [term for term in model.terms if not term.is_predicted and any(term in fitted.terms for fitted in fits)]
+    pooled = [term for term in zeroed if is_dependence_term(term) and averages_trips(model, index)]
+    if typical := dict.fromkeys("-".join(term.names) for term in zeroed if term not in pooled):
+        clauses.append(f"for a typical {listing(typical, 50)}")
+    if groups := dict.fromkeys(f"{'-'.join(term.names)}s" for term in pooled):
+        clauses.append(f"as the mean over {listing(groups, 50)}")
+    if model.field and index.method != "lsmeans":
+        clauses.append("with a bias correction for the uncertainty in the field")
+    return ", ".join(clauses) + "."
+
+
+def _places_in_words(places: Places | None, index: Index) -> list[str]:
+    if places is None:
+        return []
+    count = len(places.weights)
+    if places.grid:
+        rule = "weighted by their areas" if places.by_area else WORDING["equal"]
+        return [f"the {count_of(count, 'cell')} of {places.grid} ({rule})"]
+    if places.centres is not None:
+        rule = "; ".join(f"levels of {name}: {weighting}" for name, weighting in places.rules.items())
+        cells = count_of(count, f"fished {index.cell_size:g}° cell")
+        return [f"{cells} ({rule or WORDING['area' if places.by_area else 'equal']})"]
+    names = " × ".join(places.covariates.columns)
+    return [f"the {count:,} fished values of {names} (equal weight on each)"] if names else []
+
+
+def error_statement(fitter: Fitter, index: Index, errors: Uncertainty, cellwise: bool) -> str:
+    tactics = " They include the uncertainty of the tactics." if np.any(errors.of_targeting) and not cellwise else ""
+    if errors.df is not None:
+        unit = "-".join(cluster_columns(index, fitter.records)) or "record"
+        floor = ", but never below the model's own" if errors.floored else ""
+        return (
+            f"Its errors are robust, from leaving out one {unit} at a time ({errors.clusters:,} in all){floor}, "
+            f"and its intervals use the t distribution.{tactics}"
+        )
+    weighted = ", and allow for the weights" if any(part.reweighted for part in fitter.parts.values()) else ""
+    if cellwise:
+        return f"Its errors are those of a typical cell, and not of the mean over the cells{weighted}."
+    return f"Its errors come from the model by the delta method{weighted}.{tactics}"
