@@ -219,9 +219,14 @@ def test_no_confidential_map_shows_a_cell_of_under_three_vessels(sets):
         *terms, targeting={"method": "pca-clara", "species": ["SWO_kg", "YFT_kg"]}, index={"method": "area"}
     )
     result = Run(Logbook(sets), settings, confidential=True)
-    made = [exhibit.shown(result.gate) for section in SECTIONS.values() for exhibit in section(result)]
+    figures = [exhibit for section in SECTIONS.values() for exhibit in section(result) if not exhibit.title]
+    # So few sets leave nearly every cell with under three vessels in each single year.
+    yearly = next(exhibit for exhibit in figures if exhibit.name == "map_catch_by_year")
+    with pytest.raises(InputError, match="nearly all"):
+        yearly.shown(result.gate)
+    made = [exhibit.shown(result.gate) for exhibit in figures if exhibit is not yearly]
     maps = [figure for figure in made if isinstance(figure, Map)]
-    assert len(maps) == 8
+    assert len(maps) == 7
     for figure in maps:
         keys = ["lon", "lat"] + ["year"] * ("vessels" in figure.marks and "year" in figure.marks)
         vessels = sets.groupby(keys)["vessel"].nunique()
