@@ -25,7 +25,7 @@ def test_the_long_example_gives_two_sets_and_a_zero():
 
 
 def test_each_setting_is_a_valid_recipe():
-    settings = re.findall(r"`((?:reading|columns)\.\w+ = .*?)`", PAGE)
+    settings = re.findall(r"`(\w+ = .*?)`", PAGE)
     assert settings
     for setting in settings:
-        assert Recipe.from_toml(setting) != Recipe()
+        assert Recipe.from_toml(f"[reading]\n{setting}") != Recipe()
