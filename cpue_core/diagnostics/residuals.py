@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue_core.confidentiality.gate import Keys
+from cpue_core.confidentiality.keys import Columns
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.gam.families import Binomial
 from cpue_core.geo.grid import lat_text, lon_text
@@ -181,7 +181,7 @@ def trend_areas(run: Run, area: str | None) -> np.ndarray:
     return np.array([*names, None])[np.where(np.isnan(lon + lat), 4, 2 * (lat >= parallel) + (lon >= meridian))]
 
 
-def trend_keys(run: Run, area: str | None) -> Keys:
+def trend_keys(run: Run, area: str | None) -> Columns:
     return {"area": trend_areas(run, area), "time": run.recipe.model.time_step}
 
 

@@ -151,7 +151,7 @@ def test_the_bundle_has_the_fields_maps_and_hides_thin_cells():
     assert "The field (Thorson 2019) had a range of" in files["report.html"].decode()
     sets = moving_sets().head(1200)
     vessels = sets.groupby([sets["lon"] // 1 + 0.5, sets["lat"] // 1 + 0.5])["vessel"].nunique()
-    shown = set(shown_density(hidden)[0][["lon", "lat"]].itertuples(index=False, name=None))
+    shown = set(shown_density(hidden).rows[["lon", "lat"]].itertuples(index=False, name=None))
     assert shown == set(vessels.index[vessels >= 3])
 
 

@@ -140,4 +140,4 @@ def test_f_tests_and_coefficients_are_lms(sets):
     result, expected = run(sets, YEAR, term("factor", "flag"), TACTIC, family="lognormal"), from_r()["normal_anova"]
     np.testing.assert_allclose(result.deviance["statistic"][1:], expected["f"], rtol=1e-6)
     np.testing.assert_allclose(result.deviance["p_value"][1:], expected["p"], rtol=1e-5)
-    np.testing.assert_allclose(coefficients(result)[["estimate", "se"]], expected["coefficients"], rtol=1e-6)
+    np.testing.assert_allclose(coefficients(result).rows[["estimate", "se"]], expected["coefficients"], rtol=1e-6)
