@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from cpue_core import Analysis, Logbook, Recipe
+from cpue_core import Analysis, InputError, Logbook, Recipe
 from cpue_core.export import assessment
 from cpue_core.export.bundle import make_bundle
 from cpue_core.export.exhibits import SECTIONS
