@@ -137,7 +137,7 @@ def protection(space: Workspace) -> None:
 
 def declared_places(space: Workspace) -> None:
     data = space.data()
-    labels = [*text_labels(data.named_records), *level_columns(space.run())]
+    labels = [*text_labels(data.real_records), *level_columns(space.run())]
     multichoice(
         "Columns that name places",
         space.recipe.export.places,

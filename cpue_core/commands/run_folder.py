@@ -84,7 +84,7 @@ class RunFolder:
         run = self.unprotected
         self.files |= result_files(run)
         self.say("Read", reading_statement(run.data), worked_record(run.data))
-        self.say("Note", *run.data.layout.notes, *run.data.dataset.found.notes)
+        self.say("Note", *run.data.layout.notes, *run.data.dataset.recognised.notes)
         self.say("Warning", saved.logbook_difference(self.analysis.inputs, run.logbook), *all_warnings(run))
 
     def _add_log_and_pins(self) -> None:

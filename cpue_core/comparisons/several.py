@@ -19,7 +19,7 @@ from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import level_label
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import is_in_numbers
 from cpue_core.recipe.document import Recipe
@@ -113,7 +113,7 @@ def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
 
     The regions of `index.regions` come from one fit instead. A series keeps its fleet number if another is left out.
     """
-    base = run.data.own_recipe
+    base = run.data.real_recipe
     if base.several is None:
         raise InputError("Choose the species, or the column of fleets or regions, under [several] in the recipe.")
     species = base.several.species or (base.model.species,)
@@ -178,7 +178,7 @@ def _levels(run: Run, by: str, notes: list[str]) -> list[str]:
     records = run.sample.catches.records
     if by not in records:
         raise missing_column(by, "several.by", records.names)
-    if run.grid_source and by in places_of(run.data.own_recipe, run.data.named_records):
+    if run.grid_source and by in places_of(run.data.real_recipe, run.data.real_records):
         raise InputError(
             f"Each level of {by} would be predicted over the whole prediction grid. Set index.regions to {by} too, "
             "so that each is averaged over its own cells."
@@ -193,7 +193,7 @@ def _levels(run: Run, by: str, notes: list[str]) -> list[str]:
     if run.gate.rule and run.gate.vessel is None:
         notes.append(NO_VESSELS)
     levels = [level_label(by, level) for level in records.levels(by)]
-    return run.gate.book.in_real_order(by, levels, is_number=not is_text(run.data.named_records[by]))
+    return run.gate.book.in_real_order(by, levels, is_number=not is_text(run.data.real_records[by]))
 
 
 def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> Series:
@@ -248,7 +248,7 @@ def _level(run: Run, recipe: Recipe, by: str, level: str) -> Series:
     if run.gate.rule and level not in decision.areas:
         raise _HiddenLevel
     real_level = data.codebook.real(by).get(level, level)
-    alone = run.again(_for_level(with_own_names(data.given, data.dataset), by, real_level))
+    alone = run.again(_for_level(with_logbook_names(data.given, data.dataset), by, real_level))
     shown = np.array([(level, time) not in decision.hidden_steps for time in time_of(alone.result.table)])
     one = _checked(alone, shown=shown)
     return _as_relative(run, one, level) if level == decision.relative else one

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.change import largest_change, time_label
+from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, logbook_checksum
 from cpue_core.recipe.data import Reading
 from cpue_core.recipe.document import Recipe

@@ -17,9 +17,9 @@ def catch_unit(data: Preparation) -> str:
 
 def effort_name(data: Preparation) -> str:
     records, dataset = data.selection.records, data.dataset
-    if "effort_multiplier" in dataset.roles or (dataset.found.stamps and "effort" in dataset.roles):
+    if "effort_multiplier" in dataset.roles or (dataset.recognised.stamps and "effort" in dataset.roles):
         return "units of effort"
-    kind = "hours" if dataset.found.stamps else effort_kind(dataset.roles.get("effort", ""))
+    kind = "hours" if dataset.recognised.stamps else effort_kind(dataset.roles.get("effort", ""))
     if "effort_type" in records and len(records.levels("effort_type")) == 1:
         return str(records.levels("effort_type")[0]).lower()
     # A few "hooks" a set are hundreds or thousands of them, and the file does not say which.

@@ -16,7 +16,7 @@ from cpue_core.index.surface import Z
 from cpue_core.index.uncertainty import cluster_columns
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.memory import remembered
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, distinct_per_group, group_mean
 from cpue_core.support.errors import InputError
@@ -105,7 +105,7 @@ def _is_allowed_for(run: Run, groups: Ints) -> bool:
 
 
 def _allow_for_dependence(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.dataset)
+    given = with_logbook_names(run.data.given, run.data.dataset)
     recipe = with_dependence(run.data, given)
     becomes_robust = recipe.index.errors == "robust" and given.index.errors != "robust"
     helps = recipe.model != given.model or becomes_robust

@@ -32,7 +32,7 @@ def _plain_with_kept_terms(run: Run) -> Recipe:
     plain = plain_recipe(run.data)
     kept = [
         term.changed(only=None)
-        for term in run.data.own_recipe.model.terms
+        for term in run.data.real_recipe.model.terms
         if term.column not in (None, *TIME_STEPS, *plain.model.covariates)
         and role_of(run.data, term.names[0]) in (Role.UNKNOWN, Role.PLACE)
     ]

@@ -11,7 +11,7 @@ from cpue_core.index.estimate import estimate, quick
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.standardize import time_of
 from cpue_core.pipeline.memory import remembered
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import Bins
 from cpue_core.recipe.model import Index, Several
@@ -84,7 +84,7 @@ def other_family(run: Run, with_errors: bool = False) -> RemedyEffect | None:
 @remembered
 def with_a_field(run: Run) -> RemedyEffect | None:
     """Measure the effect of a field. To save time it has few knots, and is fitted to a sample of a large logbook."""
-    recipe = run.data.own_recipe
+    recipe = run.data.real_recipe
     if recipe.model.field:
         return None
     trials = Trials(run.data)
@@ -95,7 +95,7 @@ def with_a_field(run: Run) -> RemedyEffect | None:
 
 
 def add_field(run: Run) -> Fix | None:
-    given = with_own_names(run.data.given, run.data.dataset)
+    given = with_logbook_names(run.data.given, run.data.dataset)
     return None if given.model.field else Fix("Add a space-time field", with_field(given))
 
 

@@ -20,7 +20,7 @@ from cpue_core.export.supplements import Supplement
 from cpue_core.export.tables import to_csv, to_workbook
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
-from cpue_core.figures.render.painter import Images, Painter
+from cpue_core.figures.render.workers import DrawingPool, Images
 from cpue_core.pipeline.protection import held_attributes
 from cpue_core.pipeline.run import Run
 from cpue_core.support.errors import InputError
@@ -46,7 +46,7 @@ class _Exhibits:
 
     run: Run
     bundle: Bundle
-    painter: Painter
+    pool: DrawingPool
     drawn: dict[str, Images]
     images: dict[str, Images] = field(default_factory=dict)
     items: list[Item] = field(default_factory=list)
@@ -68,7 +68,7 @@ class _Exhibits:
             line = f"tables/{exhibit.name}: {exhibit.title}. {made.note}".strip()
         else:
             made = reworded(made, SpeciesNames.of(self.run.data))
-            self.painter.add(exhibit.name, made, self.drawn.get(exhibit.name))
+            self.pool.add(exhibit.name, made, self.drawn.get(exhibit.name))
             item = Item(section, made.title, self.images.setdefault(exhibit.name, {}), made.note)
             line = f"figures/{exhibit.name}: {item.caption}"
             self.bundle.warnings.append(font_warning(made))
@@ -79,7 +79,7 @@ class _Exhibits:
             self.items.append(item)
 
     def draw(self, progress: Progress) -> None:
-        for name, images in self.painter.finish(progress).items():
+        for name, images in self.pool.finish(progress).items():
             self.images[name] |= images
             self.bundle.files |= {f"figures/{name}.{form}": images[form] for form in ("png", "svg")}
 
@@ -88,8 +88,8 @@ def make_bundle(run: Run, progress: Progress = unwatched, supplements: Sequence[
     bundle = Bundle({})
     files = bundle.files
     drawn = {name: images for one in supplements for name, images in one.drawn.items()}
-    with Painter(run.logbook.capacity) as painter:
-        exhibits = _Exhibits(run, bundle, painter, drawn)
+    with DrawingPool(run.logbook.capacity) as pool:
+        exhibits = _Exhibits(run, bundle, pool, drawn)
         for position, (section, find) in enumerate(SECTIONS.items()):
             for exhibit in find(run):
                 progress(0.45 * position / len(SECTIONS), f"the section “{section}”")

@@ -16,7 +16,7 @@ from cpue_core.export.tables import to_csv
 from cpue_core.figures import many
 from cpue_core.figures.chart import reworded
 from cpue_core.figures.render.fonts import font_warning
-from cpue_core.figures.render.painter import Images, paint
+from cpue_core.figures.render.workers import Images, draw_for_print
 from cpue_core.pipeline.run import Run
 from cpue_core.support.text import listing
 from cpue_core.update import tactic_changes
@@ -47,7 +47,7 @@ class Supplement:
                 notes.append(f"{exhibit.name}.csv: {exhibit.title}. {made.note}".strip())
             else:
                 made = reworded(made, SpeciesNames.of(run.data))
-                images = self.drawn[exhibit.name] = paint(made)
+                images = self.drawn[exhibit.name] = draw_for_print(made)
                 files |= {f"{exhibit.name}.{form}": images[form] for form in ("png", "svg")}
                 notes.append(f"{exhibit.name}.png: {made.title}. {made.note} {font_warning(made)}".strip())
         return files | {f"{self.name}_notes.txt": "\n".join([*notes, ""]).encode()}

@@ -28,7 +28,7 @@ def number_chart(data: Preparation) -> Chart:
     """Draw what the number of tactics rests on: the scree plot, the silhouettes, or the ratio itself."""
     clusters = data.tactics.clusters
     if data.mixture is not None:
-        gains = data.mixture.found.gains
+        gains = data.mixture.chosen.gains
         line = Line(list(gains), [100 * gain / len(data.mixture.species) for gain in gains.values()], markers=True)
         axes = Axis("Tactics", "whole", rule=data.mixture.tactics), Axis("Deviance explained (%)", from_zero=True)
         note = (

@@ -172,7 +172,7 @@ def grid_places(fitter: Fitter, grid: Grid, terms: Sequence[Term], index: Index,
     for name in placed:
         given = grid.changing[name].to_numpy() if name in grid.changing else grid.cells[name].to_numpy()[None]
         values[name] = _checked(fitter, grid, name, given.ravel(), warnings).reshape(given.shape)
-    of_record = fitter.records.own(grid.nearest)
+    of_record = fitter.records.select_from(grid.nearest)
     fished = np.zeros((len(fitter.times), len(grid.cells)), bool)
     fished[fitter.time_codes[of_record >= 0], of_record[of_record >= 0]] = True
     return Places(

@@ -30,7 +30,7 @@ class Dataset:
 
     table: Table
     reading: Reading
-    found: Recognition
+    recognised: Recognition
     names: dict[str, str]
     records: Records
     at_origin: Mask
@@ -42,27 +42,27 @@ class Dataset:
 
     @property
     def roles(self) -> dict[str, str]:
-        return self.found.roles
+        return self.recognised.roles
 
     @property
     def catch_columns(self) -> list[str]:
-        return [self.names[header] for header in self.found.catch]
+        return [self.names[header] for header in self.recognised.catch]
 
     @property
     def doubts(self) -> list[Doubt]:
-        return [*self.table.doubts, *self.found.doubts]
+        return [*self.table.doubts, *self.recognised.doubts]
 
     @property
     def effort_source(self) -> str:
         """The effort in the file's own words, such as "pots × hours from set_time to haul_time"."""
         parts = [self.roles[role] for role in ("effort", "effort_multiplier") if role in self.roles]
-        if self.found.stamps:
-            parts.append("hours from {} to {}".format(*map(listing, self.found.stamps)))
+        if self.recognised.stamps:
+            parts.append("hours from {} to {}".format(*map(listing, self.recognised.stamps)))
         return " × ".join(parts)
 
     def is_rate(self, name: str) -> bool:
         """Whether a catch column has been divided by the effort already."""
-        return any(self.names[header] == name for header in self.found.rates)
+        return any(self.names[header] == name for header in self.recognised.rates)
 
     def species_named(self, name: str) -> list[str]:
         """Return the catch columns that a species' plain name, such as "Ling" or "swordfish", could mean."""
@@ -77,7 +77,7 @@ class Dataset:
             is_same = bool(species.code) and fold(species.code) == fold(wanted.code)
             return is_same and wanted.unit in (None, species.unit) and wanted.fate in ("", species.fate)
 
-        return [self.names[header] for header in self.found.catch if is_meant(header)]
+        return [self.names[header] for header in self.recognised.catch if is_meant(header)]
 
     def column(self, name: str) -> str:
         """Return the column meant by a name in a recipe. A name that matches nothing comes back as it is."""

@@ -25,7 +25,7 @@ def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) ->
     if name not in records:
         raise missing_column(name, needed_by, records.names)
     if name in dataset.catch_columns:
-        return records.own(dataset.catch(name))
+        return records.select_from(dataset.catch(name))
     if len(records) and not is_numeric(records[name]):
         raise InputError(f"{needed_by} needs numbers, but {quoted(name)} holds text. Use its levels instead.")
     return records.numbers(name)
@@ -36,7 +36,7 @@ def catch_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> F
         raise missing_column(name, needed_by, dataset.catch_columns or records.names)
     if name in RESERVED:
         raise InputError(f"{needed_by} names {quoted(name)}, which is not a catch. Choose a catch column.")
-    return records.own(dataset.catch(name)) if name in dataset.records else records.numbers(name)
+    return records.select_from(dataset.catch(name)) if name in dataset.records else records.numbers(name)
 
 
 def check_one_unit(names: Sequence[str], action: str) -> None:

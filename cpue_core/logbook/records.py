@@ -53,7 +53,7 @@ class Records:
         """Where each record lies in the logbook's table."""
         return np.arange(self._whole) if self._rows is None else self._rows
 
-    def own(self, for_whole_table: np.ndarray) -> np.ndarray:
+    def select_from(self, for_whole_table: np.ndarray) -> np.ndarray:
         """Return these records' entries of an array that covers the whole table."""
         return for_whole_table if self._rows is None else for_whole_table[self._rows]
 
@@ -80,7 +80,7 @@ class Records:
 
     def strays(self) -> Mask:
         """Return which have a doubtful position. If a filter has kept mostly those, they are the fishery."""
-        doubtful = np.zeros(len(self), bool) if self._strays is None else self.own(self._strays)
+        doubtful = np.zeros(len(self), bool) if self._strays is None else self.select_from(self._strays)
         return doubtful & (2 * doubtful.sum() <= len(self))
 
     def located(self) -> Mask:

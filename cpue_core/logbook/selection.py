@@ -146,7 +146,7 @@ def _without_overlap(selection: Selection) -> Selection:
     table = dataset.table
     if len(table.sheets) < 2 or dataset.reading.overlap == "keep-all":
         return selection
-    catches = [h for h in dataset.found.catch if h not in table.absent and not h.startswith("column ")]
+    catches = [h for h in dataset.recognised.catch if h not in table.absent and not h.startswith("column ")]
     compared = [*_OF_A_RECORD, *(dataset.names[header] for header in catches)]
     key = combine([records[name] for name in compared if name in records])[0]
     if "date" in records and "vessel" in records:
@@ -194,4 +194,4 @@ class FilterInput:
 
     def strays(self) -> Mask:
         strays = self.dataset.strays
-        return self.records.own(strays.any) if strays else np.zeros(len(self.records), bool)
+        return self.records.select_from(strays.any) if strays else np.zeros(len(self.records), bool)

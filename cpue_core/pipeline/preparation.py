@@ -49,29 +49,29 @@ class Preparation(Stage):
         super().__init__(logbook)
         self.given = recipe
         self.confidential = confidential
-        self.reach = HeaderScope.ANY if starting else _header_scope(recipe)
+        self.header_scope = HeaderScope.ANY if starting else _header_scope(recipe)
         self.files = Files(logbook, file_settings(recipe.reading))
 
     @lazy
-    def own_recipe(self) -> Recipe:
+    def real_recipe(self) -> Recipe:
         """The `given` recipe as it runs on this logbook, with its real values."""
         return resolved(self.given, self.dataset)
 
     @lazy
     def recipe(self) -> Recipe:
         """The same, as it may be shown."""
-        return redacted(self.own_recipe, self.codebook, self.protection.coded) if self.protection else self.own_recipe
+        return redacted(self.real_recipe, self.codebook, self.protection.coded) if self.protection else self.real_recipe
 
     @lazy
     def identified(self) -> Identified:
         reading, columns = self.given.reading, self.given.columns
         species = tuple(filter(None, [self.given.model.species, *(columns.catch or ())]))
-        layout = self.files.layout(columns, species, self.reach)
-        return Identified(self.logbook, self.files, layout, reading, columns, self.reach)
+        layout = self.files.layout(columns, species, self.header_scope)
+        return Identified(self.logbook, self.files, layout, reading, columns, self.header_scope)
 
     @lazy
     def filtered(self) -> Filtered:
-        return Filtered(self.logbook, self.identified, self.own_recipe.derived, self.own_recipe.filters)
+        return Filtered(self.logbook, self.identified, self.real_recipe.derived, self.real_recipe.filters)
 
     @lazy
     def coded(self) -> Coded:
@@ -109,11 +109,11 @@ class Preparation(Stage):
         return self.identified.dataset
 
     @property
-    def named_selection(self) -> Selection:
+    def real_selection(self) -> Selection:
         return self.filtered.selection
 
     @property
-    def named_records(self) -> Records:
+    def real_records(self) -> Records:
         """Those that pass the filters, or all of them while the recipe has a fault."""
         with suppress(InputError):
             return self.filtered.records
@@ -166,7 +166,7 @@ class Preparation(Stage):
     @lazy
     def protection(self) -> Protection | None:
         """Later stages depend on this and not on the model, so a change of model does not code the records again."""
-        return self.filtered.protection(self.own_recipe) if self.confidential else None
+        return self.filtered.protection(self.real_recipe) if self.confidential else None
 
     def codes_of(self, name: str) -> ColumnCodes:
         return self.filtered.codes_of(name, rule_of(self.given))
@@ -175,9 +175,9 @@ class Preparation(Stage):
     def gate(self) -> Gate:
         if self.protection is None:
             return UNPROTECTED
-        scrubber = _scrubber(self.coded, tuple(withheld_values(self.own_recipe, self.codebook)))
-        places = places_of(self.own_recipe, self.named_records)
-        columns = frozenset([*self.named_records.names, *places])
+        scrubber = _scrubber(self.coded, tuple(withheld_values(self.real_recipe, self.codebook)))
+        places = places_of(self.real_recipe, self.real_records)
+        columns = frozenset([*self.real_records.names, *places])
         return Gate(self.protection.rule, self.codebook, scrubber, lambda: self.usable.catches, places, columns)
 
     @lazy
@@ -189,13 +189,13 @@ class Preparation(Stage):
         return self._key(False)
 
     def _key(self, confidential: bool) -> Key:
-        recipes = [without_outputs(recipe, confidential) for recipe in (self.given, self.own_recipe)]
-        return Key((*recipes, confidential, self.reach))
+        recipes = [without_outputs(recipe, confidential) for recipe in (self.given, self.real_recipe)]
+        return Key((*recipes, confidential, self.header_scope))
 
     def as_keyed(self) -> Self:
         data = copy(self)
         data.given = without_outputs(self.given, self.confidential)
-        data.own_recipe = without_outputs(self.own_recipe, self.confidential)
+        data.real_recipe = without_outputs(self.real_recipe, self.confidential)
         data.recipe = without_outputs(self.recipe, self.confidential)
         return data
 

@@ -10,7 +10,7 @@ from cpue_core.support.errors import Question
 from cpue_core.support.text import quoted
 
 
-def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
+def with_logbook_names(recipe: Recipe, dataset: Dataset) -> Recipe:
     """Return the recipe with every column under the one name that it has in this logbook."""
     derived = {rule.name for rule in recipe.derived}
     if TRIP in derived:
@@ -33,7 +33,7 @@ def with_own_names(recipe: Recipe, dataset: Dataset) -> Recipe:
 
 def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
     """Return the recipe as it runs, with every role filled in."""
-    recipe = with_own_names(recipe, dataset)
+    recipe = with_logbook_names(recipe, dataset)
     if recipe.index.method == "area":
         # Under area weighting, a covariate made from the position has to follow the cell.
         places = [rule.name for rule in recipe.derived if isinstance(rule, MadeFromPosition)]
@@ -43,7 +43,7 @@ def resolved(recipe: Recipe, dataset: Dataset) -> Recipe:
         # The file's own numbers may start again with each vessel.
         recipe = recipe.with_value(("index", "cluster"), dataset.trip_column(dataset.records))
     columns: dict[str, Any] = dict(dataset.roles)
-    if dataset.found.stamps:
-        start, end = (headers if len(headers) > 1 else headers[0] for headers in dataset.found.stamps)
+    if dataset.recognised.stamps:
+        start, end = (headers if len(headers) > 1 else headers[0] for headers in dataset.recognised.stamps)
         columns |= {"effort_start": start, "effort_end": end}
     return recipe.changed(columns=recipe.columns.changed(**columns))

@@ -9,7 +9,8 @@ import pandas as pd
 
 from cpue_core.index.deviance import random_effect_table, refit
 from cpue_core.index.estimate import estimate, quick
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies.term_tests import is_dependent, tests_of
 from cpue_core.support.errors import InputError

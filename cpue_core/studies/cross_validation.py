@@ -8,7 +8,8 @@ import pandas as pd
 
 from cpue_core.diagnostics.predictive import Predictive
 from cpue_core.geo.grid import cell_codes
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.support.arrays import Floats, Ints, seeded_subset
 from cpue_core.support.errors import InputError

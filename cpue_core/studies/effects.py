@@ -15,7 +15,8 @@ from cpue_core.index.surface import Z, interval
 from cpue_core.index.terms import number_in
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import Catches, CellTable, by_cell, natural_cell_size
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies.thin_areas import withheld_note, withheld_terms
 from cpue_core.support.arrays import Floats, combine, seeded_subset

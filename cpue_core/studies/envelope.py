@@ -11,7 +11,7 @@ from cpue_core.advice.terms.switches import Switches
 from cpue_core.index.change import trend
 from cpue_core.index.standardize import time_of
 from cpue_core.index.terms import is_dependence_term
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import MOST_SWITCHES, Term
 from cpue_core.studies.choice import time_terms
@@ -130,7 +130,7 @@ class Envelope(Generic[T]):
 def envelope(run: Run, details: Callable[[Run], T], progress: Progress = unwatched) -> Envelope[T]:
     """Fit every combination of the switches, as `cpue run` would. `details` takes what else is wanted of each."""
     terms = switched_terms(run)
-    recipe = with_own_names(run.data.given, run.data.dataset)
+    recipe = with_logbook_names(run.data.given, run.data.dataset)
     if not terms:
         raise InputError("The logbook has no covariate to switch on or off, so there is only one model.")
     used = recipe.model.terms

@@ -11,7 +11,8 @@ from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import rescaled_over
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.studies.thin_areas import (
     decide_areas,
     relative_note,
@@ -43,7 +44,7 @@ def shown_centre(run: Run) -> KeyedTable:
 
 def region_names(run: Run) -> list[str]:
     """Return the regions of the index, in the order that they have without protection."""
-    name, records = run.recipe.index.regions or "", run.data.named_records
+    name, records = run.recipe.index.regions or "", run.data.real_records
     if not run.gate.book.codes(name):
         return list(run.result.by_region)
     return run.gate.book.in_real_order(name, run.result.by_region, is_number=not is_text(records[name]))

@@ -9,7 +9,8 @@ from cpue_core.confidentiality.keys import keyed_by
 from cpue_core.index.extremes import limits_on
 from cpue_core.index.part_fit import PartFit
 from cpue_core.logbook.records import Records
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.studies.effects import curve_column, level_names
 from cpue_core.support.arrays import Floats, Ints, group_mean

@@ -11,8 +11,9 @@ from cpue_core.advice.terms.switches import Switches, with_term
 from cpue_core.index.change import largest_change, trend
 from cpue_core.index.estimate import quick
 from cpue_core.logbook.records import level_label
-from cpue_core.pipeline.resolve import with_own_names
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.resolve import with_logbook_names
+from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
@@ -43,7 +44,7 @@ class Shift:
 
 
 def _recipe_with(run: Run, term: Term) -> Recipe:
-    return with_term(with_own_names(run.data.given, run.data.dataset), term)
+    return with_term(with_logbook_names(run.data.given, run.data.dataset), term)
 
 
 def _run_with(run: Run, term: Term) -> Run:
@@ -130,7 +131,7 @@ class Built:
 
 def build_model(run: Run, progress: Callable[[str], object] = lambda name: None) -> Built:
     """Add unused terms to a run's model one at a time, by `RULE`."""
-    recipe = with_own_names(run.data.given, run.data.dataset)
+    recipe = with_logbook_names(run.data.given, run.data.dataset)
     count = int(run.result.table["n"].sum())
     waiting = advised_terms(run)
     rows = []

@@ -15,7 +15,8 @@ from cpue_core.index.deviance import single_term_table
 from cpue_core.index.part_tests import UNTESTED, PartTests, Result
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.index.uncertainty import cluster_columns
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 

@@ -260,8 +260,8 @@ def _revision(earlier: EarlierRun, before: Run, result: Bridge) -> Step:
 
 def _setting_steps(start: Run, end: Run, progress: Progress) -> list[Step]:
     """Change the settings a group at a time. A group that gives no index without the next one is joined to it."""
-    settings = _without_grid(start.data.own_recipe).model_dump()
-    goal = _without_grid(end.data.own_recipe).model_dump()
+    settings = _without_grid(start.data.real_recipe).model_dump()
+    goal = _without_grid(end.data.real_recipe).model_dump()
     steps, waiting = [], []
     done = start
     for position, (group, keys) in enumerate(_GROUPS.items()):
@@ -292,7 +292,7 @@ def _checksum(grid: Source | None) -> str:
 
 
 def _shown(data: Preparation) -> Recipe:
-    return shown_recipe(data.logbook, _without_grid(data.own_recipe), data.confidential)
+    return shown_recipe(data.logbook, _without_grid(data.real_recipe), data.confidential)
 
 
 def _without_grid(recipe: Recipe) -> Recipe:

@@ -42,7 +42,7 @@ class EarlierRun(Stored):
     def of(cls, run: Run) -> "EarlierRun":
         grid = run.grid_source
         return cls(
-            recipe=run.data.own_recipe.with_value(("index", "grid"), grid.name if grid else None),
+            recipe=run.data.real_recipe.with_value(("index", "grid"), grid.name if grid else None),
             index=run.result.table,
             version=__version__,
             fingerprint=fingerprint(run),

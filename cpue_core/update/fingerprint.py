@@ -13,7 +13,8 @@ from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
-from cpue_core.pipeline.run import Run, remembered
+from cpue_core.pipeline.memory import remembered
+from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_COLUMNS, VesselMeanYear
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints
@@ -47,14 +48,14 @@ class Fingerprint(Stored):
         return np.array([_checksum(self.salt, name) in known for name in names], bool)
 
 
-def named_records(run: Run) -> Records:
+def real_records(run: Run) -> Records:
     """Return the fitted records with their real labels, since codes change from one logbook to the next."""
-    return run.data.named_selection.records.whole().take(run.sample.catches.records.rows)
+    return run.data.real_selection.records.whole().take(run.sample.catches.records.rows)
 
 
 @remembered
 def fingerprint(run: Run) -> Fingerprint:
-    records, recipe = named_records(run), run.data.own_recipe
+    records, recipe = real_records(run), run.data.real_recipe
     species = [recipe.model.species, *(recipe.targeting.species if recipe.targeting and run.data.uses_tactics else ())]
     wanted = dict.fromkeys([*_ROLES, *recipe.model.covariates, *species])
     # A vessel's mean year changes with each year that is added, although no record does.
@@ -77,8 +78,8 @@ def fingerprint(run: Run) -> Fingerprint:
 
 def step_checksums(run: Run, columns: Sequence[str]) -> dict[str, str]:
     """Return each time step's checksum. It is the sum of its records' checksums, so their order does not matter."""
-    records = named_records(run)
-    selection, time = run.data.named_selection, run.recipe.model.time_step
+    records = real_records(run)
+    selection, time = run.data.real_selection, run.recipe.model.time_step
     rows = np.zeros(len(records), np.uint64)
     for name in columns:
         if name in run.data.species:

@@ -15,7 +15,7 @@ from cpue_core.update.fingerprint import (
     ground_size,
     grounds,
     level_columns,
-    named_records,
+    real_records,
     shown_grounds,
     step_checksums,
 )
@@ -33,7 +33,7 @@ def revised_steps(earlier: EarlierRun, before: Run) -> pd.DataFrame:
     is_revised = (old["n"] != new["n"]).to_numpy()
     for name in {"nominal", "catch_over_effort"} & set(old):
         is_revised = is_revised | ~np.isclose(old[name], new[name], _SAME, 0)
-    if fingerprint and all(name in named_records(before) for name in fingerprint.columns):
+    if fingerprint and all(name in real_records(before) for name in fingerprint.columns):
         now = step_checksums(before, fingerprint.columns)
         is_revised = is_revised | np.array([now.get(name) != fingerprint.steps.get(name) for name in names])
     table = pd.DataFrame({
@@ -54,9 +54,9 @@ def newcomers(
     nothing, any record of the earlier years serves. A ground's first year may be that of one vessel, so it has none.
     """
     records = run.sample.catches.records
-    named = named_records(run)
+    named = real_records(run)
     fingerprint = earlier.fingerprint
-    then = named_records(before) if before else named.take(named["year"].isin(earlier.index["year"]).to_numpy())
+    then = real_records(before) if before else named.take(named["year"].isin(earlier.index["year"]).to_numpy())
     unrevised = _without_steps(then, before.recipe.model.time_step, revised) if before else then
     rows, notes = [], []
 

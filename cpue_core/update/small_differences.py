@@ -43,7 +43,7 @@ def _most_records_of_few_vessels(run: Run, years: pd.Series) -> np.ndarray:
         return np.full(len(years), -1)
     if rule.max_share:
         return np.full(len(years), np.inf)  # one vessel could have most of the catch of any number of records
-    records = run.data.named_records.whole()
+    records = run.data.real_records.whole()
     counts = pd.DataFrame({"year": records.numbers("year"), "vessel": records.codes(vessel)}).value_counts()
     largest = counts.groupby("year").head(rule.min_vessels - 1).groupby("year").sum()
     return largest.astype(float).reindex(years.to_numpy(float), fill_value=np.inf).to_numpy()

@@ -63,7 +63,7 @@ def ask_for_vessels(space: Workspace) -> None:
     data = space.data()
     if not space.protected or "vessel" in data.dataset.records or space.recipe.columns.vessel is not None:
         return
-    taken = {*data.dataset.roles.values(), *data.dataset.found.catch}
+    taken = {*data.dataset.roles.values(), *data.dataset.recognised.catch}
     headers = [header for header in data.table.frame.columns if header not in taken]
     if not headers:
         return

@@ -14,7 +14,7 @@ from pages.shared.workspace import Workspace
 def main_downloads(space: Workspace) -> None:
     exact = space.exact_run_later()
     data = space.data()
-    recipe = data.own_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.own_recipe
+    recipe = data.real_recipe.with_value(("index", "grid"), space.grid.name) if space.grid else data.real_recipe
     names = " It has real names in it, so do not share it." if shared_recipe(data.recipe, data.gate).redacted else ""
     display.csv_download(
         "Index CSV",

@@ -15,7 +15,7 @@ from cpue_core.advice.starting.survey import SAMPLING_KEY
 from cpue_core.advice.terms.switches import Switches, without_targeting
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, Source, source_of, sources
 from cpue_core.recipe.document import Recipe
@@ -219,7 +219,7 @@ class Workspace:
             analysis.recipe = start.recipe
             analysis.switches = ()
             analysis.is_unfinished = True
-        analysis.recipe = with_own_names(self.recipe, self.data().dataset)
+        analysis.recipe = with_logbook_names(self.recipe, self.data().dataset)
         if self.recipe.export.confidential != self.protected:
             analysis.recipe = self.recipe.with_value(("export", "confidential"), self.protected)
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from cpue_core.figures.chart import Axis, Chart, Line, Panel
-from cpue_core.figures.render import painter
+from cpue_core.figures.render import workers
 from cpue_core.support.capacity import Capacity
 from cpue_core.support.progress import unwatched
 from tests.helpers import ROOT
@@ -18,12 +18,12 @@ SCRIPT = """
 import os, sys
 from concurrent.futures import wait
 from cpue_core.figures.chart import Axis, Chart, Line, Panel
-from cpue_core.figures.render import painter
+from cpue_core.figures.render import workers
 from cpue_core.support.capacity import Capacity
 
 print("started")
 os.cpu_count = lambda: 2
-with painter.Painter(Capacity()) as pool:
+with workers.DrawingPool(Capacity()) as pool:
     pool.add("line", Chart("A line", [Panel([Line([1, 2], [3, 5])], Axis(), Axis())], {}))
     wait(pool._jobs.values())
     print(sorted(pool.finish(lambda *_: None)["line"]), "matplotlib" in sys.modules)
@@ -44,16 +44,16 @@ def test_a_worker_draws_for_a_script_without_running_it_again_or_writing_a_file(
 
 
 def test_a_figure_is_still_drawn_if_its_worker_dies():
-    with painter.Painter(Capacity()) as pool:
+    with workers.DrawingPool(Capacity()) as pool:
         pool._workers[0].kill()
         pool.add("line", CHART)
         assert pool._jobs["line"].exception()
-        assert pool.finish(unwatched) == {"line": painter.paint(CHART)}
+        assert pool.finish(unwatched) == {"line": workers.draw_for_print(CHART)}
 
 
 def test_a_shared_server_starts_no_worker_and_a_figure_is_not_drawn_twice(monkeypatch):
-    monkeypatch.setattr(painter, "Popen", None)
-    with painter.Painter(Capacity(is_shared=True)) as pool:
+    monkeypatch.setattr(workers, "Popen", None)
+    with workers.DrawingPool(Capacity(is_shared=True)) as pool:
         pool.add("new", CHART)
         pool.add("drawn", CHART, {"png": b"as it was"})
         images = pool.finish(unwatched)
@@ -62,7 +62,7 @@ def test_a_shared_server_starts_no_worker_and_a_figure_is_not_drawn_twice(monkey
 
 
 def test_an_abandoned_bundle_leaves_no_worker():
-    with pytest.raises(KeyboardInterrupt), painter.Painter(Capacity()) as pool:
+    with pytest.raises(KeyboardInterrupt), workers.DrawingPool(Capacity()) as pool:
         for name in "abc":
             pool.add(name, CHART)
         raise KeyboardInterrupt

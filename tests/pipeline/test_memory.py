@@ -58,7 +58,9 @@ def test_a_study_without_labels_serves_with_and_without_protection(sets):
 def test_a_remembered_function_cannot_see_a_setting_that_is_not_in_its_key(sets):
     @remembered
     def seen(run):
-        return {(one.export, one.several) for one in (run.recipe, run.data.given, run.data.own_recipe, run.data.recipe)}
+        return {
+            (one.export, one.several) for one in (run.recipe, run.data.given, run.data.real_recipe, run.data.recipe)
+        }
 
     settings = recipe(**OUTPUTS).with_values({("export", "min_vessels"): 5, ("export", "places"): ["area"]})
     logbook = Logbook(sets)

@@ -28,7 +28,7 @@ def by_trip():
 
 
 def test_the_likelihood_is_the_sum_over_blends_and_luck_of_tweedie_kernels(by_trip):
-    found = by_trip[0].mixture.found
+    found = by_trip[0].mixture.chosen
     mixture, table = found.mixture, found.table.at_most(20)
     own, power, total = mixture.parameters, mixture.power[:, 0], 0.0
     for i, (year, vessel) in enumerate(zip(table.years, table.vessels, strict=True)):
@@ -49,7 +49,7 @@ def test_the_likelihood_is_the_sum_over_blends_and_luck_of_tweedie_kernels(by_tr
 
 
 def test_the_gradient_is_the_slope_of_the_penalized_likelihood(by_trip):
-    found = by_trip[0].mixture.found
+    found = by_trip[0].mixture.chosen
     mixture, table = found.mixture, found.table.at_most(200)
     flat = mixture.parameters.flat()
     gradient = MixtureFitter(table)._gradient(Posterior(mixture, table)).flat() + log_prior(mixture)[1].flat()
@@ -64,7 +64,7 @@ def test_the_gradient_is_the_slope_of_the_penalized_likelihood(by_trip):
 
 def test_it_finds_the_tactics_of_trips_and_their_catchability(by_trip):
     data, tactic, _ = by_trip
-    assert (data.mixture.tactics, data.mixture.found.by_trip, data.mixture.has_trade_off) == (2, True, True)
+    assert (data.mixture.tactics, data.mixture.chosen.by_trip, data.mixture.has_trade_off) == (2, True, True)
     assert np.mean(data.tactics.column == tactic + 1) > 0.99
     effect = data.targeting_effect.values
     assert effect[tactic == 0].mean() - effect[tactic == 1].mean() == pytest.approx(np.log(30 / 4), abs=0.15)
@@ -75,7 +75,7 @@ def test_it_parts_a_change_of_tactic_from_a_strong_trend_when_each_set_has_its_o
     frame, _, truth = two_tactics(1, by_trip=False)
     data = prepared(frame)
     table = Run(data.logbook, data.given).result.table
-    assert (data.mixture.tactics, data.mixture.found.by_trip) == (2, False)
+    assert (data.mixture.tactics, data.mixture.chosen.by_trip) == (2, False)
     assert error(table.assign(scaled=table["scaled_nominal"]), truth) > 0.25
     assert error(table, truth) < 0.07
 

@@ -35,7 +35,7 @@ class Choice:
 
 def plain_recipe(data: Preparation) -> Recipe:
     """Return the papers' plain model on the same records: year, season, position and a random vessel."""
-    recipe = without_targeting(data.own_recipe)
+    recipe = without_targeting(data.real_recipe)
     records = data.selection.records
     model = Model(species=recipe.model.species, effort_unit=recipe.model.effort_unit, terms=usual_terms(records))
     index = Index(errors="delta", cell_size=usual_cell_size(records), grid=recipe.index.grid)

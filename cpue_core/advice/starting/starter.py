@@ -17,7 +17,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.stages import Coded
 from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.logbook import Input, Logbook
-from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.catch import CatchCertainty
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.species import is_in_numbers
 from cpue_core.recipe.document import Recipe
@@ -77,16 +77,18 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
     if len(choices) > 1 or not base.model.species:
         doubts += _species_doubt(data, choices)
     recipe, sampling_doubts = _with_sampling(Preparation(logbook, recipe))
-    notes = (*data.layout.notes, *data.dataset.found.notes)
-    return Start(with_dependence(data, recipe), (*doubts, *sampling_doubts), notes, tuple(data.dataset.found.warnings))
+    notes = (*data.layout.notes, *data.dataset.recognised.notes)
+    return Start(
+        with_dependence(data, recipe), (*doubts, *sampling_doubts), notes, tuple(data.dataset.recognised.warnings)
+    )
 
 
 def _without_guesses(data: Preparation) -> Recipe:
     """Return the recipe with a key for every decision of the reader, so that next year's file is read alike."""
     dataset, recipe = data.dataset, data.recipe
-    columns: dict[str, Any] = {"catch": tuple(dataset.found.catch) or None}
-    if dataset.found.rates:
-        columns["rates"] = tuple(dataset.found.rates)
+    columns: dict[str, Any] = {"catch": tuple(dataset.recognised.catch) or None}
+    if dataset.recognised.rates:
+        columns["rates"] = tuple(dataset.recognised.rates)
         if "effort" not in dataset.records and all(map(dataset.is_rate, dataset.catch_columns)):
             columns["effort"] = ""
     reading = {doubt.key[1]: doubt.answers[0].value for doubt in dataset.table.doubts} | data.layout.settings()
@@ -164,12 +166,18 @@ def _species_choices(data: Preparation) -> list[str]:
         return [data.recipe.model.species]
     dataset = data.dataset
     records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
-    standing = {dataset.names[header]: max(rank, Standing.CODED) for header, rank in dataset.found.catch.items()}
+    certainty = {
+        dataset.names[header]: max(rank, CatchCertainty.CODED) for header, rank in dataset.recognised.catch.items()
+    }
     caught = {name: (records.numbers(name) > 0).mean() for name in data.species}
 
-    def merit(name: str) -> tuple[bool, bool, Standing]:
+    def merit(name: str) -> tuple[bool, bool, CatchCertainty]:
         # Without an effort only a rate is a CPUE. With one, the catch itself is modelled better.
-        return caught[name] > 0, dataset.is_rate(name) == ("effort" not in records), standing.get(name, Standing.POOLED)
+        return (
+            caught[name] > 0,
+            dataset.is_rate(name) == ("effort" not in records),
+            certainty.get(name, CatchCertainty.POOLED),
+        )
 
     highest = max(map(merit, data.species))
     best = [name for name in data.species if merit(name) == highest]
@@ -179,7 +187,7 @@ def _species_choices(data: Preparation) -> list[str]:
 
 
 def _species_doubt(data: Preparation, choices: list[str]) -> list[Doubt]:
-    is_named = data.dataset.found.catch.get(choices[0], Standing.SURE) >= Standing.POOLED
+    is_named = data.dataset.recognised.catch.get(choices[0], CatchCertainty.SURE) >= CatchCertainty.POOLED
     if len(choices) == 1 and is_named:
         return []
     records = data.selection.records

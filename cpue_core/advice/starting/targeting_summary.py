@@ -6,7 +6,7 @@ import pandas as pd
 from cpue_core.advice.terms.switches import targeting_term, with_term, without_targeting
 from cpue_core.index.estimate import quick
 from cpue_core.pipeline.preparation import Preparation
-from cpue_core.pipeline.resolve import with_own_names
+from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.text import count_of
@@ -18,7 +18,7 @@ HABITAT_CAUTION = "Catches alone cannot tell tactics from habitats, so check tha
 
 def with_and_without(run: Run) -> dict[str, pd.DataFrame]:
     """Return the index with the recipe's targeting and without it, whichever of the two the model is."""
-    recipe = with_own_names(run.data.given, run.data.dataset)
+    recipe = with_logbook_names(run.data.given, run.data.dataset)
     assert recipe.targeting is not None
 
     def index_of(other: Recipe) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def mixture_finding(data: Preparation) -> str:
         return ""
     if mixture.tactics == 1:
         return f"The catches show one tactic, since {mixture.rule}. The index needs no targeting."
-    unit = "A whole trip has one tactic or one blend" if mixture.found.by_trip else "Each record has its own tactic"
+    unit = "A whole trip has one tactic or one blend" if mixture.chosen.by_trip else "Each record has its own tactic"
     error = np.sqrt(np.diag(effect.covariance)).max()
     doubt = HABITAT_CAUTION
     if not mixture.has_trade_off:

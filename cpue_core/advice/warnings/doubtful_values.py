@@ -55,7 +55,7 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[DataWarning]:
     explained = np.zeros(len(records), bool)
     remove = {"Filter out doubtful positions": adding_filter(kind="positions")}
     for axis, mirrored in strays.mirrored.items():
-        affected = records.own(mirrored) & ~explained
+        affected = records.select_from(mirrored) & ~explained
         if not affected.any() or affected.all():
             continue
         explained |= affected
@@ -72,7 +72,7 @@ def _positions(dataset: Dataset, records: Records) -> Iterator[DataWarning]:
             f"from the fleet, and among it with the other sign. {_effect(left_out[affected])} {advice}.",
             remedies | real,
         )
-    inland = records.own(strays.inland) & ~explained
+    inland = records.select_from(strays.inland) & ~explained
     far = left_out & ~inland & ~explained
     for where, affected in (("well inland", inland), ("far from the rest of the fleet", far)):
         if affected.any():
@@ -146,7 +146,7 @@ def _unknown_vessel(data: Preparation) -> Iterator[DataWarning]:
     if data.dataset.reading.blank_vessel != "unknown" or "vessel" not in data.recipe.model.covariates:
         return
     records = data.sample.catches.records
-    unknown = records.own((data.dataset.records["vessel"] == UNKNOWN_VESSEL).to_numpy())
+    unknown = records.select_from((data.dataset.records["vessel"] == UNKNOWN_VESSEL).to_numpy())
     if unknown.any():
         shares = np.bincount(records.codes("year"), unknown) / np.bincount(records.codes("year"))
         years = listing(records.levels("year")[shares > 0.5].tolist(), 12)

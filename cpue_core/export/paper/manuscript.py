@@ -12,7 +12,7 @@ from cpue_core.export.disclosure import disclosure
 from cpue_core.export.paper import methods_text
 from cpue_core.export.paper.references import cited_in
 from cpue_core.export.paper.results_text import FACTS, RESULTS, SUMMARY
-from cpue_core.figures.render.painter import Images
+from cpue_core.figures.render.workers import Images
 from cpue_core.figures.wording import INDEX_COLUMNS, readable, with_titles
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import sources

@@ -12,7 +12,7 @@ from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
 from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.roles.assignment import HeaderScope
-from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.catch import CatchCertainty
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.species import species_of
@@ -79,7 +79,7 @@ class _Contents:
             is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
         else:
             is_long = LongFormSearch(table, Reading(), Hints({})).form is not None
-        catch = [header for header, standing in recognised.catch.items() if standing >= Standing.CODED]
+        catch = [header for header, certainty in recognised.catch.items() if certainty >= CatchCertainty.CODED]
         return cls(
             sheet, is_long, "effort" in recognised.roles, bool({"year", "date"} & recognised.roles.keys()), catch
         )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading.roles.catch import Standing, standing
+from cpue_core.reading.roles.catch import CatchCertainty, catch_certainty
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import count_distinct, varies_within
 from cpue_core.reading.roles.headers import MONEY, is_label
@@ -119,7 +119,9 @@ def named_amounts(frame: pd.DataFrame, headers: Sequence[str]) -> list[str]:
         if is_rate(header) or is_label(header) or not is_amount_header(header):
             return False
         is_glued = re.fullmatch(r"(total|tot|catch|cat|exp)+(wt|wgt|weight|no|num|number|kg|count)", fold(header))
-        return bool(species_of(header).unit or is_glued) or standing(header, frame[header]) >= Standing.POOLED
+        return (
+            bool(species_of(header).unit or is_glued) or catch_certainty(header, frame[header]) >= CatchCertainty.POOLED
+        )
 
     return list(dict.fromkeys([*standard_amounts(headers), *filter(says_so, headers)]))
 

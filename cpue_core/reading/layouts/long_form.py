@@ -9,7 +9,7 @@ import pandas as pd
 from cpue_core.reading.doubts import Answer, Doubt, column_answers
 from cpue_core.reading.layouts import long_columns as columns
 from cpue_core.reading.roles.assignment import HeaderScope
-from cpue_core.reading.roles.catch import Standing, standing
+from cpue_core.reading.roles.catch import CatchCertainty, catch_certainty
 from cpue_core.reading.roles.evidence import count_distinct, counts_up, is_repeated_within, same_groups, varies_within
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
@@ -252,8 +252,10 @@ class LongFormSearch:
         measures = [
             h for h in numeric if not (columns.is_of_the_fish(h) or is_label(h) or columns.numbers_rows(frame[h]))
         ]
-        varying = [h for h in measures if varies_within(sets, frame[h]) and standing(h, frame[h]) > Standing.NONE]
-        varying.sort(key=lambda header: -standing(header, frame[header]))
+        varying = [
+            h for h in measures if varies_within(sets, frame[h]) and catch_certainty(h, frame[h]) > CatchCertainty.NONE
+        ]
+        varying.sort(key=lambda header: -catch_certainty(header, frame[header]))
         counted = Answer("", "one fish for each row")
         if varying:
             self._doubt("amount_column", _WHICH_AMOUNT, (*column_answers(frame, varying), counted))

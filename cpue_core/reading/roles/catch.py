@@ -19,7 +19,7 @@ _QUANTITY = re.compile(r"(tot|total)?(abund|abundance|abundancia|biomass|biomasa
 _POOLED = ("OTH", "TUX", "BIL", "SKH")
 
 
-class Standing(IntEnum):
+class CatchCertainty(IntEnum):
     """How surely a column is one species' catch."""
 
     NONE = 0
@@ -37,38 +37,38 @@ def is_pooled(header: str) -> bool:
     return is_total or species.code in _POOLED or not is_amount_header(species.code)
 
 
-def standing(header: str, column: pd.Series) -> Standing:
+def catch_certainty(header: str, column: pd.Series) -> CatchCertainty:
     """Return how surely a column is one species' catch, from its header and its values."""
     if not is_numeric(column) or is_derived(header) or is_rate(header):
-        return Standing.NONE
+        return CatchCertainty.NONE
     species = species_of(header)
     values = known_numbers(column)
     # A code for unknown is one negative value on many rows, and an anomaly is many values.
     if len(values) and (values < 0).mean() > 0.1 and len(np.unique(values[values < 0])) > 2:
-        return Standing.NONE
+        return CatchCertainty.NONE
     is_total = is_pooled(header)
     if species.name or (species.says_catch and is_amount_header(species.code)):
-        return Standing.POOLED if is_total else Standing.SURE
+        return CatchCertainty.POOLED if is_total else CatchCertainty.SURE
     if not len(values) or not is_amount_header(header) or is_label(header) or header.startswith("column "):
-        return Standing.NONE
+        return CatchCertainty.NONE
     is_weight = species.unit in ("kg", "t", "lb") or (species.unit == "weight" and not species.code)
     if is_weight or names_an_animal(header) or any(map(_QUANTITY.fullmatch, words(header))):
-        return Standing.POSSIBLE if species.code.split()[:1] == ["total"] else Standing.SURE
+        return CatchCertainty.POSSIBLE if species.code.split()[:1] == ["total"] else CatchCertainty.SURE
     if (is_total and not species.unit) or (values < 0).mean() > 0.1:
-        return Standing.NONE
+        return CatchCertainty.NONE
     return _by_shape(values, has_hint=bool(species.unit or re.fullmatch(r"[A-Z]{3,4}", header)))
 
 
-def _by_shape(values: np.ndarray, has_hint: bool) -> Standing:
+def _by_shape(values: np.ndarray, has_hint: bool) -> CatchCertainty:
     """Judge a column by its values. `has_hint` says that its header has a unit, or the form of a species code."""
     zeros = (values == 0).mean()
     distinct = len(np.unique(values))
     if _has_tail(values) and (has_hint or (zeros >= 0.1 and distinct > 5)):
-        return Standing.LIKELY
+        return CatchCertainty.LIKELY
     if has_hint and (zeros == 1 or (zeros > 0 and distinct > 2)):
-        return Standing.CODED
+        return CatchCertainty.CODED
     is_spread = distinct > 5 and values.std() > 0.25 * values.mean() > 0
-    return Standing.POSSIBLE if is_spread or (has_hint and distinct > 1) else Standing.NONE
+    return CatchCertainty.POSSIBLE if is_spread or (has_hint and distinct > 1) else CatchCertainty.NONE
 
 
 def _has_tail(values: np.ndarray) -> bool:
@@ -77,28 +77,28 @@ def _has_tail(values: np.ndarray) -> bool:
 
 
 def is_catch(header: str, column: pd.Series) -> bool:
-    return standing(header, column) >= Standing.CODED
+    return catch_certainty(header, column) >= CatchCertainty.CODED
 
 
-def find_catches(assignment: RoleAssignment, with_efforts: bool) -> dict[str, Standing]:
+def find_catches(assignment: RoleAssignment, with_efforts: bool) -> dict[str, CatchCertainty]:
     """Return the possible catches. `with_efforts` admits skates and landings, once they are known to be no effort."""
     catches = {}
     for header in assignment.free():
         if _is_effort(assignment, header, with_efforts):
             continue
-        certainty = standing(header, assignment.frame[header])
-        if Standing.NONE < certainty < Standing.POOLED and assignment.is_serial(header):
+        certainty = catch_certainty(header, assignment.frame[header])
+        if CatchCertainty.NONE < certainty < CatchCertainty.POOLED and assignment.is_serial(header):
             if species_of(header).unit:
                 assignment.pass_over("catch", header, "it counts up like a serial number")
         elif certainty:
             catches[header] = certainty
         elif is_label(header) and species_of(header).unit and is_numeric(assignment.frame[header]):
             assignment.pass_over("catch", header, "its header is that of a label")
-    best = max(catches.values(), default=Standing.NONE)
+    best = max(catches.values(), default=CatchCertainty.NONE)
 
     def is_weak_beside_best(header: str) -> bool:
-        is_plain = best == Standing.LIKELY and not _has_tail(known_numbers(assignment.frame[header]))
-        return catches[header] == Standing.POSSIBLE and (best >= Standing.POOLED or is_plain)
+        is_plain = best == CatchCertainty.LIKELY and not _has_tail(known_numbers(assignment.frame[header]))
+        return catches[header] == CatchCertainty.POSSIBLE and (best >= CatchCertainty.POOLED or is_plain)
 
     return {header: catches[header] for header in catches if not is_weak_beside_best(header)}
 
@@ -125,7 +125,9 @@ def find_rates(assignment: RoleAssignment) -> list[str]:
     free = assignment.free()
     effort = assignment.roles.get("effort")
     efforts = [assignment.numbers(h) for h in assignment.frame.columns if effort_header(h) or h == effort]
-    catches = {h: assignment.numbers(h) for h in free if effort_header(h) is None and standing(h, assignment.frame[h])}
+    catches = {
+        h: assignment.numbers(h) for h in free if effort_header(h) is None and catch_certainty(h, assignment.frame[h])
+    }
 
     def is_quotient(header: str) -> bool:
         values = catches.get(header)

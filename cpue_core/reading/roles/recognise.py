@@ -9,7 +9,7 @@ import pandas as pd
 from cpue_core.reading.dates import rough_years
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.roles.assignment import HeaderScope, RoleAssignment
-from cpue_core.reading.roles.catch import Standing, find_catches, find_rates, is_pooled
+from cpue_core.reading.roles.catch import CatchCertainty, find_catches, find_rates, is_pooled
 from cpue_core.reading.roles.descriptors import TIMES, assign_by_header, assign_time_by_values
 from cpue_core.reading.roles.effort import Stamps, assign_effort
 from cpue_core.reading.roles.effort_headers import effort_header
@@ -28,7 +28,7 @@ class Recognition:
     """`roles` maps each role that has a column to its header. `stamps` are the start and end of the effort."""
 
     roles: dict[str, str]
-    catch: dict[str, Standing]
+    catch: dict[str, CatchCertainty]
     rates: list[str]
     stamps: Stamps | None = None
     doubts: list[Doubt] = field(default_factory=list)
@@ -63,26 +63,28 @@ def recognise(
     if catch is None:
         catches, stamps = _catch_and_effort(assignment, list(rates))
     else:
-        catches = {header: Standing.POOLED if is_pooled(header) else Standing.SURE for header in held.values()}
+        catches = {
+            header: CatchCertainty.POOLED if is_pooled(header) else CatchCertainty.SURE for header in held.values()
+        }
         stamps = _effort_for(assignment, [header for header in catches if header not in rates], list(rates))
     notes, warnings = assignment.passed_over(catches)
     roles = {role: header for role, header in assignment.roles.items() if header and role not in held}
     return Recognition(roles, catches, list(rates), stamps, assignment.doubts, notes, warnings)
 
 
-def _catch_and_effort(assignment: RoleAssignment, rates: list[str]) -> tuple[dict[str, Standing], Stamps | None]:
-    def possible_catches(with_efforts: bool) -> dict[str, Standing]:
+def _catch_and_effort(assignment: RoleAssignment, rates: list[str]) -> tuple[dict[str, CatchCertainty], Stamps | None]:
+    def possible_catches(with_efforts: bool) -> dict[str, CatchCertainty]:
         catches = {h: certainty for h, certainty in find_catches(assignment, with_efforts).items() if h not in rates}
         # Beside a rate, a column with an unknown header is a covariate far more often than a catch.
-        return {h: certainty for h, certainty in catches.items() if certainty > Standing.POSSIBLE or not rates}
+        return {h: certainty for h, certainty in catches.items() if certainty > CatchCertainty.POSSIBLE or not rates}
 
     catches = possible_catches(with_efforts=False) or possible_catches(with_efforts=True)
     stamps = _effort_for(assignment, list(catches), rates)
     catches = possible_catches(with_efforts=True)
     has_effort = bool(assignment.roles.get("effort") or stamps)
-    if has_effort and max(catches.values(), default=Standing.NONE) >= Standing.POOLED:
+    if has_effort and max(catches.values(), default=CatchCertainty.NONE) >= CatchCertainty.POOLED:
         return catches, stamps
-    return dict.fromkeys(rates, Standing.SURE) | catches, stamps
+    return dict.fromkeys(rates, CatchCertainty.SURE) | catches, stamps
 
 
 def _effort_for(assignment: RoleAssignment, catch: list[str], rates: list[str]) -> Stamps | None:

@@ -35,7 +35,7 @@ class MixtureResult:
 
     species: tuple[str, ...]
     years: pd.Index
-    found: ChosenMixture
+    chosen: ChosenMixture
     units: Ints
     weights: Floats
 
@@ -60,7 +60,7 @@ class MixtureResult:
         A choice of tactic gives up one species for another. Groups that differ only in how much some species are
         caught may as well be good and poor habitat, whose share is part of the abundance.
         """
-        covariance = np.cov(np.log(np.exp(self.found.mixture.parameters.catchability) @ self.weights))
+        covariance = np.cov(np.log(np.exp(self.chosen.mixture.parameters.catchability) @ self.weights))
         sd = np.sqrt(np.diag(covariance))
         is_opposed = covariance < OPPOSED * np.outer(sd, sd)
         return bool((is_opposed & (np.minimum.outer(sd, sd) >= LEAST_TRADE_OFF)).any())
@@ -68,10 +68,10 @@ class MixtureResult:
     @property
     def rule(self) -> str:
         """How the number of tactics was chosen."""
-        if len(self.found.gains) == 1:
+        if len(self.chosen.gains) == 1:
             return f"fewer than {2 * FEWEST_UNITS} records cannot show two tactics"
         count = "a second tactic" if self.tactics == 1 else "a further tactic"
-        if self.tactics == max(self.found.gains):
+        if self.tactics == max(self.chosen.gains):
             return "each further tactic improved the prediction of held-out catches, up to the most that are tried"
         return f"{count} did not improve the prediction of held-out catches"
 
@@ -80,7 +80,7 @@ class MixtureResult:
         years = self.years.astype(float)
         if self.tactics == 1:
             return TargetingEffect(np.zeros(len(self.units)), pd.DataFrame(0.0, years, years))
-        mixture, table = self.found.mixture, self.found.table
+        mixture, table = self.chosen.mixture, self.chosen.table
         position = self.species.index(species)
         weights = tactic_weights(mixture, table, without=position)
         expected = (np.exp(mixture.parameters.catchability[position]) @ weights)[self.units]

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from cpue_core.reading.roles.catch import Standing
+from cpue_core.reading.roles.catch import CatchCertainty
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_title
 from cpue_core.recipe.data import ROLES, Columns
@@ -51,11 +51,11 @@ def _resolved(space: Workspace) -> Recognition:
     data = space.data()
     given = space.recipe.columns
     with suppress(InputError):
-        return data.dataset.found
+        return data.dataset.recognised
     with suppress(InputError):
-        return resolve_roles(data.table, given, data.reach)
+        return resolve_roles(data.table, given, data.header_scope)
     roles = {role: header for role in ROLES if (header := getattr(given, role))}
-    return Recognition(roles, dict.fromkeys(given.catch or (), Standing.SURE), list(given.rates or ()))
+    return Recognition(roles, dict.fromkeys(given.catch or (), CatchCertainty.SURE), list(given.rates or ()))
 
 
 def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:

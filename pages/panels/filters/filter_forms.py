@@ -168,7 +168,7 @@ def _levels(data: Preparation, records: Records, rule: Settings) -> Settings:
     if len(levels) > MOST_LEVELS:
         st.caption(plain(f"{name} has {len(levels):,} values, too many to list. Use a range."))
         return {"values": rule.get("values", ())}
-    is_coded = data.protection and data.given.columns.vessel != "" and name in data.named_records
+    is_coded = data.protection and data.given.columns.vessel != "" and name in data.real_records
     codes = data.codes_of(name).codes if is_coded and name not in NEVER_CODED else {}
     titles = {tidy_number(level): codes.get(label(level)) or level_label(name, level) for level in levels.tolist()}
     chosen = [next(compress(titles, matching_levels(titles, value)), value) for value in rule.get("values", ())]

@@ -83,7 +83,7 @@ def covariate_controls(space: Workspace, slots: dict[Term, DeltaGenerator]) -> N
     data = space.data()
     groups = by_theme(switches, ())
     with suppress(InputError):  # the index shows a fault in the data
-        groups = by_theme(switches, places_of(data.own_recipe, data.named_records))
+        groups = by_theme(switches, places_of(data.real_recipe, data.real_records))
     extras = {"Place": field_switch, "Fleet": _dependence_switch}
     st.html(_STYLE)
     is_long = len(switches) > MOST_IN_SIGHT

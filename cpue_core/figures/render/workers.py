@@ -23,14 +23,14 @@ MOST_WORKERS = 3
 Images = dict[str, bytes]
 
 
-def paint(figure: Figure) -> Images:
+def draw_for_print(figure: Figure) -> Images:
     """Return a figure in each format that a bundle needs."""
     from cpue_core.figures.render.paper import to_images
 
     return to_images(figure, ("png", "svg", "preview"))
 
 
-class Painter:
+class DrawingPool:
     """Workers start on each figure as it is added. `finish` draws the rest, and any that a worker failed to draw."""
 
     def __init__(self, capacity: Capacity) -> None:
@@ -60,7 +60,7 @@ class Painter:
         if drawn:
             self._images[name] = drawn
         elif self._workers:
-            self._jobs[name] = self._pool.submit(self._paint_in_worker, self._figures[name])
+            self._jobs[name] = self._pool.submit(self._draw_in_worker, self._figures[name])
 
     def finish(self, progress: Progress) -> dict[str, Images]:
         """Return every figure's images. This thread draws from the end of the queue, until it meets the workers."""
@@ -70,10 +70,10 @@ class Painter:
             if job and not job.cancel() and not job.exception():
                 self._images[name] = job.result()
             elif name not in self._images:
-                self._images[name] = paint(self._figures[name])
+                self._images[name] = draw_for_print(self._figures[name])
         return {name: self._images[name] for name in self._figures}
 
-    def _paint_in_worker(self, figure: Figure) -> Images:
+    def _draw_in_worker(self, figure: Figure) -> Images:
         worker = self._idle.get()
         try:
             worker.stdin.write(pickle.dumps(figure))
@@ -96,5 +96,5 @@ def _start_workers(count: int) -> list[Popen[bytes]]:
 
 if __name__ == "__main__":
     while True:  # until the pipe closes
-        pickle.dump(paint(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        pickle.dump(draw_for_print(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
         sys.stdout.buffer.flush()
