@@ -24,8 +24,8 @@ from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import is_in_numbers
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels
-from cpue_core.studies.in_space import region_names, shown_region_rows
-from cpue_core.studies.thin_areas import decide_areas, relative_note, without_level
+from cpue_core.studies.in_space import region_decision, region_index, region_names
+from cpue_core.studies.thin_areas import AreaDecision, decide_areas, pool_note
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
@@ -39,7 +39,7 @@ _TOTALS = ["n", "nominal", "scaled_nominal", "catch_over_effort", "area_share"]
 
 @dataclass(frozen=True)
 class Series:
-    """One index, with all that an assessment must know of it. If it `is_relative`, it has only scaled values."""
+    """One index, with all that an assessment must know of it."""
 
     name: str
     fleet: int
@@ -53,7 +53,6 @@ class Series:
     level: str = ""
     warnings: tuple[str, ...] = ()
     is_whole: bool = True
-    is_relative: bool = False
 
     @classmethod
     def of(cls, run: Run) -> "Series":
@@ -147,11 +146,13 @@ def several_indices(run: Run, progress: Progress = unwatched) -> SeriesSet:
         except InputError as error:
             notes.append(f"{quoted(name)} is left out, since it gives no index. {error}")
         else:
-            series.append(replace(one, name=name, fleet=base.export.fleet + position, level=level))
+            name = f"{titles[column]} {one.level}".strip()
+            series.append(replace(one, name=name, fleet=base.export.fleet + position))
     notes = [run.gate.text(note) for note in dict.fromkeys(notes)]
     if not series:
         raise InputError(f"None of the indices can be given. {' '.join(notes)}")
-    if run.gate.rule and by and sum(one.is_whole for one in series) < len(wanted):
+    is_complete = sum(one.is_whole for one in series) == len(wanted)
+    if run.gate.rule and by and not (is_complete and _may_show_blanks(run, by)):
         series = [replace(one, table=one.table.drop(columns=_TOTALS, errors="ignore")) for one in series]
         notes.append(
             "The numbers of records and the nominal CPUE are withheld, since they would reveal the hidden values."
@@ -210,23 +211,34 @@ def _checked(run: Run, one: Series | None = None, shown: Mask | None = None) -> 
     warnings = [f"{count} cannot be estimated, and are left out."]
     if run.gate.rule:
         warnings = [
-            f"{count} are left out: any {run.gate.rule}, and any that would reveal them. Its other warnings are "
-            "withheld. Switch protection off for the whole series."
+            f"{count} are left out: any {run.gate.rule}, and any that would reveal them. The rest is scaled to its own "
+            "mean, and the other warnings are withheld. Switch protection off for the whole series."
         ]
     if failed:
         warnings.append(f"These checks need attention: {listing((check.name for check in failed), 12)}.")
     return replace(one.only(shown), warnings=tuple(warnings))
 
 
-def _as_relative(run: Run, one: Series, level: str) -> Series:
-    warnings = (*one.warnings, relative_note(run, level))
-    return replace(one, table=without_level(one.table), warnings=warnings, is_relative=True, is_whole=False)
+def _may_show_blanks(run: Run, by: str) -> bool:
+    """Return whether the records that are in no series pass the rule. The index less the series gives their totals."""
+    records = run.sample.catches.records
+    if by not in records:
+        return True
+    times = records[run.recipe.model.time_step].where(records[by].isna())
+    return not run.gate.failing(pd.factorize(times)[0]).any()
 
 
-def _for_level(recipe: Recipe, by: str, value: str) -> Recipe:
+def _of_level(run: Run, one: Series, level: str, decision: AreaDecision) -> Series:
+    """Name a series after its level, and say so if that is pooled with others."""
+    if len(decision.members(level)) == 1:
+        return replace(one, level=level)
+    return replace(one, level=decision.title(level), warnings=(*one.warnings, pool_note(run, decision)))
+
+
+def _for_level(recipe: Recipe, by: str, values: Sequence[str]) -> Recipe:
     index = recipe.index
     return recipe.changed(
-        filters=(*recipe.filters, Levels(kind="keep", column=by, values=(value,))),
+        filters=(*recipe.filters, Levels(kind="keep", column=by, values=tuple(values))),
         model=recipe.model.changed(terms=[term for term in recipe.model.terms if by not in term.covariates]),
         index=index.changed(
             at={name: level for name, level in index.at.items() if name != by},
@@ -247,24 +259,22 @@ def _level(run: Run, recipe: Recipe, by: str, level: str) -> Series:
     decision = decide_areas(data.gate.on(data.sample.catches), of_record, records.numbers(model.time_step), adds_up)
     if run.gate.rule and level not in decision.areas:
         raise _HiddenLevel
-    real_level = data.codebook.real(by).get(level, level)
-    alone = run.again(_for_level(with_logbook_names(data.given, data.dataset), by, real_level))
+    real = data.codebook.real(by)
+    members = [real.get(member, member) for member in decision.members(level)]
+    alone = run.again(_for_level(with_logbook_names(data.given, data.dataset), by, members))
     shown = np.array([(level, time) not in decision.hidden_steps for time in time_of(alone.result.table)])
-    one = _checked(alone, shown=shown)
-    return _as_relative(run, one, level) if level == decision.relative else one
+    return _of_level(run, _checked(alone, shown=shown), level, decision)
 
 
 def _region(run: Run, region: str) -> Series:
     """Take one region from the run's own fit."""
-    regions = run.result.regions
-    if regions is None or region not in run.result.by_region:
+    if region not in run.result.by_region:
         raise InputError("That region has no cell in the index.")
-    shown, relative = shown_region_rows(run)
-    rows = (regions["region"] == region).to_numpy()
-    if not shown[rows].any():
+    if region not in region_decision(run).areas:
         raise _HiddenLevel
-    estimates = run.result.by_region[region]
-    table = regions[rows].drop(columns="region").reset_index(drop=True).assign(own_se_log=estimates.own_se_log)
-    one = replace(Series.of(run), table=table, covariance=estimates.covariance)
-    one = _checked(run, one, shown[rows] & table["index"].notna().to_numpy())
-    return _as_relative(run, one, region) if region == relative else one
+    index = region_index(run, region)
+    table = index.table.drop(columns="region").assign(own_se_log=index.estimates.own_se_log)
+    one = replace(Series.of(run), table=table, covariance=index.estimates.covariance)
+    return _of_level(
+        run, _checked(run, one, index.shown & table["index"].notna().to_numpy()), region, region_decision(run)
+    )

@@ -21,7 +21,8 @@ NEVER_CODED = word_set("year quarter year_quarter month day date lat lon effort 
 MOST_UNUSED_LEVELS = 5_000
 _PLACE_WORDS = word_set(
     "area areas region zone zona stratum strata cell celda grid square rectangle rect block ground grounds station "
-    "site port puerto porto position location locality latlon latlong"
+    "site port puerto porto position location locality latlon latlong subarea subregion division "
+    "subdivision sector"
 )
 # An ICES rectangle, a division of an FAO area, a C-square, a CWP grid code, and a position written as text.
 _PLACE_CODE = re.compile(
@@ -32,8 +33,10 @@ LEAST_POSITION_SHARE = 0.5  # of the variance of the longitude or the latitude, 
 _DESCRIPTIVE_WORDS = word_set(
     "bait isca cebo appat gear arte engin metier hook hooks hbf hpb leader wire line mainline light lights lightsticks "
     "mesh net school fad target tactic species sex moon lunar luna phase tide weather wind season semester night depth "
-    "flag fleet country nation source quality unit effort set type kind class category code group used material of main"
+    "shape day sea state flag "
+    "fleet country nation source quality unit effort set type kind class category code group used material of main"
 )
+_OWNER_WORDS = word_set("flag fleet country nation skipper captain master licence license permit company owner")
 LEAST_SUBSTITUTE_LEVELS = 5
 
 
@@ -108,7 +111,7 @@ def has_values_of_a_place(records: Records, name: str, levels: Collection[object
         return True
     sample = records.take(seeded_subset(len(records), 20_000))
     codes = sample.codes(name)
-    if vessel is not None:
+    if vessel is not None and _OWNER_WORDS.intersection(words(name)):
         known = (codes >= 0) & (sample.codes(vessel) >= 0)
         if _is_constant_within(sample.codes(vessel)[known], codes[known]):
             return False

@@ -34,7 +34,7 @@ class AssessmentFiles:
 def _values(one: Series, settings: Export) -> pd.DataFrame:
     """Return the year, any quarter, the value and the se of every time step. The error is the index's own."""
     table = one.table
-    value, se = ("scaled", "scaled_se_log") if settings.scaled or one.is_relative else ("index", "own_se_log")
+    value, se = ("scaled", "scaled_se_log") if settings.scaled else ("index", "own_se_log")
     times = table[[name for name in ("year", "quarter") if name in table]]
     return times.assign(value=table[value], se=table[se])
 
@@ -60,9 +60,7 @@ def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd
     notes = [f"The index must be positive, so {listing(names)} had to be left out."] if names else []
     if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
-    if one.is_relative and not settings.scaled:
-        notes.append("For confidentiality, the values are the index divided by its mean, and not the index itself.")
-    elif one.cellwise and not settings.scaled:
+    if one.cellwise and not settings.scaled:
         notes.append("The errors are the index's own, and not the cell errors of index.csv.")
     values, widening = _widened(settings, values[values["value"] > 0])
     return values, notes + widening
@@ -72,7 +70,7 @@ def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.Dat
     """Return the mean of each year's quarters. A year that lacks one would be biased by the season, and has none."""
     complete = values[in_complete_years(values)]
     covariance = np.nan_to_num(one.covariance)
-    if settings.scaled or one.is_relative:
+    if settings.scaled:
         centring = centring_of(values["value"].to_numpy())
         covariance = centring @ covariance @ centring.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))

@@ -22,7 +22,7 @@ def confidentiality_notice(data: Preparation) -> str:
         return "The recipe says that no column identifies a vessel, so nothing is coded and no place is hidden."
     notice = "No column was recognised as the vessel, so any label that might name one is replaced by a code."
     if substitute := vessel_substitute(data.real_records, data.codebook):
-        places = f"Vessels are counted by {quoted(substitute)}, and places {data.gate.rule} are hidden."
+        places = f"Vessels are counted by {quoted(substitute)}. That is a guess, so places with few may be shown."
     else:
         places = "Places with few vessels could not be hidden."
     return f"{notice} {places} Set columns.vessel."

@@ -9,7 +9,7 @@ from cpue_core.confidentiality.gate import require_rows
 from cpue_core.confidentiality.keys import WHOLE_FLEET
 from cpue_core.descriptions.units import index_unit
 from cpue_core.figures.chart import MODEL, QUIET, Axis, Chart, Layer, Map, Panel, colour
-from cpue_core.figures.series import RELATIVE_CPUE, YEARS, columns_for, lines, nominal_line, over_time, with_interval
+from cpue_core.figures.series import YEARS, columns_for, lines, nominal_line, over_time, with_interval
 from cpue_core.index.change import rescaled
 from cpue_core.index.standardize import time_of
 from cpue_core.index.surface import Z
@@ -83,11 +83,8 @@ def region_chart(run: Run) -> Chart:
     shown = shown_regions(run)
     panels = []
     for i, (name, rows) in enumerate(require_rows(shown).groupby("region", sort=False)):
-        columns, axis = ["index", "lower", "upper"], Axis(index_unit(run.data), from_zero=True)
-        if rows["index"].isna().all():
-            columns, axis = ["scaled", "scaled_lower", "scaled_upper"], RELATIVE_CPUE
-        value, lower, upper = (rows[column] for column in columns)
-        panels.append(Panel(with_interval(time_of(rows), value, lower, upper, "", colour(i)), YEARS, axis, str(name)))
+        layers = with_interval(time_of(rows), rows["index"], rows["lower"], rows["upper"], "", colour(i))
+        panels.append(Panel(layers, YEARS, Axis(index_unit(run.data), from_zero=True), str(name)))
     title = "The index by region, from one fit, with 95% intervals"
     return Chart(title, panels, shown.keys, min(3, len(panels)), shown.note)
 

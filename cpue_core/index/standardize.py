@@ -1,7 +1,8 @@
 """The standardized index, its table, its regions, and where the stock is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,7 @@ class Standardized:
     density: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
     by_region: dict[str, Estimates] = field(default_factory=dict)
+    mean_over_regions: Callable[[Sequence[str]], tuple[pd.DataFrame, Estimates]] | None = None
 
 
 def time_of(table: pd.DataFrame) -> Floats:
@@ -105,6 +107,9 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
         error_statement=error_statement(fitter, index, errors, cellwise),
         regions=regions,
         by_region=by_region,
+        mean_over_regions=partial(_mean_over_regions, surface, places, when, cellwise)
+        if places and by_region
+        else None,
         density=density,
         centre=centre,
     )
@@ -180,20 +185,28 @@ def _by_region(
     tables = []
     estimates = {}
     for region in sorted(places.regions.unique()):
-        weights = places.weights * (places.regions == region).to_numpy()
-        if not weights.any():
-            continue
         name = level_label("", region)
-        estimates[name] = surface.average(weights, cellwise)
-        table = when.assign(**estimates[name].columns)
-        if (unsound := ((table["index"] < 0) | (table["se_log"] > LARGEST_SE)).to_numpy()).any():
-            table = rescaled_over(table, estimates[name].covariance, ~unsound)
-            table.loc[unsound, table.columns[len(when.columns) :]] = np.nan
-        table.insert(0, "region", name)
-        table["area_share"] = weights.sum() / places.weights.sum()
-        table["filled_share"] = ~places.fished @ weights / weights.sum()
-        tables.append(table)
+        if places.weights[(places.regions == region).to_numpy()].any():
+            table, estimates[name] = _mean_over_regions(surface, places, when, cellwise, [name])
+            tables.append(table)
     return pd.concat(tables, ignore_index=True), estimates
+
+
+def _mean_over_regions(
+    surface: Surface, places: Places, when: pd.DataFrame, cellwise: bool, names: Sequence[str]
+) -> tuple[pd.DataFrame, Estimates]:
+    """Return the index of some regions together, under the name of the first."""
+    assert places.regions is not None
+    weights = places.weights * np.isin([level_label("", region) for region in places.regions], names)
+    estimates = surface.average(weights, cellwise)
+    table = when.assign(**estimates.columns)
+    if (unsound := ((table["index"] < 0) | (table["se_log"] > LARGEST_SE)).to_numpy()).any():
+        table = rescaled_over(table, estimates.covariance, ~unsound)
+        table.loc[unsound, table.columns[len(when.columns) :]] = np.nan
+    table.insert(0, "region", names[0])
+    table["area_share"] = weights.sum() / places.weights.sum()
+    table["filled_share"] = ~places.fished @ weights / weights.sum()
+    return table, estimates
 
 
 def _in_space(

@@ -186,13 +186,18 @@ def coefficients(run: Run) -> KeyedTable:
         for term, basis, span in zip(fitted.terms, fit.bases[1:], fit.layout.spans[1:], strict=True):
             if not isinstance(basis, Cells) or basis.random or term in withheld:
                 continue
-            shown, names = np.flatnonzero(fit.active[span]), []
+            shown = np.flatnonzero(fit.active[span]).tolist()
+            names = []
             if basis.factors:
                 codes = zip(basis.factors, basis.level_codes(), strict=True)
                 levels = pd.DataFrame({name: records.levels(name)[level] for name, level in codes})
                 names = [level_names(run, name, levels[name]) for name in levels]
-                released = run.gate.release(KeyedTable(levels.iloc[shown], keyed_by(*levels)))
-                shown = released.rows.index
+                released = run.gate.release(KeyedTable(levels, keyed_by(*levels)))
+                if not np.isin(np.flatnonzero(~fit.active[span]), released.rows.index).all():
+                    # Each coefficient is a contrast with a reference level, and would give the value of a hidden one.
+                    notes.append(withheld_note(run, [term.title]))
+                    continue
+                shown = [i for i in released.rows.index if fit.active[span][i]]
                 notes += [f"Of {term.title}: {released.note}"] if released.note else []
             estimates, errors = fit.beta[span] / basis.spread, se[span] / basis.spread
             for i in shown:

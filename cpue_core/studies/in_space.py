@@ -1,6 +1,6 @@
 """The index in space, as the gate lets it be shown: its cells, its regions and its centre of gravity."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,17 +8,17 @@ import pandas as pd
 from cpue_core.confidentiality.gate import require_rows
 from cpue_core.confidentiality.keys import Cells, KeyedTable
 from cpue_core.index.standardize import time_of
-from cpue_core.index.surface import rescaled_over
+from cpue_core.index.surface import Estimates, rescaled_over
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.run import Run
 from cpue_core.studies.thin_areas import (
+    AreaDecision,
     decide_areas,
-    relative_note,
+    pool_note,
     withheld_note,
     withheld_years,
-    without_level,
 )
 from cpue_core.support.arrays import Mask
 from cpue_core.support.errors import InputError
@@ -50,45 +50,63 @@ def region_names(run: Run) -> list[str]:
     return run.gate.book.in_real_order(name, run.result.by_region, is_number=not is_text(records[name]))
 
 
+@dataclass(frozen=True)
+class RegionIndex:
+    """A region's index under its title, and which of its time steps may be shown."""
+
+    title: str
+    table: pd.DataFrame
+    estimates: Estimates
+    shown: Mask
+
+
+@remembered
+def region_decision(run: Run) -> AreaDecision:
+    if run.gate.rule is None or run.gate.vessel is None:
+        return AreaDecision(frozenset(run.result.by_region))
+    model = run.recipe.model
+    has_own_trends = any(term.crosses_time for term in model.terms)
+    times = run.sample.catches.records.numbers(model.time_step) if has_own_trends else None
+    return decide_areas(run.gate, _region_of_record(run), times, adds_up=True)
+
+
+def region_index(run: Run, region: str) -> RegionIndex:
+    """Return the index of a region that may be shown, together with any that are pooled with it."""
+    assert run.result.mean_over_regions is not None
+    decision = region_decision(run)
+    table, estimates = run.result.mean_over_regions(decision.members(region))
+    shown = np.array([(region, time) not in decision.hidden_steps for time in time_of(table)])
+    if run.gate.rule and has_local_trends(run):
+        # A time step with no records is filled in from another area's coefficient, which may be hidden.
+        times = run.sample.catches.records.numbers(run.recipe.model.time_step)
+        shown &= np.isin(time_of(table), times[_region_of_record(run) == region])
+    return RegionIndex(decision.title(region), table, estimates, shown)
+
+
+@remembered
 def shown_regions(run: Run) -> KeyedTable:
     """Return the index of each region, as far as it passes the gate."""
     regions = run.result.regions
     if regions is None:
         raise InputError("Indices by region need index.regions.")
-    shown, relative = shown_region_rows(run)
-    tables = []
+    decision = region_decision(run)
+    tables = [regions.head(0)]
     for name in region_names(run):
-        rows = (regions["region"] == name).to_numpy()
-        table = regions[rows]
-        if not shown[rows].all():
-            # The mean of all the time steps would reveal the hidden ones.
-            steps = shown[rows] & table["index"].notna().to_numpy()
-            table = rescaled_over(table, run.result.by_region[name].covariance, steps)[shown[rows]]
-        tables.append(without_level(table) if name == relative else table)
-    notes = [relative_note(run, relative)] if relative else []
-    if not shown.all():
-        count = f"{(~shown).sum():,} of {len(shown):,} values"
+        if name in decision.areas:
+            one = region_index(run, name)
+            table = one.table.assign(region=one.title)
+            if not one.shown.all():
+                # The mean of all the time steps would reveal the hidden ones.
+                table = rescaled_over(table, one.estimates.covariance, one.shown & table["index"].notna().to_numpy())
+            tables.append(table[one.shown])
+    table = pd.concat(tables, ignore_index=True)
+    notes = [pool_note(run, decision)] if decision.pool else []
+    if hidden := len(regions) - len(table):
+        count = f"{hidden:,} of {len(regions):,} values"
         notes.insert(0, f"{count} are hidden: those {run.gate.rule}, and any that would reveal them.")
-    keys = {"region": _region_of_record(run)}
-    return run.gate.release(KeyedTable(pd.concat(tables), keys, " ".join(notes), totals=()))
-
-
-def shown_region_rows(run: Run) -> tuple[Mask, str | None]:
-    """Return which rows of the table of regions may be shown, and the region that must lose its level."""
-    regions, model = run.result.regions, run.recipe.model
-    assert regions is not None
-    if run.gate.rule is None or run.gate.vessel is None:
-        return np.ones(len(regions), bool), None
-    of_record = _region_of_record(run)
-    times = run.sample.catches.records.numbers(model.time_step)
-    has_own_trends = any(term.crosses_time for term in model.terms)
-    decision = decide_areas(run.gate, of_record, times if has_own_trends else None, adds_up=True)
-    steps = pd.MultiIndex.from_arrays([regions["region"], time_of(regions)])
-    shown = regions["region"].isin(decision.areas).to_numpy() & ~steps.isin(decision.hidden_steps)
-    if has_local_trends(run):
-        # A time step with no records is filled in from another area's coefficient, which may be hidden.
-        shown &= steps.isin(pd.MultiIndex.from_arrays([of_record, times]))
-    return shown, decision.relative
+    titles = {member: decision.title(area) for area in decision.areas for member in decision.members(area)}
+    keys = {"region": np.array([titles.get(region) for region in _region_of_record(run)], object)}
+    return run.gate.release(KeyedTable(table, keys, " ".join(notes), totals=()))
 
 
 def _region_of_record(run: Run) -> np.ndarray:

@@ -17,68 +17,75 @@ from cpue_core.recipe.model import Term
 from cpue_core.support.arrays import Floats, combine
 from cpue_core.support.text import listing
 
-_THIN = ""  # the name of the thin areas together, which no real area has
+LEAST_PASSING = 0.75  # of an area's time steps, below which it is pooled with another area
 
 
 @dataclass(frozen=True)
 class AreaDecision:
     """Which areas may be shown, and at which time steps they may not.
 
-    The index of the `relative` area is given only relative to its own mean.
+    If there is a `pool`, its first area is shown only together with the others, which are thinly fished.
     """
 
     areas: frozenset[str]
-    hidden_steps: frozenset[tuple[str, float]]
-    relative: str | None = None
+    hidden_steps: frozenset[tuple[str, float]] = frozenset()
+    pool: tuple[str, ...] = ()
+
+    def members(self, area: str) -> tuple[str, ...]:
+        return self.pool if self.pool[:1] == (area,) else (area,)
+
+    def title(self, area: str) -> str:
+        return f"{area} and thinly fished areas" if len(self.members(area)) > 1 else area
 
 
 def decide_areas(gate: Gate, area_of_record: np.ndarray, times: Floats | None, adds_up: bool) -> AreaDecision:
     """Judge each area at the records' `times`, or over all time steps together if there are none.
 
-    If the areas' values add up to the published index, the hidden ones could be found by subtraction. An area that
-    fails at most of its time steps is then left out, and is pooled with the smallest other area. That one loses its
-    level and keeps its trend. Where a sound area fails at a time step, another area is hidden with it.
+    If the areas' values add up to the published index, the hidden ones could be found by subtraction. The areas that
+    often fail are then pooled with the smallest other area, unless they pass together. Where an area fails only
+    now and then, another area is hidden with it at those time steps.
     """
     inside = pd.notna(area_of_record)
     catches = gate.basis().take(inside)
     gate = gate.on(catches)
     records = pd.DataFrame({"area": area_of_record[inside], "time": 0.0 if times is None else times[inside]})
-    groups, first = combine([records["area"], records["time"]])
-    steps = records.iloc[first].assign(is_shown=~gate.failing(groups))
-    passing = steps.groupby("area")["is_shown"].mean()
-    areas = passing.index[passing >= 0.5] if adds_up else passing.index[passing > 0]
-    relative = None
-    if adds_up and len(areas):
-        is_thin = ~records["area"].isin(areas).to_numpy()
-        thin_steps = pd.factorize(records["time"].where(is_thin))[0]
-        if gate.failing(thin_steps).any():
-            relative = pd.Series(catches.units).groupby(records["area"]).sum()[areas].idxmin()
-        pooled = np.where(is_thin, relative or _THIN, records["area"])
-        for time in steps.loc[~steps["is_shown"] & steps["area"].isin(areas), "time"].unique():
-            at_time, rows = (records["time"] == time).to_numpy(), steps["time"] == time
-            released = gate.on(catches.take(at_time)).release(KeyedTable(steps[rows], {"area": pooled[at_time]}))
-            steps.loc[rows & ~steps.index.isin(released.rows.index), "is_shown"] = False
+    passing = _judged_steps(gate, records).groupby("area")["is_shown"].mean()
+    areas = passing.index[passing >= LEAST_PASSING] if adds_up else passing.index[passing > 0]
+    is_thin = ~records["area"].isin(areas)
+    pool: tuple[str, ...] = ()
+    if adds_up and len(areas) and gate.failing(pd.factorize(records["time"].where(is_thin))[0]).any():
+        smallest = pd.Series(catches.units).groupby(records["area"]).sum()[areas].idxmin()
+        pool = (smallest, *passing.index.difference(areas))
+        records.loc[is_thin, "area"] = smallest
+    steps = _judged_steps(gate, records)
+    for time in steps.loc[~steps["is_shown"] & steps["area"].isin(areas), "time"].unique() if adds_up else ():
+        at_time = (records["time"] == time).to_numpy()
+        rows = steps[steps["time"] == time]
+        released = gate.on(catches.take(at_time)).release(
+            KeyedTable(rows, {"area": records["area"].to_numpy()[at_time]})
+        )
+        steps.loc[rows.index.difference(released.rows.index), "is_shown"] = False
     hidden = steps[~steps["is_shown"]]
     if times is None:
-        return AreaDecision(frozenset(areas) - set(hidden["area"]), frozenset(), relative)
-    return AreaDecision(frozenset(areas), frozenset(zip(hidden["area"], hidden["time"], strict=True)), relative)
+        return AreaDecision(frozenset(areas) - set(hidden["area"]), pool=pool)
+    return AreaDecision(frozenset(areas), frozenset(zip(hidden["area"], hidden["time"], strict=True)), pool)
 
 
-def without_level(table: pd.DataFrame) -> pd.DataFrame:
-    """Return an index table with only its scaled values."""
-    names = [name for name in ("index", "lower", "upper", "area_share") if name in table]
-    return table.assign(**dict.fromkeys(names, np.nan))
+def _judged_steps(gate: Gate, records: pd.DataFrame) -> pd.DataFrame:
+    """Return each area and time step that has records, and whether it passes the rule."""
+    groups, first = combine([records["area"], records["time"]])
+    return records.iloc[first].assign(is_shown=~gate.failing(groups))
 
 
-def relative_note(run: Run, area: str) -> str:
+def pool_note(run: Run, decision: AreaDecision) -> str:
     return (
-        f"The index of {area} is given only relative to its mean, since its level would reveal that of an area "
-        f"{run.gate.rule}. Merge that area with a neighbour to avoid this."
+        f"{decision.pool[0]} is given only together with areas {run.gate.rule}, since their index would otherwise "
+        "follow by subtraction."
     )
 
 
 def withheld_terms(run: Run) -> list[Term]:
-    """Return the fixed interactions of time and area that have a thin value, and their main effects."""
+    """Return the interactions of time and area that would reveal a thin value, and their main effects."""
     crossed = [set(term.covariates) for term in _thin_interactions(run)]
     return [term for term in run.recipe.model.terms if any(set(term.covariates) <= names for names in crossed)]
 
@@ -109,6 +116,8 @@ def withheld_note(run: Run, withheld: Sequence[object]) -> str:
 
 
 def _thin_interactions(run: Run) -> list[Term]:
-    fixed = [term for term in run.recipe.model.terms if term.traits.crosses and not term.traits.random]
-    crossed = [term for term in fixed if term.crosses_time and set(term.names) <= run.fitter.factors]
-    return [term for term in crossed if run.gate.hides_any(keyed_by(*term.names))]
+    """A random interaction hides its own thin levels, which suffices unless the regions give its other levels."""
+    regions = run.recipe.index.regions
+    terms = [term for term in run.recipe.model.terms if term.crosses_time and set(term.names) <= run.fitter.factors]
+    terms = [term for term in terms if (regions in term.names if term.traits.random else term.traits.crosses)]
+    return [term for term in terms if run.gate.hides_any(keyed_by(*term.names))]

@@ -2,7 +2,8 @@
 
 With a time step's number of records and its mean CPUE before and after a change, the added or removed records follow
 by subtraction. The earlier records are not kept, so their vessels cannot be counted. A difference is therefore shown
-only if it is more records than the largest vessels that would fail the rule have between them.
+only if it is more records than the largest vessels that would fail the rule have between them. Records that
+have been withdrawn could be those of a vessel of any size, so their number is never shown.
 """
 
 from collections.abc import Sequence
@@ -23,8 +24,10 @@ def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> lis
     for position, (table, time) in enumerate(zip(indices, times, strict=True)):
         is_small = np.zeros(len(table), bool)
         for later in totals[position + 1 :]:
-            difference = (totals[position] - later).abs().reindex(time).to_numpy()
-            is_small |= (difference > 0) & (difference <= _most_records_of_few_vessels(run, table["year"]))
+            added = (later - totals[position]).reindex(time).to_numpy()
+            # Only the first index is of other records. The rest differ by filters, whose vessels are all here.
+            size = added if position == 0 else np.abs(added)
+            is_small |= (added != 0) & (size <= _most_records_of_few_vessels(run, table["year"]))
         counts.append(table["n"].mask(is_small))
     return counts
 
@@ -32,7 +35,7 @@ def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> lis
 def withhold_small_revisions(run: Run, revised: pd.DataFrame) -> pd.DataFrame:
     """Return the table of revised time steps, without the earlier totals of those that changed little."""
     years = revised["time"].astype(str).str.split().str[0].astype(float)
-    is_small = (revised["records_now"] - revised["records_before"]).abs() <= _most_records_of_few_vessels(run, years)
+    is_small = revised["records_now"] - revised["records_before"] <= _most_records_of_few_vessels(run, years)
     return revised.assign(**{name: revised[name].mask(is_small) for name in ("records_before", "nominal_change")})
 
 
@@ -40,7 +43,7 @@ def _most_records_of_few_vessels(run: Run, years: pd.Series) -> np.ndarray:
     """Return, for each year, the most records that a group of vessels can have and still fail the rule."""
     rule, vessel = run.gate.rule, run.gate.vessel
     if rule is None or vessel is None:
-        return np.full(len(years), -1)
+        return np.full(len(years), -np.inf)
     if rule.max_share:
         return np.full(len(years), np.inf)  # one vessel could have most of the catch of any number of records
     records = run.data.real_records.whole()

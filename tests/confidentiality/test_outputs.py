@@ -80,10 +80,9 @@ def test_what_is_not_secret_is_still_shown_and_the_rest_is_listed(written):
     files, said = written
     flags = table(files["bundle/tables/effect_2_factor.csv"])["flag"].tolist()
     assert (flags[:2], flags[2].startswith("Code ")) == (["Japan", "Spain"], True)
-    # One vessel fished east of 76°E, and the level of the smallest other region would give that one by subtraction.
+    # One vessel fished east of 76°E, and the smallest other region would give that one by subtraction.
     regions = table(files["bundle/tables/regions.csv"])
-    assert set(regions["region"]) == {"W of 62°E", "62°E to 68°E", "68°E to 76°E"}
-    assert set(regions.dropna(subset="index")["region"]) == {"W of 62°E", "62°E to 68°E"}
+    assert set(regions["region"]) == {"W of 62°E", "62°E to 68°E", "68°E to 76°E and thinly fished areas"}
     assert all(text in said for text in ("“flag” (1 of 3 levels)", "“licence” (10 of 10 levels)", "cannot be run"))
     assert "tables/effect_8_random: " in files["bundle/notes.txt"].decode()
 

@@ -6,7 +6,6 @@ import pytest
 
 from cpue_core import InputError, Logbook
 from cpue_core.comparisons.several import several_indices
-from cpue_core.export import assessment
 from cpue_core.export.disclosure import confidentiality_notice
 from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.supplements import bridge_supplement
@@ -14,7 +13,7 @@ from cpue_core.figures.diagnostics import implied_table
 from cpue_core.figures.explore import cell_map
 from cpue_core.figures.gated import gated
 from cpue_core.pipeline.run import Run
-from cpue_core.studies.effects import effect_table
+from cpue_core.studies.effects import coefficients, effect_table
 from cpue_core.studies.in_space import shown_regions
 from cpue_core.update.bridge import bridge
 from cpue_core.update.earlier_run import EarlierRun
@@ -64,6 +63,14 @@ def test_the_bridge_does_not_give_the_records_that_one_vessel_added():
     assert np.isnan(tables["bridge_steps"]["records"][0])
 
 
+def test_the_bridge_does_not_give_the_records_of_a_large_vessel_that_were_withdrawn():
+    sets = fleet()
+    large = pd.concat([sets.query("vessel == 'PETREL'")] * 4).assign(vessel="Leviathan")
+    tables = bridge_files(pd.concat([sets, large]), sets)
+    assert tables["bridge_revised"][["records_before", "nominal_change"]].isna().all(axis=None)
+    assert tables["bridge"].query("step == 0")["n"].isna().all()
+
+
 def test_the_bridge_gives_a_revision_that_two_vessels_could_not_have_made():
     sets = fleet()
     old = sets.query("ground != 'West' or year != 2017")
@@ -79,30 +86,52 @@ def test_a_lone_ground_costs_no_year_and_changes_no_fleet_number_or_order(ground
     runs = both(sets, recipe(index=index, several={"by": "ground"}, export={"fleet": 4}))
     protected, whole = (several_indices(run).series for run in runs)
     expected = [(str(ground), 4 + sorted(grounds).index(ground)) for ground in sorted(grounds[:2])]
-    assert [(one.name, one.fleet) for one in protected] == expected
-    for one in protected:
-        same = next(other for other in whole if other.name == one.name)
-        assert one.fleet == same.fleet
+    assert [(one.name.removesuffix(" and thinly fished areas"), one.fleet) for one in protected] == expected
+    for one, (level, number) in zip(protected, expected, strict=True):
+        same = next(other for other in whole if other.name == level)
+        assert same.fleet == number
+        # With one trend for all regions, a pool has that trend too.
         np.testing.assert_allclose(one.table["scaled"], same.table["scaled"])
         assert one.table["year"].tolist() == list(YEARS)
         assert not {"n", "nominal", "area_share"} & set(one.table)
 
 
-@pytest.mark.parametrize("several", [{}, {"regions": "ground"}])
-def test_where_the_regions_add_up_to_the_index_the_smallest_keeps_its_trend_but_not_its_level(several):
+@pytest.mark.parametrize("regions", [{}, {"regions": "ground"}])
+def test_where_the_regions_add_up_to_the_index_a_thin_one_is_pooled_with_the_smallest(regions):
     terms = YEAR, term("factor", "ground"), term("random", "year", "ground")
-    index = {"method": "area", "by_cell": ["ground"], **several}
-    run, whole = both(fleet(), recipe(*terms, index=index, several={"by": "ground"}))
-    middle, west = several_indices(run).series
+    index = {"method": "area", "by_cell": ["ground"], **regions}
+    sets = fleet()
+    run, whole = both(sets, recipe(*terms, index=index, several={"by": "ground"}))
+    middle, pooled = several_indices(run).series
     truth = {one.name: one.table for one in several_indices(whole).series}
     np.testing.assert_allclose(middle.table["index"], truth["Middle"]["index"])
-    assert west.table[["index", "lower", "upper"]].isna().all(axis=None)
-    files = assessment.jabba(run, [middle, west])
-    np.testing.assert_allclose(table(files.files["jabba_cpue.csv"])["West"], truth["West"]["scaled"])
-    assert "West: For confidentiality, the values are the index divided by its mean" in " ".join(files.notes)
-    if several:
-        counts = shown_regions(run).rows.groupby("region")[["index", "scaled"]].count()
-        assert counts.to_numpy().tolist() == [[8, 8], [0, 8]]
+    assert (pooled.name, pooled.fleet) == ("West and thinly fished areas", 3)
+    assert "West is given only together with areas with fewer than 3 vessels" in pooled.warnings[-1]
+    if not regions:
+        means = sets.query("ground != 'Middle'").groupby("year")["SWO_kg"].mean()
+        np.testing.assert_allclose(pooled.table["index"], means, rtol=1e-5)
+        return
+    # The pool is all that the index less the other regions would give.
+    shown = shown_regions(run).rows
+    assert shown["region"].value_counts().to_dict() == {"Middle": 8, pooled.name: 8}
+    np.testing.assert_allclose(
+        (shown["index"] * shown["area_share"]).groupby(shown["year"]).sum(), run.result.table["index"]
+    )
+    with pytest.raises(InputError, match="would reveal the index of an area"):
+        effect_table(run, "main", run.recipe.model.terms[2])
+
+
+@pytest.mark.parametrize("grounds", [("Middle", "West", "Alone"), ("Middle", "East", "Zed")])
+def test_no_coefficient_is_a_contrast_with_a_hidden_level(grounds):
+    run = both(fleet(grounds), recipe(YEAR, term("factor", "ground")))[0]
+    assert set(coefficients(run).rows["term"]) == {"year"}
+    run = both(fleet(("East", "West", "Zed")), recipe(YEAR, term("factor", "ground"), term("factor", "bait")))[0]
+    assert set(coefficients(run).rows["term"]) == {"year", "bait"}
+
+
+def test_one_vessels_blank_ground_does_not_follow_from_the_totals():
+    run = both(fleet().replace({"ground": {"Alone": None}}), recipe(several={"by": "ground"}))[0]
+    assert not {"n", "nominal"} & set(several_indices(run).table(run.gate).rows)
 
 
 def test_implied_trends_lose_their_weights_and_no_sound_year():
@@ -126,6 +155,14 @@ def test_a_place_is_known_by_its_positions_its_codes_or_the_recipe(grounds, drop
     run = both(sets.drop(columns=dropped), recipe(YEAR, term("factor", name), export=export))[0]
     levels = effect_table(run, "main", run.recipe.model.terms[1]).rows[name].tolist()
     assert levels == [grounds[0]] if is_hidden else levels[-1].startswith("Code ")
+
+
+def test_home_grounds_are_places_although_each_vessel_keeps_to_one():
+    sets = fleet()
+    home = sets["vessel"].map({name: (i >= 1) + (i >= 5) for i, name in enumerate(NAMES)})
+    sets = sets.drop(columns="ground").assign(Bank=home.map(dict(enumerate("abc"))), lon=60.5 + 5 * home)
+    run = both(sets, recipe(YEAR, term("factor", "Bank")))[0]
+    assert effect_table(run, "main", run.recipe.model.terms[1]).rows["Bank"].tolist() == ["c"]
 
 
 def test_a_label_of_one_vessel_that_is_no_place_is_coded_and_shown():
