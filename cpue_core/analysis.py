@@ -83,7 +83,7 @@ class Analysis:
         return {
             "records": len(run.sample.catches.catch),
             "records_read": len(run.data.table.frame),
-            "set_aside": {step.description: step.removed for step in steps if not step.is_filter},
+            "set_aside": {step.description: step.removed for step in steps if step.is_set_aside},
             **last.fit.parameters,
             "constant": run.fitter.parts[last.name].constant,
             "random_sd": {part: next(iter(sds.values())) for part, sds in each_sd.items() if sds},

@@ -10,11 +10,13 @@ from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
 from cpue_core.reading.doubts import Doubt
+from cpue_core.reading.logbook import Source
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_key, species_of
 from cpue_core.reading.table import Table, missing_header
 from cpue_core.recipe.data import ROLES, TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Columns, Reading
+from cpue_core.recipe.time import Time
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted
@@ -38,6 +40,8 @@ class Dataset:
     notes: list[str]
     warnings: list[str]
     has_trips: bool = False
+    # Each input that the recipe joins or samples, by the name that the recipe gives it.
+    side_files: dict[str, Source] = field(default_factory=dict)
     _catches: dict[str, Floats] = field(default_factory=dict)
 
     @property
@@ -150,7 +154,7 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
     return InputError(f"{needed_by} {fault}. {remedy}.")
 
 
-def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScope) -> Dataset:
+def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScope, time: Time | None = None) -> Dataset:
     """Return the table with its roles recognised, and a standard column made for each."""
     recognised = resolve_roles(table, columns, scope)
     roles = recognised.roles

@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.geo.grid import align, cells_text, corner, in_cells, lat_text, lon_text, unwrap
+from cpue_core.logbook.computed import computed_column
 from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.spatial import column_from_file
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
+from cpue_core.recipe.computed import Computed
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum, VesselMeanYear
+from cpue_core.recipe.spatial import FromFile
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, listing, quoted
@@ -63,6 +67,10 @@ def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Fl
     def numbers(name: str) -> Floats:
         return numbers_of(dataset, records, name, needed_by)
 
+    if isinstance(rule, Computed):
+        return computed_column(dataset, records, rule)
+    if isinstance(rule, FromFile):
+        return column_from_file(dataset, records, rule)
     match rule:
         case Sum():
             check_one_unit(rule.columns, "they cannot be added")
@@ -115,6 +123,8 @@ def _bands(
 
 
 def describe_derived(rule: Derived) -> str:
+    if isinstance(rule, Computed | FromFile):
+        return rule.describe()
     match rule:
         case Sum():
             return f"{rule.name} is the sum of {listing(rule.columns, 50)}."

@@ -11,29 +11,40 @@ from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.derived import catch_of, derive, numbers_of
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.reading.layouts.stack import overlap_question, repeated_later
+from cpue_core.recipe.computed import Computed
 from cpue_core.recipe.data import Derived, Sum
 from cpue_core.recipe.filters import CODED, REDACTED, Filter
 from cpue_core.recipe.section import Level
+from cpue_core.recipe.spatial import FromFile
 from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, label, listing, quoted, suggestion
 from cpue_core.support.values import matching_levels
 
+KEEP, SET_ASIDE = "Keep", "Set aside"
 _OF_A_RECORD = ("date", "year", "month", "vessel", "flag", "lat", "lon", "effort", "effort_type")
 
 
 @dataclass(frozen=True)
 class Step:
-    """One row of the data-steps table. A step that is not a filter sets records aside for a fault."""
+    """One row of the data-steps table. Its `action` is KEEP for a filter, SET_ASIDE for a fault, or another verb."""
 
     description: str
-    is_filter: bool
+    action: str
     removed: int
     effort_removed: float
     left: int
     effort_left: float
     # The years whose last records it removed, unless it is a filter on time.
     years_lost: tuple[int, ...] = ()
+
+    @property
+    def is_filter(self) -> bool:
+        return self.action == KEEP
+
+    @property
+    def is_set_aside(self) -> bool:
+        return self.action == SET_ASIDE
 
 
 @dataclass(frozen=True)
@@ -59,8 +70,22 @@ class Selection:
         effort = _effort(self.records)
         lost, left = (effort[unwanted].sum(), effort[~unwanted].sum()) if effort is not None else (np.nan, np.nan)
         years = () if on_time or not removed else _years_lost(self.records.numbers("year"), unwanted)
-        step = Step(reason, is_filter, removed, float(lost), len(self.records) - removed, float(left), years)
+        step = Step(
+            reason,
+            KEEP if is_filter else SET_ASIDE,
+            removed,
+            float(lost),
+            len(self.records) - removed,
+            float(left),
+            years,
+        )
         return replace(self, records=self.records.take(~unwanted), steps=(*self.steps, step))
+
+    def noted(self, action: str, description: str) -> "Selection":
+        """Return the selection with a step that removes no record."""
+        effort = _effort(self.records)
+        step = Step(description, action, 0, 0.0, len(self.records), np.nan if effort is None else float(effort.sum()))
+        return replace(self, steps=(*self.steps, step))
 
     def require_records(self) -> None:
         if len(self.records):
@@ -80,8 +105,9 @@ class Selection:
         effort = _effort(self.dataset.records)
         rows = [("Read", 0, 0.0, len(self.dataset.records), np.nan if effort is None else effort.sum())]
         for step in self.steps:
-            action = f"{'Keep' if step.is_filter else 'Set aside'}: {step.description}"
-            rows.append((action, step.removed, step.effort_removed, step.left, step.effort_left))
+            rows.append(
+                (f"{step.action}: {step.description}", step.removed, step.effort_removed, step.left, step.effort_left)
+            )
         table = pd.DataFrame(rows, columns=["step", "records_removed", "effort_removed", "records_left", "effort_left"])
         return table.drop(columns=["effort_removed", "effort_left"]) if effort is None else table
 
@@ -101,7 +127,15 @@ def _effort(records: Records) -> Floats | None:
 def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
     """Return the records that have a year and an effort and that pass the filters, with the derived columns."""
     rates = tuple(rule.name for rule in derived if isinstance(rule, Sum) and dataset.is_rate(rule.columns[0]))
-    selection = _without_overlap(Selection(dataset, derive(dataset, derived), summed_rates=rates))
+    selection = Selection(dataset, derive(dataset, derived), summed_rates=rates)
+    for action, description in dataset.table.steps:
+        selection = selection.noted(action, description)
+    for made in derived:
+        # The older kinds have no line, so that a stored recipe keeps its table.
+        if isinstance(made, Computed | FromFile):
+            blank = int(selection.records[made.name].isna().sum()) if made.name in selection.records else 0
+            selection = selection.noted("Add", f"{made.name}, which {count_of(blank)} lack" if blank else made.name)
+    selection = _without_overlap(selection)
     selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
     if "effort" in selection.records:
         selection = selection.without(np.isnan(selection.records.numbers("effort")), "missing or unreadable effort")

@@ -10,6 +10,7 @@ from cpue_core.confidentiality.gate import UNPROTECTED, Gate
 from cpue_core.confidentiality.labels import places_of
 from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_values
 from cpue_core.index.reference import needed_columns
+from cpue_core.logbook.computed import rules_for_effort
 from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
@@ -25,6 +26,7 @@ from cpue_core.reading.logbook import Logbook, file_settings, sources
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
+from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.data import TARGETING_COLUMNS, Sum
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Export
@@ -50,7 +52,7 @@ class Preparation(Stage):
         self.given = recipe
         self.confidential = confidential
         self.header_scope = HeaderScope.ANY if starting else _header_scope(recipe)
-        self.files = Files(logbook, file_settings(recipe.reading))
+        self.files = Files(logbook, file_settings(recipe.reading), recipe.side_files)
 
     @lazy
     def real_recipe(self) -> Recipe:
@@ -67,11 +69,13 @@ class Preparation(Stage):
         reading, columns = self.given.reading, self.given.columns
         species = tuple(filter(None, [self.given.model.species, *(columns.catch or ())]))
         layout = self.files.layout(columns, species, self.header_scope)
-        return Identified(self.logbook, self.files, layout, reading, columns, self.header_scope)
+        steps = self.given.lookups, self.given.time, rules_for_effort(self.given)
+        return Identified(self.logbook, self.files, layout, reading, columns, self.header_scope, *steps)
 
     @lazy
     def filtered(self) -> Filtered:
-        return Filtered(self.logbook, self.identified, self.real_recipe.derived, self.real_recipe.filters)
+        recipe = self.real_recipe
+        return Filtered(self.logbook, self.identified, recipe.derived, recipe.filters, recipe.roll_up)
 
     @lazy
     def coded(self) -> Coded:
@@ -154,7 +158,7 @@ class Preparation(Stage):
     @lazy
     def species(self) -> tuple[str, ...]:
         """The columns that can be modelled."""
-        sums = [rule.name for rule in self.recipe.derived if isinstance(rule, Sum)]
+        sums = [rule.name for rule in self.recipe.derived if isinstance(rule, Sum | Formula)]
         return tuple(dict.fromkeys([*self.dataset.catch_columns, *sums, *filter(None, [self.recipe.model.species])]))
 
     def summary(

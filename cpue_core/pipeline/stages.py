@@ -10,21 +10,27 @@ from dataclasses import dataclass, replace
 from cpue_core.confidentiality.codebook import Codebook, ColumnCodes, column_codes
 from cpue_core.confidentiality.rule import Rule
 from cpue_core.index.fitting import ColumnKey, FitCache, Fitter
+from cpue_core.logbook.computed import with_computed_effort
 from cpue_core.logbook.dataset import Dataset, identify
 from cpue_core.logbook.grid import Grid
+from cpue_core.logbook.lookups import with_lookups
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.roll_up import rolled_up
 from cpue_core.logbook.selection import Selection, select
 from cpue_core.pipeline.memory import Stage, remembered
 from cpue_core.pipeline.protection import Protection, coded_selection
 from cpue_core.pipeline.sample import Gap, Sample
 from cpue_core.reading.layouts.arrange import Layout, Stacks, arrange, find_layout
-from cpue_core.reading.logbook import Logbook, read_stacks
+from cpue_core.reading.logbook import Logbook, read_stacks, side_file
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Columns, Derived, Reading, Targeting
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Filter
+from cpue_core.recipe.lookups import Lookup
 from cpue_core.recipe.model import Model
+from cpue_core.recipe.roll_up import RollUp
+from cpue_core.recipe.time import Time
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.errors import InputError
 from cpue_core.targeting.mixture.result import MixtureResult, TargetingEffect, fit_mixture
@@ -38,11 +44,12 @@ class Files(Stage):
     """The files, under the keys of `[reading]` that turn bytes into tables."""
 
     settings: Reading
+    side_files: tuple[str, ...]
 
     @lazy
     @remembered(keep=1)
     def stacks(self) -> Stacks:
-        return read_stacks(self.logbook, self.settings)
+        return read_stacks(self.logbook, self.settings, self.side_files)
 
     @remembered(keep=64)
     def layout(self, columns: Columns, species: tuple[str, ...], scope: HeaderScope) -> Layout:
@@ -62,11 +69,24 @@ class Identified(Stage):
     reading: Reading
     columns: Columns
     scope: HeaderScope
+    lookups: tuple[Lookup, ...]
+    time: Time
+    effort_rules: tuple[Derived, ...]
 
     @lazy
     @remembered(keep=2)
     def dataset(self) -> Dataset:
-        return identify(self.files.table(self.layout), self.reading, self.columns, self.scope)
+        side_files = {name: side_file(self.logbook, name) for name in self.files.side_files}
+        # The effort may be computed from what is joined, so it is left out until then.
+        early_columns = self.columns.changed(effort="") if self.effort_rules else self.columns
+
+        def identify_early(table: Table) -> Dataset:
+            return replace(identify(table, self.reading, early_columns, self.scope), side_files=side_files)
+
+        table = self.files.table(self.layout)
+        table = with_lookups(table, self.lookups, self.logbook, self.reading, identify_early)
+        table = with_computed_effort(table, self.effort_rules, identify_early)
+        return replace(identify(table, self.reading, self.columns, self.scope, self.time), side_files=side_files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +96,13 @@ class Filtered(Stage):
     identified: Identified
     derived: tuple[Derived, ...]
     filters: tuple[Filter, ...]
+    roll_up: RollUp | None
 
     @lazy
     @remembered(keep=4)
     def selection(self) -> Selection:
-        return select(self.identified.dataset, self.derived, self.filters)
+        selection = select(self.identified.dataset, self.derived, self.filters)
+        return rolled_up(selection, self.roll_up) if self.roll_up else selection
 
     @lazy
     def records(self) -> Records:

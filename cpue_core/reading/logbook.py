@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -97,9 +97,17 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
         ) from None
 
 
-def read_stacks(logbook: Logbook, reading: Reading) -> Stacks:
+def side_file(logbook: Logbook, name: str) -> Source:
+    """Return the input that a recipe names."""
+    for source in sources(logbook):
+        if source.name == name:
+            return source
+    raise InputError(f"The recipe needs the file {name}, which was not given. Give it together with the logbook.")
+
+
+def read_stacks(logbook: Logbook, reading: Reading, side_files: Collection[str] = ()) -> Stacks:
     """Return the logbook's files, read and stacked. On a server this waits its turn."""
-    given, warnings = _each_once(sources(logbook))
+    given, warnings = _each_once([source for source in sources(logbook) if source.name not in side_files])
     size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
     with logbook.capacity.turn(logbook, BYTES_TO_READ * size):
         sheets = [sheet for source in given for sheet in source.sheets(reading, logbook.limits)]

@@ -45,6 +45,8 @@ class Table:
     described: list[tuple[str, int, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # What was done to prepare it, for the table of data steps, as in ("Join", "enso.csv, by year and month").
+    steps: list[tuple[str, str]] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     codes: list[Code] = field(default_factory=list)
 

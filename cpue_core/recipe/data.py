@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from cpue_core.recipe.computed import Computed
 from cpue_core.recipe.section import Cells, CellSize, Name, Names, Number, Section
+from cpue_core.recipe.spatial import FromFile, Polygons
 
 # The columns that targeting makes: each record's tactic, and the mixture's log catchability for the modelled species.
 TACTIC, TARGETING_EFFECT = "targeting", "targeting_effect"
@@ -146,8 +148,10 @@ class VesselMeanYear(Section):
     name: Name
 
 
-Derived = Annotated[Sum | Areas | GridCells | Regions | Bins | VesselMeanYear, Field(discriminator="kind")]
-MadeFromPosition = Areas | GridCells | Regions
+Derived = Annotated[
+    Sum | Areas | GridCells | Regions | Bins | VesselMeanYear | Computed | FromFile, Field(discriminator="kind")
+]
+MadeFromPosition = Areas | GridCells | Regions | Polygons
 
 
 class Targeting(Section):

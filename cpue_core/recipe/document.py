@@ -12,8 +12,12 @@ from pydantic import field_validator
 
 from cpue_core.recipe.data import TACTIC, TARGETING_COLUMNS, Columns, Derived, Reading, Targeting
 from cpue_core.recipe.filters import REDACTED, Filter
+from cpue_core.recipe.lookups import Lookup
 from cpue_core.recipe.model import Export, Index, Model, Several
+from cpue_core.recipe.roll_up import RollUp
 from cpue_core.recipe.section import Section
+from cpue_core.recipe.spatial import FromFile
+from cpue_core.recipe.time import Time
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded
 
@@ -28,9 +32,12 @@ class Recipe(Section):
     format: int = FORMAT
     redacted: bool = False
     reading: Reading = Reading()
+    lookups: tuple[Lookup, ...] = ()
     columns: Columns = Columns()
+    time: Time = Time()
     derived: tuple[Derived, ...] = ()
     filters: tuple[Filter, ...] = ()
+    roll_up: RollUp | None = None
     targeting: Targeting | None = None
     model: Model = Model()
     index: Index = Index()
@@ -92,6 +99,12 @@ class Recipe(Section):
             return ()
         return TARGETING_COLUMNS if self.targeting.is_mixture else (TACTIC,)
 
+    @property
+    def side_files(self) -> tuple[str, ...]:
+        """The inputs that are joined or sampled, and are not extracts of the logbook."""
+        rules = [*self.lookups, *(rule for rule in self.derived if isinstance(rule, FromFile))]
+        return tuple(sorted({rule.file for rule in rules}))
+
     def require_unredacted(self) -> None:
         if self.redacted:
             raise InputError(REDACTED)
@@ -128,7 +141,7 @@ class Recipe(Section):
                 return [walk(inner, key) for inner in value]
             return rename(value) if value and key in _COLUMN_KEYS else value
 
-        steps = self.model_dump(exclude={"reading", "columns"})
+        steps = self.model_dump(exclude={"reading", "lookups", "columns"})
         return self.changed(**walk(steps, ""))
 
 

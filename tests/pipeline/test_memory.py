@@ -84,11 +84,11 @@ def test_a_slow_step_of_one_logbook_does_not_stall_another(sets, monkeypatch):
     slow, reading, finish = Logbook(sets), threading.Event(), threading.Event()
     read_stacks = stages.read_stacks
 
-    def held_up(logbook, settings):
+    def held_up(logbook, *settings):
         if logbook is slow:
             reading.set()
             assert finish.wait(60), "the other logbook waited for this one"
-        return read_stacks(logbook, settings)
+        return read_stacks(logbook, *settings)
 
     monkeypatch.setattr(stages, "read_stacks", held_up)
     with ThreadPoolExecutor() as pool:

@@ -27,7 +27,7 @@ def _about_data(data: Preparation) -> list[str]:
     model = data.recipe.model
     warnings = [*data.table.warnings, *data.dataset.warnings, *selection.warnings]
     warnings += [doubt.text() for doubt in data.dataset.doubts]
-    aside = [f"{step.removed:,} for {step.description}" for step in selection.steps if not step.is_filter]
+    aside = [f"{step.removed:,} for {step.description}" for step in selection.steps if step.is_set_aside]
     if aside:
         warnings.append(f"Records were set aside: {'; '.join(aside)}.")
     lacks_effort = "effort" not in selection.records and data.recipe.columns.effort is None

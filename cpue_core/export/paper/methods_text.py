@@ -7,6 +7,7 @@ from cpue_core.index.trip_mean import averages_trips
 from cpue_core.logbook.derived import describe_derived
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_EFFECT
+from cpue_core.recipe.time import Time
 from cpue_core.studies import term_tests
 from cpue_core.studies.influence import influence
 from cpue_core.support.text import count_of, listing
@@ -60,12 +61,20 @@ def data_text(run: Run) -> str:
     recipe = run.recipe
     table = run.result.table
     steps = run.sample.selection.steps
-    sentences = [f"The logbook held {count_of(len(run.data.table.frame))}.", *map(describe_derived, recipe.derived)]
-    if aside := [f"{step.removed:,} for {step.description}" for step in steps if not step.is_filter]:
+    sentences = [
+        f"The logbook held {count_of(len(run.data.table.frame))}.",
+        *(lookup.describe() for lookup in recipe.lookups),
+    ]
+    if recipe.time != Time():
+        sentences.append(recipe.time.describe())
+    sentences += map(describe_derived, recipe.derived)
+    if aside := [f"{step.removed:,} for {step.description}" for step in steps if step.is_set_aside]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:
         filters = "; ".join(rule.describe() for rule in recipe.filters)
         sentences.append(f"These filters were applied in order, each keeping what it names: {filters}.")
+    if recipe.roll_up:
+        sentences.append(recipe.roll_up.describe())
     zeros = (run.sample.catches.catch == 0).mean()
     sentences.append(
         f"The analysis used {count_of(int(table['n'].sum()))} from {table['year'].min()} to {table['year'].max()}, "

@@ -56,7 +56,7 @@ def zeros(run: Run) -> str:
 def excluded(run: Run) -> str:
     read = len(run.data.table.frame)
     filtered = sum(step.removed for step in run.sample.selection.steps if step.is_filter)
-    aside = sum(step.removed for step in run.sample.selection.steps if not step.is_filter)
+    aside = sum(step.removed for step in run.sample.selection.steps if step.is_set_aside)
     if not filtered + aside:
         return f"None of the {count_of(read)} was excluded."
     return (

@@ -76,7 +76,7 @@ def _verdict(space: Workspace) -> None:
     aside = [
         f"{count_of(step.removed)} had to be set aside for {step.description}."
         for step in sample.selection.steps
-        if not step.is_filter
+        if step.is_set_aside
     ]
     passed_over = space.suggestion.start.warnings if space.suggestion.start else ()
     doubtful = [warning.text for warning in data_warnings(data)]

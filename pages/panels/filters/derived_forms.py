@@ -9,6 +9,7 @@ import streamlit as st
 from cpue_core.logbook.derived import derive, describe_derived
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
+from pages.panels.filters import spatial_forms
 from pages.panels.filters.filter_forms import all_records, column_titles
 from pages.shared.widgets import action, plain, row, submit, tidy_number, view_choice
 from pages.shared.workspace import Workspace
@@ -41,12 +42,17 @@ def derived_panel(space: Workspace) -> None:
             )
     with st.container(border=True):
         kinds = {kind: title for kind, title in _KINDS.items() if kind in ("sum", "bins") or "lon" in records}
+        if "lon" in records:
+            kinds |= {kind: title for kind, (title, _) in spatial_forms.FORMS.items()}
         kind = view_choice(
             "Add a column",
             "new column",
             kinds,
             help="A sum can be modelled as a species. Other new columns become switches on the Model page.",
         )
+        if kind in spatial_forms.FORMS:
+            spatial_forms.FORMS[kind][1](space)
+            return
         with st.form(f"derive {kind} {len(rules)}", border=False):
             fields: dict[str, Any] = {
                 "kind": kind,
