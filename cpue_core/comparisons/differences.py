@@ -15,8 +15,8 @@ from cpue_core.recipe.model import Term
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label
 
-_OF_THE_INDEX = ("reading", "columns", "targeting", "model", "index")
-_LISTED = {"filter": "the filter", "term": "the term", "derived": "the column"}
+_OF_THE_INDEX = ("reading", "columns", "time", "roll_up", "targeting", "model", "index")
+_LISTED = {"filter": "the filter", "term": "the term", "derived": "the column", "lookup": "the join of"}
 
 
 def shown_recipe(logbook: Logbook, recipe: Recipe, protected: bool) -> Recipe:
@@ -64,6 +64,7 @@ def changes(before: Recipe, after: Recipe) -> str:
 
 
 def _settings(recipe: Recipe, sections: Iterable[str]) -> Iterable[tuple[tuple[str, str], str]]:
+    yield from ((("lookup", rule.file), rule.describe().removesuffix(".")) for rule in recipe.lookups)
     yield from ((("filter", rule.describe()), "yes") for rule in recipe.filters)
     terms: dict[str, list[str]] = {}
     for term in recipe.model.terms:
