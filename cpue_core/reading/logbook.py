@@ -1,7 +1,10 @@
 """A logbook: the files as given, read when a recipe says how."""
 
 import hashlib
+import io
 import os
+import zipfile
+import zlib
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,12 +19,12 @@ from cpue_core.reading.layouts.arrange import Stacks, stack_files
 from cpue_core.reading.layouts.datras import adapt_datras
 from cpue_core.reading.layouts.rfmo import adapt_layout
 from cpue_core.reading.limits import BYTES_TO_READ, SizeLimits
+from cpue_core.reading.side_files import file_and_sheet, is_among, spatial_format, zipped_names
 from cpue_core.recipe.data import Reading
 from cpue_core.support.cache import Cache, lazy
 from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
-
-Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes]
+from cpue_core.support.text import listing
 
 # The keys that change how bytes become a table. The others act later, and cost no second reading.
 _FILE_KEYS = (
@@ -33,8 +36,11 @@ _FILE_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """One input. If it `is_side_file`, it is no extract of the logbook, even under a recipe that does not name it."""
+
     name: str
     content: bytes | pd.DataFrame = field(repr=False)
+    is_side_file: bool = False
 
     @lazy
     def sha256(self) -> str:
@@ -51,8 +57,11 @@ class Source:
         return [read_frame(self.name, self.content, reading, limits)]
 
 
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[str, bytes] | Source
+
+
 class Logbook:
-    """Catch and effort from files, data frames, or (name, bytes) pairs.
+    """Catch and effort from files, data frames, or (name, bytes) pairs, with any files that a recipe joins or samples.
 
     It remembers recent steps, so analysing one logbook under several recipes repeats only what differs.
     """
@@ -63,6 +72,8 @@ class Logbook:
         self.limits = limits or SizeLimits()
         self.capacity = capacity or Capacity()
         self._sources = tuple(source_of(given, self.limits) for given in inputs)
+        if len(inputs) > 1:
+            self.limits.check_bytes("The set of inputs", _bytes_of(self._sources), unpacked=True)
         self._caches: dict[Hashable, Cache] = {}
 
 
@@ -75,6 +86,10 @@ def sources(logbook: Logbook) -> tuple[Source, ...]:
     return logbook._sources
 
 
+def _bytes_of(given: Sequence[Source]) -> int:
+    return sum(len(source.content) for source in given if isinstance(source.content, bytes))
+
+
 def file_settings(reading: Reading) -> Reading:
     return Reading(**{key: getattr(reading, key) for key in _FILE_KEYS})
 
@@ -82,6 +97,8 @@ def file_settings(reading: Reading) -> Reading:
 def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
     """Return the name and content of a path, a data frame or a (name, bytes) pair. Refuse a file that is too large."""
     limits = limits or SizeLimits()
+    if isinstance(given, Source):
+        return given
     if isinstance(given, pd.DataFrame):
         return Source("data frame", given.copy(deep=False))
     if isinstance(given, tuple):
@@ -98,25 +115,84 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
 
 
 def side_file(logbook: Logbook, name: str) -> Source:
-    """Return the input that a recipe names."""
+    """Return the input that a recipe names, in any folder or case. It may be a sheet's workbook, or be in a zip."""
+    given = sources(logbook)
+    matches = (
+        [source for source in given if source.name == name]
+        or [source for source in given if is_among(source.name, [name, file_and_sheet(name)[0]])]
+        or [member for source in given for member in _unzipped(source, file_and_sheet(name)[0], logbook.limits)]
+    )
+    if not matches:
+        raise InputError(
+            f"The recipe needs the file {name}, which was not given. Give it together with the logbook, or correct "
+            f"its name in the recipe. The files given are {listing((source.name for source in given), 12)}."
+        )
+    if len(matches) > 1 and len({source.sha256 for source in matches}) > 1:
+        raise InputError(f"Several different files are called {name}. Give only the one that the recipe needs.")
+    return matches[0]
+
+
+def _unzipped(source: Source, name: str, limits: SizeLimits) -> list[Source]:
+    """Return the files of this name in a zip archive."""
+    paths = [path for path in zipped_names(source.content) if is_among(path, [name])]
+    if not paths or not isinstance(source.content, bytes):
+        return []
+    paths = [path for path in paths if f"{source.name}/{path}" == name] or paths
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        limits.check_bytes(source.name, sum(archive.getinfo(path).file_size for path in paths), unpacked=True)
+        try:
+            return [Source(f"{source.name}/{path}", archive.read(path)) for path in paths]
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+            raise InputError(f"{source.name} is damaged or has a password. Unzip it, and give its files.") from None
+
+
+def with_side_files(logbook: Logbook, names: tuple[str, ...]) -> Logbook:
+    """Return the same inputs, of which those `names` are side files under every recipe."""
+    given = [replace(one, is_side_file=True) if is_among(one.name, names) else one for one in sources(logbook)]
+    return Logbook(*given, limits=logbook.limits, capacity=logbook.capacity)
+
+
+def _extracts(logbook: Logbook, side_files: Collection[str]) -> tuple[list[Source], list[str]]:
+    """Return the inputs that may hold records, and a note on each side file that the recipe does not use."""
+    extracts = []
+    notes = []
+    files = [*side_files, *(file_and_sheet(name)[0] for name in side_files)]
     for source in sources(logbook):
-        if source.name == name:
-            return source
-    raise InputError(f"The recipe needs the file {name}, which was not given. Give it together with the logbook.")
+        if is_among(source.name, side_files):
+            continue
+        if kind := spatial_format(source.content):
+            notes.append(
+                f"{source.name} is {kind}, and is not used yet. To use it, add a column on the Filters page, or name "
+                "it under [[derived]] in the recipe."
+            )
+        elif not source.is_side_file:
+            extracts.append(source)
+        elif not is_among(source.name, files):
+            notes.append(f"{source.name} is not used by this recipe.")
+    return extracts, notes
 
 
 def read_stacks(logbook: Logbook, reading: Reading, side_files: Collection[str] = ()) -> Stacks:
-    """Return the logbook's files, read and stacked. On a server this waits its turn."""
-    given, warnings = _each_once([source for source in sources(logbook) if source.name not in side_files])
-    size = sum(len(source.content) for source in given if isinstance(source.content, bytes))
-    with logbook.capacity.turn(logbook, BYTES_TO_READ * size):
+    """Return the logbook's files, read and stacked, without the side files. On a server this waits its turn."""
+    for name in side_files:
+        side_file(logbook, name)  # under another name, a missing one would be read as an extract
+    extracts, unused = _extracts(logbook, side_files)
+    given, warnings = _each_once(extracts)
+    with logbook.capacity.turn(logbook, BYTES_TO_READ * _bytes_of(given)):
         sheets = [sheet for source in given for sheet in source.sheets(reading, logbook.limits)]
+        sheets = [sheet for sheet in sheets if not is_among(sheet.name, side_files)]
+        if not sheets:
+            raise InputError(
+                "No input holds the logbook: each is a layer, polygons, or a table that the recipe joins. Give the "
+                'logbook too. To join one sheet of its own workbook, write the file as in "book.xlsx [trips]".'
+            )
         sizes = {id(sheet): len(sheet.frame) for sheet in sheets}
         sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
         stacks = stack_files(sheets, reading, logbook.limits)
     table = stacks.sets
     table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets]
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
+    table.notes += unused
     table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]
     return replace(stacks, titles=tuple(dict.fromkeys(title for sheet in sheets for title in sheet.titles)))
 

@@ -3,7 +3,7 @@
 from typing import Self
 
 import pandas as pd
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cpue_core.pipeline.run import Run
 from cpue_core.update.fingerprint import Fingerprint, fingerprint
@@ -22,6 +22,8 @@ class EarlierRun(Stored):
     fingerprint: Fingerprint | None = None
     grid: StoredFile | None = None
     grid_sha256: str = ""
+    # The checksum of each input that the recipe joins or samples.
+    side_files: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("index")
     @classmethod
@@ -47,4 +49,5 @@ class EarlierRun(Stored):
             version=__version__,
             fingerprint=fingerprint(run),
             grid_sha256=grid.sha256 if grid else "",
+            side_files={name: source.sha256 for name, source in run.data.dataset.side_files.items()},
         )

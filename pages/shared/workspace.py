@@ -3,7 +3,7 @@
 import json
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,8 @@ from cpue_core.confidentiality.gate import Gate
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
-from cpue_core.reading.logbook import Input, Logbook, Source, source_of, sources
+from cpue_core.reading.logbook import Input, Logbook, Source, logbook_checksum, source_of, sources, with_side_files
+from cpue_core.reading.side_files import is_among, spatial_format
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Term
 from cpue_core.serving.launch import server_resources
@@ -79,14 +80,52 @@ class Workspace:
         return Logbook(*inputs, limits=self.resources.limits, capacity=self.resources.capacity)
 
     def open_files(self, files: Sequence[tuple[str, bytes]]) -> None:
-        self._open(*files)
-        if not self.analysis.recipe_uploaded and (self.analysis.example or not self.analysis.chosen):
+        """Replace the logbook. A recipe that stays keeps its side files, unless others of the same names come."""
+        keeps_recipe = self.analysis.recipe_uploaded or (self.analysis.chosen and not self.analysis.example)
+        needed = self.recipe.side_files
+        if self.logbook and all(is_among(name, needed) or spatial_format(content) for name, content in files):
+            self.add_files(files)
+            return
+        kept = [source for source in self._files_except(files) if keeps_recipe and is_among(source.name, needed)]
+        self._open(*files, *kept)
+        if not keeps_recipe:
             self.start_afresh()
             self._new_work()
         self.analysis.example = None
 
     def add_files(self, files: Sequence[tuple[str, bytes]]) -> None:
-        self._open(*self._files(), *files)
+        """Add extracts. A file with the name of a side file takes its place."""
+        self._open(*self._files_except([file for file in files if is_among(file[0], self.recipe.side_files)]), *files)
+
+    def add_side_file(self, file: tuple[str, bytes] | None, recipe: Recipe) -> None:
+        """Take a recipe with the file that it joins or samples, or with None if that is here already.
+
+        The model, the log and the pinned runs stay. If the records cannot be prepared so, nothing changes.
+        """
+        added = [replace(source_of(file, self.resources.limits), is_side_file=True)] if file else []
+        kept = self._files_except([file] if file else [])
+        replaced = [source for source in self._files() if source not in kept]
+        is_revision = any(source.sha256 != added[0].sha256 for source in replaced)
+        if is_revision and not (replaced[0].is_side_file or is_among(replaced[0].name, self.recipe.side_files)):
+            raise InputError(f"Another input is called {replaced[0].name}. Rename the file, or remove that input.")
+        before = self.data().logbook
+        logbook = with_side_files(self.read(*kept, *added), (*self.recipe.side_files, *recipe.side_files))
+        Preparation(logbook, recipe, starting=not recipe.model.species).real_selection.require_records()
+        if not is_revision:
+            self._continue_work(logbook_checksum(before), logbook_checksum(logbook))
+        self.logbook = logbook
+        self.jobs = Jobs()
+        self.view.copies.key = None
+        self.analysis.files = [source.name for source in self._files()]
+        self._choose(recipe)
+
+    def _continue_work(self, before: str, after: str) -> None:
+        """Move the log and the pinned runs to a logbook that gives their recipes the same results."""
+        for entry in self.analysis.history.entries:
+            if entry.logbook == before:
+                entry.logbook = after
+        pins = self.analysis.pins
+        pins |= {name: replace(pin, logbook=after) for name, pin in pins.items() if pin.logbook == before}
 
     def close_file(self, position: int) -> None:
         files = self._files()
@@ -107,15 +146,18 @@ class Workspace:
         if file and self.recipe.index.method == "lsmeans":
             self.set(("index", "method"), "area")
 
-    def _files(self) -> list[Any]:
-        return [(source.name, source.content) for source in sources(self.logbook)] if self.logbook else []
+    def _files(self) -> list[Source]:
+        return list(sources(self.logbook)) if self.logbook else []
+
+    def _files_except(self, files: Sequence[tuple[str, bytes]]) -> list[Source]:
+        return [source for source in self._files() if not is_among(source.name, [name for name, _ in files])]
 
     def _open(self, *inputs: Input) -> None:
         self.logbook = self.read(*inputs) if inputs else None
         self.jobs = Jobs()
         self.view.forget_logbook()
         self.suggestion.forget_start()
-        self.analysis.files = [name for name, _ in self._files()]
+        self.analysis.files = [source.name for source in self._files()]
         if not self.analysis.chosen:
             self.analysis.recipe = self.analysis.answers
 
