@@ -42,6 +42,9 @@ class Dataset:
     has_trips: bool = False
     # Each input that the recipe joins or samples, by the name that the recipe gives it.
     side_files: dict[str, Source] = field(default_factory=dict)
+    time: Time = field(default_factory=Time)
+    # The records that have a year but no month, and so belong to no fishing year. Their `year` is blank.
+    unplaced: Mask | None = None
     _catches: dict[str, Floats] = field(default_factory=dict)
 
     @property
