@@ -26,6 +26,7 @@ class Reading(Section):
     decimal: Literal[".", ","] | None = None
     header_row: Annotated[int, Field(ge=1, le=200)] | None = None
     short_rows: Literal["pad", "skip"] | None = None
+    total_rows: Literal["keep", "drop"] | None = None
     missing_values: tuple[str, ...] = ()
     literal_values: tuple[str, ...] = ()
     keep_case: bool = False
@@ -40,6 +41,7 @@ class Reading(Section):
     time_zone: Name | None = None
     lat_side: Literal["N", "S"] | None = None
     lon_side: Literal["E", "W"] | None = None
+    packed_positions: Literal["minutes", "seconds"] | None = None
     stray_positions: Literal["doubtful", "real"] | None = None
     zero_position: Literal["unknown", "real"] | None = None
     overlap: Literal["keep-last", "keep-all"] | None = None
@@ -68,6 +70,8 @@ class Columns(Section):
     lon_minutes: str | None = None
     lat_hemisphere: str | None = None
     lon_hemisphere: str | None = None
+    # ICES rectangles, whose centres give the positions that no latitude and longitude do.
+    rectangle: str | None = None
     effort: str | None = None
     effort_type: str | None = None
     # The effort is the product of `effort`, this column, and the hours from the start to the end.
@@ -84,8 +88,9 @@ class Columns(Section):
         return self
 
 
-# The keys that name one column each.
-ROLES = tuple(key for key in Columns.model_fields if key not in ("effort_start", "effort_end", "catch", "rates"))
+# The keys that name one column each, and whose names are reserved. A column of rectangles keeps its own name.
+_NOT_ROLES = ("rectangle", "effort_start", "effort_end", "catch", "rates")
+ROLES = tuple(key for key in Columns.model_fields if key not in _NOT_ROLES)
 
 
 def _increasing(breaks: tuple[float, ...]) -> tuple[float, ...]:
