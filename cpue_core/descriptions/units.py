@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpue_core.logbook.lineage import effort_formula
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.species import species_of
@@ -19,6 +20,9 @@ def effort_name(data: Preparation) -> str:
     records, dataset = data.selection.records, data.dataset
     if "effort_multiplier" in dataset.roles or (dataset.recognised.stamps and "effort" in dataset.roles):
         return "units of effort"
+    if formula := effort_formula(dataset, data.recipe.derived):
+        # Its name may mention hooks, but what it counts is no longer the hooks that were set.
+        return f"units of {formula.name}"
     kind = "hours" if dataset.recognised.stamps else effort_kind(dataset.roles.get("effort", ""))
     if "effort_type" in records and len(records.levels("effort_type")) == 1:
         return str(records.levels("effort_type")[0]).lower()
@@ -35,7 +39,8 @@ def rate_unit(data: Preparation) -> str:
     unit = data.recipe.model.effort_unit
     effort = effort_name(data)
     if unit == 1:
-        return f"{catch_unit(data)} per {'unit of effort' if effort == 'units of effort' else effort.removesuffix('s')}"
+        one = effort.replace("units", "unit", 1) if effort.startswith("units of ") else effort.removesuffix("s")
+        return f"{catch_unit(data)} per {one}"
     return f"{catch_unit(data)} per {unit:,.10g} {effort}"
 
 

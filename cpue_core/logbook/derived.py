@@ -1,4 +1,4 @@
-"""Columns made from others: sums of catches, areas, grid cells, bins and each vessel's mean year."""
+"""Columns made from others: sums of catches, areas, grid cells, bins, formulas and the rest of `[[derived]]`."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.geo.grid import align, cells_text, corner, in_cells, lat_text, lon_text, unwrap
-from cpue_core.logbook.computed import computed_column
 from cpue_core.logbook.dataset import RESERVED, Dataset, missing_column
+from cpue_core.logbook.date_columns import column_from_date
+from cpue_core.logbook.experience import experience
+from cpue_core.logbook.formula import Evaluation
+from cpue_core.logbook.lineage import derived_rates
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.spatial import column_from_file
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
-from cpue_core.recipe.computed import Computed
+from cpue_core.recipe.computed import Computed, DayOfYear, Experience, Formula, MoonPhase, Week
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum, VesselMeanYear
 from cpue_core.recipe.spatial import FromFile
 from cpue_core.support.arrays import Floats, Ints
@@ -53,28 +56,47 @@ def derive(dataset: Dataset, rules: Sequence[Derived], others: Records | None = 
     """Return the logbook's records, or some `others` such as the cells of a grid, with the derived columns."""
     records = dataset.records if others is None else others
     for rule in rules:
+        if isinstance(rule, Formula) and rule.name == dataset.roles.get("effort") and others is None:
+            # It was computed before the roles were settled.
+            records = records.with_columns({rule.name: dataset.table.frame[rule.name]})
+            continue
         if rule.name == TRIP == dataset.trip_column(records):
             records = records.with_columns({OTHER_TRIP: records[TRIP]})
         elif rule.name in RESERVED or dataset.column(rule.name) in records:
             raise InputError(f"There is already a column called {quoted(rule.name)}. Give the new one another name.")
-        records = records.with_columns({rule.name: _column(dataset, records, rule)})
+        records = records.with_columns({rule.name: _column(dataset, records, rule, rules)})
     return records
 
 
-def _column(dataset: Dataset, records: Records, rule: Derived) -> pd.Series | Floats:
+def formula_warnings(dataset: Dataset, records: Records, rules: Sequence[Derived]) -> list[str]:
+    """Return what there is to say about the formulas of records that have their derived columns."""
+    formulas = [rule for rule in rules if isinstance(rule, Formula)]
+    return [warning for rule in formulas for warning in Evaluation(dataset, records, rule, _sums(rules)).warnings]
+
+
+def _sums(rules: Sequence[Derived]) -> list[str]:
+    return [rule.name for rule in rules if isinstance(rule, Sum)]
+
+
+def _column(dataset: Dataset, records: Records, rule: Derived, rules: Sequence[Derived]) -> pd.Series | Floats:
     needed_by = f"The derived column {quoted(rule.name)}"
 
     def numbers(name: str) -> Floats:
         return numbers_of(dataset, records, name, needed_by)
 
-    if isinstance(rule, Computed):
-        return computed_column(dataset, records, rule)
     if isinstance(rule, FromFile):
         return column_from_file(dataset, records, rule)
     match rule:
+        case Formula():
+            return Evaluation(dataset, records, rule, _sums(rules)).values
+        case Week() | DayOfYear() | MoonPhase():
+            return column_from_date(numbers("date"), rule)
+        case Experience():
+            return experience(dataset, records, rule)
         case Sum():
             check_one_unit(rule.columns, "they cannot be added")
-            if len(set(map(dataset.is_rate, rule.columns))) > 1:
+            rates = derived_rates(dataset, rules)
+            if len({name in rates or dataset.is_rate(name) for name in rule.columns}) > 1:
                 raise InputError(f"{needed_by} adds a rate to a catch. Choose only rates, or only catches.")
             parts = np.array([catch_of(dataset, records, name, needed_by) for name in rule.columns])
             # A negative part is a fault or a code for unknown, which the sum must not hide.

@@ -5,11 +5,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from cpue_core.logbook.formula import column_named
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.sample import Sample
 from cpue_core.pipeline.targeting_species import summed_parts
 from cpue_core.reading.species import base_species, species_of
+from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.data import Sum, Targeting
 from cpue_core.support.arrays import Floats, group_mean, seeded_subset
 from cpue_core.support.errors import InputError
@@ -30,6 +32,9 @@ def usual_targeting(data: Preparation, method: str) -> Targeting:
         return _for_mixture(data)
     records = data.selection.records.take(seeded_subset(len(data.selection.records), 100_000))
     parts = set().union(*(rule.columns for rule in data.recipe.derived if isinstance(rule, Sum)))
+    parts |= _parts_of_modelled(data)
+    # A formula gives again the catches that it is made from.
+    parts |= {rule.name for rule in data.recipe.derived if isinstance(rule, Formula)} - {data.recipe.model.species}
     totals = {name: np.nansum(records.numbers(name)) for name in data.species if name in records and name not in parts}
     by_unit: dict[str | None, list[str]] = {species_of(data.recipe.model.species).unit: []}
     for name, total in totals.items():
@@ -42,6 +47,10 @@ def usual_targeting(data: Preparation, method: str) -> Targeting:
     return Targeting.from_dict({"method": method, "species": largest if method == "ratio" else species})
 
 
+def _parts_of_modelled(data: Preparation) -> set[str]:
+    return {column_named(data.dataset, name) for name in summed_parts(data.recipe)}
+
+
 def _for_mixture(data: Preparation) -> Targeting:
     """Return the species that are caught most often, in one unit. Their columns must be separate and steadily kept."""
     selection = data.selection
@@ -52,7 +61,7 @@ def _for_mixture(data: Preparation) -> Targeting:
     for name in data.dataset.catch_columns:
         # A column whose blanks have no meaning yet is not asked about for this alone.
         with suppress(InputError):
-            if name not in summed_parts(data.recipe):
+            if name not in _parts_of_modelled(data):
                 catches[name] = np.fmax(selection.catch(name)[some], 0)
     of_modelled = Sample(selection, modelled, data.recipe.model.effort_unit).catches
     amount = np.fmax(of_modelled.catch[some], 0)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.advice.terms import vocabulary
+from cpue_core.logbook.lineage import sources_of
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
@@ -17,8 +18,10 @@ from cpue_core.pipeline.stages import Coded
 from cpue_core.reading.roles.catch import is_catch
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.species import is_amount_header, is_derived, is_rate, names_an_animal, species_of
+from cpue_core.recipe.computed import Experience, Formula, FromDate
 from cpue_core.recipe.data import Bins, VesselMeanYear
 from cpue_core.recipe.model import Term
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
 from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric, is_whole, known_numbers
@@ -63,8 +66,15 @@ def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
     records = coded.selection.records.take(seeded_subset(len(coded.selection.records), 20_000))
     dataset, derived = coded.selection.dataset, coded.filtered.derived
     roles = {dataset.names[header] for header in dataset.roles.values()} - {"flag", "effort"}
-    skipped = {*roles, *species, "date", "year", "year_quarter", "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
+    skipped = {*roles, *species, "date", *TIME_STEPS, "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
     skipped |= {rule.name for rule in derived if isinstance(rule, Bins) and rule.column in species}
+    formulas = [rule.name for rule in derived if isinstance(rule, Formula)]
+    for rule in derived:
+        sources = sources_of(dataset, derived, rule.name)
+        if not sources.isdisjoint(species) and not sources.union([rule.name]).isdisjoint(formulas):
+            skipped.add(rule.name)
+    # The formula of the effort is on offer as the effort.
+    skipped.update(name for name in formulas if name == dataset.roles.get("effort"))
     suitable = {*_ALWAYS_SUITABLE, *(rule.name for rule in derived)}
     catches = [np.nan_to_num(records.numbers(name)) for name in species if name in records]
 
@@ -89,9 +99,15 @@ def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
         distinct = column.nunique()
         if name not in (*made, *_ALWAYS_SUITABLE) and _follows_year(records, name):
             continue
+        rule = made.get(name)
         is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
-        if isinstance(made.get(name), VesselMeanYear):
+        if isinstance(rule, VesselMeanYear):
             terms.append(Term(kind="linear", column=name))
+        elif isinstance(rule, FromDate) and rule.cycle and distinct > MOST_LEVELS:
+            terms.append(Term(kind="cyclic", column=name, range=rule.cycle))
+        elif isinstance(rule, FromDate | Experience):
+            # As a factor, the years of experience of a steady fleet would be the years again.
+            terms.append(Term(kind="smooth", column=name, k=5) if distinct > 6 else Term(kind="linear", column=name))
         elif is_numeric(column) and not is_code and distinct > MOST_LEVELS:
             terms.append(Term(kind="smooth", column=name, k=6))
         elif distinct <= min(300, len(column) / 3):
