@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.change import largest_change, time_label
+from cpue_core.logbook.records import Records
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
@@ -16,6 +17,7 @@ from cpue_core.recipe.data import Reading
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.filters import Levels, Range
+from cpue_core.recipe.time_steps import FISHING_MONTH, MONTHLY, TIME_COLUMNS, TIME_STEPS
 from cpue_core.studies.choice import time_terms
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold, label, listing
@@ -95,7 +97,7 @@ class Snapshot:
 def snapshot(run: Run) -> Snapshot:
     return Snapshot(
         run.data.given,
-        run.result.table.filter(["year", "quarter", "n", "index"]),
+        run.result.table.filter([*TIME_COLUMNS, "n", "index"]),
         sum(fitted.aic for fitted in run.fits),
         sum(fitted.bic for fitted in run.fits),
         _basis(run),
@@ -164,17 +166,11 @@ def read_index(file: Logbook | Input, reading: Reading | None = None) -> dict[st
     logbook = file if isinstance(file, Logbook) else Logbook(file)
     dataset = Preparation(logbook, Recipe(reading=reading or Reading())).dataset
     records = dataset.records.take(dataset.records["year"].notna().to_numpy())
-    times = {
-        name: records.numbers(name) for name in ("year", "quarter") if name in records and not records[name].hasnans
-    }
-    if len(times) == 2 and len(np.unique(times["year"])) == len(records):
-        del times["quarter"]
-    if pd.DataFrame(times).duplicated().any():
-        raise InputError("The earlier index has a year more than once. Give one series, with a row for each time step.")
+    times = _times_of_rows(records)
     headers = [
         h
         for h, name in dataset.names.items()
-        if name in records and name not in dataset.roles and is_numeric(records[name])
+        if name in records and name not in (*dataset.roles, *TIME_COLUMNS) and is_numeric(records[name])
     ]
     if not headers:
         raise InputError(
@@ -182,7 +178,17 @@ def read_index(file: Logbook | Input, reading: Reading | None = None) -> dict[st
         )
     likely = ("index", "standardized", "standardised", "stdcpue", "cpue", "scaled", "obs")
     headers.sort(key=lambda h: likely.index(fold(h)) if fold(h) in likely else len(likely) + h.startswith("column "))
-    return {h: pd.DataFrame({**times, "index": records.numbers(dataset.names[h])}) for h in headers}
+    return {h: times.assign(index=records.numbers(dataset.names[h])) for h in headers}
+
+
+def _times_of_rows(records: Records) -> pd.DataFrame:
+    """Return the columns of the longest time step that tells an earlier index's rows apart."""
+    known = pd.DataFrame({name: records.numbers(name) for name in TIME_COLUMNS if name in records}).dropna(axis=1)
+    steps = [MONTHLY] if FISHING_MONTH in known else TIME_STEPS.values()
+    for step in steps:
+        if set(step.columns) <= set(known) and not known.duplicated(list(step.columns)).any():
+            return known.filter([*step.columns, FISHING_MONTH])
+    raise InputError("The earlier index has a year more than once. Give one series, with a row for each time step.")
 
 
 def largest_shift(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, str]:

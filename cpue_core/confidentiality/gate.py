@@ -12,13 +12,14 @@ from cpue_core.confidentiality.labels import NEVER_CODED, has_values_of_a_place,
 from cpue_core.confidentiality.rule import Rule
 from cpue_core.confidentiality.suppression import Suppression
 from cpue_core.logbook.summaries import Catches
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Ints, Mask
 from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_text
 
 NO_VESSELS = "The vessels are not known, so places with few vessels cannot be hidden."
-TIMES = frozenset({"year", "quarter", "year_quarter", "month", "time"})
+TIMES = frozenset({*TIME_STEPS, "quarter", "month", "time"})
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.recipe.data import Bins, MadeFromPosition
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels, Range
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, distinct_per_group, group_mean, seeded_subset
 from cpue_core.support.text import label, word_set, words
 from cpue_core.support.values import is_numeric, is_text
 
 # Time is never coded, and nor is what the analysis makes or needs as a number.
-NEVER_CODED = word_set("year quarter year_quarter month day date lat lon effort effort_type targeting targeting_effect")
+NEVER_CODED = word_set("quarter month day date lat lon effort effort_type targeting targeting_effect").union(TIME_STEPS)
 MOST_UNUSED_LEVELS = 5_000
 _PLACE_WORDS = word_set(
     "area areas region zone zona stratum strata cell celda grid square rectangle rect block ground grounds station "

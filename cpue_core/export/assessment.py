@@ -15,6 +15,8 @@ from cpue_core.index.surface import centring_of
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.model import Export
+from cpue_core.recipe.time_steps import TIME_COLUMNS, step_of
+from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
 
@@ -22,6 +24,7 @@ SEASON_LONG = (
     "For a fishery whose timing is -1, Stock Synthesis compares the index with the mean over the whole season, and "
     "uses the month only to find that season."
 )
+_SAME_YEARS = "The catches and all other data must use the same years."
 _END = "-9999 0 0 0 0"
 
 
@@ -32,11 +35,21 @@ class AssessmentFiles:
 
 
 def _values(one: Series, settings: Export) -> pd.DataFrame:
-    """Return the year, any quarter, the value and the se of every time step. The error is the index's own."""
+    """Return the year, any quarter or month, the value and the se of every time step. The error is the index's own."""
     table = one.table
     value, se = ("scaled", "scaled_se_log") if settings.scaled else ("index", "own_se_log")
-    times = table[[name for name in ("year", "quarter") if name in table]]
+    times = table.filter(TIME_COLUMNS)
     return times.assign(value=table[value], se=table[se])
+
+
+def _middles(values: pd.DataFrame) -> Floats:
+    """Return the middle of each time step, in years as the index counts them."""
+    return time_of(values) + 0.5 / step_of(values).per_year
+
+
+def _about_years(run: Run, advice: str) -> list[str]:
+    """Return a note with the `advice`, if the years are fishing years."""
+    return [f"{run.recipe.time.describe()} {advice}"] if run.recipe.time.has_fishing_year else []
 
 
 def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -56,7 +69,7 @@ def _widened(settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list
 
 def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     zero = values[values["value"] <= 0]
-    names = [f"{row.year} Q{row.quarter}" if "quarter" in zero else row.year for row in zero.itertuples()]
+    names = list(map(step_of(zero).label, time_of(zero)))
     notes = [f"The index must be positive, so {listing(names)} had to be left out."] if names else []
     if one.presence_only:
         notes.append("This index is the chance of a catch, which is not proportional to abundance.")
@@ -67,24 +80,27 @@ def _for_export(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd
 
 
 def _annual(one: Series, settings: Export, values: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return the mean of each year's quarters. A year that lacks one would be biased by the season, and has none."""
+    """Return the mean of each year's steps. A year that lacks one would be biased by the season, and has none."""
+    part = step_of(values).part
+    if not part:
+        return values, []
     complete = values[in_complete_years(values)]
     covariance = np.nan_to_num(one.covariance)
     if settings.scaled:
         centring = centring_of(values["value"].to_numpy())
         covariance = centring @ covariance @ centring.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    rows, usual = [], complete["quarter"].unique()
+    rows, usual = [], complete[part].unique()
     partial = sorted(set(values["year"]) - set(complete["year"]))
-    for year, quarters in complete.groupby("year"):
+    for year, steps in complete.groupby("year"):
         # The delta method, with the covariance's correlations and the exported errors.
-        shares = quarters["value"] / (quarters["value"].sum() or 1)
-        gradient = (shares * quarters["se"].fillna(0)).to_numpy() / spread[quarters.index]
-        se = np.sqrt(gradient @ covariance[np.ix_(quarters.index, quarters.index)] @ gradient)
-        rows.append((year, quarters["value"].mean(), se))
-    notes = [f"JABBA is annual, so each year is the mean of quarters {listing(sorted(usual))}."]
+        shares = steps["value"] / (steps["value"].sum() or 1)
+        gradient = (shares * steps["se"].fillna(0)).to_numpy() / spread[steps.index]
+        se = np.sqrt(gradient @ covariance[np.ix_(steps.index, steps.index)] @ gradient)
+        rows.append((year, steps["value"].mean(), se))
+    notes = [f"JABBA is annual, so each year is the mean of {part}s {listing(sorted(usual), 12)}."]
     if partial:
-        notes.append(f"One of those quarters is missing in {listing(partial)}, which had to be left out.")
+        notes.append(f"One of those {part}s is missing in {listing(partial)}, which had to be left out.")
     return pd.DataFrame(rows, columns=["year", "value", "se"]), notes
 
 
@@ -104,13 +120,12 @@ def jabba(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
     last = settings.last_year or max(one.table["year"].max() for one in series)
     tables, notes = [], []
     for one in series:
-        values = _values(one, settings)
-        values, of_quarters = _annual(one, settings, values) if "quarter" in values else (values, [])
+        values, of_steps = _annual(one, settings, _values(one, settings))
         values, more = _for_export(one, settings, values)
         if len(outside := values["year"][~values["year"].between(first, last)]):
             more.append(f"The catch series does not reach {listing(outside)}, which had to be left out.")
         tables.append(values.set_index("year").reindex(range(first, last + 1)).rename_axis("Year"))
-        notes.append(of_quarters + more)
+        notes.append(of_steps + more)
     if all(table["value"].isna().all() for table in tables):
         raise InputError(
             f"No year of the index lies in {first} to {last}. Correct export.first_year and export.last_year."
@@ -120,7 +135,7 @@ def jabba(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
         columns = [table[column].rename(one.name) for one, table in zip(series, tables, strict=True)]
         wide = pd.concat(columns, axis=1).reset_index(allow_duplicates=True)
         files[f"jabba_{name}.csv"] = to_csv(whole_fleet(wide), run.gate)
-    return AssessmentFiles(files, _gathered(series, notes))
+    return AssessmentFiles(files, [*_gathered(series, notes), *_about_years(run, _SAME_YEARS)])
 
 
 def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
@@ -130,7 +145,7 @@ def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles
     units, rows, notes = [], [], []
     for one in series:
         values, its_notes = _for_export(one, settings, _values(one, settings))
-        months = values["quarter"] * 3 - 0.5 if "quarter" in values else [7] * len(values)
+        months = 1 + 12 * (_middles(values) - values["year"])  # the model's year starts at month 1.0
         rows += [
             f"{row.year} {month:g} {one.fleet} {row.value!r} {row.se!r}"
             for row, month in zip(values.itertuples(), months, strict=True)
@@ -144,17 +159,20 @@ def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles
         notes.append(its_notes)
     labels = [f"{name} {cv:g}" for name, cv in (("added CV", settings.added_cv), ("minimum CV", settings.min_cv)) if cv]
     observations = ["#_year month fleet obs se_log" + (f" (with {listing(labels)})" if labels else ""), *rows, _END, ""]
+    counting = f"Months are counted from that start, so month 1 is {run.recipe.time.first_month}. {_SAME_YEARS}"
+    about_years = _about_years(run, counting)
     heading = [
         "# Every fleet of the model needs a units line, in the order of the fleets' numbers.",
         "# Units are 0 for numbers and 1 for biomass. An errtype of 0 is lognormal.",
         f"# {SEASON_LONG}",
+        *(f"# {note}" for note in about_years),
         "#_fleet units errtype sd_report",
     ]
     files = {
-        "stock_synthesis.txt": "\n".join(observations).encode(),
+        "stock_synthesis.txt": "\n".join([*(f"# {note}" for note in about_years), *observations]).encode(),
         "stock_synthesis_with_units.txt": "\n".join([*heading, *units, *observations]).encode(),
     }
-    return AssessmentFiles(files, [*_gathered(series, notes), SEASON_LONG])
+    return AssessmentFiles(files, [*_gathered(series, notes), SEASON_LONG, *about_years])
 
 
 def spict(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
@@ -163,7 +181,7 @@ def spict(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
     tables, notes = [], []
     for one in series:
         values, its_notes = _for_export(one, settings, _values(one, settings))
-        middle = time_of(values) + (0.125 if "quarter" in values else 0.5)
+        middle = _middles(values) + (run.recipe.time.year_starts - 1) / 12
         table = pd.DataFrame(
             {"timeI": middle, "obsI": values["value"], "stdevfacI": values["se"] / values["se"].mean()}
         )
@@ -173,7 +191,8 @@ def spict(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
         notes.append(its_notes)
     lists = ["SPiCT takes a list for each column: split the table by series."] if several else []
     content = to_csv(whole_fleet(pd.concat(tables, ignore_index=True)), run.gate)
-    return AssessmentFiles({"spict.csv": content}, [*_gathered(series, notes), *lists])
+    about_years = _about_years(run, "The times in this file are calendar times. Give the catches calendar times too.")
+    return AssessmentFiles({"spict.csv": content}, [*_gathered(series, notes), *lists, *about_years])
 
 
 FORMATS: dict[str, Callable[..., AssessmentFiles]] = {

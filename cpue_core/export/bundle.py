@@ -57,7 +57,7 @@ class _Exhibits:
     def add(self, section: str, exhibit: Exhibit) -> None:
         gate = self.run.gate
         try:
-            made = exhibit.shown(gate)
+            made = exhibit.shown(gate, self.run.recipe.time)
         except InputError as error:
             self.omissions.append(f"“{exhibit.name.replace('_', ' ')}” is left out. {gate.text(str(error))}")
             return

@@ -16,12 +16,14 @@ from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure, Map
 from cpue_core.figures.gated import gated
+from cpue_core.figures.series import with_years_named
 from cpue_core.figures.wording import titled
 from cpue_core.index.change import rescaled
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
+from cpue_core.recipe.time import Time
 from cpue_core.studies import choice, in_space, term_tests
 from cpue_core.studies.effects import coefficients, effect_table
 from cpue_core.studies.influence import influence, influential_terms
@@ -41,12 +43,12 @@ class Exhibit:
     title: str = ""
     reported: bool = True
 
-    def shown(self, gate: Gate) -> KeyedTable | Figure:
+    def shown(self, gate: Gate, time: Time | None = None) -> KeyedTable | Figure:
         """Return what the gate releases of it, or raise InputError if that is nothing."""
         made = self.make()
         if isinstance(made, KeyedTable):
             return gate.release(made)
-        figure = gated(made, gate)
+        figure = gated(with_years_named(made, time or Time()), gate)
         if isinstance(figure, Map) and figure.marks.empty:
             raise InputError(figure.note or "No cell can be drawn.")
         return figure

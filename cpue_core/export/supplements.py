@@ -41,7 +41,7 @@ class Supplement:
         files = dict(self.assessment)
         notes = [self.text, *self.warnings, *self.assessment_notes]
         for exhibit in self.exhibits:
-            made = exhibit.shown(run.gate)
+            made = exhibit.shown(run.gate, run.recipe.time)
             if isinstance(made, KeyedTable):
                 files[f"{exhibit.name}.csv"] = to_csv(made, run.gate)
                 notes.append(f"{exhibit.name}.csv: {exhibit.title}. {made.note}".strip())

@@ -1,18 +1,34 @@
 """Layers and axes that figures over time share."""
 
 from collections.abc import Mapping, Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue_core.figures.chart import OBSERVED, Axis, Band, Bars, Dash, Layer, Line, Panel, Points, colour
+from cpue_core.figures.chart import OBSERVED, Axis, Band, Bars, Chart, Dash, Figure, Layer, Line, Panel, Points, colour
+from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import step_of_times
 from cpue_core.support.arrays import Floats
 
 YEARS = Axis("Year", "whole")
 RELATIVE_CPUE = Axis("Relative CPUE", from_zero=True)
 _DASHES: tuple[Dash, ...] = ("solid", "dash", "dot")
+
+
+def with_years_named(figure: Figure, time: Time) -> Figure:
+    """Return the figure with its axes of years titled as fishing years, if they are."""
+    if not (time.has_fishing_year and isinstance(figure, Chart)):
+        return figure
+
+    def named(axis: Axis) -> Axis:
+        return replace(axis, title=f"Fishing year ({time.months})") if axis.title == YEARS.title else axis
+
+    return replace(
+        figure, panels=[panel and replace(panel, x=named(panel.x), y=named(panel.y)) for panel in figure.panels]
+    )
 
 
 def columns_for(panels: Sized) -> int:
@@ -21,10 +37,9 @@ def columns_for(panels: Sized) -> int:
 
 
 def with_gaps(time: ArrayLike, *values: ArrayLike) -> list[Floats]:
-    """Return the times and values at every year or quarter of the span. NaN fills a gap, so that lines break."""
+    """Return the times and values at every time step of the span. NaN fills a gap, so that lines break."""
     time = np.asarray(time, float)
-    step = 0.25 if (time % 1).any() else 1.0
-    whole = np.arange(time.min(), time.max() + step / 2, step)
+    whole = step_of_times(time).span(time.min(), time.max())
     return [whole, *(pd.Series(np.asarray(v, float), time).reindex(whole).to_numpy() for v in values)]
 
 

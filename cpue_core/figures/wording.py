@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.diagnostics.checks import STATUS
+from cpue_core.recipe.time_steps import TIME_COLUMNS
 from cpue_core.support.text import label, words
 
 if TYPE_CHECKING:
@@ -58,8 +59,7 @@ _HEADINGS = {
     "residual_deviance": "Residual deviance",
 }
 INDEX_COLUMNS = (
-    "year",
-    "quarter",
+    *TIME_COLUMNS,
     "n",
     "nominal",
     "index",
@@ -81,7 +81,7 @@ _PERCENT = (
     "trend_with",
     "trend_without",
 )
-_PLAIN = ("year", "quarter", "step", "round", "time", "tactic", "previous_tactic", "first_year")
+_PLAIN = (*TIME_COLUMNS, "step", "round", "time", "tactic", "previous_tactic", "first_year")
 
 
 def number(value: float, figures: int = 3) -> str:
@@ -128,6 +128,8 @@ def _cells(name: str, column: pd.Series) -> list[str]:
         return ["yes" if value else "" for value in column]
     if name == "status":
         column = column.replace(STATUS[True], NEEDS_ATTENTION)
+    if name == "time" and pd.api.types.is_float_dtype(column):
+        column = column.round(3)  # twelfths of a year
     if not pd.api.types.is_numeric_dtype(column) or name in _PLAIN:
         return ["" if pd.isna(value) else label(value) for value in column]
     values = column.to_numpy(float)

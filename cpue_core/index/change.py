@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.index.standardize import time_of
-from cpue_core.logbook.records import level_label
+from cpue_core.recipe.time_steps import ANNUAL, step_of
 from cpue_core.support.errors import InputError
 
 
@@ -20,26 +20,24 @@ def largest_change(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, fl
 
 
 def in_complete_years(table: pd.DataFrame) -> pd.Series:
-    """Mark the usual quarters of the years that have them all. Other years would be biased by the season."""
-    if "quarter" not in table:
+    """Mark the usual quarters or months of the years that have them all. Other years would be biased by the season."""
+    part = step_of(table).part
+    if not part:
         return pd.Series(True, table.index)
-    counts = table["quarter"].value_counts()
-    usual = table["quarter"].isin(counts.index[counts >= min(table["year"].nunique() / 2, counts.max())])
-    return usual & (usual.groupby(table["year"]).transform("sum") == table["quarter"][usual].nunique())
+    counts = table[part].value_counts()
+    usual = table[part].isin(counts.index[counts >= min(table["year"].nunique() / 2, counts.max())])
+    return usual & (usual.groupby(table["year"]).transform("sum") == table[part][usual].nunique())
 
 
 def rescaled(indices: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Return a column for each index, divided by its mean over the time steps that all have.
 
-    If some are annual, quarterly ones are first averaged within each complete year.
+    If their time steps differ, each is first averaged within its complete years.
     """
-    quarterly = all("quarter" in table for table in indices.values())
-    if not quarterly:
+    step = step_of(*indices.values())
+    if step is ANNUAL:
         indices = {name: table[in_complete_years(table)] for name, table in indices.items()}
-    series = {
-        name: table["index"].groupby(time_of(table) if quarterly else table["year"].to_numpy(float)).mean().dropna()
-        for name, table in indices.items()
-    }
+    series = {name: table["index"].groupby(step.times_in(table)).mean().dropna() for name, table in indices.items()}
     common = reduce(pd.Index.intersection, (values.index for values in series.values()))
     if not len(common) or not all(values[common].mean() > 0 for values in series.values()):
         raise InputError("The indices have no year with a catch in common, so they cannot be put on one scale.")
@@ -57,4 +55,4 @@ def trend(table: pd.DataFrame) -> float:
 
 def time_label(time: float, *tables: pd.DataFrame) -> str:
     """Name a time that `rescaled` gives for these indices."""
-    return level_label("year_quarter" if all("quarter" in table for table in tables) else "year", time)
+    return step_of(*tables).label(time)

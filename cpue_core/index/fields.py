@@ -54,7 +54,7 @@ def too_large(fault: TooLargeAField, field: Field) -> InputError:
         )
     elif fault.entries > MOST_ENTRIES:
         remedies.append(f"lower k to about {int(field.k * (0.8 * MOST_ENTRIES / fault.entries) ** 0.5 // 10 * 10)}")
-    if field.by == "year_quarter":
+    if field.by not in (None, "year"):
         remedies.append('let the field change by = "year"')
     return InputError(
         f"A field with {field.k:,} knots and {count_of(max(len(field.times), 1), 'time step')} is too large to fit "

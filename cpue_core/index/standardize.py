@@ -22,6 +22,7 @@ from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.wording import error_statement, index_statement, index_warnings
 from cpue_core.logbook.records import level_label
 from cpue_core.recipe.model import Index
+from cpue_core.recipe.time_steps import FISHING_MONTH, TIME_STEPS, TimeStep, step_of
 from cpue_core.support.arrays import Floats, Mask, group_mean
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
@@ -56,7 +57,14 @@ class Standardized:
 
 def time_of(table: pd.DataFrame) -> Floats:
     """Return the time step of each row of an index table, in years."""
-    return (table["year"] + ((table["quarter"] - 1) / 4 if "quarter" in table else 0)).to_numpy(float)
+    return step_of(table).times_in(table)
+
+
+def _when(times: pd.DataFrame, step: TimeStep) -> pd.DataFrame:
+    """Return the columns that name the time steps in a table."""
+    when = times[list(step.columns)].astype(int)
+    position = step.position(times[step.name]).astype(int)
+    return when.assign(**{FISHING_MONTH: position}) if step.part and (position != when[step.part]).any() else when
 
 
 @one_thread()
@@ -82,7 +90,7 @@ def standardize(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Standa
     cautions = judge_correction(surface.correction(weights), labels, fitter.model) if has_field else []
     _refuse_unsound(estimates.columns, labels, fitter.time_step, constant)
 
-    when = reference.times[[name for name in ("year", "quarter") if name in reference.times]].astype(int)
+    when = _when(reference.times, TIME_STEPS[fitter.time_step])
     nominal = group_mean(codes, catches.rate)
     columns: dict[str, np.ndarray] = {"n": np.bincount(codes), "nominal": nominal, **estimates.columns}
     columns["scaled_nominal"] = nominal / nominal.mean()

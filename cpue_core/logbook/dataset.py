@@ -1,11 +1,12 @@
 """The table with its roles resolved: year, month, position, vessel and effort under their own names."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.geo.strays import Strays, find_strays
+from cpue_core.logbook.fishing_year import place_in_fishing_years
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
@@ -17,6 +18,7 @@ from cpue_core.reading.species import species_key, species_of
 from cpue_core.reading.table import Table, missing_header
 from cpue_core.recipe.data import ROLES, TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Columns, Reading
 from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY, TIME_STEPS
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted
@@ -28,7 +30,10 @@ RESERVED = (*(role for role in ROLES if role != TRIP), "year_quarter", *TARGETIN
 
 @dataclass
 class Dataset:
-    """`names` maps each header to its column in `records`. The `date` column counts days since 1970."""
+    """`names` maps each header to its column in `records`. The `date` column counts days since 1970.
+
+    Under a fishing year, `year` and `quarter` follow it, while `month` and `date` stay those of the calendar.
+    """
 
     table: Table
     reading: Reading
@@ -149,9 +154,11 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
     elif name in (TRIP, OTHER_TRIP):
         fault = "needs the trip, but there is no trip number, and no vessel and month to derive it from"
         remedy = "Set columns.trip, or remove that use"
-    elif name in RESERVED:
+    elif name in RESERVED or name in TIME_STEPS:
         fault = f"needs the {name}, but no column gives it"
-        remedy = f"Set columns.{'month' if name in ('quarter', 'year_quarter') else name}, or remove that use"
+        remedy = (
+            f"Set columns.{'month' if name in ('quarter', QUARTERLY.name, MONTHLY.name) else name}, or remove that use"
+        )
     else:
         return missing_header(name, needed_by, choices)
     return InputError(f"{needed_by} {fault}. {remedy}.")
@@ -164,12 +171,31 @@ def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScop
     standard = StandardColumns(table, reading, recognised)
     made = standard.made
     notes = standard.notes
-    names = {header: f"{header} (file)" if header in RESERVED else header for header in table.frame.columns}
+    warnings = [*recognised.warnings, *standard.warnings]
+    time = time or Time()
+    unplaced = None
+    if time.has_fishing_year:
+        placed = place_in_fishing_years(made, table, roles, time)
+        # A file's own quarters are not those of the fishing year.
+        made = {name: column for name, column in made.items() if name not in ("quarter", QUARTERLY.name)}
+        made |= {name: pd.Series(values, copy=False) for name, values in placed.columns.items()}
+        unplaced = placed.unplaced
+        if placed.is_own:
+            warnings = [text for text in warnings if not text.startswith(f"{quoted(roles['year'])} disagrees with")]
+        warnings += placed.warnings
+        table = table.copy()
+        table.steps.append(("Fishing year", f"{time.months}, named by the year in which it starts"))
+    if "month" in made:
+        months = MONTHLY.time(made["year"], time.position_of(made["month"].to_numpy()))
+        made[MONTHLY.name] = pd.Series(months, copy=False)
+    # In a recipe, year_month still means the file's own column, unless it is the time step.
+    taken = (*RESERVED, MONTHLY.name)
+    names = {header: f"{header} (file)" if header in taken else header for header in table.frame.columns}
     # The factors of a product keep their own names.
     is_product = "effort_multiplier" in roles or recognised.stamps
     names |= {h: role for role, h in roles.items() if role in made and not (role == "effort" and is_product)}
     others = {name: table.frame[header] for header, name in names.items() if name not in made}
-    trips = find_trips(made, table.frame[roles["trip"]] if "trip" in roles else None)
+    trips = find_trips(made, table.frame[roles["trip"]] if "trip" in roles else None, time)
     if trips:
         others.setdefault(OTHER_TRIP if table.find(TRIP) else TRIP, pd.Series(trips[0], copy=False))
         notes.append(f"Trips were taken from {trips[1]}.")
@@ -179,5 +205,5 @@ def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScop
         # With no key, inland positions at the edge of the grounds stay in the grid, as stored recipes have them.
         left_out = strays.any if reading.stray_positions == "doubtful" else strays.far
     records = Records(made | others, strays=left_out)
-    warnings = [*recognised.warnings, *standard.warnings]
-    return Dataset(table, reading, recognised, names, records, standard.at_origin, strays, notes, warnings, bool(trips))
+    dataset = Dataset(table, reading, recognised, names, records, standard.at_origin, strays, notes, warnings)
+    return replace(dataset, has_trips=bool(trips), time=time, unplaced=unplaced)

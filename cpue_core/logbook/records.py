@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.text import label
 from cpue_core.support.values import as_numbers, is_text
@@ -117,6 +118,6 @@ class Records:
 
 def level_label(name: str, value: object) -> str:
     """Return a level of a column as it is shown to people."""
-    if name == "year_quarter" and isinstance(value, float):
-        return f"{int(value)} Q{int(value % 1 * 4) + 1}"
+    if name in TIME_STEPS and isinstance(value, float) and np.isfinite(value):
+        return TIME_STEPS[name].label(value)
     return label(value)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cpue_core.support.arrays import Floats, Ints, combine
+from cpue_core.recipe.time import Time
+from cpue_core.support.arrays import Floats, Ints, Mask, combine
 
 TRIP = "trip"
 # The name that they go by when the logbook, or a derived column, already has one called trip.
@@ -14,7 +15,7 @@ LONGEST_PAUSE = 5  # days between two sets of one trip
 LONGEST_TRIP = 62  # days. A longer run of fishing days is cut at the end of each month.
 
 
-def find_trips(columns: Mapping[str, pd.Series], numbers: pd.Series | None) -> tuple[Floats, str] | None:
+def find_trips(columns: Mapping[str, pd.Series], numbers: pd.Series | None, time: Time) -> tuple[Floats, str] | None:
     """Return a serial number for each record's trip, and how they were found. None if nothing says.
 
     A trip lies within one vessel and one year, since trip `numbers` often start again with each. Where a record
@@ -30,10 +31,21 @@ def find_trips(columns: Mapping[str, pd.Series], numbers: pd.Series | None) -> t
         how = "the trip number, within each vessel and year"
         keys += [numbers, np.where(blank, derived[0] if derived else 0, -1)]
         unknown = unknown & blank
+        if time.has_fishing_year and "month" in columns:
+            keys.append(_numbered_again(combine(keys)[0], columns["month"].to_numpy(), time) & ~blank)
     elif derived is not None:
         trips, how = derived
         keys = [trips]
     return np.where(unknown, np.nan, combine(keys)[0] + 1.0), how
+
+
+def _numbered_again(trips: Ints, month: Floats, time: Time) -> Mask:
+    """Mark the records after New Year, unless their trip runs from December into January.
+
+    Numbers that start again in January come twice in one fishing year.
+    """
+    crosses = (np.bincount(trips, month == 12) > 0) & (np.bincount(trips, month == 1) > 0)
+    return (month < time.year_starts) & ~crosses[trips]
 
 
 def _derived(columns: Mapping[str, pd.Series]) -> tuple[Ints, str]:

@@ -1,6 +1,7 @@
 """From the prepared records to the index: fit, then standardize."""
 
 from copy import copy
+from dataclasses import replace
 from typing import Self
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from cpue_core.index.deviance import sequential_table
 from cpue_core.index.estimate import Estimate, estimate
 from cpue_core.index.part_fit import PartFit
+from cpue_core.logbook.fishing_year import partial_years
 from cpue_core.pipeline.grid import grid_of, read_grid
 from cpue_core.pipeline.memory import Stage, argument_key, remembered
 from cpue_core.pipeline.preparation import Preparation, without_outputs
@@ -16,6 +18,7 @@ from cpue_core.pipeline.stages import Complete
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Index, Model
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
 
@@ -87,4 +90,14 @@ class Run(Stage):
 @remembered
 def _estimate(complete: Complete, model: Model, index: Index, warm: bool, source: Source | None) -> Estimate:
     grid = read_grid(complete, source, model.time_step, index.cell_size) if source else None
-    return estimate(complete.fitter(model, warm, grid), index)
+    fitter = complete.fitter(model, warm, grid)
+    estimated = estimate(fitter, index)
+    time = complete.caught.coded.selection.dataset.time
+    if not time.has_fishing_year:
+        return estimated
+    result = estimated.result
+    statement = f"{result.statement} {time.describe()}"
+    if part := TIME_STEPS[model.time_step].part:
+        statement += f" {part[0].upper()}1 is the {part} that starts on 1 {time.first_month}."
+    warnings = (*result.warnings, *([] if part else partial_years(fitter.records, time)))
+    return replace(estimated, result=replace(result, statement=statement, warnings=warnings))

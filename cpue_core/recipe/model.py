@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.families import FAMILIES, CatchFamily
 from cpue_core.recipe.section import CellSize, Level, Name, Names, Number, Section, as_tuple, one_of
-from cpue_core.recipe.term import TIME_STEPS, Term
+from cpue_core.recipe.term import Term
+from cpue_core.recipe.time_steps import ANNUAL, MONTHLY, QUARTERLY, TIME_STEPS
 from cpue_core.support.text import word_set
 
 MOST_SWITCHES = 8  # on the meeting page
@@ -20,7 +21,12 @@ Line = Annotated[str, Field(min_length=1, max_length=500)]
 
 
 def _time_step(terms: tuple[Term, ...]) -> str:
-    return "year_quarter" if any("year_quarter" in term.covariates for term in terms) else "year"
+    """Return the name of the index's time step. Beside a term for a longer step alone, months are only a covariate."""
+    names = {name for term in terms for name in term.covariates}
+    has_longer_step = any(term.covariates in ((ANNUAL.name,), (QUARTERLY.name,)) for term in terms)
+    if MONTHLY.name in names and not has_longer_step:
+        return MONTHLY.name
+    return QUARTERLY.name if QUARTERLY.name in names else ANNUAL.name
 
 
 class Model(Section):
@@ -143,6 +149,8 @@ class Index(Section):
     by_cell: tuple[Name, ...] = ()
     regions: Name | None = None
     grid: Name | None = None
+    # The UTM zone or EPSG code of a grid whose positions are X and Y, such as "9N" or "EPSG:32609".
+    grid_crs: Name | int | None = None
     level_weights: dict[str, LevelWeights] = Field(default_factory=dict)
     average_over: tuple[Name, ...] = ()
     trips: Literal["typical", "mean"] = "typical"

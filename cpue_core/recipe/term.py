@@ -10,8 +10,8 @@ from cpue_core.gam.fields.basis import Dynamics
 from cpue_core.recipe.margin_kinds import MARGINS, MONTH_RANGE, MarginKind, usual_margins
 from cpue_core.recipe.section import Name, Number, Section, one_of
 from cpue_core.recipe.term_kinds import KINDS, TermKind
+from cpue_core.recipe.time_steps import TIME_STEPS
 
-TIME_STEPS = ("year", "year_quarter")
 LARGEST_TENSOR = 1_000
 
 
@@ -89,7 +89,7 @@ class Term(Section):
                 f"k must be at least {kind.smallest_k} and at most {kind.largest_k} for a {self.kind} term"
             )
         if kind.field and self.by not in (None, *TIME_STEPS):
-            raise ValueError('a field changes with by = "year" or "year_quarter"')
+            raise ValueError('a field changes with by = "year", "year_quarter" or "year_month"')
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("range must be [low, high]")
         if self.margins and sum(margin.traits.dimension for margin in self.margins) != len(self.names):

@@ -13,6 +13,7 @@ from cpue_core.gam.margins import cubic_margin, cyclic_margin, thin_plate_margin
 from cpue_core.gam.splines import CyclicCubic, ThinPlate
 from cpue_core.gam.tensor import MarginMaker, RotatedMargin, Tensor
 from cpue_core.recipe.margin_kinds import MONTH_RANGE
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import combine
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, quoted
@@ -77,7 +78,7 @@ class TermKind:
 
 
 def _crossed(term: "Term") -> str:
-    return " × ".join(term.covariates).replace("year_quarter", "year-quarter")
+    return " × ".join(TIME_STEPS[name].title if name in TIME_STEPS else name for name in term.covariates)
 
 
 class Factor(TermKind):

@@ -14,6 +14,7 @@ from cpue_core.index.terms import is_dependence_term
 from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import MOST_SWITCHES, Term
+from cpue_core.recipe.time_steps import TIME_COLUMNS
 from cpue_core.studies.choice import time_terms
 from cpue_core.studies.omitted import shift_of, unused_terms
 from cpue_core.support.arrays import Floats
@@ -87,7 +88,7 @@ class Envelope(Generic[T]):
     def table(self) -> pd.DataFrame:
         presented = self.fitted[self.presented]
         values = pd.DataFrame([one.scaled for one in self.fitted.values()])
-        times = presented.table.filter(["year", "quarter"])
+        times = presented.table.filter(TIME_COLUMNS)
         ends = {"lowest": values.min(), "median": values.median(), "highest": values.max(), "models": values.count()}
         return times.assign(scaled=presented.scaled, **ends)
 

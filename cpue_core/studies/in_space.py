@@ -13,6 +13,7 @@ from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import CellTable
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.time_steps import step_of
 from cpue_core.studies.thin_areas import (
     AreaDecision,
     decide_areas,
@@ -36,7 +37,7 @@ def shown_centre(run: Run) -> KeyedTable:
     if centre is None:
         raise InputError("A centre of gravity needs a spatial term or the area method.")
     records, years = run.sample.catches.records, withheld_years(run)
-    keys = {name: records.numbers(name) for name in ("year", "quarter") if name in centre}
+    keys = {name: records.numbers(name) for name in step_of(centre).columns}
     shown = run.gate.release(KeyedTable(centre[~centre["year"].isin(years)], keys, withheld_note(run, years), ()))
     require_rows(shown)
     return shown

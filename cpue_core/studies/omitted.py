@@ -56,7 +56,7 @@ def unused_terms(run: Run) -> list[Term]:
     """Return the switches that are off, apart from targeting that is built from the modelled species."""
     switches = Switches().following(run.data)
     used = set(run.recipe.model.covariates)
-    if run.recipe.model.time_step == "year_quarter":
+    if run.recipe.model.time_step != "year":
         used |= {"month", "quarter"}
     if any(term.covariates == ("month",) for term in switches.terms):
         used.add("quarter")

@@ -17,11 +17,13 @@ from cpue_core.reading.logbook import Source
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels
+from cpue_core.recipe.time_steps import TIME_COLUMNS, step_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
 from cpue_core.support.text import count_of, listing
 from cpue_core.update.earlier_run import EarlierRun
 from cpue_core.update.newcomers import REVISED_COLUMNS, newcomers, revised_steps
+from cpue_core.update.side_files import logbook_for, side_file_notes
 from cpue_core.update.small_differences import withhold_small_differences, withhold_small_revisions
 from cpue_core.update.tactic_changes import tactic_changes
 from cpue_core.version import __version__
@@ -34,8 +36,9 @@ NOTE = (
 )
 # The settings change in this order. A group holds whole sections of the recipe, or keys of its model.
 _GROUPS = {
-    "reading": ("reading", "columns"),
-    "filters": ("derived", "filters"),
+    "reading": ("reading", "lookups", "columns"),
+    "fishing year": ("time",),
+    "filters": ("derived", "filters", "roll_up"),
     "species and unit": ("species", "effort_unit"),
     "targeting": ("targeting",),
     "family": ("family", "power", "response", "presence_link", "weights", "weight_cell_size"),
@@ -71,15 +74,15 @@ class Bridge:
         """Return a row for each step and time step. If the time step changed, `scaled` is that of the whole year."""
         scaled = self.scaled()
         change = scaled / scaled.where(scaled > 0).shift(axis=1) - 1
-        is_quarterly = all("quarter" in step.index for step in self.steps)
+        time_step = step_of(*(step.index for step in self.steps))
         tables = []
         for number, step in enumerate(self.steps):
-            times = time_of(step.index) if is_quarterly else step.index["year"].to_numpy(float)
+            times = time_step.times_in(step.index)
             table = step.index.assign(step=number, cause=step.name)
             table["scaled"] = scaled[step.name].reindex(times).to_numpy()
             table["change"] = change[step.name].reindex(times).to_numpy()
             tables.append(table)
-        columns = ["step", "cause", "year", "quarter", "n", "index", "scaled", "change"]
+        columns = ["step", "cause", *TIME_COLUMNS, "n", "index", "scaled", "change"]
         return pd.concat(tables, ignore_index=True).filter(columns)
 
     def step_table(self) -> pd.DataFrame:
@@ -114,6 +117,11 @@ def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bri
             f"The previous index is of {earlier.recipe.model.species}, and this one is of {run.recipe.model.species}. "
             "Check that it is the right run."
         )
+    if earlier.recipe.time.year_starts != run.recipe.time.year_starts:
+        result.warnings.append(
+            f"The previous index's years run from {earlier.recipe.time.months}, and this one's from "
+            f"{run.recipe.time.months}. The same year is therefore not the same period in both."
+        )
     progress(0, "the previous recipe")
     whole = _earlier_recipe_run(run, earlier, result.warnings)
     progress(0.2, "the previous years")
@@ -132,7 +140,7 @@ def bridge(run: Run, earlier: EarlierRun, progress: Progress = unwatched) -> Bri
     result.warnings += _level_warning(earlier.index, run.result.table)
     result.newcomers, hidden = newcomers(run, earlier, before if whole else None, result.revised)
     result.tactics, doubts = tactic_changes(run, earlier, before if whole else None)
-    result.notes += hidden
+    result.notes += [*hidden, *side_file_notes(run, earlier)]
     result.warnings += doubts
     if earlier.fingerprint is None:
         result.notes.append(
@@ -179,7 +187,7 @@ def _level_warning(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
 def _run(like: Run, recipe: Recipe, grid: Source | None) -> Run:
     """Run a recipe under the current rule for confidentiality, whatever the earlier rule was."""
     recipe = recipe.changed(export=like.data.given.export, several=like.data.given.several)
-    return Run(like.logbook, recipe, like.data.confidential, like.warm, grid)
+    return Run(logbook_for(like, recipe), recipe, like.data.confidential, like.warm, grid)
 
 
 def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> Run | None:
@@ -199,7 +207,9 @@ def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> R
         # The fault may quote a value of the earlier recipe, which the current gate does not know.
         reason = "" if run.gate.rule else f" {error}"
     with suppress(InputError):
-        reread = _run(run, recipe.changed(reading=current.reading, columns=current.columns), grid)
+        reread = _run(
+            run, recipe.changed(reading=current.reading, lookups=current.lookups, columns=current.columns), grid
+        )
         warnings.append(
             "The previous recipe cannot read these files, so they were read as the current recipe says. Any effect "
             "of that is counted with the revised records."
@@ -214,9 +224,8 @@ def _earlier_recipe_run(run: Run, earlier: EarlierRun, warnings: list[str]) -> R
 
 def _added_steps(run: Run, earlier: EarlierRun) -> list[float]:
     table = run.result.table
-    if "quarter" in table and "quarter" in earlier.index:
-        return time_of(table)[~np.isin(time_of(table), time_of(earlier.index))].tolist()
-    return time_of(table)[~table["year"].isin(earlier.index["year"])].tolist()
+    step = step_of(table, earlier.index)
+    return time_of(table)[~np.isin(step.times_in(table), step.times_in(earlier.index))].tolist()
 
 
 def _on_earlier_years(whole: Run, earlier: EarlierRun, result: Bridge) -> Run | None:

@@ -14,6 +14,7 @@ from cpue_core.index.change import trend
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Logbook, Source, logbook_checksum
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.time_steps import TIME_COLUMNS
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
 from cpue_core.update.stored import Stored, StoredIndex
@@ -126,7 +127,7 @@ def _text(recipe: Recipe) -> str:
 def _outcome(run: Run) -> Outcome:
     table = run.result.table
     cv = float(table["cv"].median())
-    index = table.filter(["year", "quarter", "index"])
+    index = table.filter([*TIME_COLUMNS, "index"])
     return Outcome(index=index, records=int(table["n"].sum()), median_cv=cv if np.isfinite(cv) else None)
 
 

@@ -76,8 +76,9 @@ def _from_results(files: Mapping[str, bytes]) -> EarlierRun:
             version=summary.get("version", ""),
             fingerprint=summary.get("fingerprint"),
             grid_sha256=(summary.get("grid") or {}).get("sha256", ""),
+            side_files={file["name"]: file["sha256"] for file in summary.get("inputs", [])},
         )
-    except (ValueError, AttributeError, RecursionError):
+    except (ValueError, AttributeError, KeyError, TypeError, RecursionError):
         raise InputError(
             "The previous run's index.csv or summary.json is damaged, or was changed. Use the files as they were "
             "written."

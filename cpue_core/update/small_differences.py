@@ -11,14 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cpue_core.index.standardize import time_of
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.time_steps import step_of
 
 
 def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> list[pd.Series]:
     """Return the numbers of records of each index, less any that differ a little from those of a later index."""
-    is_quarterly = all("quarter" in table for table in indices)
-    times = [time_of(table) if is_quarterly else table["year"].to_numpy(float) for table in indices]
+    times = list(map(step_of(*indices).times_in, indices))
     totals = [table["n"].groupby(time).sum() for table, time in zip(indices, times, strict=True)]
     counts = []
     for position, (table, time) in enumerate(zip(indices, times, strict=True)):

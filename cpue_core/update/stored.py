@@ -9,9 +9,10 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, Typ
 from cpue_core.comparisons.variants import Snapshot
 from cpue_core.reading.logbook import Source
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.time_steps import TIME_COLUMNS
 
 _COLUMNS = TypeAdapter(dict[str, list[float | None]], config=ConfigDict(allow_inf_nan=False))
-_WHOLE = ("year", "quarter", "n")
+_WHOLE = (*TIME_COLUMNS, "n")
 
 
 class Stored(BaseModel):
@@ -26,7 +27,7 @@ def _read_index(value: Any) -> pd.DataFrame:
     if isinstance(value, pd.DataFrame):
         return value
     table = pd.DataFrame(_COLUMNS.validate_python(value), dtype=float)
-    times = [name for name in ("year", "quarter") if name in table]
+    times = [name for name in TIME_COLUMNS if name in table]
     if table.empty or not {"year", "index"} <= set(table) or table.duplicated(times).any():
         raise ValueError("an index needs one value for each time step")
     return table.astype({name: int for name in _WHOLE if name in table})

@@ -16,6 +16,7 @@ from cpue_core.figures.render.deck import frame_of, legend_html, to_deck
 from cpue_core.figures.render.fonts import font_warning
 from cpue_core.figures.render.paper import to_images
 from cpue_core.figures.render.screen import to_plotly
+from cpue_core.figures.series import with_years_named
 from cpue_core.figures.wording import is_number_column, readable, with_titles
 from pages.shared.widgets import plain, row
 from pages.shared.workspace import workspace
@@ -76,9 +77,13 @@ def table(
     notes(note)
 
 
+def _released(shown: Figure) -> Figure:
+    return gated(with_years_named(shown, workspace().recipe.time), workspace().find_gate())
+
+
 def figure(shown: Figure, name: str, height: int | None = None, width: int = 640, titled: bool = True) -> None:
     """Show a chart or a map. `width` is the least that the page gives a map, which fixes its size."""
-    shown = gated(shown, workspace().find_gate())
+    shown = _released(shown)
     if isinstance(shown, Map) and shown.marks.empty:
         st.info(plain(f"{shown.title}. {shown.note or 'No cell can be shown.'}"))
         return
@@ -114,7 +119,7 @@ def exhibits(every: Iterable[Exhibit]) -> None:
 
 
 def image_downloads(shown: Figure, name: str) -> None:
-    _image_downloads(gated(shown, workspace().find_gate()), name)
+    _image_downloads(_released(shown), name)
 
 
 def _image_downloads(shown: Figure, name: str) -> None:

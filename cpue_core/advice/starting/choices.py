@@ -38,7 +38,9 @@ def plain_recipe(data: Preparation) -> Recipe:
     recipe = without_targeting(data.real_recipe)
     records = data.selection.records
     model = Model(species=recipe.model.species, effort_unit=recipe.model.effort_unit, terms=usual_terms(records))
-    index = Index(errors="delta", cell_size=usual_cell_size(records), grid=recipe.index.grid)
+    index = Index(
+        errors="delta", cell_size=usual_cell_size(records), grid=recipe.index.grid, grid_crs=recipe.index.grid_crs
+    )
     return recipe.changed(model=model.with_family(suited_family(data, model.species)[0]), index=index)
 
 

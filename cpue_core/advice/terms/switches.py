@@ -20,7 +20,7 @@ _TARGETING_RANK = 2  # after position and before interactions, as in the papers
 
 @dataclass(frozen=True)
 class Switches:
-    """`terms` are all on offer and `active` those that are on. Year-quarter switched off the `seasonal` ones."""
+    """`terms` are all on offer and `active` those that are on. A shorter time step switched off the `seasonal` ones."""
 
     terms: tuple[Term, ...] = ()
     active: tuple[Term, ...] = ()
@@ -76,10 +76,12 @@ class Switches:
         return replace(self, terms=tuple(terms)).with_active(self.active)
 
     def with_time_step(self, old: str, step: str) -> "Switches":
-        """Change the time step. Year-quarter describes the season, so seasonal terms are off until year comes back."""
+        """Change the time step. A shorter one describes the season, so seasonal terms are off until year comes back."""
         is_annual = step == "year"
         returning = self.seasonal if is_annual else ()
-        seasonal = () if is_annual else tuple(term for term in self.active if _SEASONS.intersection(term.covariates))
+        leaving = [term for term in self.active if _SEASONS.intersection(term.covariates)]
+        # Those that another short step switched off are still waiting.
+        seasonal = () if is_annual else tuple(dict.fromkeys([*self.seasonal, *leaving]))
         terms = [term if term in (*returning, *seasonal) else _retimed(term, old, step) for term in self.terms]
         active = [_retimed(term, old, step) for term in self.active if term not in seasonal]
         return Switches(tuple(dict.fromkeys(terms)), (), seasonal).with_active([*active, *returning])

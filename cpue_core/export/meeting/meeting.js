@@ -2,9 +2,13 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const { presented, models, texts } = JSON.parse(byId("models").textContent);
+const { presented, models, texts, timeStep } = JSON.parse(byId("models").textContent);
 const switches = [...document.querySelectorAll(".switch")];
 let chosen = presented;
+
+// `timeStep.part` is the column of index.csv that counts the steps within a year, if there is one.
+const timeOf = (year, position) => year + (position - 1) / timeStep.perYear;
+const stepsIn = (years) => Math.round(years * timeStep.perYear);
 
 // Each column of index.csv as numbers, with NaN for a blank.
 function readTable(model) {
@@ -13,23 +17,23 @@ function readTable(model) {
     const [name, ...cells] = texts[column].split(",");
     table[name] = cells.map((cell) => (cell === "" ? NaN : Number(cell)));
   }
-  table.time = table.year.map((year, row) => year + (table.quarter ? (table.quarter[row] - 1) / 4 : 0));
+  const positions = table.fishing_month ?? table[timeStep.part];
+  table.time = table.year.map((year, row) => timeOf(year, positions?.[row] ?? 1));
   return table;
 }
 
 const fitted = models.filter((model) => model.columns);
 for (const model of fitted) model.table = readTable(model);
-const isQuarterly = Boolean(models[presented].table.quarter);
-const step = isQuarterly ? 0.25 : 1;
+const step = 1 / timeStep.perYear;
 const firstTime = Math.min(...fitted.map((model) => model.table.time[0]));
 const lastTime = Math.max(...fitted.map((model) => model.table.time.at(-1)));
-const times = Array.from({ length: (lastTime - firstTime) / step + 1 }, (_, i) => firstTime + i * step);
+const times = Array.from({ length: stepsIn(lastTime - firstTime) + 1 }, (_, i) => (stepsIn(firstTime) + i) / timeStep.perYear);
 
 // A column on every time step, so that lines break where a model has no value.
 function series(model, name) {
   const values = times.map(() => NaN);
   const factor = name.startsWith("scaled") ? model.factor : 1;
-  model.table.time.forEach((time, row) => (values[(time - firstTime) / step] = model.table[name][row] * factor));
+  model.table.time.forEach((time, row) => (values[stepsIn(time - firstTime)] = model.table[name][row] * factor));
   return values;
 }
 
@@ -39,7 +43,7 @@ const across = times.map((_, i) => finite(fitted.map((model) => model.scaled[i])
 const lowest = across.map((values) => (values.length ? Math.min(...values) : NaN));
 const highest = across.map((values) => (values.length ? Math.max(...values) : NaN));
 
-const timeLabel = (time) => (isQuarterly ? `${Math.floor(time)} Q${(time % 1) * 4 + 1}` : String(time));
+const timeLabel = (time) => (timeStep.part ? `${Math.floor(time)} ${timeStep.part[0].toUpperCase()}${stepsIn(time % 1) + 1}` : String(time));
 const figures = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 const signed = (value, decimals) =>
   value.toLocaleString("en", { signDisplay: "exceptZero", minimumFractionDigits: decimals, maximumFractionDigits: decimals });

@@ -22,6 +22,7 @@ from cpue_core.export.tables import to_csv
 from cpue_core.figures.wording import is_number_column, readable, with_titles
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import MOST_SWITCHES
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.studies.envelope import CAUTION, Envelope, candidate_terms, envelope
 from cpue_core.studies.term_tests import NOTE, deviance_table, is_dependent
 from cpue_core.support.errors import InputError
@@ -140,7 +141,9 @@ def _data(run: Run, every_model: Envelope[_Details], figures: int | None) -> dic
             "devianceNote": text_id(details.deviance_note),
             "warnings": [text_id(names(warning)) for warning in warnings],
         })  # fmt: skip
-    return {"presented": every_model.presented, "models": models, "texts": list(texts)}
+    step = TIME_STEPS[run.recipe.model.time_step]
+    time_step = {"part": step.part, "perYear": step.per_year}
+    return {"presented": every_model.presented, "models": models, "texts": list(texts), "timeStep": time_step}
 
 
 def _columns(run: Run, table: pd.DataFrame, figures: int | None) -> list[str]:

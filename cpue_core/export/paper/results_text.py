@@ -13,6 +13,7 @@ from cpue_core.index.standardize import time_of
 from cpue_core.logbook.records import level_label
 from cpue_core.logbook.summaries import by_year, has_positions
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.time_steps import step_of
 from cpue_core.studies.influence import influence
 from cpue_core.support.text import count_of, listing
 from cpue_core.targeting.methods import METHOD_TITLES
@@ -68,12 +69,12 @@ def excluded(run: Run) -> str:
 def years(run: Run) -> str:
     table = run.result.table
     times = time_of(table)
-    step = run.recipe.model.time_step
-    every = np.arange(times[0], times[-1] + 0.1, 0.25 if "quarter" in table else 1)
-    sentences = [f"The index runs from {_times(run)[0]} to {_times(run)[-1]}, by {step.replace('_', '-')}."]
+    step = step_of(table)
+    every = step.span(times[0], times[-1])
+    sentences = [f"The index runs from {_times(run)[0]} to {_times(run)[-1]}, by {step.title}."]
     for verb, gaps in (("has no value for", np.setdiff1d(every, times)), ("is zero in", times[table["index"] <= 0])):
         if len(gaps):
-            sentences.append(f"It {verb} {listing(level_label(step, time) for time in gaps.tolist())}.")
+            sentences.append(f"It {verb} {listing(map(step.label, gaps))}.")
     return " ".join(sentences)
 
 
@@ -105,7 +106,7 @@ def largest_jump(run: Run) -> str:
     table = run.result.table
     when = _times(run)
     logs = np.log(table["index"].where(table["index"] > 0)).diff()
-    logs = logs.where(np.diff(time_of(table), prepend=np.nan) <= (0.25 if "quarter" in table else 1)).dropna()
+    logs = logs.where(np.diff(time_of(table), prepend=np.nan) < 1.5 / step_of(table).per_year).dropna()
     if logs.empty:
         return "No two time steps with a catch follow each other."
     at = int(logs.abs().idxmax())

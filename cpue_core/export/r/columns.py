@@ -17,6 +17,7 @@ from cpue_core.logbook.dataset import RESERVED
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.text import label, words
 from cpue_core.support.values import is_text
 from cpue_core.version import __version__
@@ -50,7 +51,7 @@ def r_vector(values: Iterable[Any]) -> str:
 
 def _plain_name(header: str, position: int) -> str:
     """Return a name for R. Its number keeps it apart from other headers, R's keywords and the script's columns."""
-    if header in RESERVED:
+    if header in RESERVED or header in TIME_STEPS:
         return header
     return re.sub(r"^(?![a-z])|[^a-z0-9_]", "x", "_".join(words(header))[:30]) + f"_{position}"
 
@@ -60,8 +61,7 @@ class RColumns:
 
     def __init__(self, run: Run) -> None:
         model = run.recipe.model
-        times = ["year", "quarter"] if model.time_step == "year_quarter" else []
-        self.headers = list(dict.fromkeys([model.time_step, *times, *model.covariates]))
+        self.headers = list(dict.fromkeys([model.time_step, *TIME_STEPS[model.time_step].columns, *model.covariates]))
         self._factors = run.fitter.factors
         self._plain = {header: _plain_name(header, position) for position, header in enumerate(self.headers, 1)}
         numeric = {name for term in model.terms if term.traits.numeric for name in term.names}

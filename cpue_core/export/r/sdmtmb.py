@@ -7,6 +7,7 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.index.prediction import joint_shares, reference_rows
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.model import Term
+from cpue_core.recipe.time_steps import TIME_STEPS
 
 
 def grid_table(run: Run) -> bytes:
@@ -84,5 +85,6 @@ def sdmtmb_script(run: Run) -> bytes:
         spacing=max((fitted.field.get("knot_spacing_km", 0) for fitted in run.fits), default=0),
         by=next((term.by for term in fields if term and term.by), model.time_step),
         time=model.time_step,
+        steps=TIME_STEPS,
         differences=sdmtmb_differences(run),
     )

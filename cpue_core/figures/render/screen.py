@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from cpue_core.figures.chart import QUIET, Axis, Band, Bars, Chart, Layer, Line, Panel, Points
 from cpue_core.figures.wording import number
+from cpue_core.recipe.time_steps import TimeStep, step_of_times
 
 FONT_SIZE = 15
 
@@ -167,14 +168,17 @@ def _band(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, tint: str) -> dic
 
 
 def _hover(layer: Layer, panel: Panel, x: np.ndarray, y: np.ndarray) -> list[str]:
-    def word(axis: Axis, value: float) -> str:
+    def word(axis: Axis, value: float, step: TimeStep) -> str:
         if not np.isfinite(value):
             return ""
         if axis.labels is not None:
             return axis.labels[int(value)]
         if axis.kind == "whole":
-            return f"{value:.0f}" if value % 1 == 0 else f"{int(value)} Q{int(value % 1 * 4) + 1}"
+            return step.label(value)
         return f"{value:.1%}" if axis.kind == "percent" else number(value)
 
     heading = f"{_text(layer.name)}<br>" if layer.name else ""
-    return [heading + _text(f"{word(panel.x, a)}: {word(panel.y, b)}") for a, b in zip(x, y, strict=True)]
+    x_step, y_step = step_of_times(x), step_of_times(y)
+    return [
+        heading + _text(f"{word(panel.x, a, x_step)}: {word(panel.y, b, y_step)}") for a, b in zip(x, y, strict=True)
+    ]

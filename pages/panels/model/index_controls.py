@@ -40,14 +40,14 @@ def index_controls(space: Workspace) -> None:
         help="The first two methods fix the other covariates at reference values. Least-squares means give "
         "every level equal weight.",
     )
-    if "year_quarter" in records:
-        steps = {"year": "Year", "year_quarter": "Year-quarter"}
+    steps = {name: step.title.capitalize() for name, step in TIME_STEPS.items() if name in records}
+    if len(steps) > 1:
         choice(
             "Time step",
             recipe.model.time_step,
             steps,
             lambda step: space.set_switches(space.switches().with_time_step(space.recipe.model.time_step, step)),
-            help="Year-quarter already describes the season, so month is switched off.",
+            help="A quarterly or monthly step already describes the season, so month is switched off.",
         )
     _errors(space, records)
     with st.expander("Reference values", expanded=True):

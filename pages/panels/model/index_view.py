@@ -11,6 +11,7 @@ from cpue_core.advice.warnings.cautions import cautions
 from cpue_core.figures.index import index_chart
 from cpue_core.index.change import largest_change, time_label
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.time_steps import step_of
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of
 from pages.panels.model.field_controls import field_progress
@@ -89,6 +90,6 @@ def _change_line(previous: pd.DataFrame | None, table: pd.DataFrame) -> str:
     with suppress(InputError):
         if previous is not None:
             when, change = largest_change(previous, table)
-            compared = "index" if ("quarter" in previous) == ("quarter" in table) else "annual mean"
+            compared = "index" if step_of(previous) is step_of(table) else "annual mean"
             return f"Largest change in the scaled {compared}: {change:+z.1%} in {time_label(when, previous, table)}."
     return ""

@@ -7,6 +7,7 @@ import streamlit as st
 from cpue_core.recipe.data import GridCells
 from cpue_core.recipe.model import Term
 from cpue_core.recipe.term_kinds import DYNAMICS, KINDS
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.errors import InputError
 from cpue_core.support.values import is_numeric
 from pages.shared.widgets import action, bound, choice, number, plain, submit
@@ -118,13 +119,13 @@ def _tune(space: Workspace, position: int) -> None:
                 help=hint,
             )
         if term.by and model.time_step != "year":
-            steps = {"year_quarter": "Each quarter", "year": "Each year"}
+            steps = {model.time_step: f"Each {TIME_STEPS[model.time_step].part}", "year": "Each year"}
             choice(
                 "It changes",
                 term.by,
                 steps,
                 lambda by: change(by=by),
-                help="A field for each year is fitted about four times as fast.",
+                help="A field for each year is fitted several times as fast.",
             )
     if term.cycle:
         start, end = map(float, term.cycle)

@@ -1,0 +1,135 @@
+"""Places each record in its fishing year, and finds the years that a logbook covers only in part."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from cpue_core.logbook.records import Records
+from cpue_core.reading.dates import calendar, days_from_parts, read_year_months
+from cpue_core.reading.table import Table
+from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
+from cpue_core.support.arrays import Floats, Mask
+from cpue_core.support.errors import InputError
+from cpue_core.support.text import count_of, quoted, words
+from cpue_core.support.values import as_numbers, is_text
+
+_TWO_YEARS = re.compile(r"[0-9]{2} ?[-/–_] ?[0-9]{2}")
+_SEASON_WORDS = re.compile(
+    r"season|\bfy|\bf (year|yr)|(fish|fishing|fishery|quota|crop|financial|fiscal) ?(year|yr)"
+    r"|temporada|campa[gn]|saison|safra"
+)
+
+
+@dataclass
+class Placed:
+    """The time columns under a fishing year. `unplaced` marks the records that lack the month that it needs.
+
+    `is_own` says that the file's year column was a season already.
+    """
+
+    columns: dict[str, Floats]
+    unplaced: Mask
+    is_own: bool
+    warnings: list[str] = field(default_factory=list)
+
+
+def place_in_fishing_years(made: Mapping[str, pd.Series], table: Table, roles: Mapping[str, str], time: Time) -> Placed:
+    """Return the fishing year and its quarters, from the standard columns as the file gives them."""
+    year = made["year"].to_numpy()
+    header = roles.get("year", "")
+    month = made["month"].to_numpy() if "month" in made else np.full(len(year), np.nan)
+    dated_year = _years_of_dates(made, table, roles)
+    is_own, warnings = _is_season(table, header, year, month, dated_year, time)
+    if is_own:
+        fishing_year = _checked_seasons(year, month, dated_year, time)
+        if differing := int((_given(table, header) & (np.abs(fishing_year - year) > 0)).sum()):
+            warnings.append(
+                f"{quoted(header)} is not the fishing year from {time.months} on {count_of(differing)}, so the dates "
+                "were used. Check time.year_starts. A fishing year is named by the calendar year in which it starts."
+            )
+    elif np.isnan(month).all():
+        raise InputError(
+            f"The fishing year starts in {time.first_month}, but no column gives the month or the date, so the records "
+            "cannot be placed in it. Set columns.month or columns.date, or remove time.year_starts. If the years "
+            'are fishing years already, set time.year_column to "fishing".'
+        )
+    else:
+        fishing_year = np.where(np.isnan(month), np.nan, year - (month < time.year_starts))
+    columns = {"year": fishing_year}
+    if "month" in made:
+        columns["quarter"] = (time.position_of(month) + 2) // 3
+        columns[QUARTERLY.name] = QUARTERLY.time(fishing_year, columns["quarter"])
+    if is_own and "date" in made and "date" not in roles:
+        # The date was put together with the season in place of the calendar year.
+        day = as_numbers(table.frame[roles["day"]])
+        columns["date"] = days_from_parts(time.calendar_years(fishing_year, month), month, day)
+    return Placed(columns, np.isnan(fishing_year) & np.isfinite(year), is_own, warnings)
+
+
+def _given(table: Table, header: str) -> Mask:
+    return table.frame[header].notna().to_numpy() if header else np.zeros(len(table.frame), bool)
+
+
+def _years_of_dates(made: Mapping[str, pd.Series], table: Table, roles: Mapping[str, str]) -> Floats:
+    """Return the calendar year of each record's date, or NaN."""
+    if "date" not in roles:
+        return np.full(len(table.frame), np.nan)
+    dates = table.frame[roles["date"]]
+    years = (read_year_months(dates) or calendar(made["date"].to_numpy()))[0]
+    return np.where(dates.notna(), years, np.nan)
+
+
+def _is_season(
+    table: Table, header: str, year: Floats, month: Floats, dated_year: Floats, time: Time
+) -> tuple[bool, list[str]]:
+    """Return whether the file's year column is a season, and a warning if that is a guess."""
+    if not header or time.year_column:
+        return bool(header) and time.year_column == "fishing", []
+    dated = np.isfinite(year + month + dated_year) & _given(table, header)
+    if dated.any():
+        # A season differs from the calendar year throughout some months. A slip of the pen does not.
+        return bool((pd.Series(year != dated_year)[dated].groupby(month[dated]).mean() > 0.5).any()), []
+    column = table.frame[header]
+    labels = list(map(str, column.cat.categories)) if is_text(column) else []
+    if 2 * sum(bool(_TWO_YEARS.search(text)) for text in labels) > len(labels):
+        return True, []
+    if not any(_SEASON_WORDS.search(" ".join(words(text))) for text in (header, *labels[:1])):
+        return False, []
+    return True, [
+        f"{quoted(header)} was taken to be the fishing year already, named by the calendar year in which it starts. "
+        'If it is, set time.year_column to "fishing". If it is the calendar year, set that to "calendar".'
+    ]
+
+
+def _checked_seasons(season: Floats, month: Floats, dated_year: Floats, time: Time) -> Floats:
+    """Return the fishing years by the dates. A record with no date is moved as the dated ones of its month are."""
+    by_date = np.where(np.isnan(month), np.nan, dated_year - (month < time.year_starts))
+    shifts = pd.Series(by_date - season)
+    usual = shifts.groupby(month).transform("median").fillna(shifts.median()).fillna(0).round().to_numpy()
+    return np.where(np.isnan(by_date), season + usual, by_date)
+
+
+def partial_years(records: Records, time: Time) -> list[str]:
+    """Return a warning for a first or last fishing year that lacks the start or the end of the usual season."""
+    if not time.has_fishing_year or MONTHLY.name not in records:
+        return []
+    steps = records.levels(MONTHLY.name).to_numpy(float)
+    seasons = pd.Series(MONTHLY.position(steps)).groupby(steps.astype(int)).agg(["min", "max"]).astype(int)
+    if len(seasons) < 2:
+        return []
+    first, last = seasons.iloc[0], seasons.iloc[-1]
+    warnings = []
+    # A closed season is no fault, so each is compared with the other years.
+    if first["min"] > seasons["min"].iloc[1:].median():
+        warnings.append(f"The first fishing year, {first.name}, has no records before {time.month_name(first['min'])}")
+    if last["max"] < seasons["max"].iloc[:-1].median():
+        warnings.append(f"The last fishing year, {last.name}, has no records after {time.month_name(last['max'])}")
+    return [
+        f"{finding}, so it covers only part of the usual season. Leave it out with a filter on year, or keep a "
+        "seasonal term in the model."
+        for finding in warnings
+    ]
