@@ -1,6 +1,7 @@
 """Choosing the species, on any page."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from cpue_core.advice.starting.starter import SPECIES_KEY, suited_family
@@ -17,25 +18,26 @@ def suited(space: Workspace, species: str) -> tuple[str, str]:
     return "", ""
 
 
+def choose_species(space: Workspace, species: str) -> None:
+    """Model another species. Until the user has changed anything else, it gets its own starting model."""
+    if space.analysis.chosen:
+        model = space.recipe.model
+        family, _ = suited(space, species)
+        # A family that was only our suggestion follows the species. One that the user chose stays.
+        if family and model.family != family and not space.analysis.family_chosen:
+            model = model.with_family(family)
+        space.change(model=model.changed(species=species))
+    space.answer({SPECIES_KEY: species})
+
+
 def species_box(space: Workspace, label: str = "Species", **options: Any) -> None:
-    """Draw the choice of species. Until the user has changed anything else, a new one gets its own starting model."""
-
-    def choose(species: str) -> None:
-        if space.analysis.chosen:
-            model = space.recipe.model
-            family, _ = suited(space, species)
-            # A family that was only our suggestion follows the species. One that the user chose stays.
-            if family and model.family != family and not space.analysis.family_chosen:
-                model = model.with_family(family)
-            space.change(model=model.changed(species=species))
-        space.answer({SPECIES_KEY: species})
-
+    """Draw the choice of species."""
     titles = {name: species_title(name) for name in space.data().species}
     choice(
         label,
         space.recipe.model.species,
         titles,
-        choose,
+        partial(choose_species, space),
         key="species",
         help="Choose the catch column to standardize.",
         **options,

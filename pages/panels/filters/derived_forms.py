@@ -6,10 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from cpue_core.logbook.derived import derive, describe_derived
+from cpue_core.logbook.derived import describe_derived
 from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from pages.panels.filters import spatial_forms
+from pages.panels.filters.computed_forms import computed_forms
+from pages.panels.filters.derived_edits import remove_derived, set_derived
 from pages.panels.filters.filter_forms import all_records, column_titles
 from pages.shared.widgets import action, plain, row, submit, tidy_number, view_choice
 from pages.shared.workspace import Workspace
@@ -33,25 +35,24 @@ def derived_panel(space: Workspace) -> None:
     for position, rule in enumerate(rules):
         with row(wrap=False):
             st.markdown(plain(describe_derived(rule)), width="stretch")
-            others = rules[:position] + rules[position + 1 :]
             action(
                 ":material/close:",
-                partial(space.change, derived=others),
+                partial(remove_derived, space, position),
                 key=f"underive {position}",
                 help="Remove this column.",
             )
     with st.container(border=True):
         kinds = {kind: title for kind, title in _KINDS.items() if kind in ("sum", "bins") or "lon" in records}
-        if "lon" in records:
-            kinds |= {kind: title for kind, (title, _) in spatial_forms.FORMS.items()}
+        forms = computed_forms(records) | (spatial_forms.FORMS if "lon" in records else {})
+        kinds |= {kind: title for kind, (title, _) in forms.items()}
         kind = view_choice(
             "Add a column",
             "new column",
             kinds,
-            help="A sum can be modelled as a species. Other new columns become switches on the Model page.",
+            help="A sum or a formula of catches can be modelled as a species. Other new columns become switches on the Model page.",
         )
-        if kind in spatial_forms.FORMS:
-            spatial_forms.FORMS[kind][1](space)
+        if kind in forms:
+            forms[kind][1](space)
             return
         with st.form(f"derive {kind} {len(rules)}", border=False):
             fields: dict[str, Any] = {
@@ -93,12 +94,6 @@ def derived_panel(space: Workspace) -> None:
 def _add(space: Workspace, fields: dict[str, Any]) -> None:
     rule = {key: _breaks(value) if key.endswith("breaks") else value for key, value in fields.items()}
     set_derived(space, [*space.recipe.derived, rule])
-
-
-def set_derived(space: Workspace, rules: list[Any]) -> None:
-    recipe = space.recipe.changed(derived=rules)
-    derive(space.data().dataset, recipe.derived)  # so that a faulty column is refused, not added
-    space.change(derived=recipe.derived)
 
 
 def _breaks(text: str) -> list[float | None]:
