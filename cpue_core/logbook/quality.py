@@ -63,7 +63,7 @@ def _column_checks(dataset: Dataset, header: str) -> Iterator[_Check]:
     is_zero = name in dataset.catch_columns and dataset.reading.blank_catch == "zero"
     yield header, "missing", blank, "Zero, as the recipe says" if is_zero else _SET_ASIDE
     if name in ("lat", "lon"):
-        unreadable = np.isnan(read_degrees(column, name)) & ~blank
+        unreadable = np.isnan(read_degrees(column, name, dataset.reading.packed_positions)) & ~blank
         lost = dataset.records[name].isna().to_numpy() & ~blank
         yield header, "unreadable", unreadable, _SET_ASIDE
         yield header, "impossible", lost & ~unreadable & ~dataset.at_origin, _SET_ASIDE

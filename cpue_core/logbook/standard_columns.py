@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.reading.dates import calendar, days_from_parts, read_dates, read_months, read_year_months, read_years
-from cpue_core.reading.positions import hemisphere_signs, is_packed, read_position, says_south_or_west
+from cpue_core.reading.positions import (
+    Packing,
+    counted_westwards,
+    hemisphere_signs,
+    packing_of,
+    read_degrees,
+    read_position,
+    says_south_or_west,
+)
+from cpue_core.reading.rectangles import rectangle_centres
+from cpue_core.reading.roles.date_headers import Occasion, occasion_of
 from cpue_core.reading.roles.effort import Stamps
 from cpue_core.reading.roles.recognise import Recognition
 from cpue_core.reading.stamps import effort_values, hours_between, is_written_as_clock
@@ -16,6 +26,10 @@ from cpue_core.support.text import count_of, listing, quoted
 from cpue_core.support.values import as_numbers, as_text, is_text, relabelled
 
 UNKNOWN_VESSEL = "Unknown vessel"
+_PACKINGS = {
+    "minutes": "degrees and minutes, so that 3430 is 34°30'",
+    "seconds": "degrees, minutes and seconds, so that 343015 is 34°30'15″",
+}
 
 
 class StandardColumns:
@@ -29,9 +43,11 @@ class StandardColumns:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         numbers = self._times()
-        position = {axis: self._coordinate(axis) for axis in ("lat", "lon") if axis in given}
+        position = {axis: self._coordinate(axis, packing) for axis, packing in self._packings().items()}
         self.at_origin = self._unknown_origin(**position) if len(position) == 2 else np.zeros(len(table.frame), bool)
         numbers |= {axis: np.where(self.at_origin, np.nan, values) for axis, values in position.items()}
+        if "rectangle" in given:
+            self._add_centres(numbers)
         effort = self._effort(recognised.stamps)
         if effort is not None:
             numbers["effort"] = effort
@@ -68,6 +84,13 @@ class StandardColumns:
     def _add_dates(self, times: dict[str, Floats]) -> None:
         column = self._given["date"]
         header = self._roles["date"]
+        if occasion_of(header) is Occasion.PAPERWORK:
+            self.warnings.append(
+                f"{quoted(header)} gives the date, but its header is that of data entry or other paperwork. If it is "
+                'not the date of fishing, set columns.date to another column, or to "".'
+            )
+        elif occasion_of(header) is Occasion.LANDING:
+            self.notes.append(f"{quoted(header)} gives the date. It is that of the landing, which follows the fishing.")
         parts = read_year_months(column)
         if parts is None:
             order = self._reading.date_order
@@ -85,7 +108,46 @@ class StandardColumns:
                 )
             _fill(times, role, values)
 
-    def _coordinate(self, axis: str) -> Floats:
+    def _packings(self) -> dict[str, Packing | None]:
+        """Return how each coordinate is run together. Near 0°, only the other one shows that 23015 has seconds."""
+        axes = [axis for axis in ("lat", "lon") if axis in self._given]
+        if self._reading.packed_positions:
+            return dict.fromkeys(axes, self._reading.packed_positions)
+        packings = {axis: packing_of(self._given[axis], axis) for axis in axes}
+        if "seconds" in packings.values():
+            for axis in axes:
+                if packings[axis] or (is_text(self._given[axis]) and _has_long_numbers(self._given[axis])):
+                    packings[axis] = "seconds"
+        return packings
+
+    def _add_centres(self, numbers: dict[str, Floats]) -> None:
+        """Give the centre of its rectangle to each record that has no position."""
+        column = self._given["rectangle"]
+        header = self._roles["rectangle"]
+        centres = {axis: rectangle_centres(column, axis) for axis in ("lat", "lon")}
+        if np.isnan(centres["lat"]).all():
+            raise InputError(
+                f"{quoted(header)} has no ICES rectangle, such as 38E4. Set columns.rectangle to another column, "
+                'or to "".'
+            )
+        blank = np.full(len(column), np.nan)
+        lacking = np.isnan(numbers.get("lat", blank) + numbers.get("lon", blank))
+        placed = lacking & np.isfinite(centres["lat"])
+        for axis, values in centres.items():
+            numbers[axis] = np.where(placed, values, numbers.get(axis, blank))
+        self.at_origin = self.at_origin & ~placed
+        self.notes.append(
+            f"The centre of the ICES rectangle in {quoted(header)} gives the position of "
+            f'{count_of(int(placed.sum()))}. To do without it, set columns.rectangle to "".'
+        )
+        unreadable = np.flatnonzero(lacking & ~placed & column.notna().to_numpy())
+        if len(unreadable):
+            self.warnings.append(
+                f"{quoted(header)} is not an ICES rectangle on {self._table.where(unreadable)}, so the position is "
+                "missing there."
+            )
+
+    def _coordinate(self, axis: str, packing: Packing | None) -> Floats:
         table = self._table
         roles = self._roles
         degrees = self._given[axis]
@@ -100,13 +162,21 @@ class StandardColumns:
             side = np.full(len(degrees), -1.0)
             named = "south" if axis == "lat" else "west"
             self.notes.append(f"{quoted(roles[axis])} was read as {named}, as its header says.")
-        if is_packed(degrees, axis):
-            self.notes.append(f"{quoted(roles[axis])} was read as degrees and minutes, so that 3430 is 34°30'.")
-        values = read_position(axis, degrees, minutes, side)
+        if packing:
+            self.notes.append(f"{quoted(roles[axis])} was read as {_PACKINGS[packing]}.")
+        written = read_degrees(degrees, axis, packing)
         letter = self._reading.lat_side if axis == "lat" else self._reading.lon_side
+        if letter == "W":
+            written = counted_westwards(written)
+        values = read_position(axis, written, minutes, side)
+        past = (written < -180) & (values > 0)
+        if past.any():
+            self.notes.append(
+                f"{quoted(roles[axis])} runs past 180°W on {count_of(int(past.sum()))}. For example, 187°W is 173°E."
+            )
         if letter is None:
             return values
-        signed = np.abs(values) * (-1 if letter in "SW" else 1) + 0.0
+        signed = np.where(past, values, np.abs(values) * (-1 if letter in "SW" else 1)) + 0.0
         changed = int((np.abs(signed - values) > 0).sum())
         self.notes.append(f"reading.{axis}_side changed the sign of {quoted(roles[axis])} on {count_of(changed)}.")
         return signed
@@ -145,6 +215,10 @@ class StandardColumns:
         if self._reading.blank_vessel == "unknown" and (codes < 0).any():
             return relabelled(np.where(codes < 0, len(names), codes), [*names, UNKNOWN_VESSEL])
         return relabelled(codes, names) if spelling else vessel
+
+
+def _has_long_numbers(column: pd.Series) -> bool:
+    return bool(column.cat.categories.str.contains(r"^\D*\d{5}").any())
 
 
 def _fill(times: dict[str, Floats], role: str, values: Floats) -> None:

@@ -22,8 +22,14 @@ def as_numbers(column: pd.Series) -> Floats:
     """Return a column as numbers, with NaN where a cell is blank or not a number."""
     if not is_text(column):
         return column.to_numpy(float)
-    values = by_level(column, lambda texts: pd.to_numeric(texts, errors="coerce"))
+    values = by_level(column, _level_numbers)
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def _level_numbers(texts: pd.Index) -> Floats:
+    """Return the number in each text. 38E4 is an ICES rectangle, and no number."""
+    is_rectangle = texts.astype("str").str.fullmatch(r"\d\d[eE]\d")
+    return np.where(is_rectangle, np.nan, pd.to_numeric(texts, errors="coerce"))
 
 
 def as_text(column: pd.Series) -> pd.Series:

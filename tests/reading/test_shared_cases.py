@@ -13,11 +13,7 @@ from tests.helpers import ROOT, shared
 
 NAMES = sorted(path.parent.name for path in (ROOT.parent / "shared" / "cases").glob("*/case.toml"))
 # The reader is known to misread these. Each must fail, so that a case leaves this list as soon as it is mended.
-MISREAD = (
-    "catch-kinds-mixed effort-descargas effort-measure-mixed entry-date-as-date given-family-lost "
-    "long-separate-splits-sets longitude-past-minus-180 packed-seconds r-na-runtime-warning rectangle-as-number "
-    "sets-and-trips species-renamed total-length-rows"
-).split()
+MISREAD = ["given-family-lost", "rectangle-as-number", "sets-and-trips"]
 EXPECTED_TO_FAIL = pytest.mark.xfail(reason="the reader misreads this file", strict=True)
 CASES = [pytest.param(name, marks=[EXPECTED_TO_FAIL] if name in MISREAD else []) for name in NAMES]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpue_core.advice.warnings.data_warning import DataWarning, adding_filter, setting_key
 from cpue_core.advice.warnings.mixed_units import doubtful_effort, mixed_units, raising_factors
+from cpue_core.advice.warnings.renamed_species import renamed_species
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import UNKNOWN_VESSEL
@@ -26,6 +27,7 @@ def data_warnings(data: Preparation) -> list[DataWarning]:
         *_positions(data.dataset, data.sample.catches.records),
         *_codes(data),
         *mixed_units(data),
+        *renamed_species(data),
         *raising_factors(data),
         *doubtful_effort(data),
         *_lost_years(data),

@@ -9,10 +9,10 @@ from cpue_core.advice.warnings.data_warning import DataWarning, adding_filter
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_kind
 from cpue_core.reading.roles.evidence import is_repeated_within
+from cpue_core.reading.unit_columns import stated_units
 from cpue_core.support.text import fold, label, listing, quoted, words
 from cpue_core.support.values import is_numeric, is_text
 
-_UNIT = re.compile(r"units?|uom|unidade?s?|unites?")
 _GEAR = re.compile(r"(fishing)?(gear|arte|engin|method|metier)(type|code|name|group)?")
 _RAISING = re.compile(r"(raising|expansion|subsampling|subsample|sampling|sub)(factor|fraction|ratio)")
 
@@ -21,13 +21,17 @@ def mixed_units(data: Preparation) -> Iterator[DataWarning]:
     records = data.sample.catches.records
     roles = data.dataset.roles
     is_unitless = "effort_type" not in roles and fold(roles.get("effort", "")) in ("effort", "esfuerzo", "esforco")
+    counts_anything = "effort" in roles and "effort_type" not in roles and effort_kind(roles["effort"]) == "effort"
     for name in records.names:
-        is_unit = name != "effort_type" and _names_a_unit(name)
-        is_gear = is_unitless and _GEAR.fullmatch(fold(name))
-        if not (is_unit or is_gear) or name in data.recipe.model.covariates or not is_text(records[name]):
+        if name in ("effort_type", "vessel", "flag") or name in data.recipe.model.covariates:
             continue
-        levels = records.levels(name).tolist()
-        if len(set(map(fold, levels))) > 1:
+        if is_unitless and _GEAR.fullmatch(fold(name)) and is_text(records[name]):
+            is_unit = False
+            levels = records.levels(name).tolist()
+        else:
+            is_unit = True
+            levels = stated_units(name, records[name], counts_anything)
+        if len({fold(label(level)) for level in levels}) > 1:
             what = "the records may be in different units" if is_unit else "the effort may be in different units"
             remedies = {}
             for level in levels if len(levels) <= 3 else ():
@@ -38,14 +42,6 @@ def mixed_units(data: Preparation) -> Iterator[DataWarning]:
                 "unit, or keep one kind with a filter.",
                 remedies,
             )
-
-
-def _names_a_unit(header: str) -> bool:
-    """Whether a header names a unit of measure, as weight_units and UOM do, and not a management unit."""
-    parts = words(header)
-    rest = "".join(part for part in parts if not _UNIT.fullmatch(part))
-    measures = "(of|de)?(catch|weight|wt|wgt|peso|poids|amount|quantity|qty|landed|duration|time|soak|area|measure)?"
-    return any(map(_UNIT.fullmatch, parts)) and bool(re.fullmatch(measures, rest))
 
 
 def raising_factors(data: Preparation) -> Iterator[DataWarning]:

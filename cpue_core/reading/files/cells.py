@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cpue_core.reading.rectangles import RECTANGLE
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.cache import lazy
 
@@ -99,8 +100,11 @@ class Cells:
 
     @lazy
     def valid(self) -> dict[str, Mask]:
-        """Which texts are numbers under each decimal mark. Long digit strings are codes that floats would round."""
-        code = matches(self._digits, r"^\d{16,}$")
+        """Which texts are numbers under each decimal mark. Long digit strings are codes that floats would round.
+
+        38E4 is an ICES rectangle: a program that means the number writes 3.8E5 or 3.8e+05.
+        """
+        code = matches(self._digits, r"^\d{16,}$") | matches(self._digits, RECTANGLE)
         return {mark: matches(self._digits, form) & ~code for mark, form in _FORMS.items()}
 
     @lazy

@@ -180,7 +180,8 @@ def _mend(name: str, ragged: _Rows, width: int, reading: Reading) -> tuple[_Rows
     mended, short = {}, []
     for number, cells in ragged.items():
         filled = [cell.strip() for cell in cells if cell.strip()]
-        is_remark = not filled or TOTAL.match(filled[0]) or (filled[0][0] == "#") or _is_footnote(filled)
+        is_total = filled and TOTAL.match(filled[0]) and reading.total_rows != "keep"
+        is_remark = not filled or is_total or (filled[0][0] == "#") or _is_footnote(filled)
         if any(cell.strip() for cell in cells[width:]) and not is_remark:
             raise InputError(
                 f"Row {number:,} of {name} has {len(cells)} fields, but the header has {width}. A value probably "

@@ -97,7 +97,7 @@ def _chosen(name: str, titles: list[str], reading: Reading) -> dict[str, str]:
 
 
 def _unpack(name: str, content: bytes, notes: list[str], limits: SizeLimits) -> Iterator[tuple[str, bytes]]:
-    """CatchEvidence the name and bytes of each file in a zip, gzip, bzip2 or xz archive, or of the file itself."""
+    """Yield the name and bytes of each file in a zip, gzip, bzip2 or xz archive, or of the file itself."""
     total = 0
 
     def walk(name: str, content: bytes, depth: int) -> Iterator[tuple[str, bytes]]:

@@ -34,6 +34,7 @@ def as_cells(column: pd.Series) -> Cells | Floats:
         if column.dtype == np.float32:
             column = pd.Series(pa.array(column).cast(pa.string()).cast(pa.float64()))  # 0.1, not 0.10000000149
         values = column.to_numpy(float, na_value=np.nan, copy=True)
+        values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, about which numpy warns in every sum
         is_long_code = pd.api.types.is_integer_dtype(column) and (np.abs(values) >= 1e15).any()
         if not is_long_code and not np.isinf(values).any():
             return values

@@ -81,7 +81,7 @@ def read_r_frame(name: str, frame: Any, reading: Reading, limits: SizeLimits) ->
 
 
 def _nodes(pairlist: Any) -> Iterator[Any]:
-    """CatchEvidence the nodes of a pairlist, in which R stores attributes and the objects of an rda file."""
+    """Yield the nodes of a pairlist, in which R stores attributes and the objects of an rda file."""
     while pairlist is not None and pairlist.info.type.name == "LIST":
         yield pairlist
         pairlist = pairlist.value[1]

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from cpue_core.reading.files.cells import TOTAL, Cells, matches
+from cpue_core.reading.files.cells import Cells, matches
+from cpue_core.reading.files.totals import TotalSearch
+from cpue_core.reading.rectangles import restored_rectangles
 from cpue_core.recipe.data import Reading
 from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.errors import InputError, Question
@@ -106,10 +108,13 @@ def tidy_sheet(
     blanks = {key: column.blank(reading.missing_values, reading.literal_values) for key, column in cells.items()}
     numeric = {key for key, column in cells.items() if _is_mostly_numbers(column, blanks[key])}
     keep = np.ones(len(rows), bool)
-    for kind, is_of_kind in _other_rows({**raw, **cells}, blanks, numeric, len(rows)).items():
+    columns = {**raw, **cells}
+    totals = _total_rows(sheet, TotalSearch(columns, blanks, numeric), reading.total_rows)
+    for kind, is_of_kind in _other_rows(columns, blanks, numeric, totals).items():
         left_out = rows[is_of_kind & keep]
         if len(left_out):
-            sheet.notes.append(f"Left out {count_of(len(left_out), kind)} (row {listing(left_out[:1000])}).")
+            remedy = ' To read them as records, set reading.total_rows to "keep".' if kind == "total row" else ""
+            sheet.notes.append(f"Left out {count_of(len(left_out), kind)} (row {listing(left_out[:1000])}).{remedy}")
             keep &= ~is_of_kind
     if not keep.any():
         raise InputError(f"{name} has a header but no records. Export it again.")
@@ -141,7 +146,19 @@ def tidy_sheet(
                     f"NA in {quoted(key)} was read as missing. If it is a code, list it in reading.literal_values."
                 )
     sheet.frame = pd.DataFrame(typed, copy=False)
+    _restore_rectangles(sheet)
     return sheet
+
+
+def _restore_rectangles(sheet: Sheet) -> None:
+    for key in sheet.frame.columns:
+        restored = restored_rectangles(key, sheet.frame[key])
+        if restored is not None:
+            sheet.frame[key] = restored
+            sheet.notes.append(
+                f"Numbers in {quoted(key)} were read as ICES rectangles of column E, which spreadsheets take for "
+                "powers of ten."
+            )
 
 
 def _cleaned(sheet: Sheet, key: str, column: Cells) -> Cells:
@@ -161,12 +178,11 @@ def _is_mostly_numbers(column: Cells, blank: Mask) -> bool:
 
 
 def _other_rows(
-    columns: Mapping[str, Cells | Floats], blanks: dict[str, Mask], numeric: set[str], count: int
+    columns: Mapping[str, Cells | Floats], blanks: dict[str, Mask], numeric: set[str], totals: Mask
 ) -> dict[str, Mask]:
     """Return the rows that are not records, by their kind."""
-    # Each counts the cells of a row. `misplaced` are texts among numbers, and `gaps` are blanks in well-filled columns.
-    filled, numbers, misplaced, repeats, gaps = (np.zeros(count, np.int16) for _ in range(5))
-    total = np.zeros(count, bool)
+    # Each counts the cells of a row. `misplaced` are texts among numbers.
+    filled, numbers, misplaced, repeats = (np.zeros(len(totals), np.int16) for _ in range(4))
     for key, column in columns.items():
         if not isinstance(column, Cells):
             present = is_number = ~np.isnan(column)
@@ -176,34 +192,36 @@ def _other_rows(
             if key in numeric:
                 misplaced += column.on_rows(~blanks[key] & ~column.is_number & ~column.failed)
             repeats += column.on_rows(pc.equal(column.texts, key).to_numpy(zero_copy_only=False))
-            total |= column.on_rows(matches(column.texts, f"(?i)^{TOTAL.pattern}| total$"))
         filled += present
         numbers += is_number
-        if present.mean() >= 0.6:
-            gaps += ~present
     lone = (filled == 1) & (len(columns) > 2)
     return {
         "blank row": filled == 0,
         "repeated header": repeats >= max(2, len(columns) // 2),
-        # A vessel may be called Total, but its rows are then as complete as the others.
-        "total row": total & ((gaps > 0) | (misplaced > 0) | _sums_rows_above(total, columns, numeric)),
+        "total row": totals,
         "remark row": (numbers == 0) & (lone | (misplaced > 0)),
     }
 
 
-def _sums_rows_above(total: Mask, columns: Mapping[str, Cells | Floats], numeric: set[str]) -> Mask:
-    """Return the rows that say total, and hold the sum of two or more rows since the last such row."""
-    is_sum = np.zeros(len(total), bool)
-    rows = np.flatnonzero(total)
-    starts = np.append(0, rows[:-1] + 1)
-    for key, column in columns.items() if len(rows) else ():
-        if isinstance(column, Cells) and key not in numeric:
-            continue
-        values = np.nan_to_num(column.numbers(".")[column.codes] if isinstance(column, Cells) else column)
-        running = np.append(0, np.cumsum(values))
-        adds_up = np.isclose(running[rows] - running[starts], values[rows])
-        is_sum[rows] |= adds_up & (rows - starts > 1) & (values[rows] > 20)
-    return is_sum
+def _total_rows(sheet: Sheet, search: TotalSearch, answer: str | None) -> Mask:
+    """Return the rows to leave out as totals, and report those that say total and are kept."""
+    totals = np.zeros(len(sheet.rows), bool)
+    groups = [] if answer == "keep" else list(search.labelled())
+    for group in groups:
+        totals[group.rows] |= group.are_totals or answer == "drop"
+    for group in groups:
+        kept = sheet.rows[group.rows[~totals[group.rows]]]
+        if len(kept):
+            text = (
+                f"{quoted(group.header)} has a word for a total on {count_of(len(kept), 'row')} "
+                f"(row {listing(kept.tolist())}). No sum of other rows was found there, so each was read as a record. "
+                'If they are totals, set reading.total_rows to "drop".'
+            )
+            if group.unusual:
+                sheet.warnings.append(f"In {sheet.name}, {text}")
+            else:
+                sheet.notes.append(text)
+    return totals
 
 
 def _decimal_marks(name: str, cells: dict[str, Cells], reading: Reading, assume_point: bool) -> dict[str, str]:

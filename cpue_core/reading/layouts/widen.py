@@ -21,8 +21,9 @@ from cpue_core.reading.layouts.long_form import LongForm
 from cpue_core.reading.roles.evidence import count_distinct, is_repeated_within, varies_within
 from cpue_core.reading.species import is_derived, is_rate, species_of
 from cpue_core.reading.table import Code, Table
+from cpue_core.reading.unit_columns import stated_units
 from cpue_core.recipe.data import Reading
-from cpue_core.support.arrays import Floats, Ints, Mask, combine
+from cpue_core.support.arrays import Floats, Ints, Mask, combine, distinct_per_group
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, listing, quoted
 from cpue_core.support.values import as_numbers, as_text, relabelled
@@ -52,9 +53,17 @@ def widen(table: Table, form: LongForm, reading: Reading) -> Table:
         kinds = combine([form.species_of_rows(frame), *(frame[header] for header in unit_columns(frame))])[0]
         if _are_separate(table, form, covariates, count_distinct(sets, kinds) < len(frame), reading):
             # Sets that share a key are told apart by their other columns, and then by the order of their rows.
-            sets = combine([sets, *(frame[header] for header in covariates if not is_of_the_fish(header))])[0]
+            of_sets = [header for header in covariates if not is_of_the_fish(header)]
+            of_rows = [header for header in of_sets if _differs_by_species(sets, kinds, frame[header])]
+            if of_rows:
+                table.warnings.append(
+                    f"The species of one set usually differ in {listing(map(quoted, of_rows))}, so that was not used "
+                    "to tell the sets apart. If it does identify a set, name it in reading.set_key."
+                )
+            sets = combine([sets, *(frame[header] for header in of_sets if header not in of_rows)])[0]
             sets, first = combine([sets, pd.Series(sets).groupby([sets, kinds]).cumcount()])
             varying = [header for header in varying if varies_within(sets, frame[header])]
+    _warn_of_units(table, frame, varying, form.species_of_rows(frame))
     lost = [header for header in covariates if header in varying]
     if lost:
         messages = table.notes if all(map(is_of_the_fish, lost)) else table.warnings
@@ -64,6 +73,33 @@ def widen(table: Table, form: LongForm, reading: Reading) -> Table:
     carried = frame[[header for header in others if header not in varying]].groupby(sets).first()
     wide = replace(table, frame=carried, files=table.files[first], rows=table.rows[first], coded={})
     return with_catches(wide, table, sets, form, reading)
+
+
+def _differs_by_species(sets: Ints, species: Ints, column: pd.Series) -> bool:
+    """Whether a column belongs to the rows and not to the sets, so that it would part the species of most sets."""
+    rows = np.bincount(sets)
+    kinds = distinct_per_group(sets, species)
+    mixed = kinds > 1
+    if mixed.sum() < max(10, 0.2 * len(rows)):
+        return False
+    parts, first = combine([sets, column])
+    if count_distinct(parts, species) < 1.05 * len(first):
+        return True
+    # Rows that give no species twice are usually one set, and a property of the set is the same on all of them.
+    single = mixed & (kinds == rows)
+    values = np.bincount(sets[first])
+    return bool(single.sum() > 0.8 * mixed.sum() and (values[single] > 1).mean() > 0.4)
+
+
+def _warn_of_units(table: Table, frame: pd.DataFrame, headers: list[str], species: pd.Series) -> None:
+    """Warn of a column, lost in widening, by which one species' amounts are in several units."""
+    for header in headers:
+        levels = stated_units(header, frame[header])
+        if levels and varies_within(combine([species])[0], frame[header]):
+            table.warnings.append(
+                f"{quoted(header)} has {listing(levels)} for one species, so its catches may be in different units. "
+                "They were used as they are. Convert them to one unit."
+            )
 
 
 def _are_separate(table: Table, form: LongForm, covariates: list[str], has_repeats: bool, reading: Reading) -> bool:

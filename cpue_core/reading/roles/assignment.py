@@ -22,6 +22,7 @@ TITLES = {
     "lon_minutes": "minutes of longitude",
     "lat_hemisphere": "hemisphere of the latitude",
     "lon_hemisphere": "hemisphere of the longitude",
+    "rectangle": "ICES rectangle",
     "effort_type": "unit of effort",
     "day": "day of the month",
 }

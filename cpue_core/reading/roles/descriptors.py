@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +11,10 @@ import pandas as pd
 from cpue_core.reading.dates import looks_like_dates, read_months, read_year_months, rough_years, years_in_labels
 from cpue_core.reading.positions import hemisphere_signs
 from cpue_core.reading.roles.assignment import Candidate, HeaderScope, RoleAssignment, mostly
+from cpue_core.reading.roles.date_headers import Occasion, occasion_of
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import same_groups
-from cpue_core.reading.roles.headers import first_match, header_words, stem
-from cpue_core.support.text import word_set
+from cpue_core.reading.roles.headers import first_match, stem
 from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
 
 LAT, LON = "lat(itude?)?", "(lon|long|lng|longitude?)"
@@ -22,7 +22,8 @@ _MINUTES, _SIDE = "(min|mins|minutes?|minutos?|m)", "(hem|hemi|hemisphere|hemisf
 _QUADRANT = "hemisphere|hemisferio|hemi?|quad|quadrant|cuadrante|quadrante"
 _VESSEL = "vessel|ves|vess|boat|ship|buque|barco|embarcacion|embarcacao|navio|navire|bateau"
 _TRIP = "trip|voyage|cruise|marea|viaje|viagem|maree|sortie"
-_NOT_OF_FISHING = word_set("update updated entry entered created modified invalid built build birth born calculation")
+# Where no header is plainly the date of fishing, the departure is nearest to it. A header with no occasion scores 6.
+_OCCASION_SCORES = {Occasion.DEPARTURE: 5, Occasion.LANDING: 4, Occasion.RECORDING: 3}
 _NOT_YEARS = re.compile("buil|constru|birth|class|cohort")
 
 
@@ -128,7 +129,37 @@ TIMES = ("year", "month", "day", "quarter", "date")
 
 def assign_by_header(assignment: RoleAssignment, *roles: str) -> None:
     for role in roles:
-        assignment.choose(role, _by_header(assignment, role), partial(_agree, assignment, role))
+        candidates = list(_by_header(assignment, role))
+        if role == "date" and assignment.scope is HeaderScope.ANY:
+            candidates = _nearest_to_fishing(assignment, candidates)
+        assignment.choose(role, candidates, partial(_agree, assignment, role))
+
+
+def _nearest_to_fishing(assignment: RoleAssignment, candidates: list[Candidate]) -> list[Candidate]:
+    """Score the dates by their occasions. If each has one, written dates under any other header are rivals."""
+    viable = [one.header for one in candidates if not one.objection]
+    if viable and all(map(occasion_of, viable)):
+        known = {one.header for one in candidates}
+        candidates = candidates + [Candidate(h, 5.5) for h in _written_dates(assignment) if h not in known]
+    return list(map(_by_occasion, candidates))
+
+
+def _by_occasion(candidate: Candidate) -> Candidate:
+    occasion = occasion_of(candidate.header)
+    if occasion is None or occasion is Occasion.PAPERWORK:
+        return candidate
+    weakness = "It may be the day on which the record was made." if occasion is Occasion.RECORDING else ""
+    return replace(candidate, score=_OCCASION_SCORES[occasion], weakness=weakness)
+
+
+def _may_give_time(assignment: RoleAssignment) -> list[str]:
+    free = [h for h in assignment.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
+    return [header for header in free if occasion_of(header) is not Occasion.PAPERWORK]
+
+
+def _written_dates(assignment: RoleAssignment) -> list[str]:
+    frame = assignment.frame
+    return [h for h in _may_give_time(assignment) if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
 
 
 def _by_header(assignment: RoleAssignment, role: str) -> Iterator[Candidate]:
@@ -138,7 +169,7 @@ def _by_header(assignment: RoleAssignment, role: str) -> Iterator[Candidate]:
         if rank is None:
             continue
         objection = "" if rule.fits(assignment.frame[header]) else rule.objection
-        if role == "date" and _NOT_OF_FISHING.intersection(header_words(header)):
+        if role == "date" and occasion_of(header) is Occasion.PAPERWORK:
             objection = objection or "its header is not that of a date of fishing"
         is_standard = rank < len(rule.standard)
         is_stored_recipe = assignment.scope is not HeaderScope.ANY
@@ -166,11 +197,11 @@ def _agree(assignment: RoleAssignment, role: str, first: str, second: str) -> bo
 def assign_time_by_values(assignment: RoleAssignment) -> None:
     """Find the time where no header names it: in a column of written dates, of years, or of labels with years."""
     frame = assignment.frame
-    free = [h for h in assignment.free() if not _NOT_YEARS.search(h.lower()) and effort_header(h) is None]
-    free = [header for header in free if not _NOT_OF_FISHING.intersection(header_words(header))]
+    free = _may_give_time(assignment)
     if not assignment.roles.get("year"):
-        dated = [h for h in free if not is_numeric(frame[h]) and looks_like_dates(frame[h])]
-        candidates = [Candidate(header, 4, read_year_months(frame[header]) is None) for header in dated]
+        candidates = [Candidate(h, 6, read_year_months(frame[h]) is None) for h in _written_dates(assignment)]
+        if assignment.scope is HeaderScope.ANY:
+            candidates = list(map(_by_occasion, candidates))
         assignment.choose("date", candidates, partial(_agree, assignment, "date"))
     if not assignment.roles.get("date"):
         weakness = "Its header does not say that it is the year."

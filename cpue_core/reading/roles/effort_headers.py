@@ -66,7 +66,7 @@ KINDS = (
     Kind("sets", 4.6, "sets|hauls|tows|shots|lances|calees|casts", "n?sets|lances|calees"),
     Kind("trips", 4.4, "trips|visits|viajes|viagens|mareas|sorties|salidas"),
     Kind("fishers", 4.2, "fishers|fishermen|anglers|divers|pescadores|pecheurs|buzos"),
-    Kind("landings", 4, "landings|desembarques|desembarcos|debarquements", vague=True),
+    Kind("landings", 4, "landings|unloadings|deliveries|desembarques|desembarcos|descargas|debarquements", vague=True),
     Kind("hundred hooks", 3, "(?!)", "hhooks"),
 )
 # Words that leave the main word's meaning as it is.

@@ -9,8 +9,10 @@ import numpy as np
 
 from cpue_core.geo.land import far_inland
 from cpue_core.reading.positions import read_degrees
+from cpue_core.reading.rectangles import names_rectangles, rectangle_centres
 from cpue_core.reading.roles.assignment import Candidate, RoleAssignment, mostly
 from cpue_core.reading.roles.descriptors import LAT, LON
+from cpue_core.reading.roles.evidence import same_groups
 from cpue_core.reading.roles.headers import first_match, stem
 from cpue_core.reading.species import species_of
 from cpue_core.support.text import word_set, words
@@ -121,6 +123,22 @@ def _assign_minutes(assignment: RoleAssignment, axis: str) -> None:
     for header, following in pairwise(assignment.frame.columns):
         if header == assignment.roles.get(axis) and re.fullmatch(r"min(utes?|utos?|s)?\d?", stem(following)):
             assignment.roles.setdefault(f"{axis}_minutes", following)
+
+
+def assign_rectangle(assignment: RoleAssignment) -> None:
+    """Choose a column of ICES rectangles. None is standard, since a position could change a stored recipe's index."""
+    candidates = []
+    for header in assignment.free():
+        column = assignment.frame[header].dropna()
+        if not is_text(column) or column.empty:
+            continue
+        share = np.isfinite(rectangle_centres(column, "lat")).mean()
+        if names_rectangles(header) and share > 0.5:
+            candidates.append(Candidate(header, 8, False))
+        elif share > 0.9 and column.nunique() >= 3:
+            weakness = "Its header does not say so, but its values have the form of ICES rectangles."
+            candidates.append(Candidate(header, 4, False, weakness=weakness))
+    assignment.choose("rectangle", candidates, lambda a, b: same_groups(assignment.frame[a], assignment.frame[b]))
 
 
 def has_whole_degrees(assignment: RoleAssignment, axis: str) -> bool:

@@ -14,7 +14,7 @@ from cpue_core.reading.roles.descriptors import TIMES, assign_by_header, assign_
 from cpue_core.reading.roles.effort import Stamps, assign_effort
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import CatchEvidence
-from cpue_core.reading.roles.position import AXES, assign_position, has_whole_degrees
+from cpue_core.reading.roles.position import AXES, assign_position, assign_rectangle, has_whole_degrees
 from cpue_core.reading.species import is_rate
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import ROLES, Columns
@@ -114,6 +114,24 @@ def _given_roles(table: Table, columns: Columns) -> dict[str, str]:
     return given
 
 
+def _with_rectangle(recognition: Recognition, table: Table, columns: Columns, scope: HeaderScope) -> Recognition:
+    """Add the column of rectangles that the recipe names, or that a starting recipe finds in place of a position."""
+    roles = recognition.roles
+    if columns.rectangle:
+        return replace(recognition, roles=roles | {"rectangle": table.header(columns.rectangle, "columns.rectangle")})
+    is_declined = "" in (columns.rectangle, columns.lat, columns.lon)
+    if is_declined or set(AXES) & roles.keys():
+        return recognition
+    assignment = RoleAssignment(table.frame, roles, scope if scope is HeaderScope.ANY else HeaderScope.STANDARD)
+    assign_rectangle(assignment)
+    return replace(
+        recognition,
+        roles=assignment.roles,
+        doubts=recognition.doubts + assignment.doubts,
+        notes=recognition.notes + assignment.passed_over(())[0],
+    )
+
+
 def resolve_roles(table: Table, columns: Columns, scope: HeaderScope) -> Recognition:
     """Return the roles that the recipe gives, and those recognised for the rest."""
 
@@ -125,6 +143,7 @@ def resolve_roles(table: Table, columns: Columns, scope: HeaderScope) -> Recogni
     if rates is None and table.catch:
         rates = [h for h in table.frame.columns if h in table.rates or (h not in table.catch and is_rate(h))]
     recognition = recognise(table.frame, _given_roles(table, columns), scope, catch, rates)
+    recognition = _with_rectangle(recognition, table, columns, scope)
     if not columns.effort_start:
         return recognition
     return replace(recognition, stamps=(headers("effort_start"), headers("effort_end")))

@@ -39,6 +39,10 @@ _OTHER_ROLES = {
         "Multiply the effort by",
         "The effort is multiplied by this column, such as the hooks per basket or the soak time.",
     ),
+    "rectangle": (
+        "ICES rectangle",
+        "A record with no latitude and longitude is placed at the centre of its rectangle, such as 38E4.",
+    ),
     "lat_minutes": ("Latitude minutes", "Choose this column if degrees and minutes are in two columns."),
     "lon_minutes": ("Longitude minutes", "Choose this column if degrees and minutes are in two columns."),
     "lat_hemisphere": ("North or south", "Choose this column if latitudes have no sign."),

@@ -33,6 +33,12 @@ def reading_controls(space: Workspace) -> None:
             placeholder="Automatic",
             help="This row has the column names.",
         )
+        setting_choice(
+            "Rows that say total",
+            ("reading", "total_rows"),
+            auto | {"keep": "Are records", "drop": "Are left out"},
+            help="By default, such rows are left out if they add up other rows.",
+        )
     with second:
         setting_choice(
             "Decimal mark",
@@ -118,4 +124,10 @@ def _repairs() -> None:
             ("reading", "stray_positions"),
             {None: "Are doubtful if far", "doubtful": "Are doubtful", "real": "Are real"},
             help="Doubtful positions are fitted, but they are not in the averaging grid or on the maps.",
+        )
+        setting_choice(
+            "Positions that are run together",
+            ("reading", "packed_positions"),
+            {None: "Automatic", "minutes": "3430 is 34°30'", "seconds": "343015 is 34°30'15″"},
+            help="Use this if degrees, minutes and seconds are written as one number.",
         )
