@@ -78,7 +78,7 @@ def test_the_recipe_decides_about_totals(answer, last, count):
         ("Longitud Oeste", [175, 187.5], {}, [-175, 172.5]),
         ("lon", [175, 187.5], {"lon_side": "W"}, [-175, 172.5]),
         ("lon", [175, 187.5], {}, [175, -172.5]),
-        ("lon", [-175, -999], {}, [-175, np.nan]),
+        ("lon", [-175, -176, -999], {}, [-175, -176, np.nan]),
         ("lon", [*[-20.5] * 9, -205], {}, [*[-20.5] * 9, np.nan]),
     ],
 )
@@ -207,12 +207,12 @@ def test_a_column_of_units(header, levels, effort, warns):
 
 def two_species(**columns):
     sets = SETS.assign(month=cycled(*range(1, 13)), depth=range(100, 160), hours=np.arange(60) / 4 + 1)
-    return pd.concat([sets.assign(species=name) for name in ("Ling", "Tusk")], ignore_index=True).assign(**columns)
+    ling = sets.assign(species="Ling", catch_kg=sets["catch_kg"] + 3)
+    return pd.concat([ling, sets.assign(species="Tusk")], ignore_index=True).assign(**columns)
 
 
 def test_units_that_widening_would_hide():
     long = two_species(set_id=np.tile(range(60), 2), recorded_as=[*cycled("weight", "count"), *["weight"] * 60])
-    long.loc[60::2, "recorded_as"] = "count"
     assert "may be in different units" in " ".join(starting(long).table.warnings)
 
 
