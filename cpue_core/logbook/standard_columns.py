@@ -110,7 +110,7 @@ class StandardColumns:
 
     def _packings(self) -> dict[str, Packing | None]:
         """Return how each coordinate is run together. Near 0°, only the other one shows that 23015 has seconds."""
-        axes = [axis for axis in ("lat", "lon") if axis in self._given]
+        axes: list[str] = [axis for axis in ("lat", "lon") if axis in self._given]
         if self._reading.packed_positions:
             return dict.fromkeys(axes, self._reading.packed_positions)
         packings = {axis: packing_of(self._given[axis], axis) for axis in axes}

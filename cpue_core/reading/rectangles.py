@@ -29,8 +29,8 @@ def _centre(code: str, axis: str) -> float:
         return np.nan
     if axis == "lat":
         return 36 + (int(parts[1]) - 0.5) / 2
-    letter, digit = parts[2].upper()
-    return _WEST_EDGES[letter] + int(digit) + 0.5
+    column = parts[2].upper()
+    return _WEST_EDGES[column[0]] + int(column[1]) + 0.5
 
 
 def rectangle_centres(column: pd.Series, axis: str) -> Floats:

@@ -8,6 +8,7 @@ import streamlit as st
 from cpue_core.reading.roles.catch import CatchCertainty
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
 from cpue_core.reading.species import species_title
+from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.data import ROLES, Columns
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
@@ -65,6 +66,7 @@ def _resolved(space: Workspace) -> Recognition:
 def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
     roles = _resolved(space).roles
     titles = {"": "None"} | {header: header for header in space.data().table.frame.columns}
+    formulas = {rule.name: f"{rule.name} (formula)" for rule in space.recipe.derived if isinstance(rule, Formula)}
 
     def assign(role: str, header: str) -> None:
         # A column has one role, so giving it a new one takes it from the old.
@@ -74,8 +76,9 @@ def _role_boxes(space: Workspace, wanted: dict[str, tuple[str, str]]) -> None:
 
     for (role, (title, hint)), cell in zip(wanted.items(), cells(4), strict=False):
         from_date = {"": "From the date"} if role in ("year", "month") and roles.get("date") else {}
+        options = titles | from_date | (formulas if role == "effort" else {})
         with cell:
-            choice(title, roles.get(role, ""), titles | from_date, partial(assign, role), help=hint)
+            choice(title, roles.get(role, ""), options, partial(assign, role), help=hint)
 
 
 def _duration(space: Workspace, recognition: Recognition) -> None:
