@@ -15,7 +15,8 @@ from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.records import Records
 from cpue_core.reading.codes import sentinel_records
-from cpue_core.recipe.model import TIME_STEPS, Index, Term
+from cpue_core.recipe.model import Index, Term
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, Mask, combine, commonest_per_group, group_mean
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing, quoted
@@ -163,7 +164,7 @@ def grid_places(fitter: Fitter, grid: Grid, terms: Sequence[Term], index: Index,
     used = [name for name in names if name not in (*TIME_STEPS, *index.at)]
     warnings += grid.warnings
     warnings += _lacking_columns(fitter, grid, used, place_columns(terms, index, fitter.records), index)
-    placed = [name for name in used if grid.has(name) and (name, fitter.time_step) != ("quarter", "year_quarter")]
+    placed = [name for name in used if grid.has(name) and name != TIME_STEPS[fitter.time_step].part]
     if not placed:
         warnings.append(
             f"The model has no term for position or for any column of {grid.name}, so the grid has no effect."

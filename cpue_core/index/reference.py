@@ -15,6 +15,7 @@ from cpue_core.index.places import Places, grid_places, make_places, place_colum
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index, Model, Term
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, label, listing, quoted
@@ -51,7 +52,7 @@ def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Ref
     records = fitter.records
     terms = [term for term in dict.fromkeys(t for fitted in fits for t in fitted.terms) if term.is_predicted]
     names = list(dict.fromkeys(name for term in terms for name in term.covariates))
-    carried = ["year", "quarter"] if fitter.time_step == "year_quarter" else []
+    carried = TIME_STEPS[fitter.time_step].columns
     times = _level_values(records, fitter.time_step, carried)[0]
     chooser = _Chooser(fitter, fits, terms, index)
     places = None

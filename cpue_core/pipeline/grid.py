@@ -24,6 +24,8 @@ from cpue_core.reading.positions import read_position
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.recipe.data import Reading, Sum
 from cpue_core.recipe.filters import WITHHELD
+from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of, fold, listing, quoted, words
@@ -54,7 +56,7 @@ def read_grid(complete: Complete, source: Source, time_step: str, cell_size: flo
     frame = _with_logbook_names(dataset, frame, name)
     frame["lon"] += 360 * np.round((np.nanmedian(records.numbers("lon")) - frame["lon"]) / 360)
     _add_derived_and_codes(coded, frame)
-    rows = _rows_by_time(frame, records.levels(time_step).to_numpy(float), time_step, name)
+    rows = _rows_by_time(frame, records.levels(time_step).to_numpy(float), time_step, dataset.time, name)
     if area is not None:
         if not np.allclose(area[rows], area[rows[0]], 1e-6):
             raise InputError(f"In the grid {name}, a cell's area differs between years. Give each cell one area.")
@@ -160,21 +162,25 @@ def _add_derived_and_codes(coded: Coded, frame: pd.DataFrame) -> None:
         frame[name] = relabelled(column.cat.codes.to_numpy(), levels, sort=False)
 
 
-def _rows_by_time(frame: pd.DataFrame, steps: Floats, time: str, name: str) -> Ints:
+def _rows_by_time(frame: pd.DataFrame, steps: Floats, time: str, fishing_year: Time, name: str) -> Ints:
     """Return the grid's row for each time step and cell. With no year column, one row serves every step."""
     cells, first = combine([frame["lon"].round(8), frame["lat"].round(8)])
     count = len(first)
     if count > MOST_CELLS:
         raise InputError(f"The grid {name} has {count:,} cells, and the limit is {MOST_CELLS:,}. Use larger cells.")
-    if time == "year" and "quarter" in frame:
+    if time != QUARTERLY.name and "quarter" in frame:
+        kind = "annual" if time == "year" else "monthly"
         raise InputError(
-            f"The grid {name} has quarters, but the index is annual. Give one row for each cell and year, or use "
+            f"The grid {name} has quarters, but the index is {kind}. Give one row for each cell and year, or use "
             "year_quarter as the time step."
         )
     if "year" not in frame:
         times, wanted = np.zeros(len(frame)), np.zeros(1)
     elif "quarter" in frame:
-        times, wanted = as_numbers(frame["year"]) + (as_numbers(frame["quarter"]) - 1) / 4, steps
+        times, wanted = QUARTERLY.time(as_numbers(frame["year"]), as_numbers(frame["quarter"])), steps
+    elif time == MONTHLY.name and "month" in frame:
+        months = fishing_year.position_of(as_numbers(frame["month"]))
+        times, wanted = MONTHLY.time(as_numbers(frame["year"]), months), steps
     else:
         times, wanted = as_numbers(frame["year"]), np.floor(steps)
     if repeated := int(pd.DataFrame({"cell": cells, "time": times}).duplicated().sum()):

@@ -17,7 +17,7 @@ from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.recipe.data import TARGETING_COLUMNS, TARGETING_EFFECT, Bins, MadeFromPosition, VesselMeanYear
-from cpue_core.recipe.model import TIME_STEPS
+from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import group_mean
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import word_set, words
