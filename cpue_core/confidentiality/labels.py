@@ -6,15 +6,17 @@ from collections.abc import Collection
 import numpy as np
 
 from cpue_core.confidentiality.codebook import Codebook
+from cpue_core.logbook.lineage import inputs_of
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
+from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.data import Bins, MadeFromPosition
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import Levels, Range
 from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, distinct_per_group, group_mean, seeded_subset
-from cpue_core.support.text import label, word_set, words
+from cpue_core.support.text import fold, label, word_set, words
 from cpue_core.support.values import is_numeric, is_text
 
 # Time is never coded, and nor is what the analysis makes or needs as a number.
@@ -92,10 +94,13 @@ def named_in_filters(recipe: Recipe, records: Records) -> list[str]:
 
 def places_of(recipe: Recipe, records: Records) -> frozenset[str]:
     """Return the columns that the recipe declares to be places or makes from the position, or whose headers say so."""
+    axes = {fold(name) for name in ("lon", "lat", recipe.columns.lon, recipe.columns.lat) if name}
     made = [
         rule.name
         for rule in recipe.derived
-        if isinstance(rule, MadeFromPosition) or (isinstance(rule, Bins) and rule.column in ("lon", "lat"))
+        if isinstance(rule, MadeFromPosition)
+        or (isinstance(rule, Bins) and rule.column in ("lon", "lat"))
+        or (isinstance(rule, Formula) and not axes.isdisjoint(map(fold, inputs_of(rule))))
     ]
     named = [name for name in records.names if _PLACE_WORDS.intersection(words(name))]
     return frozenset([*made, *named, "lon", "lat", *recipe.export.places, *filter(None, [recipe.index.regions])])

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cpue_core.confidentiality.codebook import Codebook, ColumnCodes
+from cpue_core.confidentiality.formulas import named_in_formulas, redacted_formula, withheld_in_formulas
 from cpue_core.confidentiality.labels import NEVER_CODED
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import WITHHELD, Filter, Levels, Range
@@ -28,6 +29,7 @@ def redacted(recipe: Recipe, book: Codebook, coded: Iterable[str]) -> Recipe:
             weights[name] = {str(of_records.of(name, level)): weight for level, weight in rule.items()}
     at = {name: of_records.of(name, value) for name, value in recipe.index.at.items()}
     shown = recipe.changed(
+        derived=[redacted_formula(rule, recipe, book) for rule in recipe.derived],
         filters=[redacted_filter(rule, book) for rule in recipe.filters],
         index=recipe.index.changed(at=at, level_weights=weights),
         reading=recipe.reading.changed(vessel_names={}),
@@ -48,7 +50,7 @@ def redacted_filter(rule: Filter, book: Codebook) -> Filter:
 def without_values(recipe: Recipe) -> Recipe:
     """Withhold every level that a recipe names. It is for another logbook, so its secrets are not known."""
     names = {*(rule.column for rule in recipe.filters if isinstance(rule, Levels)), *recipe.index.at}
-    names = (names | recipe.index.level_weights.keys()) - NEVER_CODED
+    names = {*names, *recipe.index.level_weights, *named_in_formulas(recipe)} - NEVER_CODED
     return redacted(recipe, Codebook(dict.fromkeys(names, ColumnCodes([], [], np.zeros(0, bool)))), names)
 
 
@@ -57,7 +59,7 @@ def withheld_values(recipe: Recipe, book: Codebook) -> list[str]:
     listed = [(rule.column, value) for rule in recipe.filters if isinstance(rule, Levels) for value in rule.values]
     texts = [(name, value) for name, value in recipe.index.at.items() if isinstance(value, str)]
     uncoded = [label(value) for name, value in (*listed, *texts) if book.of(name, value) == WITHHELD]
-    return [*uncoded, *recipe.reading.vessel_names]
+    return [*uncoded, *withheld_in_formulas(recipe, book), *recipe.reading.vessel_names]
 
 
 class Scrubber:

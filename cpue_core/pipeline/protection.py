@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cpue_core.confidentiality.codebook import Codebook
+from cpue_core.confidentiality.formulas import named_in_formulas
 from cpue_core.confidentiality.gate import Gate
 from cpue_core.confidentiality.labels import (
     NEVER_CODED,
@@ -48,7 +49,7 @@ class Protection:
         numbers = {name for term in terms if term.traits.numeric for name in term.names}
         factors = {*factor_columns(terms, records), recipe.index.regions} - numbers
         labels = factors.union(text_labels(records))
-        filtered = set(named_in_filters(recipe, records))
+        filtered = {*named_in_filters(recipe, records), *named_in_formulas(recipe, records)}
         names = [name for name in records.names if name in labels | filtered and name not in NEVER_CODED]
         if "vessel" not in records:
             names = [name for name in names if could_name_vessels(recipe, records, name)]

@@ -10,11 +10,13 @@ from pydantic import Field
 from cpue_core.confidentiality.keys import Cells, KeyedTable
 from cpue_core.geo.grid import cell_codes, corner, lat_text, lon_text
 from cpue_core.index.terms import is_dependence_term
+from cpue_core.logbook.lineage import written_sources
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.summaries import has_positions
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.computed import Experience
 from cpue_core.recipe.data import TARGETING_COLUMNS, VesselMeanYear
 from cpue_core.recipe.model import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints
@@ -60,6 +62,9 @@ def fingerprint(run: Run) -> Fingerprint:
     wanted = dict.fromkeys([*_ROLES, *recipe.model.covariates, *species])
     # A vessel's mean year changes with each year that is added, although no record does.
     changing = {*_RENUMBERED, *(rule.name for rule in recipe.derived if isinstance(rule, VesselMeanYear))}
+    # One revised record changes the experience of all its vessel's later ones, and whatever is made from that.
+    counted = {rule.name for rule in recipe.derived if isinstance(rule, Experience)}
+    changing |= {name for name in wanted if counted & {name, *written_sources(recipe.derived, name)}}
     columns = [name for name in wanted if name in records and name not in changing]
     steps = step_checksums(run, columns)
     salt = hashlib.sha256("".join(steps.values()).encode()).hexdigest()[:16]

@@ -24,6 +24,7 @@ REFERENCES = {
     "spotter data based on delta-lognormal models. Canadian Journal of Fisheries and Aquatic Sciences 49: 2515–2526.",
     "Maunder and Punt 2004": "Maunder, M.N. and Punt, A.E. 2004. Standardizing catch and effort data: a review of "
     "recent approaches. Fisheries Research 70: 141–159.",
+    "Meeus 1998": "Meeus, J. 1998. Astronomical Algorithms, 2nd edition. Willmann-Bell, Richmond.",
     "Mundlak 1978": "Mundlak, Y. 1978. On the pooling of time series and cross section data. Econometrica 46: 69–85.",
     "Okamura et al. 2018": "Okamura, H., Morita, S.H., Funamoto, T., Ichinokawa, M. and Eguchi, S. 2018. Target-based "
     "catch-per-unit-effort standardization in multispecies fisheries. Canadian Journal of Fisheries and Aquatic "
