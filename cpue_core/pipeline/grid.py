@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,14 @@ from scipy import spatial
 
 from cpue_core.geo.grid import on_globe
 from cpue_core.geo.outline import MOST_CELLS, outline_cells
+from cpue_core.geo.polygons import holds_polygons, read_features
 from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.grid import Grid
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
+from cpue_core.pipeline.projected_grid import projected_axes, unprojected
 from cpue_core.pipeline.stages import Coded, Complete
 from cpue_core.reading.files.formats import read_file
 from cpue_core.reading.files.frames import read_frame
@@ -24,6 +27,7 @@ from cpue_core.reading.positions import read_position
 from cpue_core.reading.roles.recognise import recognise
 from cpue_core.recipe.data import Reading, Sum
 from cpue_core.recipe.filters import WITHHELD
+from cpue_core.recipe.spatial import Layer
 from cpue_core.recipe.time import Time
 from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
 from cpue_core.support.arrays import Floats, Ints, combine
@@ -38,11 +42,12 @@ NEAR_KM = 150.0  # a cell is far from the records beyond this, or beyond a fifth
 
 def grid_of(data: Preparation, source: Source) -> Grid:
     """Return the grid in a file, as it applies to the records and the time step of a recipe."""
-    return read_grid(data.complete, source, data.recipe.model.time_step, data.recipe.index.cell_size)
+    index = data.recipe.index
+    return read_grid(data.complete, source, data.recipe.model.time_step, index.cell_size, index.grid_crs)
 
 
 @remembered(keep=4)
-def read_grid(complete: Complete, source: Source, time_step: str, cell_size: float) -> Grid:
+def read_grid(complete: Complete, source: Source, time_step: str, cell_size: float, crs: str | int | None) -> Grid:
     coded, name = complete.caught.coded, source.name
     dataset = coded.selection.dataset
     records = complete.sample.catches.records
@@ -50,10 +55,16 @@ def read_grid(complete: Complete, source: Source, time_step: str, cell_size: flo
         raise missing_column("lon", "The prediction grid", records.names)
     frame = _read(source, cell_size, complete.logbook.limits)
     area = _take_area(dataset, frame, name)
+    positions = {}
+    if axes := projected_axes(frame):
+        lon, lat, squares = unprojected(frame, axes, name, crs, dataset, records)
+        frame = frame.assign(lon=lon, lat=lat)
+        positions = {"lon": "lon", "lat": "lat"}
+        area = squares if area is None else area
     if area is not None:
         frame = frame[area > 0].reset_index(drop=True)
         area = area[area > 0]
-    frame = _with_logbook_names(dataset, frame, name)
+    frame = _with_logbook_names(dataset, frame, name, positions)
     frame["lon"] += 360 * np.round((np.nanmedian(records.numbers("lon")) - frame["lon"]) / 360)
     _add_derived_and_codes(coded, frame)
     rows = _rows_by_time(frame, records.levels(time_step).to_numpy(float), time_step, dataset.time, name)
@@ -71,7 +82,9 @@ def read_grid(complete: Complete, source: Source, time_step: str, cell_size: flo
             "size. Add a column called area_km2."
         )
     nearest = _nearest(dataset.records, cells, places, size)
-    return Grid(name, source.sha256, cells, changing, area, size, _is_outline(source), nearest, tuple(warnings))
+    return Grid(
+        name, source.sha256, cells, changing, area, size, holds_polygons(source.content), nearest, tuple(warnings)
+    )
 
 
 def _lasting_and_changing(frame: pd.DataFrame, rows: Ints) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
@@ -86,17 +99,14 @@ def _lasting_and_changing(frame: pd.DataFrame, rows: Ints) -> tuple[pd.DataFrame
     return lasting, changing
 
 
-def _is_outline(source: Source) -> bool:
-    return isinstance(source.content, bytes) and source.content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-
-
 def _read(source: Source, cell_size: float, limits: SizeLimits) -> pd.DataFrame:
     name, content = source.name, source.content
     try:
         if not isinstance(content, bytes):
             return read_frame(name, content, Reading(), limits).frame.copy()
-        if _is_outline(source):
-            return outline_cells(name, content, cell_size)
+        if holds_polygons(content):
+            features = read_features(name, content, partial(limits.check_bytes, name, unpacked=True))
+            return outline_cells(name, [polygon for feature in features for polygon in feature.polygons], cell_size)
         return read_file(name, content, Reading(), limits)[0].frame.copy()
     except Question as question:
         raise InputError(f"{question.question} Save the grid as one CSV table, with a decimal point.") from None
@@ -130,11 +140,12 @@ def _take_area(dataset: Dataset, frame: pd.DataFrame, name: str) -> Floats | Non
     return area
 
 
-def _with_logbook_names(dataset: Dataset, frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    roles = recognise(frame, {"effort": ""}, catch=()).roles
+def _with_logbook_names(dataset: Dataset, frame: pd.DataFrame, name: str, known: dict[str, str]) -> pd.DataFrame:
+    roles = recognise(frame, {"effort": "", **known}, catch=()).roles
     if not {"lon", "lat"} <= roles.keys():
         raise InputError(
-            f"The grid {name} needs the columns lon and lat, in degrees. It has {listing(frame.columns, 20)}."
+            f"The grid {name} needs the columns lon and lat, in degrees, or X and Y in a UTM zone. "
+            f"It has {listing(frame.columns, 20)}."
         )
     names = {header: dataset.column(header) for header in frame.columns}
     names = {header: column for header, column in names.items() if column not in ("lon", "lat")}
@@ -152,7 +163,7 @@ def _with_logbook_names(dataset: Dataset, frame: pd.DataFrame, name: str) -> pd.
 def _add_derived_and_codes(coded: Coded, frame: pd.DataFrame) -> None:
     """Give the grid the logbook's areas, cells and bins, as far as it has their columns, and the logbook's codes."""
     for rule in coded.filtered.derived:
-        if rule.name not in frame and not isinstance(rule, Sum):
+        if rule.name not in frame and not isinstance(rule, Sum | Layer):
             with suppress(InputError):
                 frame[rule.name] = derive(coded.selection.dataset, [rule], Records(dict(frame)))[rule.name]
     for name in set(coded.protection.coded if coded.protection else ()).intersection(frame.columns):
@@ -237,7 +248,8 @@ def _far_cells(records: Records, places: Floats, area: Floats | None, name: str)
     finding = f"{share:.0%} of the grid {name} lies over {limit:,.0f} km from any record"
     if share > 0.5:
         raise InputError(
-            f"{finding}. Check the signs and the order of its lon and lat, or cut it to the area that was fished."
+            f"{finding}. Check the signs and the order of its lon and lat, or its UTM zone, or cut it to the area "
+            "that was fished."
         )
     if share > 0.02:
         return [f"{finding}, so the index there is an extrapolation. Compare with a grid of the fished area."]

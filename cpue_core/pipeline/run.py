@@ -89,7 +89,7 @@ class Run(Stage):
 
 @remembered
 def _estimate(complete: Complete, model: Model, index: Index, warm: bool, source: Source | None) -> Estimate:
-    grid = read_grid(complete, source, model.time_step, index.cell_size) if source else None
+    grid = read_grid(complete, source, model.time_step, index.cell_size, index.grid_crs) if source else None
     fitter = complete.fitter(model, warm, grid)
     estimated = estimate(fitter, index)
     time = complete.caught.coded.selection.dataset.time

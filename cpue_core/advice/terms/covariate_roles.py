@@ -13,6 +13,7 @@ import pandas as pd
 from cpue_core.advice.terms import vocabulary
 from cpue_core.confidentiality.labels import is_attribute
 from cpue_core.index.averaging import is_place
+from cpue_core.logbook.layers import CATCHABILITY, Layers
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_header
@@ -59,9 +60,14 @@ def role_by_name(name: str) -> Role | None:
 
 
 def role_of(data: Preparation, name: str) -> Role:
-    """Return a column's role. One of labels whose name says nothing is a place, or else is taken for gear."""
+    """Return a column's role, which for a layer is the declared one.
+
+    A column of labels whose name says nothing is a place, or else is taken for gear.
+    """
     records = data.selection.records
     rule = next((rule for rule in data.recipe.derived if rule.name == name), None)
+    if rule and (declared := Layers(data.dataset, data.recipe.derived).role(name)):
+        return Role.CATCHABILITY if declared == CATCHABILITY else Role.DENSITY
     if isinstance(rule, Bins):
         return role_of(data, rule.column)
     if isinstance(rule, VesselMeanYear) or name in TARGETING_COLUMNS:

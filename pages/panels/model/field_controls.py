@@ -8,6 +8,7 @@ import streamlit as st
 
 from cpue_core.advice.terms.field_switch import is_replaced_by_field, with_field, without_field
 from cpue_core.logbook.summaries import has_positions
+from cpue_core.pipeline.projected_grid import CRS_KEY
 from cpue_core.support import progress
 from cpue_core.support.errors import InputError
 from pages.shared.uploads import uploader
@@ -69,15 +70,24 @@ def field_progress(space: Workspace) -> Iterator[None]:
         place.empty()
 
 
+def _remove_grid(space: Workspace) -> None:
+    space.open_grid(None)
+    space.set(CRS_KEY, None)
+
+
 def grid_controls(space: Workspace) -> None:
     name = space.grid.name if space.grid else space.recipe.index.grid
     if name:
-        action(plain(f"Remove the grid {name}"), space.open_grid, None, icon=":material/close:", type="tertiary")
+        action(plain(f"Remove the grid {name}"), _remove_grid, space, icon=":material/close:", type="tertiary")
+    if name and space.recipe.index.grid_crs:
+        hint = "The grid's X and Y are in this UTM zone, such as 9N, or in this projection, such as EPSG:3005."
+        crs = str(space.recipe.index.grid_crs)
+        bound(st.text_input, "The grid's zone", crs, lambda new: space.set(CRS_KEY, new.strip() or None), help=hint)
     if space.grid is None:
         hint = (
-            "Upload a table with lon and lat, or a GeoJSON outline of the stock area. The table can also have "
-            "area, year and covariates that belong to a place. The index is then averaged over this grid, and "
-            "not over the fished cells."
+            "Upload a table with lon and lat, or with X and Y in a UTM zone. It can also have area, year and "
+            "covariates that belong to a place. Or upload an outline of the stock area, as GeoJSON or a zipped "
+            "shapefile. The index is then averaged over this grid, and not over the fished cells."
         )
         uploader(
             "Upload a prediction grid", "grid", lambda files: space.open_grid(files[0]), help=hint, max_upload_size=200

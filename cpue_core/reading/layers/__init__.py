@@ -1,0 +1,1 @@
+"""From bytes to a gridded layer: NetCDF, or a table of cells."""
