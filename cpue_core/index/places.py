@@ -43,6 +43,8 @@ class Places:
     # The name of the user's grid, and its covariates that differ between time steps.
     grid: str | None = None
     changing: dict[str, np.ndarray] = field(default_factory=dict)
+    # Whether some covariates were read from layers, so that the records alone do not give them.
+    has_layers: bool = False
 
 
 def trending_areas(terms: Sequence[Term], index: Index, records: Records) -> list[str]:
