@@ -5,8 +5,7 @@ from pathlib import Path
 
 import typer
 
-from cpue_core.advice.starting.recommended import recommend
-from cpue_core.advice.starting.starter import Start, start_of, suited_family
+from cpue_core.advice.starting.starter import Start, completed, start_of, suited_family
 from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.commands.console import file_names, say
 from cpue_core.descriptions.reading import reading_statement, worked_record
@@ -29,7 +28,7 @@ def print_recipe(files: list[str], recipe: Path | None, build: bool, out: Path |
     start = start_of(logbook, Recipe.load(recipe) if recipe else Recipe())
     _describe(Preparation(logbook, start.recipe), start)
     comments = {doubt.key: f"In doubt: {doubt.text()}" for doubt in start.doubts}
-    recommended = recommend(logbook, start.recipe)
+    recommended = completed(logbook, start.recipe, start.given)
     say("Note", [*recommended.added, *recommended.not_added])
     text = _reviewed(logbook, recommended.recipe, build).to_toml(comments).encode()
     if out:
@@ -46,7 +45,10 @@ def _describe(data: Preparation, start: Start) -> None:
     with suppress(InputError):
         say("Read", [worked_record(data)])
         doubtful = [warning.text for warning in data_warnings(data)]
-    family = suited_family(data, start.recipe.model.species)[1]
+    model = start.recipe.model
+    suited, family = suited_family(data, model.species)
+    if model.family != suited:
+        family = f"The family is {model.family}, to agree with your recipe."
     say("Note", [*data.table.notes, *data.dataset.notes, *start.notes, family])
     say("Warning", [*data.table.warnings, *start.warnings, *data.dataset.warnings, *doubtful])
     say("In doubt", [doubt.text(with_samples=True) for doubt in start.doubts])

@@ -15,6 +15,7 @@ def reading_statement(data: Preparation) -> str:
     rows = sum(rows for _, rows, _ in dataset.table.described)
     is_reshaped = data.layout.long or data.layout.key or count != rows
     size = f"{count_of(count, 'set')} from {count_of(rows, 'row')}" if is_reshaped else f"{count_of(count)} read"
+    size += "".join(f"; joined to {lookup.file} by {lookup.key_wording}" for lookup in data.recipe.lookups)
     if data.selection.is_rate(model.species):
         rate = f"{model.species}, which is a rate already"
     elif dataset.effort_source:
@@ -23,6 +24,10 @@ def reading_statement(data: Preparation) -> str:
     else:
         rate = f"{model.species} per record, with no effort"
     position = f"position from {roles['lat']} and {roles['lon']}" if {"lat", "lon"} <= roles.keys() else "no position"
+    if "rectangle" in roles:
+        position = (
+            f"{position}, or else {roles['rectangle']}" if "lat" in roles else f"position from {roles['rectangle']}"
+        )
     vessel = f"vessels from {roles['vessel']}" if "vessel" in roles else "no vessel"
     years = data.selection.records.levels("year")
     span = "-".join(dict.fromkeys(f"{year:.0f}" for year in (*years[:1], *years[-1:])))

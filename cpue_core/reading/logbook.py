@@ -30,7 +30,7 @@ from cpue_core.support.text import listing
 _FILE_KEYS = (
     "sheet", "encoding", "separator", "decimal", "header_row", "short_rows", "missing_values", "literal_values",
     "keep_case", "same_columns", "set_key", "repeated_species", "overlap", "time_zone", "files", "layout",
-    "species_column", "amount_column",
+    "species_column", "amount_column", "total_rows",
 )  # fmt: skip
 
 
@@ -40,6 +40,7 @@ class Source:
 
     name: str
     content: bytes | pd.DataFrame = field(repr=False)
+    limits: SizeLimits = field(default=SizeLimits(), repr=False)
     is_side_file: bool = False
 
     @lazy
@@ -100,14 +101,14 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
     if isinstance(given, Source):
         return given
     if isinstance(given, pd.DataFrame):
-        return Source("data frame", given.copy(deep=False))
+        return Source("data frame", given.copy(deep=False), limits)
     if isinstance(given, tuple):
         limits.check_bytes(given[0], len(given[1]))
-        return Source(*given)
+        return Source(*given, limits)
     path = Path(given)
     try:
         limits.check_bytes(path.name, path.stat().st_size)
-        return Source(path.name, path.read_bytes())
+        return Source(path.name, path.read_bytes(), limits)
     except OSError as error:
         raise InputError(
             f"{path} cannot be opened: {error.strerror}. Check its name, and close it in other programs."
@@ -141,7 +142,7 @@ def _unzipped(source: Source, name: str, limits: SizeLimits) -> list[Source]:
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
         limits.check_bytes(source.name, sum(archive.getinfo(path).file_size for path in paths), unpacked=True)
         try:
-            return [Source(f"{source.name}/{path}", archive.read(path)) for path in paths]
+            return [Source(f"{source.name}/{path}", archive.read(path), limits) for path in paths]
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
             raise InputError(f"{source.name} is damaged or has a password. Unzip it, and give its files.") from None
 

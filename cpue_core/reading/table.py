@@ -24,6 +24,15 @@ class Code:
     where: str
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The table that a joined column came from, whether records share its rows, and how many rows none has."""
+
+    file: str
+    shares_rows: bool
+    unused_rows: int
+
+
 @dataclass
 class Table:
     """The logbook under the files' own headers. Record i is row `rows[i]` of `sheets[files[i]]`."""
@@ -47,6 +56,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     # What was done to prepare it, for the table of data steps, as in ("Join", "enso.csv, by year and month").
     steps: list[tuple[str, str]] = field(default_factory=list)
+    joined: dict[str, Origin] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     codes: list[Code] = field(default_factory=list)
 

@@ -6,11 +6,12 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.time_steps import TIME_COLUMNS
 from cpue_core.update.fingerprint import Fingerprint, fingerprint
 from cpue_core.update.stored import Stored, StoredFile, StoredIndex, StoredRecipe
 from cpue_core.version import __version__
 
-INDEX_COLUMNS = ("year", "quarter", "n", "nominal", "catch_over_effort", "index")
+INDEX_COLUMNS = (*TIME_COLUMNS, "n", "nominal", "catch_over_effort", "index")
 
 
 class EarlierRun(Stored):

@@ -9,8 +9,7 @@ from typing import Any
 
 import streamlit as st
 
-from cpue_core.advice.starting.recommended import recommend
-from cpue_core.advice.starting.starter import SPECIES_KEY, start_of
+from cpue_core.advice.starting.starter import SPECIES_KEY, completed, start_of
 from cpue_core.advice.starting.survey import SAMPLING_KEY
 from cpue_core.advice.terms.switches import Switches, without_targeting
 from cpue_core.confidentiality.gate import Gate
@@ -20,7 +19,7 @@ from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, Source, logbook_checksum, source_of, sources, with_side_files
 from cpue_core.reading.side_files import is_among, spatial_format
 from cpue_core.recipe.document import Recipe
-from cpue_core.recipe.model import Term
+from cpue_core.recipe.model import Model, Term
 from cpue_core.serving.launch import server_resources
 from cpue_core.serving.room import Resources
 from cpue_core.simulate.papers import Example
@@ -239,6 +238,8 @@ class Workspace:
             # The catch columns have other names now.
             answered = answered.with_values(_NO_CATCH_COLUMNS)
             layout = {("reading", key): getattr(answered.reading, key) for key in _LAYOUT_KEYS}
+            if recipe.model.species and not analysis.recipe_uploaded:
+                recipe = recipe.changed(model=Model(), targeting=None)
             recipe = recipe.with_values(_NO_CATCH_COLUMNS | layout)
         analysis.answers = answered
         analysis.recipe = recipe if analysis.chosen else answered
@@ -256,7 +257,7 @@ class Workspace:
             raise NoLogbook
         analysis = self.analysis
         if not self.recipe.model.species or (self.suggestion.start is None and not analysis.chosen):
-            start = start_of(self.logbook, self.recipe)
+            start = start_of(self.logbook, self.recipe if analysis.chosen else analysis.answers)
             self.suggestion = Suggestion(start, start.doubts)
             analysis.recipe = start.recipe
             analysis.switches = ()
@@ -269,7 +270,8 @@ class Workspace:
         """Complete the suggested recipe. This waits until the index is wanted, so that it follows the filters."""
         self.settle()
         if self.analysis.is_unfinished:
-            self.suggestion.recommendation = recommend(self.data().logbook, self.recipe, progress)
+            given = self.suggestion.start.given if self.suggestion.start else Recipe()
+            self.suggestion.recommendation = completed(self.data().logbook, self.recipe, given, progress)
             self.analysis.recipe = self.suggestion.recommendation.recipe
             self.analysis.switches = ()
             self.analysis.is_unfinished = False

@@ -1,15 +1,18 @@
 """A sensible first recipe for a logbook."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cpue_core.advice.starting.recommended import recommend
+from cpue_core.advice.starting.given import given_keys, given_values, with_given_index
+from cpue_core.advice.starting.joins import with_likely_joins
+from cpue_core.advice.starting.recommended import Recommendation, recommend
 from cpue_core.advice.starting.survey import SAMPLING_KEY, sampling_of
 from cpue_core.advice.starting.targeting import usual_targeting
 from cpue_core.advice.terms.dependence import group_count, with_dependence
+from cpue_core.advice.terms.switches import targeting_term, with_term
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.memory import remembered
@@ -25,6 +28,7 @@ from cpue_core.recipe.model import Model, Term
 from cpue_core.recipe.term_kinds import Cyclic, Spatial
 from cpue_core.support.arrays import seeded_subset
 from cpue_core.support.errors import InputError, Question
+from cpue_core.support.progress import Progress, unwatched
 from cpue_core.support.text import listing, quoted
 from cpue_core.support.values import is_whole
 
@@ -33,25 +37,39 @@ SPECIES_KEY = ("model", "species")
 
 @dataclass(frozen=True)
 class Start:
-    """A starting recipe, and what its keys no longer show: the guesses in doubt, and the columns passed over."""
+    """A starting recipe, and what its keys no longer show: the guesses in doubt, and the columns passed over.
+
+    `given` is the recipe that it was started from.
+    """
 
     recipe: Recipe
     doubts: tuple[Doubt, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    given: Recipe
 
 
 def starting_recipe(logbook: Logbook | Input, base: Recipe | None = None) -> Recipe:
     """Return a recipe with the columns as recognised, and the model that the records call for.
 
-    `base` gives what is already settled: how to read the files, columns, filters and the species.
+    Whatever `base` says is kept, and only the rest is filled in. If it lists terms, no term is added.
     """
     logbook = logbook if isinstance(logbook, Logbook) else Logbook(logbook)
-    return recommend(logbook, start_of(logbook, base or Recipe()).recipe).recipe
+    start = start_of(logbook, base or Recipe())
+    return completed(logbook, start.recipe, start.given).recipe
 
 
-def start_of(logbook: Logbook, base: Recipe) -> Start:
-    """Return the reader's decisions and the usual model, which take no fit. `recommend` completes the model."""
+def completed(logbook: Logbook, recipe: Recipe, given: Recipe, progress: Progress = unwatched) -> Recommendation:
+    """Add the terms that take trial fits, and leave alone what the user has `given`."""
+    if "terms" in given_keys(given.model):
+        return Recommendation(recipe)
+    recommended = recommend(logbook, recipe, progress)
+    return replace(recommended, recipe=with_given_index(recommended.recipe, given))
+
+
+def start_of(logbook: Logbook, given: Recipe) -> Start:
+    """Return the reader's decisions and the usual model, which take no fit. `completed` adds the rest."""
+    base = with_likely_joins(logbook, given)
     data = Preparation(logbook, base, starting=True)
     meant = data.dataset.species_named(base.model.species) if base.model.species else []
     if len(meant) > 1:
@@ -70,17 +88,30 @@ def start_of(logbook: Logbook, base: Recipe) -> Start:
             f"{listing(data.table.frame.columns, 30)}."
         )
     choices = meant if len(meant) > 1 else _species_choices(data)
-    model = Model(species=choices[0], effort_unit=_effort_unit(data), terms=usual_terms(records))
-    model = model.with_family(suited_family(data, model.species)[0])
+    keys = given_keys(given.model)
+    model = _model(data, choices[0], given_values(data.recipe.model, keys))
     recipe = recipe.changed(model=model, index=recipe.index.changed(cell_size=usual_cell_size(records)))
     doubts = list(data.dataset.doubts)
     if len(choices) > 1 or not base.model.species:
         doubts += _species_doubt(data, choices)
     recipe, sampling_doubts = _with_sampling(Preparation(logbook, recipe))
     notes = (*data.layout.notes, *data.dataset.recognised.notes)
-    return Start(
-        with_dependence(data, recipe), (*doubts, *sampling_doubts), notes, tuple(data.dataset.recognised.warnings)
-    )
+    usual = with_dependence(data, recipe)
+    if "terms" in keys:
+        usual = usual.changed(model=model)
+    elif usual.targeting:
+        usual = with_term(usual, targeting_term(usual.targeting))
+    warnings = tuple(data.dataset.recognised.warnings)
+    return Start(with_given_index(usual, given), (*doubts, *sampling_doubts), notes, warnings, given)
+
+
+def _model(data: Preparation, species: str, given: dict[str, Any]) -> Model:
+    """Return the usual model with the `given` keys. If one needs the default family, as a power does, that stays."""
+    usual = {"effort_unit": _effort_unit(data), "terms": usual_terms(data.selection.records)}
+    settings = usual | given | {"species": species}
+    with suppress(InputError):
+        return Model.from_dict({"family": suited_family(data, species)[0], **settings})
+    return Model.from_dict(settings)
 
 
 def _without_guesses(data: Preparation) -> Recipe:
@@ -92,6 +123,7 @@ def _without_guesses(data: Preparation) -> Recipe:
         if "effort" not in dataset.records and all(map(dataset.is_rate, dataset.catch_columns)):
             columns["effort"] = ""
     reading = {doubt.key[1]: doubt.answers[0].value for doubt in dataset.table.doubts} | data.layout.settings()
+    reading |= data.given.reading.model_dump(exclude_defaults=True)
     return recipe.changed(reading=recipe.reading.changed(**reading), columns=recipe.columns.changed(**columns))
 
 

@@ -1,26 +1,24 @@
 """Whether the files are stacked or joined, and whether they are in long form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.join import Key, join, join_key, set_of_each_row
-from cpue_core.reading.layouts.long_columns import is_size_class
 from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
+from cpue_core.reading.layouts.other_tables import Contents, other_tables
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
 from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.roles.assignment import HeaderScope
-from cpue_core.reading.roles.catch import CatchCertainty
-from cpue_core.reading.roles.headers import is_label
-from cpue_core.reading.roles.recognise import recognise
 from cpue_core.reading.species import species_of
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import ROLES, Columns, Reading
-from cpue_core.recipe.section import as_tuple
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold, listing
+
+_HOW_TO_JOIN = "To join it, use Join another table on the Filters page, or name it under [[lookups]] in the recipe."
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class Stacks:
     catches: Table | None = None
     # Every table of the workbooks and R files that have several.
     titles: tuple[str, ...] = ()
+    # The tables that hold no records, and that the recipe does not join. Those with the same headers are together.
+    side_tables: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,35 +60,6 @@ def _one_or_all(names: tuple[str, ...]) -> str | tuple[str, ...]:
     return names if len(names) > 1 else "".join(names)
 
 
-@dataclass(frozen=True, eq=False)
-class _Contents:
-    """What one table holds."""
-
-    sheet: Sheet
-    is_long: bool
-    has_effort: bool
-    has_time: bool
-    catch: list[str]
-
-    @classmethod
-    def of(cls, sheet: Sheet, reading: Reading, limits: SizeLimits) -> "_Contents":
-        table = stack([sheet], reading, limits)
-        recognised = recognise(sheet.frame)
-        named = [*as_tuple(reading.species_column), *as_tuple(reading.amount_column)]
-        if reading.layout == "wide" or named:
-            is_long = bool(named) and reading.layout != "wide" and all(map(table.find, named))
-        else:
-            is_long = LongFormSearch(table, Reading(), Hints({})).form is not None
-        catch = [header for header, certainty in recognised.catch.items() if certainty >= CatchCertainty.CODED]
-        return cls(
-            sheet, is_long, "effort" in recognised.roles, bool({"year", "date"} & recognised.roles.keys()), catch
-        )
-
-    @property
-    def has_sizes(self) -> bool:
-        return any(map(is_size_class, self.sheet.frame.columns))
-
-
 def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> Stacks:
     """Stack the files into one table, or into two if some hold sets and others their catches."""
     is_alike = len({frozenset(map(fold, sheet.frame.columns)) for sheet in sheets}) == 1
@@ -99,7 +70,10 @@ def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> St
         )
     if is_alike or reading.files == "stack":
         return Stacks(stack(sheets, reading, limits))
-    contents, warnings = _without_code_lists([_Contents.of(sheet, reading, limits) for sheet in sheets])
+    contents = [Contents.of(sheet, reading, limits) for sheet in sheets]
+    others = other_tables(contents, reading)
+    contents = [one for one in contents if one not in others]
+    warnings = [_not_records(other) for other in others]
     catches = _catch_tables(contents, reading)
     sets = [one for one in contents if one not in catches]
     stacks = None
@@ -111,33 +85,38 @@ def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> St
         stacks = _joined(sets, totals, reading, limits)
     stacks = stacks or Stacks(stack([one.sheet for one in contents], reading, limits))
     stacks.sets.warnings += warnings
-    return stacks
+    return replace(stacks, side_tables=_names_by_headers(others))
 
 
-def _without_code_lists(contents: list[_Contents]) -> tuple[list[_Contents], list[str]]:
-    """Return the tables that can be stacked or joined, and a warning for each list of fields or of codes."""
-
-    def belongs(one: _Contents) -> bool:
-        others = {fold(h) for other in contents if other is not one for h in other.sheet.frame.columns}
-        links = [header for header in one.sheet.frame.columns if fold(header) in others and is_label(header)]
-        return one.has_time or one.has_effort or one.is_long or bool(one.catch or links)
-
-    kept = [one for one in contents if belongs(one)] or contents
-    left = [one.sheet.name for one in contents if one not in kept]
-    return kept, [f"{name} has no year, date, effort or catch, and was not read." for name in left]
+def _not_records(other: Contents) -> str:
+    name = other.sheet.name
+    if not (other.has_time or other.has_effort or other.catch):
+        return f"{name} has no year, date, effort or catch, and was not read. {_HOW_TO_JOIN}"
+    return (
+        f"{name} does not have the columns of the logbook, and was not read as records. {_HOW_TO_JOIN} If it is an "
+        'extract of the logbook, set reading.files to "stack".'
+    )
 
 
-def _require_one_level(sets: list[_Contents]) -> None:
+def _names_by_headers(tables: list[Contents]) -> tuple[tuple[str, ...], ...]:
+    names: dict[frozenset[str], list[str]] = {}
+    for one in tables:
+        names.setdefault(one.headers, []).append(one.sheet.name)
+    return tuple(map(tuple, names.values()))
+
+
+def _require_one_level(sets: list[Contents]) -> None:
     timed = [one.sheet.name for one in sets if one.has_time and not one.has_effort]
     with_effort = [one.sheet.name for one in sets if one.has_effort and not one.has_time]
     if timed and with_effort:
         raise InputError(
             f"The dates are in {listing(timed)}, the effort is in {listing(with_effort)}, and the catches are in a "
-            "third table. Only two tables can be joined. Put the dates into the table that has the effort."
+            "third table. No key was found that gives each set one date. Name the table of dates and its keys under "
+            "[[lookups]] in the recipe."
         )
 
 
-def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents]:
+def _catch_tables(contents: list[Contents], reading: Reading) -> list[Contents]:
     without_effort = [one for one in contents if not one.has_effort and (one.is_long or one.catch)]
     choices = [[one for one in contents if one.is_long], without_effort]
     if reading.files == "join" or reading.set_key:
@@ -146,7 +125,7 @@ def _catch_tables(contents: list[_Contents], reading: Reading) -> list[_Contents
     return next((chosen for chosen in choices if 0 < len(chosen) < len(contents)), [])
 
 
-def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading, limits: SizeLimits) -> Stacks | None:
+def _joined(sets: list[Contents], catches: list[Contents], reading: Reading, limits: SizeLimits) -> Stacks | None:
     """Return the two tables to join, or None if these are extracts of which some lack the effort or are long."""
     is_plain = _are_plainly_sets_and_catches(sets, catches)
     if not (is_plain or reading.files or any(one.is_long for one in catches) or reading.set_key):
@@ -162,7 +141,7 @@ def _joined(sets: list[_Contents], catches: list[_Contents], reading: Reading, l
     return Stacks(set_table, catch_table)
 
 
-def _are_plainly_sets_and_catches(sets: list[_Contents], catches: list[_Contents]) -> bool:
+def _are_plainly_sets_and_catches(sets: list[Contents], catches: list[Contents]) -> bool:
     """Whether the tables of catches have no effort, and the tables of sets have no catch of a species."""
     if any(one.is_long for one in sets) or any(one.has_effort or not (one.is_long or one.catch) for one in catches):
         return False
