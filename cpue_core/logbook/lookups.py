@@ -29,18 +29,19 @@ class RepeatedKeys(InputError):
     """Rows of the other table have the same keys and different values."""
 
 
-def with_lookups(
+def with_joined_tables(
     table: Table, lookups: Sequence[Lookup], logbook: Logbook, reading: Reading, columns: Columns
 ) -> Table:
     """Return the table with the columns of each lookup in turn, so that one can use those of an earlier one."""
 
     def form(lookup: Lookup) -> tuple[object, ...]:
-        headers = {fold(header) for sheet in side_sheets(logbook, lookup, reading) for header in sheet.frame.columns}
-        return lookup.pairs, lookup.columns, headers
+        sheets = side_sheets(logbook, lookup.file, lookup.reading, reading)
+        headers = {fold(header) for sheet in sheets for header in sheet.frame.columns}
+        return lookup.pairs, lookup.columns, lookup.reading, headers
 
     def joined(table: Table, parts: list[Lookup]) -> Table:
         ours = KeyColumns(table, columns, reading.date_order)
-        theirs = side_keys(logbook, parts, reading)
+        theirs = side_keys(logbook, [part.file for part in parts], parts[0].reading, reading)
         cells = table.frame.size + theirs.table.frame.size
         logbook.limits.check_shape(f"The logbook with {parts[0].file}", len(table.frame), cells // len(table.frame))
         return _joined(ours, theirs, parts[0], listing(part.file for part in parts))
@@ -57,15 +58,15 @@ def with_lookups(
     return table
 
 
-def side_keys(logbook: Logbook, parts: Sequence[Lookup], of_logbook: Reading) -> KeyColumns:
-    """Return the keys of the table that the files of some lookups make together."""
-    sheets = [sheet for part in parts for sheet in side_sheets(logbook, part, of_logbook)]
-    reading = reading_of(parts[0], of_logbook)
-    with asking_about(parts[0].file):
+def side_keys(logbook: Logbook, files: Sequence[str], given: Reading, of_logbook: Reading) -> KeyColumns:
+    """Return the keys of the table that some files make together."""
+    sheets = [sheet for file in files for sheet in side_sheets(logbook, file, given, of_logbook)]
+    reading = reading_of(files[0], given, of_logbook)
+    with asking_about(files[0]):
         table = stack(sheets, reading, logbook.limits)
     table.notes += [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.warnings += [warning for sheet in sheets for warning in sheet.warnings]
-    return KeyColumns(table, Columns(), reading.date_order, partial(asking_about, parts[0].file))
+    return KeyColumns(table, Columns(), reading.date_order, partial(asking_about, files[0]))
 
 
 def suggested_lookup(ours: KeyColumns, theirs: KeyColumns, file: str) -> Lookup | None:
@@ -191,3 +192,8 @@ def _report(table: Table, match: Match, join: str, added: list[str]) -> None:
             f"They stay, with {listing(map(quoted, added))} blank, and are set aside only if the analysis needs such "
             "a column."
         )
+
+
+def with_lookups(table: Table, lookups: Sequence[Lookup], logbook: Logbook, reading: Reading, _: object) -> Table:
+    """Join with no knowledge of `[columns]`. It serves until the pipeline calls `with_joined_tables`."""
+    return with_joined_tables(table, lookups, logbook, reading, Columns())

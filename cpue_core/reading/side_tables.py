@@ -14,7 +14,6 @@ from cpue_core.reading.limits import BYTES_TO_READ
 from cpue_core.reading.logbook import Logbook, Source, side_file, store
 from cpue_core.reading.side_files import file_and_sheet, is_among, spatial_format
 from cpue_core.recipe.data import Reading
-from cpue_core.recipe.lookups import Lookup
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import words
 from cpue_core.support.values import as_numbers
@@ -42,19 +41,20 @@ def asking_about(file: str) -> Iterator[None]:
         raise LookupQuestion(file, question) from None
 
 
-def reading_of(lookup: Lookup, of_logbook: Reading) -> Reading:
+def reading_of(file: str, given: Reading, of_logbook: Reading) -> Reading:
+    """Return the settings for a joined table: those `given` for it, and those that it shares with the logbook."""
     inherited = {key: getattr(of_logbook, key) for key in _OF_VALUES}
-    sheet = file_and_sheet(lookup.file)[1]
-    return Reading.from_dict({**inherited, "sheet": sheet, **lookup.reading.model_dump(exclude_defaults=True)})
+    sheet = file_and_sheet(file)[1]
+    return Reading.from_dict({**inherited, "sheet": sheet, **given.model_dump(exclude_defaults=True)})
 
 
-def side_sheets(logbook: Logbook, lookup: Lookup, of_logbook: Reading) -> list[Sheet]:
+def side_sheets(logbook: Logbook, file: str, given: Reading, of_logbook: Reading) -> list[Sheet]:
     """Return the tables in a lookup's file. The logbook's answers on its form are tried only if it needs some."""
-    source = side_file(logbook, lookup.file)
+    source = side_file(logbook, file)
     if kind := spatial_format(source.content):
         raise InputError(f"{source.name} is {kind}, and only a table can be joined. Use it for a new column instead.")
-    reading = reading_of(lookup, of_logbook)
-    with asking_about(lookup.file):
+    reading = reading_of(file, given, of_logbook)
+    with asking_about(file):
         try:
             sheets = _read(logbook, source, reading)
         except InputError as error:
@@ -64,7 +64,7 @@ def side_sheets(logbook: Logbook, lookup: Lookup, of_logbook: Reading) -> list[S
                 sheets = _read(logbook, source, reading.changed(**answers))
             if not sheets:
                 raise error from None
-    return [sheet for sheet in sheets if is_among(sheet.name, [lookup.file])] or sheets
+    return [sheet for sheet in sheets if is_among(sheet.name, [file])] or sheets
 
 
 def _read(logbook: Logbook, source: Source, reading: Reading) -> list[Sheet]:

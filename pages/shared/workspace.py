@@ -9,6 +9,7 @@ from typing import Any
 
 import streamlit as st
 
+from cpue_core.advice.starting.joins import joined_keys
 from cpue_core.advice.starting.starter import SPECIES_KEY, completed, start_of
 from cpue_core.advice.starting.survey import SAMPLING_KEY
 from cpue_core.advice.terms.switches import Switches, without_targeting
@@ -18,7 +19,9 @@ from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.logbook import Input, Logbook, Source, logbook_checksum, source_of, sources, with_side_files
 from cpue_core.reading.side_files import is_among, spatial_format
+from cpue_core.recipe.data import ROLES
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.lookups import Lookup
 from cpue_core.recipe.model import Model, Term
 from cpue_core.serving.launch import server_resources
 from cpue_core.serving.room import Resources
@@ -99,7 +102,7 @@ class Workspace:
     def add_side_file(self, file: tuple[str, bytes] | None, recipe: Recipe) -> None:
         """Take a recipe with the file that it joins or samples, or with None if that is here already.
 
-        The model, the log and the pinned runs stay. If the records cannot be prepared so, nothing changes.
+        The model, the log and the pinned runs stay. If the new recipe would leave no records, nothing changes.
         """
         added = [replace(source_of(file, self.resources.limits), is_side_file=True)] if file else []
         kept = self._files_except([file] if file else [])
@@ -109,14 +112,36 @@ class Workspace:
             raise InputError(f"Another input is called {replaced[0].name}. Rename the file, or remove that input.")
         before = self.data().logbook
         logbook = with_side_files(self.read(*kept, *added), (*self.recipe.side_files, *recipe.side_files))
-        Preparation(logbook, recipe, starting=not recipe.model.species).real_selection.require_records()
+        if recipe != self.recipe and self._is_prepared():
+            Preparation(logbook, recipe).real_selection.require_records()
         if not is_revision:
             self._continue_work(logbook_checksum(before), logbook_checksum(logbook))
         self.logbook = logbook
         self.jobs = Jobs()
         self.view.copies.key = None
         self.analysis.files = [source.name for source in self._files()]
-        self._choose(recipe)
+        if recipe != self.recipe:
+            self._choose(recipe)
+
+    def _is_prepared(self) -> bool:
+        """Whether the recipe in force gives records. One that does not may take several steps to correct."""
+        try:
+            return bool(self.recipe.model.species and len(self.data().real_selection.records))
+        except InputError:
+            return False
+
+    def set_lookups(self, lookups: Sequence[Lookup]) -> None:
+        """Change the joins. A table that is no longer joined stays in memory for undo, and gives up its roles."""
+        recipe = self.recipe.changed(lookups=lookups)
+        if self._is_prepared():
+            table = self.data().dataset.table
+            remaining = joined_keys(
+                Preparation(with_side_files(self.data().logbook, self.recipe.side_files), recipe)
+            ).table
+            for role, name in recipe.columns.model_dump(include=set(ROLES), exclude_none=True).items():
+                if table.find(name) in table.joined and not remaining.find(name):
+                    recipe = recipe.with_value(("columns", role), None)
+        self.add_side_file(None, recipe)
 
     def _continue_work(self, before: str, after: str) -> None:
         """Move the log and the pinned runs to a logbook that gives their recipes the same results."""
