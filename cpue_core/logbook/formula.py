@@ -156,7 +156,8 @@ class Evaluation:
     def _name(self, column: Column) -> str:
         name = column_named(self._dataset, column.name)
         if name not in self._records:
-            raise missing_column(name, f"{self._subject}, at character {column.start + 1},", self._records.names)
+            choices = list(dict.fromkeys([*self._dataset.names, *self._records.names]))
+            raise missing_column(name, f"{self._subject}, at character {column.start + 1},", choices)
         return name
 
     def _holds_labels(self, name: str) -> bool:

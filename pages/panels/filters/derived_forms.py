@@ -49,7 +49,7 @@ def derived_panel(space: Workspace) -> None:
             "Add a column",
             "new column",
             kinds,
-            help="A sum or a formula of catches can be modelled as a species. Other new columns become switches on the Model page.",
+            help="A sum or a formula of catches can be modelled. Other new columns become switches on the Model page.",
         )
         if kind in forms:
             forms[kind][1](space)
