@@ -17,7 +17,9 @@ from cpue_core.reading.logbook import Logbook
 from cpue_core.recipe.document import Recipe
 from cpue_core.support.errors import InputError, Question
 from cpue_core.update.fingerprint import fingerprint
+from pages.panels.filters.derived_edits import remove_derived
 from tests.helpers import YEAR, prepared, protected_data, read_simulated, rscript, run, term, text_file
+from tests.pages.test_pages import as_file, labelled, rerun, show, start
 
 SMALL = """date,boat,hooks,SWO_kg,x,y,soak (h),gear,port,home
 2004-12-31,Maria,1000,10,2.5,2,8,LL,Vigo,Vigo
@@ -274,3 +276,17 @@ def test_the_new_columns_are_suitable_switches_and_experience_is_no_revision(set
     assert [cycles[rule["name"]] for rule in derived] == [(1, 53), (0.5, 366.5), (0, 1), None, None]
     after = run(frame.drop(index=frame["year"].idxmin()), *terms, derived=derived)
     assert len(fingerprint(before).steps.items() - fingerprint(after).steps.items()) == 1
+
+
+def test_the_form_makes_a_formula_the_effort_and_keeps_it_until_another_is_chosen(sets):
+    app, space = start(as_file(sets[["year", "hooks", "spacing", "SWO_kg"]]))
+    app.session_state["new column"] = "formula"
+    show(app, "filters", "New columns")
+    labelled(app.text_input, "Name").set_value("spread")
+    labelled(app.text_input, "Formula").set_value("effort * spacing")
+    labelled(app.radio, "Use it as").set_value("effort")
+    labelled(app.button, "Add column").click()
+    rerun(app, "filters", "New columns")
+    np.testing.assert_allclose(space.data().selection.records.numbers("effort"), sets["hooks"] * sets["spacing"])
+    with pytest.raises(InputError, match="Choose another effort"):
+        remove_derived(space, 0)

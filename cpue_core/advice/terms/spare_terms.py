@@ -97,9 +97,10 @@ def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
     for name in _descriptive_columns(coded, species):
         column = records[name].dropna()
         distinct = column.nunique()
-        if name not in (*made, *_ALWAYS_SUITABLE) and _follows_year(records, name):
-            continue
         rule = made.get(name)
+        is_exempt = name in _ALWAYS_SUITABLE or not (rule is None or isinstance(rule, Formula | Experience))
+        if not is_exempt and _follows_year(records, name):
+            continue
         is_code = bool({*_CLASSES, "code", "id"} & set(words(name))) and not _MEASURES & set(words(name))
         if isinstance(rule, VesselMeanYear):
             terms.append(Term(kind="linear", column=name))

@@ -32,7 +32,8 @@ def derived_panel(space: Workspace) -> None:
     data = space.data()
     rules = space.recipe.derived
     records = all_records(data.identified, rules)
-    for position, rule in enumerate(rules):
+    # A formula can name a vessel, so the rules are described as they may be shown.
+    for position, rule in enumerate(data.recipe.derived):
         with row(wrap=False):
             st.markdown(plain(describe_derived(rule)), width="stretch")
             action(
