@@ -1,24 +1,25 @@
 """From every record to those that pass: unusable records are set aside, then the filters run in order."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.geo.grid import unwrap
-from cpue_core.logbook.dataset import Dataset, missing_column
-from cpue_core.logbook.derived import catch_of, derive, numbers_of
-from cpue_core.logbook.records import Records, level_label
+from cpue_core.logbook.dataset import Dataset
+from cpue_core.logbook.derived import catch_of, derive
+from cpue_core.logbook.filter_input import FilterInput
+from cpue_core.logbook.groups import Groups
+from cpue_core.logbook.records import Records
 from cpue_core.reading.layouts.stack import overlap_question, repeated_later
 from cpue_core.recipe.computed import Computed
 from cpue_core.recipe.data import Derived, Sum
-from cpue_core.recipe.filters import CODED, REDACTED, Filter
-from cpue_core.recipe.section import Level
+from cpue_core.recipe.filters import Filter, Quantile
 from cpue_core.recipe.spatial import FromFile
-from cpue_core.support.arrays import Floats, Ints, Mask, combine
+from cpue_core.support.arrays import Floats, Mask, combine
 from cpue_core.support.errors import InputError, Question
-from cpue_core.support.text import count_of, label, listing, quoted, suggestion
+from cpue_core.support.text import count_of, listing
 from cpue_core.support.values import matching_levels
 
 KEEP, SET_ASIDE = "Keep", "Set aside"
@@ -37,6 +38,8 @@ class Step:
     effort_left: float
     # The years whose last records it removed, unless it is a filter on time.
     years_lost: tuple[int, ...] = ()
+    # What a filter found in these records, such as the values that it cut at.
+    findings: tuple[str, ...] = ()
 
     @property
     def is_filter(self) -> bool:
@@ -45,6 +48,11 @@ class Step:
     @property
     def is_set_aside(self) -> bool:
         return self.action == SET_ASIDE
+
+    @property
+    def text(self) -> str:
+        findings = f" ({'; '.join(self.findings)})" if self.findings else ""
+        return f"{self.action}: {self.description}{findings}"
 
 
 @dataclass(frozen=True)
@@ -55,12 +63,43 @@ class Selection:
     warnings: list[str] = field(default_factory=list)
     # The derived columns that are sums of rates.
     summed_rates: tuple[str, ...] = ()
+    derived: tuple[Derived, ...] = ()
+    # The columns whose extremes a filter has cut off.
+    trimmed: tuple[str, ...] = ()
+    # After a roll-up: the records behind these, and the numbers that became means.
+    groups: Groups | None = None
+    averaged: tuple[str, ...] = ()
 
     def is_rate(self, name: str) -> bool:
         return name in self.summed_rates or self.dataset.is_rate(name)
 
     def catch(self, name: str, needed_by: str = "model.species") -> Floats:
-        return catch_of(self.dataset, self.records, name, needed_by)
+        """Return any column as a catch. After a roll-up it is the sum over each group, or the mean of a rate."""
+        if self.groups is None:
+            return catch_of(self.dataset, self.records, name, needed_by)
+        parts = catch_of(self.dataset, self.groups.members, name, needed_by)
+        return self.groups.catch(parts, self.is_rate(name))[np.searchsorted(self.groups.rows, self.records.rows)]
+
+    def without_unusable_catch(self, species: str) -> "Selection":
+        selection = self.without(np.isnan(self.catch(species)), f"a missing or unreadable catch of {species}")
+        return selection.without(selection.catch(species) < 0, f"a negative catch of {species}")
+
+    def filtered(self, rule: Filter) -> "Selection":
+        """Return the records that pass a filter. Those that lack the value that it tests are set aside."""
+        candidates = self.candidates(rule)
+        passes, unknown = rule.test(candidates)
+        untested = unknown & ~passes
+        selection = self.without(untested, f"a missing value for the filter {rule.describe()}")
+        selection = selection.without(~passes[~untested], rule.describe(), is_filter=True, on_time=rule.on_time)
+        return replace(
+            selection,
+            steps=(*selection.steps[:-1], replace(selection.steps[-1], findings=tuple(candidates.findings))),
+            warnings=[*self.warnings, *candidates.warnings],
+            trimmed=(*self.trimmed, rule.column) if isinstance(rule, Quantile) else self.trimmed,
+        )
+
+    def candidates(self, rule: Filter) -> FilterInput:
+        return FilterInput(self.dataset, self.records, self.derived, f"The filter “{rule.describe()}”")
 
     def without(self, unwanted: Mask, reason: str, is_filter: bool = False, on_time: bool = False) -> "Selection":
         """Return the selection without the `unwanted` records, and with a step that says why."""
@@ -105,9 +144,7 @@ class Selection:
         effort = _effort(self.dataset.records)
         rows = [("Read", 0, 0.0, len(self.dataset.records), np.nan if effort is None else effort.sum())]
         for step in self.steps:
-            rows.append(
-                (f"{step.action}: {step.description}", step.removed, step.effort_removed, step.left, step.effort_left)
-            )
+            rows.append((step.text, step.removed, step.effort_removed, step.left, step.effort_left))
         table = pd.DataFrame(rows, columns=["step", "records_removed", "effort_removed", "records_left", "effort_left"])
         return table.drop(columns=["effort_removed", "effort_left"]) if effort is None else table
 
@@ -127,7 +164,7 @@ def _effort(records: Records) -> Floats | None:
 def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
     """Return the records that have a year and an effort and that pass the filters, with the derived columns."""
     rates = tuple(rule.name for rule in derived if isinstance(rule, Sum) and dataset.is_rate(rule.columns[0]))
-    selection = Selection(dataset, derive(dataset, derived), summed_rates=rates)
+    selection = Selection(dataset, derive(dataset, derived), summed_rates=rates, derived=tuple(derived))
     for action, description in dataset.table.steps:
         selection = selection.noted(action, description)
     for made in derived:
@@ -135,7 +172,7 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
         if isinstance(made, Computed | FromFile):
             blank = int(selection.records[made.name].isna().sum()) if made.name in selection.records else 0
             selection = selection.noted("Add", f"{made.name}, which {count_of(blank)} lack" if blank else made.name)
-    selection = _without_overlap(selection)
+    selection = without_overlap(selection)
     selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
     if "effort" in selection.records:
         selection = selection.without(np.isnan(selection.records.numbers("effort")), "missing or unreadable effort")
@@ -144,11 +181,7 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
     for rule in filters:
         if not len(selection.records):
             break
-        needed_by = f"The filter “{rule.describe()}”"
-        passes, unknown = rule.test(FilterInput(dataset, selection.records, needed_by, selection.warnings.append))
-        untested = unknown & ~passes
-        selection = selection.without(untested, f"a missing value for the filter {rule.describe()}")
-        selection = selection.without(~passes[~untested], rule.describe(), is_filter=True, on_time=rule.on_time)
+        selection = selection.filtered(rule)
     selection = _in_one_effort_type(selection)
     if "lon" in selection.records and len(selection.records):
         lon = unwrap(selection.records.numbers("lon"))
@@ -173,7 +206,7 @@ def _in_one_effort_type(selection: Selection) -> Selection:
     return selection.without(~np.append(wanted, not len(types))[records.codes("effort_type")], "being in another unit")
 
 
-def _without_overlap(selection: Selection) -> Selection:
+def without_overlap(selection: Selection) -> Selection:
     """Set aside what a later file gives again: the same vessel and day if both are known, or else the same values."""
     dataset = selection.dataset
     records = selection.records
@@ -193,39 +226,3 @@ def _without_overlap(selection: Selection) -> Selection:
         example = f"row {table.rows[first]} of {table.sheets[table.files[first]]} in {later_file}"
         raise overlap_question(f"{count_of(int(repeated.sum()))} come again in a later file, such as {example}")
     return selection.without(repeated, "being repeated in a later file")
-
-
-@dataclass(frozen=True)
-class FilterInput:
-    """The records as a filter sees them. `needed_by` names the filter in a message about a missing column."""
-
-    dataset: Dataset
-    records: Records
-    needed_by: str
-    warn: Callable[[str], None]
-
-    def numbers(self, name: str) -> Floats:
-        return numbers_of(self.dataset, self.records, name, self.needed_by)
-
-    def codes(self, name: str) -> Ints:
-        if name not in self.records:
-            raise missing_column(name, self.needed_by, self.records.names)
-        return self.records.codes(name)
-
-    def among(self, name: str, values: tuple[Level, ...]) -> Mask:
-        codes = self.codes(name)
-        levels = self.records.levels(name)
-        chosen = np.zeros(len(levels) + 1, bool)  # the last stands for a blank
-        whole = self.dataset.records if name in self.dataset.records else self.records
-        for value in values:
-            chosen[:-1] |= matching_levels(levels, value)
-            if not matching_levels(whole.levels(name), value).any():
-                if CODED.fullmatch(label(value)):
-                    raise InputError(REDACTED)
-                close = suggestion(label(value), [level_label(name, level) for level in levels[:2000]])
-                self.warn(f"A filter names {name} = {quoted(value)}, which no record has.{close}")
-        return chosen[codes]
-
-    def strays(self) -> Mask:
-        strays = self.dataset.strays
-        return self.records.select_from(strays.any) if strays else np.zeros(len(self.records), bool)

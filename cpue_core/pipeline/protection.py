@@ -12,6 +12,7 @@ from cpue_core.confidentiality.labels import (
     could_name_vessels,
     is_attribute,
     named_in_filters,
+    reveals_vessels,
     text_labels,
 )
 from cpue_core.confidentiality.redaction import redacted_filter
@@ -20,9 +21,11 @@ from cpue_core.index.standardize import Standardized
 from cpue_core.index.terms import factor_columns
 from cpue_core.logbook.dataset import missing_column
 from cpue_core.logbook.records import Records
-from cpue_core.logbook.selection import Selection
+from cpue_core.logbook.selection import Selection, Step
 from cpue_core.recipe.document import Recipe
-from cpue_core.recipe.filters import WITHHELD, Filter
+from cpue_core.recipe.filters import WITHHELD, Filter, Quantile
+from cpue_core.recipe.roll_up import MERGED_VESSELS
+from cpue_core.support.errors import InputError
 
 
 def rule_of(recipe: Recipe) -> Rule:
@@ -43,6 +46,11 @@ class Protection:
         for name in recipe.export.places:
             if name not in records and all(name != derived.name for derived in recipe.derived):
                 raise missing_column(name, "export.places", records.names)
+        if rule.max_share and MERGED_VESSELS in records:
+            raise InputError(
+                "The roll-up combines records of several vessels, so no vessel's share can be checked against "
+                "export.max_vessel_share. Add vessel to roll_up.by, or remove that limit."
+            )
         if "vessel" not in records and recipe.columns.vessel == "":
             return cls(rule, (), ())
         terms = [term for term in recipe.model.terms if all(n in records or n in NEVER_CODED for n in term.names)]
@@ -60,11 +68,17 @@ class Protection:
 def coded_selection(selection: Selection, filters: Sequence[Filter], book: Codebook, names: Sequence[str]) -> Selection:
     """Code a selection. The filters have run on the real values, so protection does not change which records pass."""
 
-    def described(text: str) -> str:
-        rule = next((rule for rule in filters if text.endswith(rule.describe())), None)
-        return text if rule is None else text.removesuffix(rule.describe()) + redacted_filter(rule, book).describe()
+    def shown(step: Step) -> Step:
+        rule = next((rule for rule in filters if step.description.endswith(rule.describe())), None)
+        if rule is None:
+            return step
+        if isinstance(rule, Quantile) and (rule.column in names or reveals_vessels(whole, rule.column)):
+            step = replace(step, findings=())  # a quantile is the position or the number of one or two vessels
+        description = step.description.removesuffix(rule.describe()) + redacted_filter(rule, book).describe()
+        return replace(step, description=description)
 
-    steps = tuple(replace(step, description=described(step.description)) for step in selection.steps)
+    whole = selection.records.whole()
+    steps = tuple(map(shown, selection.steps))
     return replace(selection, records=book.applied(selection.records, names), steps=steps)
 
 

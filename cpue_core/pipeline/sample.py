@@ -8,11 +8,13 @@ import numpy as np
 from cpue_core.index.reference import needed_columns
 from cpue_core.index.terms import check_term
 from cpue_core.logbook.dataset import RESERVED, missing_column
+from cpue_core.logbook.filter_input import shares_a_catch
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
+from cpue_core.recipe.roll_up import MERGED_VESSELS
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.cache import lazy
 from cpue_core.support.errors import InputError
@@ -38,18 +40,34 @@ class Sample:
 
     @lazy
     def catches(self) -> Catches:
-        records, known = self.selection.records, self.selection.dataset.catch_columns
-        if not self.species:
-            choices = f" The catch columns are {listing(known, 20)}." if known else ""
-            raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
+        self._require_species()
+        records = self.selection.records
         is_divided = "effort" in records and not self.selection.is_rate(self.species)
         units = records.numbers("effort") / self.effort_unit if is_divided else np.ones(len(records))
         return Catches(records, self.selection.catch(self.species), units)
 
     def with_usable_catch(self) -> "Sample":
         self.selection.require_records()
-        sample = self._without(np.isnan(self.catches.catch), f"a missing or unreadable catch of {self.species}")
-        return sample._without(sample.catches.catch < 0, f"a negative catch of {self.species}")
+        self._require_species()
+        selection = self.selection.without_unusable_catch(self.species)
+        selection.require_records()
+        return replace(self, selection=replace(selection, warnings=[*selection.warnings, *self._trimming_warnings()]))
+
+    def _require_species(self) -> None:
+        if not self.species:
+            known = self.selection.dataset.catch_columns
+            choices = f" The catch columns are {listing(known, 20)}." if known else ""
+            raise InputError(f"No species is chosen. Set model.species to a catch column.{choices}")
+
+    def _trimming_warnings(self) -> list[str]:
+        selection = self.selection
+        return [
+            f"A filter trims {name} by quantile, and so chooses records by the catch that is modelled. It removes most "
+            "from the years with the highest or lowest catches, which flattens the index. Compare with the index "
+            "without that filter."
+            for name in selection.trimmed
+            if shares_a_catch(name, self.species, selection.derived, selection.dataset.catch_columns)
+        ]
 
     def without_gaps(self, gaps: tuple[Gap, ...]) -> "Sample":
         sample = self
@@ -82,6 +100,7 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
     # Regions may be in the prediction grid alone.
     only_regions = {recipe.index.regions} - {*records.names, *model.covariates, "targeting"}
     needed = [name for name in needed_columns(model, recipe.index) if name not in only_regions]
+    _check_roll_up(selection, recipe)
     _check_columns(records, recipe, needed)
     numeric = {name for term in model.terms if term.traits.numeric for name in term.names}
     gaps = []
@@ -94,6 +113,24 @@ def find_gaps(selection: Selection, recipe: Recipe) -> tuple[Gap, ...]:
         elif (name in numeric and is_text(records[name])) or records[name].hasnans:
             gaps.append(Gap(name, name in numeric))
     return tuple(gaps)
+
+
+def _check_roll_up(selection: Selection, recipe: Recipe) -> None:
+    """Refuse a model that needs what the roll-up has merged away."""
+    if MERGED_VESSELS in selection.records and "vessel" in (*recipe.model.covariates, *recipe.index.cluster_columns):
+        raise InputError(
+            "The roll-up combines records of several vessels, so the vessel cannot be in the model or define its "
+            "clusters. Add vessel to roll_up.by, or remove that use of it."
+        )
+    means = recipe.roll_up.means if recipe.roll_up else ()
+    for term in recipe.model.terms:
+        levelled = term.names if term.traits.levelled else ()
+        for name in (*levelled, *term.cycles, term.by):
+            if name in selection.averaged and name not in means:
+                raise InputError(
+                    f"The roll-up averaged {name}, but the model uses it as levels or as a cycle. List it in "
+                    "roll_up.labels to take the value with the most effort, or in roll_up.by to keep its values apart."
+                )
 
 
 def _check_columns(records: Records, recipe: Recipe, needed: list[str]) -> None:

@@ -14,8 +14,10 @@ from pydantic import Field, model_validator
 
 from cpue_core.geo.grid import align, cell_codes, cells_text, in_cells, lon_text, unwrap
 from cpue_core.recipe.section import Cells, CellSize, Level, Name, Number, Section
-from cpue_core.support.arrays import Floats, Ints, Mask, distinct_per_group
+from cpue_core.recipe.time_steps import TIME_STEPS
+from cpue_core.support.arrays import Floats, Ints, Mask, combine, distinct_per_group
 from cpue_core.support.errors import InputError
+from cpue_core.support.quantiles import quantile
 from cpue_core.support.text import count_of, label, listing
 
 BOUNDARY = 20.0  # degrees east, between ICCAT and IOTC
@@ -26,6 +28,9 @@ _BOUNDS = {
     "max": ("≤", operator.le),
     "below": ("<", operator.lt),
 }
+_Share = Annotated[float, Field(ge=0, le=1)]
+# What a filter counts or chooses. A day is one vessel's date.
+Unit = Literal["trip", "day", "record"]
 _MinRecords = Annotated[
     int, Field(ge=1, title="At least this many records", description="The records are counted over all years.")
 ]
@@ -45,6 +50,17 @@ class Candidates(Protocol):
     def strays(self) -> Mask:
         """Return which records lie far from the fleet or well inland."""
 
+    def catch(self, name: str) -> Floats: ...
+
+    def units(self, unit: Unit) -> Ints:
+        """Return a number for each record's trip or day, or -1 if that is unknown."""
+
+    def in_habitat(self, rule: "SpeciesComposition") -> tuple[Mask, Mask]:
+        """Return which records are likely enough to catch the species, and for which that cannot be said."""
+
+    def report(self, finding: str) -> None:
+        """Add a finding to the filter's line in the table of data steps."""
+
 
 class FilterRule(Section):
     menu: ClassVar[str] = ""  # its name in the page's list of filters to add; none if it has its own control
@@ -58,7 +74,7 @@ class FilterRule(Section):
     @property
     def on_time(self) -> bool:
         """Whether it is meant to remove whole years."""
-        return getattr(self, "column", self.needs) in ("year", "date", "year_quarter")
+        return getattr(self, "column", self.needs) in ("date", *TIME_STEPS)
 
     @abstractmethod
     def describe(self) -> str: ...
@@ -162,29 +178,111 @@ class Dates(FilterRule):
         return (days >= start) & (days <= end), np.isnan(days)
 
 
+class Quantile(FilterRule):
+    """Keeps the values from one quantile to another, ends included, among the records that reach it."""
+
+    menu = "Trim by quantile"
+
+    kind: Literal["quantile"]
+    column: Name
+    lower: _Share = 0
+    upper: _Share = 1
+
+    @model_validator(mode="after")
+    def _trims(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError("lower must be below upper, as in 0.01 and 0.99")
+        return self
+
+    def describe(self) -> str:
+        return f"{self.column} from its {100 * self.lower:g}% to its {100 * self.upper:g}% quantile"
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        values = records.numbers(self.column)
+        values = unwrap(values) if self.column == "lon" else values
+        unknown = np.isnan(values)
+        if unknown.all():
+            return ~unknown, unknown
+        ordered = np.sort(values[~unknown])
+        low, high = (quantile(ordered, share) for share in (self.lower, self.upper))
+        records.report(f"{self._text(low)} to {self._text(high)}")
+        return (values >= low) & (values <= high), unknown
+
+    def _text(self, value: float) -> str:
+        if self.column == "date":
+            return str(np.datetime64(round(value), "D"))
+        return lon_text(value) if self.column == "lon" else label(float(f"{value:.7g}"))
+
+
 class CoreVessels(FilterRule):
+    """Keeps the vessels, or the permit holders or skippers of another `column`, that fished enough.
+
+    A year counts if it has `min_trips`. With a `species`, only the trips that caught it are counted.
+    All the records of a core vessel are kept, in every year.
+    """
+
     menu = "Core vessels"
-    needs = "vessel"
     suggested: ClassVar = {"min_years": 4}
 
     kind: Literal["vessels"]
-    min_years: Annotated[
-        int,
-        Field(
-            ge=1, title="At least this many years", description="A year counts if the vessel has a record in that year."
-        ),
-    ] = 1
+    min_years: Annotated[int, Field(ge=1)] = 1
     min_records: _MinRecords = 1
+    min_trips: Annotated[int, Field(ge=1)] = 1
+    species: Name | None = None
+    unit: Unit = "trip"
+    column: Name = "vessel"
 
     def describe(self) -> str:
-        least = [count_of(n, noun) for n, noun in ((self.min_years, "year"), (self.min_records, "record")) if n > 1]
-        return f"vessels with at least {listing(least) or '1 record'}"
+        least = [count_of(self.min_years, "year")] if self.min_years > 1 else []
+        if self.min_trips > 1 or self.species:
+            caught = f" that caught {self.species}" if self.species else ""
+            least = [f"{count_of(self.min_years, 'year')} of {self.min_trips:,} or more {self.unit}s{caught}"]
+        least += [count_of(self.min_records)] if self.min_records > 1 else []
+        holders = "vessels" if self.column == "vessel" else f"levels of {self.column}"
+        return f"{holders} with at least {listing(least) or '1 record'}"
+
+    def yearly_trips(self, records: Candidates, trips: Ints) -> tuple[Ints, Ints]:
+        """Return the vessel's code, and how many of the `trips` count, for each year of each vessel."""
+        vessel = records.codes(self.column)
+        vessel_year, first = combine([vessel, records.numbers("year")])
+        counts = (trips >= 0) & (records.catch(self.species) > 0 if self.species else True)
+        return vessel[first], distinct_per_group(vessel_year[counts], trips[counts], len(first))
 
     def test(self, records: Candidates) -> tuple[Mask, Mask]:
-        vessel = records.codes("vessel") + 1
-        years = distinct_per_group(vessel, records.numbers("year"))
+        vessel = records.codes(self.column) + 1
+        # To ask for one trip is to ask for one record, so the trips need not be known.
+        vessel_of_year, trips = self.yearly_trips(records, records.units(self.unit if self.min_trips > 1 else "record"))
+        years = np.bincount(vessel_of_year + 1, trips >= self.min_trips)
         enough = (np.bincount(vessel) >= self.min_records) & (years >= self.min_years)
         return enough[vessel] & (vessel > 0), vessel == 0
+
+
+class SpeciesComposition(FilterRule):
+    """Keeps the trips whose other species make a catch of `species` likely (Stephens and MacCall 2004).
+
+    The others are the `columns`, or else all that were caught on `min_share` of the trips. With no `threshold`,
+    as many trips are kept as caught the species, or as nearly as can be.
+    """
+
+    menu = "Species composition"
+
+    kind: Literal["stephens-maccall"]
+    species: Name
+    columns: tuple[Name, ...] = ()
+    min_share: _Share = 0.01
+    unit: Unit = "trip"
+    threshold: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    def describe(self) -> str:
+        others = listing(self.columns, 50) or f"the other species on at least {100 * self.min_share:g}% of them"
+        cut = f"at {self.threshold:g}" if self.threshold else "to balance false positives and negatives"
+        return (
+            f"{self.unit}s likely to catch {self.species}, by logistic regression on the presence of {others}, "
+            f"cut {cut} (Stephens and MacCall 2004)"
+        )
+
+    def test(self, records: Candidates) -> tuple[Mask, Mask]:
+        return records.in_habitat(self)
 
 
 class CoreCells(FilterRule):
@@ -253,6 +351,17 @@ class SoundPositions(FilterRule):
         return ~strays, np.zeros(len(strays), bool)
 
 
-AnyFilter = Range | Levels | Dates | CoreVessels | CoreCells | Convention | ChosenCells | SoundPositions
+AnyFilter = (
+    Range
+    | Levels
+    | Dates
+    | Quantile
+    | CoreVessels
+    | CoreCells
+    | SpeciesComposition
+    | Convention
+    | ChosenCells
+    | SoundPositions
+)
 FILTERS: tuple[type[FilterRule], ...] = get_args(AnyFilter)
 Filter = Annotated[AnyFilter, Field(discriminator="kind")]

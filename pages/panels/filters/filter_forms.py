@@ -17,10 +17,21 @@ from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.stages import Identified
 from cpue_core.recipe.data import Derived
-from cpue_core.recipe.filters import BOUNDARY, FILTERS, Convention, FilterRule, Levels, Range
+from cpue_core.recipe.filters import (
+    BOUNDARY,
+    FILTERS,
+    Convention,
+    CoreVessels,
+    FilterRule,
+    Levels,
+    Quantile,
+    Range,
+    SpeciesComposition,
+)
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label
 from cpue_core.support.values import is_numeric, matching_levels
+from pages.panels.filters import selection_forms
 from pages.shared.widgets import action, bound, plain, submit, tidy_number, view_choice
 from pages.shared.workspace import Workspace
 
@@ -39,7 +50,7 @@ def all_records(identified: Identified, derived: tuple[Derived, ...]) -> Records
 
 def column_titles(data: Preparation, records: Records, numeric: bool) -> dict[str, str]:
     """Return a title for each column on offer, with the file's header where that differs from its name."""
-    names = [name for name in records.names if name not in ("date", "year_quarter")]
+    names = [name for name in records.names if name not in ("date", "year_quarter", "year_month")]
     if numeric:
         names = [name for name in names if name not in ("vessel", "flag") and is_numeric(records[name])]
     headers = {name: data.dataset.roles.get(name, name) for name in names}
@@ -82,15 +93,17 @@ def filter_panel(space: Workspace) -> None:
             fixed = {name: settings[name] for name in ("kind", "column") if name in settings}
             fields = _OWN_FORMS[kind](data, records, settings) if kind in _OWN_FORMS else _titled_keys(kind, settings)
             submit(button, partial(put, position, fixed | fields), type="primary")
+        selection_forms.show_evidence(data, position, fixed | fields, key)
 
     for position, (rule, shown) in enumerate(zip(rules, data.recipe.filters, strict=True)):
         key = f"filter {position} {hash(rule)}"
         with st.container(horizontal=True, vertical_alignment="top", gap="small", wrap=False):
             with st.expander(plain(f"{position + 1}. {shown.describe()}")):
-                if not rule.menu or getattr(rule, "column", "year") not in records:
+                named = data.real_recipe.filters[position]
+                if not rule.menu or getattr(named, "column", "year") not in records:
                     st.caption("This filter has no settings.")
                 else:
-                    form(key, type(rule), rule.model_dump(exclude_none=True), "Apply", position)
+                    form(key, type(rule), named.model_dump(exclude_none=True), "Apply", position)
             earlier = [*rules[: position - 1], rule, rules[position - 1], *rules[position + 1 :]]
             action(
                 ":material/arrow_upward:",
@@ -108,9 +121,9 @@ def filter_panel(space: Workspace) -> None:
             name = view_choice("Add a filter on", "new filter", menu, help="Filters apply in order, from the top.")
         kind = kinds[name]
         start: Settings = {"kind": name}
-        if "column" in kind.model_fields:
+        if "column" in kind.model_fields and kind.model_fields["column"].is_required():
             with right:
-                titles = column_titles(data, records, numeric=kind is Range)
+                titles = column_titles(data, records, numeric=kind is not Levels)
                 hint = "Choose any column of the file, or a column that you made under New columns."
                 start["column"] = view_choice("Column", f"new {name} column", titles, help=hint)
         form(f"new {start} {len(rules)}", kind, start | kind.suggested, "Add filter", len(rules))
@@ -190,4 +203,10 @@ def _levels(data: Preparation, records: Records, rule: Settings) -> Settings:
     }
 
 
-_OWN_FORMS: dict[type[FilterRule], Callable[..., Settings]] = {Range: _range, Levels: _levels}
+_OWN_FORMS: dict[type[FilterRule], Callable[..., Settings]] = {
+    Range: _range,
+    Levels: _levels,
+    Quantile: selection_forms.quantile,
+    CoreVessels: selection_forms.core_fleet,
+    SpeciesComposition: selection_forms.composition,
+}
