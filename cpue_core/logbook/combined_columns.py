@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.logbook.groups import Groups
+from cpue_core.logbook.lineage import effort_formula
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.codes import sentinel_records
@@ -66,9 +67,10 @@ class CombinedColumns:
         self._pooled = 0
         sums = [rule.name for rule in selection.derived if isinstance(rule, Sum)]
         catches = {*selection.dataset.catch_columns, *sums, species}
+        formula = effort_formula(selection.dataset, selection.derived)
         self._add_times()
         for name in records.names:
-            if name in keys or name in self.columns:
+            if name in keys or name in self.columns or (formula and name == formula.name):
                 continue
             if name == "vessel":
                 self._add_vessel()
@@ -78,6 +80,8 @@ class CombinedColumns:
                 self._add_label(name)
             else:
                 self._add_mean(name)
+        if formula:
+            self.columns[formula.name] = self.columns["effort"]
 
     def remarks(self) -> list[str]:
         """Return what the table of data steps says about the columns that differed within a group."""

@@ -64,7 +64,7 @@ def holds_target(name: str, catches: Mapping[str, Floats], target: Floats) -> bo
         return True
     if np.mean(total[caught] >= 0.999 * target[caught]) < 0.98:
         return False
-    rest = sum(np.fmax(catch[caught], 0) for other, catch in catches.items() if other != name)
+    rest = np.sum([np.fmax(catch[caught], 0) for other, catch in catches.items() if other != name], axis=0)
     is_sum_of_all = np.mean(total[caught] >= 0.999 * (target[caught] + rest)) >= 0.98
     return bool(is_sum_of_all or np.mean(total[caught] == target[caught]) > 0.05)
 
@@ -77,7 +77,7 @@ def regress(target: Floats, others: pd.DataFrame) -> tuple[pd.DataFrame, Floats]
     # Trips with the same species are one row, which is quicker, and gives them exactly the same probability.
     patterns, first = combine([others[name] for name in others])
     design = np.column_stack([np.ones(len(first)), others.to_numpy(float)[first]])
-    is_complete = np.isfinite(design).all(axis=1)
+    is_complete = np.isfinite(design.sum(axis=1))
     fitted = np.flatnonzero(is_complete[patterns] & np.isfinite(target))
     outcomes, examples = combine([patterns[fitted], target[fitted]])
     rows = fitted[examples]

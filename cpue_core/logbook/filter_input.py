@@ -16,9 +16,9 @@ from cpue_core.logbook.composition import (
 )
 from cpue_core.logbook.dataset import Dataset, missing_column
 from cpue_core.logbook.derived import catch_of, numbers_of
+from cpue_core.logbook.lineage import sources_of
 from cpue_core.logbook.records import Records, level_label
-from cpue_core.recipe.computed import Formula
-from cpue_core.recipe.data import Derived, Sum
+from cpue_core.recipe.data import Derived
 from cpue_core.recipe.filters import CODED, REDACTED, SpeciesComposition, Unit
 from cpue_core.recipe.section import Level
 from cpue_core.support.arrays import Floats, Ints, Mask
@@ -29,20 +29,10 @@ from cpue_core.support.values import matching_levels
 MOST_UNKNOWN = 0.05  # the share of trips on which a species' catch may be unknown, if it is to be used unasked
 
 
-def ingredients(name: str, derived: Sequence[Derived]) -> set[str]:
-    """Return a column's name, with those of all the columns that it is summed or computed from."""
-    names = {name}
-    for rule in reversed(derived):
-        if rule.name in names and isinstance(rule, Sum):
-            names.update(rule.columns)
-        elif rule.name in names and isinstance(rule, Formula):
-            names.update(column.name for column in rule.references)
-    return names
-
-
-def shares_a_catch(first: str, second: str, derived: Sequence[Derived], catches: Sequence[str]) -> bool:
+def shares_a_catch(dataset: Dataset, derived: Sequence[Derived], first: str, second: str) -> bool:
     """Return whether two columns are the catch of one species, or are made from it."""
-    ours, theirs = (ingredients(name, derived) & {name, *catches} for name in (first, second))
+    catches = {*dataset.catch_columns, first, second}
+    ours, theirs = ({name, *(sources_of(dataset, derived, name) & catches)} for name in (first, second))
     return any(is_same_species(one, other) for one in ours for other in theirs)
 
 
@@ -162,7 +152,9 @@ class FilterInput:
         species = self._catch_column(rule.species)
         columns = self.dataset.catch_columns
         names = [self._catch_column(name) for name in rule.columns] or [name for name in columns if name != species]
-        left_out = {name: "the same species" for name in names if shares_a_catch(name, species, self.derived, columns)}
+        left_out = {
+            name: "the same species" for name in names if shares_a_catch(self.dataset, self.derived, name, species)
+        }
         catches = {name: self.catch(name) for name in names if name not in left_out}
         target = self.catch(species)
         left_out |= {name: "a total" for name in catches if holds_target(name, catches, target)}

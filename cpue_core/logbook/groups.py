@@ -34,7 +34,7 @@ class Groups:
 
     def total(self, amounts: Floats) -> Floats:
         """Return each group's sum. It is blank or negative if any part is, since it would otherwise be too low."""
-        return self._unless_negative(amounts, np.bincount(self.codes, amounts))
+        return self._unless_negative(amounts, np.bincount(self.codes, amounts).astype(float))
 
     def catch(self, amounts: Floats, is_rate: bool) -> Floats:
         """Return each group's catch, or its rate Σ(rate × effort) / Σ effort."""

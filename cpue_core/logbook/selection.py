@@ -8,13 +8,15 @@ import pandas as pd
 
 from cpue_core.geo.grid import unwrap
 from cpue_core.logbook.dataset import Dataset
-from cpue_core.logbook.derived import catch_of, derive
+from cpue_core.logbook.derived import catch_of, derive, formula_warnings
 from cpue_core.logbook.filter_input import FilterInput
 from cpue_core.logbook.groups import Groups
+from cpue_core.logbook.lineage import derived_rates
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.spatial import warnings_about
 from cpue_core.reading.layouts.stack import overlap_question, repeated_later
 from cpue_core.recipe.computed import Computed
-from cpue_core.recipe.data import Derived, Sum
+from cpue_core.recipe.data import Derived
 from cpue_core.recipe.filters import Filter, Quantile
 from cpue_core.recipe.spatial import FromFile
 from cpue_core.support.arrays import Floats, Mask, combine
@@ -61,7 +63,7 @@ class Selection:
     records: Records
     steps: tuple[Step, ...] = ()
     warnings: list[str] = field(default_factory=list)
-    # The derived columns that are sums of rates.
+    # The derived columns that are rates.
     summed_rates: tuple[str, ...] = ()
     derived: tuple[Derived, ...] = ()
     # The columns whose extremes a filter has cut off.
@@ -163,8 +165,10 @@ def _effort(records: Records) -> Floats | None:
 
 def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filter]) -> Selection:
     """Return the records that have a year and an effort and that pass the filters, with the derived columns."""
-    rates = tuple(rule.name for rule in derived if isinstance(rule, Sum) and dataset.is_rate(rule.columns[0]))
-    selection = Selection(dataset, derive(dataset, derived), summed_rates=rates, derived=tuple(derived))
+    records = derive(dataset, derived)
+    warnings = formula_warnings(dataset, records, derived)
+    rates = derived_rates(dataset, derived)
+    selection = Selection(dataset, records, warnings=warnings, summed_rates=rates, derived=tuple(derived))
     for action, description in dataset.table.steps:
         selection = selection.noted(action, description)
     for made in derived:
@@ -172,7 +176,12 @@ def select(dataset: Dataset, derived: Sequence[Derived], filters: Sequence[Filte
         if isinstance(made, Computed | FromFile):
             blank = int(selection.records[made.name].isna().sum()) if made.name in selection.records else 0
             selection = selection.noted("Add", f"{made.name}, which {count_of(blank)} lack" if blank else made.name)
+        if isinstance(made, FromFile):
+            selection.warnings.extend(warnings_about(dataset, made))
     selection = without_overlap(selection)
+    if dataset.unplaced is not None:
+        unplaced = selection.records.select_from(dataset.unplaced)
+        selection = selection.without(unplaced, "a missing month, which the fishing year needs")
     selection = selection.without(selection.records["year"].isna().to_numpy(), "a missing or unreadable year")
     if "effort" in selection.records:
         selection = selection.without(np.isnan(selection.records.numbers("effort")), "missing or unreadable effort")

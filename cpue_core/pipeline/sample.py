@@ -66,7 +66,7 @@ class Sample:
             "from the years with the highest or lowest catches, which flattens the index. Compare with the index "
             "without that filter."
             for name in selection.trimmed
-            if shares_a_catch(name, self.species, selection.derived, selection.dataset.catch_columns)
+            if shares_a_catch(selection.dataset, selection.derived, name, self.species)
         ]
 
     def without_gaps(self, gaps: tuple[Gap, ...]) -> "Sample":

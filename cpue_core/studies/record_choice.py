@@ -85,7 +85,9 @@ def _revealing(fleets: list[Mask], is_chosen: Mask, shares: Shares, protection: 
 
 def species_coefficients(data: Preparation, position: int) -> tuple[pd.DataFrame, str]:
     """Return the coefficients of the selection by species composition at this position, and a note on them."""
-    return _species_coefficients(_before(data, position), data.filtered.filters[position])
+    rule = data.filtered.filters[position]
+    assert isinstance(rule, SpeciesComposition)
+    return _species_coefficients(_before(data, position), rule)
 
 
 @remembered(keep=4)

@@ -13,6 +13,7 @@ from cpue_core.logbook.composition import balancing_threshold
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.studies.record_choice import core_fleet_table, species_coefficients
 from tests.helpers import VESSEL, YEAR, protected_data, recipe, rscript, run, term
+from tests.pages.test_pages import as_file, labelled, rerun, show, start
 
 OTHERS = ["YFT_kg", "BET_kg", "ALB_kg", "BSH_kg"]
 BY_TRIP = {"by": ["trip_id"]}
@@ -172,13 +173,13 @@ def test_a_core_fleet_and_its_plot_equal_those_of_pandas(positive):
     counted = frame[frame["SWO_kg"] > 0] if positive else frame
     trips = counted.drop_duplicates(["vessel", "trip_id"]).groupby(["permit", frame["date"].dt.year]).size()
     years = (trips >= 3).groupby("permit").sum()
-    kept = frame["permit"].isin(years.index[years >= 3])
-    rule = {"kind": "vessels", "column": "permit", "min_years": 3, "min_trips": 3}
+    kept = frame["permit"].isin(years.index[years >= 2])
+    rule = {"kind": "vessels", "column": "permit", "min_years": 2, "min_trips": 3}
     data = data_of(frame, filters=[rule | ({"species": "SWO_kg"} if positive else {})])
     assert 0 < kept.sum() < len(frame)
     assert list(data.selection.records.rows) == list(np.flatnonzero(kept))
-    row = core_fleet_table(data, 0, data.recipe.filters[0]).set_index(["min_trips", "min_years"]).loc[3, 3]
-    assert row["vessels"] == (years >= 3).sum()
+    row = core_fleet_table(data, 0, data.recipe.filters[0]).set_index(["min_trips", "min_years"]).loc[3, 2]
+    assert row["vessels"] == (years >= 2).sum()
     assert row["catch_share"] == pytest.approx(frame["SWO_kg"][kept].sum() / frame["SWO_kg"].sum())
 
 
@@ -269,3 +270,15 @@ def test_the_threshold_also_balances_false_positives_and_negatives():
     cuts = np.unique(probability)
     gaps = [abs(np.sum(~caught[probability >= cut]) - np.sum(caught[probability < cut])) for cut in cuts]
     assert balancing_threshold(probability, caught) == cuts[np.argmin(gaps)]
+
+
+def test_the_page_rolls_up_by_week_and_adds_a_selection_by_species():
+    app, space = start(as_file(logbook(60)))
+    labelled(show(app, "filters", "Prepare").button, "Week").click()
+    rerun(app, "filters", "Prepare")
+    assert space.recipe.roll_up.by == ("vessel", "week")
+    assert "merged_records" in space.data().selection.records
+    labelled(rerun(app, "filters", "Filters").selectbox, "Add a filter on").select("stephens-maccall")
+    labelled(rerun(app, "filters", "Filters").button, "Add filter").click()
+    assert not rerun(app, "filters", "Filters").error
+    assert any("Coefficient" in table.value for table in app.dataframe)

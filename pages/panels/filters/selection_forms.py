@@ -115,12 +115,14 @@ def show_evidence(data: Preparation, position: int, settings: Settings, key: str
             display.table("Coefficients of the other species", f"species_composition_{position + 1}", table)
 
 
-def _unit(data: Preparation, records: Records, rule: Settings) -> str:
+def _unit(data: Preparation, records: Records, rule: Settings) -> str | None:
     is_known = {"trip": data.dataset.has_trips, "day": "vessel" in records and "date" in records, "record": True}
     units = [unit for unit, known in is_known.items() if known]
     hint = "If the logbook has no trip numbers and each day or record is a trip, choose that."
     titles = {"trip": "A trip", "day": "A vessel's day", "record": "A record"}
-    return st.selectbox("Count as one trip", **_offer(units, rule.get("unit")), format_func=titles.get, help=hint)
+    return st.selectbox(
+        "Count as one trip", **_offer(units, rule.get("unit")), format_func=lambda unit: titles[unit], help=hint
+    )
 
 
 def _offer(options: list[Any], chosen: Any) -> Settings:
