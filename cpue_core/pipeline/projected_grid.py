@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import spatial
 
 from cpue_core.geo.grid import on_globe, unwrap
 from cpue_core.geo.projection import UTM_NORTH, UTM_SOUTH, areal_scale, crs_of_code, to_degrees, utm_zone
@@ -61,12 +62,12 @@ def unprojected(
     lon, lat = to_degrees(crs, x * per_unit, y * per_unit)
     if not np.isfinite(lon + lat).all():
         raise InputError(f"The positions of the grid {name} are impossible in {given}. Correct index.grid_crs.")
-    sides = [_spacing(axis * per_unit * metres / 1000) for axis in (x, y)]
-    if not np.isfinite(sides).all():
+    area = _cell_area(np.column_stack([x, y]) * per_unit * metres / 1000)
+    if area is None:
         return lon, lat, None
     # Within a UTM zone a square's area is true to 0.2%, and is left as its maker meant it. Mercator's is not.
     scale = areal_scale(crs, lon, lat)
-    return lon, lat, np.prod(sides) / (scale if np.abs(scale - 1).max() > 0.01 else np.ones(len(x)))
+    return lon, lat, area / (scale if np.abs(scale - 1).max() > 0.01 else np.ones(len(x)))
 
 
 def _stated_crs(frame: pd.DataFrame, name: str, dataset: Dataset) -> str | None:
@@ -107,11 +108,21 @@ def _systems(given: str | int) -> list[Any]:
     )
 
 
+def _cell_area(kilometres: Floats) -> float | None:
+    """Return the area of a regular grid's cells. Scattered points that were rounded to whole kilometres have none."""
+    points = np.unique(kilometres, axis=0)
+    sides = np.array([_spacing(axis) for axis in points.T])
+    if np.isnan(sides).any():
+        return None
+    has_neighbour = spatial.KDTree(points / sides).query(points / sides, 2)[0][:, 1] < 1.1
+    return float(sides.prod()) if has_neighbour.mean() >= 0.75 else None
+
+
 def _spacing(kilometres: Floats) -> float:
     """Return the side of the cells along an axis, or NaN if their positions are not whole steps apart."""
     gaps = np.diff(np.unique(kilometres.round(4)))
     if not len(gaps):
         return np.nan
     side = float(gaps[gaps < 1.1 * gaps.min()].mean())
-    is_even = np.abs(gaps / side - np.round(gaps / side)).max() < 0.05 and np.median(gaps) < 1.5 * side
+    is_even = np.abs(gaps / side - np.round(gaps / side)).max() < 0.05
     return side if is_even else np.nan
