@@ -14,9 +14,11 @@ from cpue_core.advice.terms import vocabulary
 from cpue_core.confidentiality.labels import is_attribute
 from cpue_core.index.averaging import is_place
 from cpue_core.logbook.layers import CATCHABILITY, Layers
+from cpue_core.logbook.lineage import written_sources
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_header
+from cpue_core.recipe.computed import Experience
 from cpue_core.recipe.data import TARGETING_COLUMNS, TARGETING_EFFECT, Bins, MadeFromPosition, VesselMeanYear
 from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import group_mean
@@ -107,4 +109,8 @@ def is_advisable(data: Preparation, names: tuple[str, ...]) -> bool:
     if TARGETING_EFFECT in names:
         with suppress(InputError):
             return data.mixture is not None and data.mixture.has_trade_off
+    # Experience starts at zero for the whole fleet and rises with the years, so it would take up the trend.
+    counted = {rule.name for rule in data.recipe.derived if isinstance(rule, Experience)}
+    if any(counted & {name, *written_sources(data.recipe.derived, name)} for name in names):
+        return False
     return all(role_of(data, name) not in (Role.DENSITY, Role.EFFORT, Role.OF_THE_CATCH) for name in names)
