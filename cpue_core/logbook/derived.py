@@ -18,13 +18,11 @@ from cpue_core.logbook.trips import OTHER_TRIP, TRIP
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.computed import Computed, DayOfYear, Experience, Formula, MoonPhase, Week
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum, VesselMeanYear
-from cpue_core.recipe.spatial import FromFile
+from cpue_core.recipe.spatial import ELSEWHERE, FromFile
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, listing, quoted
 from cpue_core.support.values import is_numeric, relabelled
-
-ELSEWHERE = "Elsewhere"
 
 
 def numbers_of(dataset: Dataset, records: Records, name: str, needed_by: str) -> Floats:
