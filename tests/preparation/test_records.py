@@ -167,19 +167,19 @@ def test_a_group_of_several_vessels_is_named_by_none_and_is_not_taken_for_safe()
         _ = protected_data(frame, roll_up=pooled, export={"max_vessel_share": 0.7}).selection
 
 
-@pytest.mark.parametrize("positive", [False, True])
-def test_a_core_fleet_and_its_plot_equal_those_of_pandas(positive):
+@pytest.mark.parametrize(("positive", "least"), [(False, 4), (True, 2)])
+def test_a_core_fleet_and_its_plot_equal_those_of_pandas(positive, least):
     frame = logbook().assign(permit=lambda rows: rows["vessel"].replace("Boat A", "Boat B"))
     counted = frame[frame["SWO_kg"] > 0] if positive else frame
     trips = counted.drop_duplicates(["vessel", "trip_id"]).groupby(["permit", frame["date"].dt.year]).size()
     years = (trips >= 3).groupby("permit").sum()
-    kept = frame["permit"].isin(years.index[years >= 2])
-    rule = {"kind": "vessels", "column": "permit", "min_years": 2, "min_trips": 3}
+    kept = frame["permit"].isin(years.index[years >= least])
+    rule = {"kind": "vessels", "column": "permit", "min_years": least, "min_trips": 3}
     data = data_of(frame, filters=[rule | ({"species": "SWO_kg"} if positive else {})])
     assert 0 < kept.sum() < len(frame)
     assert list(data.selection.records.rows) == list(np.flatnonzero(kept))
-    row = core_fleet_table(data, 0, data.recipe.filters[0]).set_index(["min_trips", "min_years"]).loc[3, 2]
-    assert row["vessels"] == (years >= 2).sum()
+    row = core_fleet_table(data, 0, data.recipe.filters[0]).set_index(["min_trips", "min_years"]).loc[3, least]
+    assert row["vessels"] == (years >= least).sum()
     assert row["catch_share"] == pytest.approx(frame["SWO_kg"][kept].sum() / frame["SWO_kg"].sum())
 
 
