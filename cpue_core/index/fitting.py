@@ -25,6 +25,7 @@ from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import Part, make_parts, record_weights, subset
 from cpue_core.index.terms import BuiltTerm, build_term, factor_columns, intercept, number_in
 from cpue_core.logbook.grid import Grid
+from cpue_core.logbook.layers import Layers
 from cpue_core.logbook.summaries import Catches
 from cpue_core.recipe.model import Model, Term
 from cpue_core.support.arrays import Floats, Ints, Mask
@@ -97,12 +98,14 @@ class Fitter:
         column_keys: tuple[ColumnKey, ...] = (),
         grid: Grid | None = None,
         targeting_error: pd.DataFrame | None = None,
+        layers: Layers | None = None,
     ) -> None:
         self.model = model
         self.family = model.traits
         self.time_step = model.time_step
         self.records = catches.records
         self.grid = grid
+        self.layers = layers
         self.targeting_error = targeting_error
         self.has_prior = False
         self._given = self.catches = catches
@@ -128,7 +131,9 @@ class Fitter:
         return self.records.levels(self.time_step).to_numpy(float)
 
     def with_model(self, model: Model) -> "Fitter":
-        other = Fitter(self._given, model, self._cache, self._warm, self._column_keys, self.grid, self.targeting_error)
+        other = Fitter(
+            self._given, model, self._cache, self._warm, self._column_keys, self.grid, self.targeting_error, self.layers
+        )
         other.has_prior = self.has_prior
         return other
 
@@ -143,7 +148,7 @@ class Fitter:
         if use.all():
             return self
         cache = FitCache(Cache(32), None, self._cache.capacity)
-        return Fitter(self._given.take(use), self.model, cache, self._warm, grid=self.grid)
+        return Fitter(self._given.take(use), self.model, cache, self._warm, grid=self.grid, layers=self.layers)
 
     def _term_key(self, term: Term) -> Hashable:
         changeable = tuple(entry for entry in self._column_keys if entry.column in term.covariates)

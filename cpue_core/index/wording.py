@@ -86,6 +86,8 @@ def _about_local_trends(fitter: Fitter, index: Index, places: Places | None) -> 
             )
     if places and not places.grid and crossed & {"lon", "lat"}:
         local = local_covariates(fitter.model.terms, index, fitter.records)
+        # A layer that is declared as catchability is held on purpose.
+        local = [name for name in local if not (fitter.layers and fitter.layers.role(name))]
         if held := [name for name in local if name not in places.covariates and name not in index.at]:
             yield (
                 f"The trend differs between places, and {listing(held)} belongs to the place but is held at one value. "

@@ -13,7 +13,8 @@ from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
 from cpue_core.reading.doubts import Doubt
 from cpue_core.reading.logbook import Source
 from cpue_core.reading.roles.assignment import HeaderScope
-from cpue_core.reading.roles.recognise import Recognition, resolve_roles
+from cpue_core.reading.roles.joined import roles_with_joins
+from cpue_core.reading.roles.recognise import Recognition
 from cpue_core.reading.species import species_key, species_of
 from cpue_core.reading.table import Table, missing_header
 from cpue_core.recipe.data import ROLES, TACTIC, TARGETING_COLUMNS, TARGETING_EFFECT, Columns, Reading
@@ -166,7 +167,7 @@ def missing_column(name: str, needed_by: str, choices: list[str]) -> InputError:
 
 def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScope, time: Time | None = None) -> Dataset:
     """Return the table with its roles recognised, and a standard column made for each."""
-    recognised = resolve_roles(table, columns, scope)
+    recognised = roles_with_joins(table, columns, scope)
     roles = recognised.roles
     standard = StandardColumns(table, reading, recognised)
     made = standard.made

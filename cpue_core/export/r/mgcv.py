@@ -111,6 +111,12 @@ def differences(run: Run) -> list[str]:
     return sentences
 
 
+def _lists_cells(run: Run) -> bool:
+    """Whether the cells' covariates come from a grid or a layer, and so cannot be worked out from the records."""
+    places = run.result.rows.places
+    return run.grid is not None or (places is not None and places.has_layers)
+
+
 def r_script(run: Run) -> bytes:
     if run.recipe.model.field:
         return sdmtmb_script(run)
@@ -151,7 +157,7 @@ def r_script(run: Run) -> bytes:
         placed=placed,
         axes=[_axis(columns, axis, weights) for axis, weights in zip(reference.axes, reference.weights, strict=True)],
         times=columns.literal(reference.times),
-        grid=GRID_TABLE if run.grid else None,
+        grid=GRID_TABLE if _lists_cells(run) else None,
         marginal=run.recipe.index.method == "lsmeans",
         trip_mean=averages_trips(model, run.recipe.index),
         scarce=SCARCE,
@@ -164,4 +170,4 @@ def r_script(run: Run) -> bytes:
 
 def refit_files(run: Run) -> dict[str, bytes]:
     files = {"refit.R": r_script(run), MODEL_TABLE: model_table(run)}
-    return files | ({GRID_TABLE: grid_table(run)} if run.recipe.model.field or run.grid else {})
+    return files | ({GRID_TABLE: grid_table(run)} if run.recipe.model.field or _lists_cells(run) else {})
