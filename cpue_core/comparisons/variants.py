@@ -17,7 +17,7 @@ from cpue_core.recipe.data import Reading
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.families import FAMILIES
 from cpue_core.recipe.filters import Levels, Range
-from cpue_core.recipe.time_steps import FISHING_MONTH, MONTHLY, TIME_COLUMNS, TIME_STEPS
+from cpue_core.recipe.time_steps import CALENDAR_YEAR, MONTHLY, TIME_COLUMNS, TIME_STEPS
 from cpue_core.studies.choice import time_terms
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import fold, label, listing
@@ -184,10 +184,9 @@ def read_index(file: Logbook | Input, reading: Reading | None = None) -> dict[st
 def _times_of_rows(records: Records) -> pd.DataFrame:
     """Return the columns of the longest time step that tells an earlier index's rows apart."""
     known = pd.DataFrame({name: records.numbers(name) for name in TIME_COLUMNS if name in records}).dropna(axis=1)
-    steps = [MONTHLY] if FISHING_MONTH in known else TIME_STEPS.values()
-    for step in steps:
+    for step in TIME_STEPS.values():
         if set(step.columns) <= set(known) and not known.duplicated(list(step.columns)).any():
-            return known.filter([*step.columns, FISHING_MONTH])
+            return known.filter([*step.columns, CALENDAR_YEAR] if step is MONTHLY else step.columns)
     raise InputError("The earlier index has a year more than once. Give one series, with a row for each time step.")
 
 

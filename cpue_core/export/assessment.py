@@ -15,7 +15,8 @@ from cpue_core.index.surface import centring_of
 from cpue_core.pipeline.run import Run
 from cpue_core.reading.species import species_of
 from cpue_core.recipe.model import Export
-from cpue_core.recipe.time_steps import TIME_COLUMNS, step_of
+from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import MONTHLY, TIME_COLUMNS, step_of
 from cpue_core.support.arrays import Floats
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, listing
@@ -42,9 +43,11 @@ def _values(one: Series, settings: Export) -> pd.DataFrame:
     return times.assign(value=table[value], se=table[se])
 
 
-def _middles(values: pd.DataFrame) -> Floats:
-    """Return the middle of each time step, in years as the index counts them."""
-    return time_of(values) + 0.5 / step_of(values).per_year
+def _middles(values: pd.DataFrame, time: Time) -> Floats:
+    """Return the middle of each time step, as the share of its year that has passed."""
+    step = step_of(values)
+    position = values[step.part].to_numpy(float) if step.part else np.ones(len(values))
+    return ((time.position_of(position) if step is MONTHLY else position) - 0.5) / step.per_year
 
 
 def _about_years(run: Run, advice: str) -> list[str]:
@@ -145,7 +148,7 @@ def stock_synthesis(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles
     units, rows, notes = [], [], []
     for one in series:
         values, its_notes = _for_export(one, settings, _values(one, settings))
-        months = 1 + 12 * (_middles(values) - values["year"])  # the model's year starts at month 1.0
+        months = 1 + 12 * _middles(values, run.recipe.time)  # the model's year starts at month 1.0
         rows += [
             f"{row.year} {month:g} {one.fleet} {row.value!r} {row.se!r}"
             for row, month in zip(values.itertuples(), months, strict=True)
@@ -181,7 +184,7 @@ def spict(run: Run, several: Sequence[Series] = ()) -> AssessmentFiles:
     tables, notes = [], []
     for one in series:
         values, its_notes = _for_export(one, settings, _values(one, settings))
-        middle = _middles(values) + (run.recipe.time.year_starts - 1) / 12
+        middle = values["year"] + (_middles(values, run.recipe.time) + (run.recipe.time.year_starts - 1) / 12)
         table = pd.DataFrame(
             {"timeI": middle, "obsI": values["value"], "stdevfacI": values["se"] / values["se"].mean()}
         )

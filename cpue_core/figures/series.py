@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cpue_core.figures.chart import OBSERVED, Axis, Band, Bars, Chart, Dash, Figure, Layer, Line, Panel, Points, colour
 from cpue_core.recipe.time import Time
-from cpue_core.recipe.time_steps import step_of_times
+from cpue_core.recipe.time_steps import MONTHLY, step_of_times
 from cpue_core.support.arrays import Floats
 
 YEARS = Axis("Year", "whole")
@@ -19,16 +19,19 @@ _DASHES: tuple[Dash, ...] = ("solid", "dash", "dot")
 
 
 def with_years_named(figure: Figure, time: Time) -> Figure:
-    """Return the figure with its axes of years titled as fishing years, if they are."""
+    """Return the figure with each axis of years titled by its kind of year, if there is a fishing year."""
     if not (time.has_fishing_year and isinstance(figure, Chart)):
         return figure
 
-    def named(axis: Axis) -> Axis:
-        return replace(axis, title=f"Fishing year ({time.months})") if axis.title == YEARS.title else axis
+    def named(panel: Panel, side: str) -> Axis:
+        axis = getattr(panel, side)
+        if axis.title != YEARS.title:
+            return axis
+        is_monthly = any(step_of_times(getattr(layer, side, ())) is MONTHLY for layer in panel.layers)
+        return replace(axis, title="Calendar year" if is_monthly else f"Fishing year ({time.months})")
 
-    return replace(
-        figure, panels=[panel and replace(panel, x=named(panel.x), y=named(panel.y)) for panel in figure.panels]
-    )
+    panels = [panel and replace(panel, x=named(panel, "x"), y=named(panel, "y")) for panel in figure.panels]
+    return replace(figure, panels=panels)
 
 
 def columns_for(panels: Sized) -> int:

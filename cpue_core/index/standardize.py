@@ -22,7 +22,7 @@ from cpue_core.index.uncertainty import Uncertainty
 from cpue_core.index.wording import error_statement, index_statement, index_warnings
 from cpue_core.logbook.records import level_label
 from cpue_core.recipe.model import Index
-from cpue_core.recipe.time_steps import FISHING_MONTH, TIME_STEPS, TimeStep, step_of
+from cpue_core.recipe.time_steps import CALENDAR_YEAR, TIME_STEPS, TimeStep, step_of
 from cpue_core.support.arrays import Floats, Mask, group_mean
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
@@ -63,8 +63,8 @@ def time_of(table: pd.DataFrame) -> Floats:
 def _when(times: pd.DataFrame, step: TimeStep) -> pd.DataFrame:
     """Return the columns that name the time steps in a table."""
     when = times[list(step.columns)].astype(int)
-    position = step.position(times[step.name]).astype(int)
-    return when.assign(**{FISHING_MONTH: position}) if step.part and (position != when[step.part]).any() else when
+    years = times[step.name].astype(int)
+    return when if years.equals(when["year"]) else when.assign(**{CALENDAR_YEAR: years})
 
 
 @one_thread()

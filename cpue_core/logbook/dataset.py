@@ -187,8 +187,9 @@ def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScop
         table = table.copy()
         table.steps.append(("Fishing year", f"{time.months}, named by the year in which it starts"))
     if "month" in made:
-        months = MONTHLY.time(made["year"], time.position_of(made["month"].to_numpy()))
-        made[MONTHLY.name] = pd.Series(months, copy=False)
+        month = made["month"].to_numpy()
+        calendar_year = time.calendar_years(made["year"].to_numpy(), month)
+        made[MONTHLY.name] = pd.Series(MONTHLY.time(calendar_year, month), copy=False)
     # In a recipe, year_month still means the file's own column, unless it is the time step.
     taken = (*RESERVED, MONTHLY.name)
     names = {header: f"{header} (file)" if header in taken else header for header in table.frame.columns}

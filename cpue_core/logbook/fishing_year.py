@@ -11,7 +11,7 @@ from cpue_core.logbook.records import Records
 from cpue_core.reading.dates import calendar, days_from_parts, read_year_months
 from cpue_core.reading.table import Table
 from cpue_core.recipe.time import Time
-from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
+from cpue_core.recipe.time_steps import QUARTERLY
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, quoted, words
@@ -58,7 +58,7 @@ def place_in_fishing_years(made: Mapping[str, pd.Series], table: Table, roles: M
             'are fishing years already, set time.year_column to "fishing".'
         )
     else:
-        fishing_year = np.where(np.isnan(month), np.nan, year - (month < time.year_starts))
+        fishing_year = time.fishing_years(year, month)
     columns = {"year": fishing_year}
     if "month" in made:
         columns["quarter"] = (time.position_of(month) + 2) // 3
@@ -107,7 +107,7 @@ def _is_season(
 
 def _checked_seasons(season: Floats, month: Floats, dated_year: Floats, time: Time) -> Floats:
     """Return the fishing years by the dates. A record with no date is moved as the dated ones of its month are."""
-    by_date = np.where(np.isnan(month), np.nan, dated_year - (month < time.year_starts))
+    by_date = time.fishing_years(dated_year, month)
     shifts = pd.Series(by_date - season)
     usual = shifts.groupby(month).transform("median").fillna(shifts.median()).fillna(0).round().to_numpy()
     return np.where(np.isnan(by_date), season + usual, by_date)
@@ -115,10 +115,10 @@ def _checked_seasons(season: Floats, month: Floats, dated_year: Floats, time: Ti
 
 def partial_years(records: Records, time: Time) -> list[str]:
     """Return a warning for a first or last fishing year that lacks the start or the end of the usual season."""
-    if not time.has_fishing_year or MONTHLY.name not in records:
+    if not time.has_fishing_year or "month" not in records:
         return []
-    steps = records.levels(MONTHLY.name).to_numpy(float)
-    seasons = pd.Series(MONTHLY.position(steps)).groupby(steps.astype(int)).agg(["min", "max"]).astype(int)
+    positions = pd.Series(time.position_of(records.numbers("month")))
+    seasons = positions.groupby(records.numbers("year").astype(int)).agg(["min", "max"]).dropna().astype(int)
     if len(seasons) < 2:
         return []
     first, last = seasons.iloc[0], seasons.iloc[-1]

@@ -18,7 +18,7 @@ from cpue_core.pipeline.stages import Complete
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Index, Model
-from cpue_core.recipe.time_steps import TIME_STEPS
+from cpue_core.recipe.time_steps import ANNUAL, QUARTERLY
 from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
 
@@ -97,7 +97,9 @@ def _estimate(complete: Complete, model: Model, index: Index, warm: bool, source
         return estimated
     result = estimated.result
     statement = f"{result.statement} {time.describe()}"
-    if part := TIME_STEPS[model.time_step].part:
-        statement += f" {part[0].upper()}1 is the {part} that starts on 1 {time.first_month}."
-    warnings = (*result.warnings, *([] if part else partial_years(fitter.records, time)))
+    if model.time_step == QUARTERLY.name:
+        statement += f" Quarter 1 is {time.first_month} to {time.month_name(3)}."
+    warnings = result.warnings
+    if model.time_step == ANNUAL.name:
+        warnings += tuple(partial_years(fitter.records, time))
     return replace(estimated, result=replace(result, statement=statement, warnings=warnings))

@@ -3,6 +3,7 @@
 import calendar
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from cpue_core.recipe.section import Section
@@ -42,6 +43,10 @@ class Time(Section):
     def calendar_years(self, year: Floats, month: Floats) -> Floats:
         """Return the calendar years of records, from their `year` and `month` columns."""
         return year + (month < self.year_starts)
+
+    def fishing_years(self, calendar_year: Floats, month: Floats) -> Floats:
+        """Return the fishing year of each month of the calendar, or NaN if the month is unknown."""
+        return np.where(np.isnan(month), np.nan, calendar_year - (month < self.year_starts))
 
     def describe(self) -> str:
         if not self.has_fishing_year:

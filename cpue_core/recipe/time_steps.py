@@ -1,9 +1,11 @@
 """The time steps that an index can have, each described once.
 
-A time is a number of years: the year, plus the share of it that has passed when the step starts. Twelfths are not
-exact in floating point, so every time is made by `TimeStep.time`, and equal steps then have equal numbers.
+A time is a number of years: the year, plus the share of it that has passed when the step starts. Years and quarters
+follow the fishing year. A month is always the calendar's, and so is its time. Twelfths are not exact in floating
+point, so every time is made by `TimeStep.time`, and equal steps then have equal numbers.
 """
 
+import calendar
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from cpue_core.support.arrays import Floats
 
-# `month` is always the calendar's. With a fishing year, a monthly table also counts the months from its start.
-FISHING_MONTH = "fishing_month"
-TIME_COLUMNS = ("year", "quarter", "month", FISHING_MONTH)
+# A monthly table has this column if some of its months lie after New Year in their fishing year.
+CALENDAR_YEAR = "calendar_year"
+TIME_COLUMNS = ("year", "quarter", "month", CALENDAR_YEAR)
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,12 @@ class TimeStep:
     """`name` is its column in the records. `part` is the column that stands beside the year in an index table."""
 
     name: str
-    per_year: int
+    labels: tuple[str, ...]  # one for each step of a year, with {} for the year
     part: str = ""
+
+    @property
+    def per_year(self) -> int:
+        return len(self.labels)
 
     @property
     def title(self) -> str:
@@ -38,14 +44,11 @@ class TimeStep:
         """Return the times of steps from their years, and their positions in the year, which count from 1."""
         return np.asarray(year, float) + (np.asarray(position, float) - 1) / self.per_year
 
-    def position(self, time: ArrayLike) -> Floats:
-        """Return each time's position in its year, counted from 1."""
-        return np.round(np.asarray(time, float) % 1 * self.per_year) + 1
-
     def times_in(self, table: pd.DataFrame) -> Floats:
         """Return the time of each row of an index table, whose own step may be shorter."""
-        position = table.get(FISHING_MONTH, table[self.part]) if self.part else 1
-        return self.time(table["year"], position)
+        if not self.part:
+            return table["year"].to_numpy(float)
+        return self.time(table.get(CALENDAR_YEAR, table["year"]), table[self.part])
 
     def span(self, first: float, last: float) -> Floats:
         """Return every time from the first to the last."""
@@ -55,13 +58,14 @@ class TimeStep:
         return self.time(years, passed + 1)
 
     def label(self, time: float) -> str:
-        """Return a time as it is shown, such as 2011, 2011 Q3 or 2011 M7."""
-        return f"{int(time)} {self.part[0].upper()}{self.position(time):.0f}" if self.part else str(int(time))
+        """Return a time as it is shown, such as 2011, 2011 Q3 or Jul 2011."""
+        year, passed = divmod(round(time * self.per_year), self.per_year)
+        return self.labels[passed].format(year)
 
 
-ANNUAL = TimeStep("year", 1)
-QUARTERLY = TimeStep("year_quarter", 4, "quarter")
-MONTHLY = TimeStep("year_month", 12, "month")
+ANNUAL = TimeStep("year", ("{}",))
+QUARTERLY = TimeStep("year_quarter", ("{} Q1", "{} Q2", "{} Q3", "{} Q4"), "quarter")
+MONTHLY = TimeStep("year_month", tuple(f"{name} {{}}" for name in calendar.month_abbr[1:]), "month")
 TIME_STEPS = {step.name: step for step in (ANNUAL, QUARTERLY, MONTHLY)}
 
 

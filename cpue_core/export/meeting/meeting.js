@@ -6,9 +6,9 @@ const { presented, models, texts, timeStep } = JSON.parse(byId("models").textCon
 const switches = [...document.querySelectorAll(".switch")];
 let chosen = presented;
 
-// `timeStep.part` is the column of index.csv that counts the steps within a year, if there is one.
-const timeOf = (year, position) => year + (position - 1) / timeStep.perYear;
-const stepsIn = (years) => Math.round(years * timeStep.perYear);
+// `timeStep` has a label for each step of a year, and any column of index.csv that counts them.
+const perYear = timeStep.labels.length;
+const stepsIn = (years) => Math.round(years * perYear);
 
 // Each column of index.csv as numbers, with NaN for a blank.
 function readTable(model) {
@@ -17,17 +17,17 @@ function readTable(model) {
     const [name, ...cells] = texts[column].split(",");
     table[name] = cells.map((cell) => (cell === "" ? NaN : Number(cell)));
   }
-  const positions = table.fishing_month ?? table[timeStep.part];
-  table.time = table.year.map((year, row) => timeOf(year, positions?.[row] ?? 1));
+  const years = table.calendar_year ?? table.year;
+  table.time = years.map((year, row) => year + (timeStep.part ? (table[timeStep.part][row] - 1) / perYear : 0));
   return table;
 }
 
 const fitted = models.filter((model) => model.columns);
 for (const model of fitted) model.table = readTable(model);
-const step = 1 / timeStep.perYear;
+const step = 1 / perYear;
 const firstTime = Math.min(...fitted.map((model) => model.table.time[0]));
 const lastTime = Math.max(...fitted.map((model) => model.table.time.at(-1)));
-const times = Array.from({ length: stepsIn(lastTime - firstTime) + 1 }, (_, i) => (stepsIn(firstTime) + i) / timeStep.perYear);
+const times = Array.from({ length: stepsIn(lastTime - firstTime) + 1 }, (_, i) => (stepsIn(firstTime) + i) / perYear);
 
 // A column on every time step, so that lines break where a model has no value.
 function series(model, name) {
@@ -43,7 +43,7 @@ const across = times.map((_, i) => finite(fitted.map((model) => model.scaled[i])
 const lowest = across.map((values) => (values.length ? Math.min(...values) : NaN));
 const highest = across.map((values) => (values.length ? Math.max(...values) : NaN));
 
-const timeLabel = (time) => (timeStep.part ? `${Math.floor(time)} ${timeStep.part[0].toUpperCase()}${stepsIn(time % 1) + 1}` : String(time));
+const timeLabel = (time) => timeStep.labels[stepsIn(time % 1)].replace("{}", Math.floor(time));
 const figures = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 const signed = (value, decimals) =>
   value.toLocaleString("en", { signDisplay: "exceptZero", minimumFractionDigits: decimals, maximumFractionDigits: decimals });

@@ -142,7 +142,7 @@ def _data(run: Run, every_model: Envelope[_Details], figures: int | None) -> dic
             "warnings": [text_id(names(warning)) for warning in warnings],
         })  # fmt: skip
     step = TIME_STEPS[run.recipe.model.time_step]
-    time_step = {"part": step.part, "perYear": step.per_year}
+    time_step = {"part": step.part, "labels": step.labels}
     return {"presented": every_model.presented, "models": models, "texts": list(texts), "timeStep": time_step}
 
 
