@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from cpue_core.recipe.expression import Column, Comparison, Node, bottom_up, parse
 from cpue_core.recipe.section import Name, Section
+from cpue_core.support.text import quoted
 
 
 class Formula(Section):
@@ -39,7 +40,7 @@ class Formula(Section):
 
     def describe(self) -> str:
         remark = {None: "", True: ", which is a rate", False: ", which is not a rate"}[self.rate]
-        return f"{self.name} is computed as {' '.join(self.expression.split())}{remark}."
+        return f"{self.name} is computed as {quoted(' '.join(self.expression.split()))}{remark}."
 
 
 class Week(Section):
