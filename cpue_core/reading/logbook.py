@@ -104,7 +104,7 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
         return Source("data frame", given.copy(deep=False), limits)
     if isinstance(given, tuple):
         limits.check_bytes(given[0], len(given[1]))
-        return Source(*given, limits)
+        return Source(given[0], given[1], limits)
     path = Path(given)
     try:
         limits.check_bytes(path.name, path.stat().st_size)
@@ -150,6 +150,8 @@ def _unzipped(source: Source, name: str, limits: SizeLimits) -> list[Source]:
 def with_side_files(logbook: Logbook, names: tuple[str, ...]) -> Logbook:
     """Return the same inputs, of which those `names` are side files under every recipe."""
     given = [replace(one, is_side_file=True) if is_among(one.name, names) else one for one in sources(logbook)]
+    if all(new.is_side_file == old.is_side_file for new, old in zip(given, sources(logbook), strict=True)):
+        return logbook
     return Logbook(*given, limits=logbook.limits, capacity=logbook.capacity)
 
 

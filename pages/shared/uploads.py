@@ -44,7 +44,7 @@ def logbook_uploader(space: Workspace) -> None:
         "logbook",
         space.open_files,
         several=True,
-        help="Upload one file, several annual extracts, or sets and catches as two tables. The files can be CSV "
+        help="Upload one file, several annual extracts, or tables of trips, sets and catches. The files can be CSV "
         "or other text, Excel, ods, Parquet, rds or rda, and can be zipped.",
     )
 

@@ -3,13 +3,13 @@
 import json
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from cpue_core.advice.starting.joins import joined_keys
+from cpue_core.advice.starting.joins import with_changed_joins
 from cpue_core.advice.starting.starter import SPECIES_KEY, completed, start_of
 from cpue_core.advice.starting.survey import SAMPLING_KEY
 from cpue_core.advice.terms.switches import Switches, without_targeting
@@ -17,9 +17,8 @@ from cpue_core.confidentiality.gate import Gate
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.resolve import with_logbook_names
 from cpue_core.pipeline.run import Run
-from cpue_core.reading.logbook import Input, Logbook, Source, logbook_checksum, source_of, sources, with_side_files
+from cpue_core.reading.logbook import Input, Logbook, Source, source_of, sources, with_side_files
 from cpue_core.reading.side_files import is_among, spatial_format
-from cpue_core.recipe.data import ROLES
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.lookups import Lookup
 from cpue_core.recipe.model import Model, Term
@@ -30,6 +29,7 @@ from cpue_core.support.capacity import AtCapacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.progress import Progress, unwatched
 from cpue_core.update.history import History
+from pages.shared.side_inputs import carry_work, gives_records, inputs_with
 from pages.shared.state import AnalysisState, Attachments, Jobs, Suggestion, View
 
 _LAYOUT_KEYS = ("files", "layout", "species_column", "amount_column", "set_key")
@@ -104,52 +104,23 @@ class Workspace:
 
         The model, the log and the pinned runs stay. If the new recipe would leave no records, nothing changes.
         """
-        added = [replace(source_of(file, self.resources.limits), is_side_file=True)] if file else []
-        kept = self._files_except([file] if file else [])
-        replaced = [source for source in self._files() if source not in kept]
-        is_revision = any(source.sha256 != added[0].sha256 for source in replaced)
-        if is_revision and not (replaced[0].is_side_file or is_among(replaced[0].name, self.recipe.side_files)):
-            raise InputError(f"Another input is called {replaced[0].name}. Rename the file, or remove that input.")
-        before = self.data().logbook
-        logbook = with_side_files(self.read(*kept, *added), (*self.recipe.side_files, *recipe.side_files))
-        if recipe != self.recipe and self._is_prepared():
-            Preparation(logbook, recipe).real_selection.require_records()
-        if not is_revision:
-            self._continue_work(logbook_checksum(before), logbook_checksum(logbook))
+        data = self.data()
+        inputs = inputs_with(data, source_of(file, self.resources.limits)) if file else self._files()
+        logbook = with_side_files(self.read(*inputs), (*self.recipe.side_files, *recipe.side_files))
+        if recipe != self.recipe:
+            if gives_records(data):
+                Preparation(logbook, recipe).real_selection.require_records()
+            self._choose(recipe)
+        carry_work(self.analysis, data.logbook, logbook)
         self.logbook = logbook
         self.jobs = Jobs()
         self.view.copies.key = None
-        self.analysis.files = [source.name for source in self._files()]
-        if recipe != self.recipe:
-            self._choose(recipe)
-
-    def _is_prepared(self) -> bool:
-        """Whether the recipe in force gives records. One that does not may take several steps to correct."""
-        try:
-            return bool(self.recipe.model.species and len(self.data().real_selection.records))
-        except InputError:
-            return False
+        self.analysis.files = [source.name for source in inputs]
 
     def set_lookups(self, lookups: Sequence[Lookup]) -> None:
-        """Change the joins. A table that is no longer joined stays in memory for undo, and gives up its roles."""
-        recipe = self.recipe.changed(lookups=lookups)
-        if self._is_prepared():
-            table = self.data().dataset.table
-            remaining = joined_keys(
-                Preparation(with_side_files(self.data().logbook, self.recipe.side_files), recipe)
-            ).table
-            for role, name in recipe.columns.model_dump(include=set(ROLES), exclude_none=True).items():
-                if table.find(name) in table.joined and not remaining.find(name):
-                    recipe = recipe.with_value(("columns", role), None)
-        self.add_side_file(None, recipe)
-
-    def _continue_work(self, before: str, after: str) -> None:
-        """Move the log and the pinned runs to a logbook that gives their recipes the same results."""
-        for entry in self.analysis.history.entries:
-            if entry.logbook == before:
-                entry.logbook = after
-        pins = self.analysis.pins
-        pins |= {name: replace(pin, logbook=after) for name, pin in pins.items() if pin.logbook == before}
+        """Change the joins. A table that is no longer joined stays in memory, for undo."""
+        self.logbook = with_side_files(self.data().logbook, (*self.recipe.side_files, *(one.file for one in lookups)))
+        self._choose(with_changed_joins(self.logbook, self.recipe, lookups))
 
     def close_file(self, position: int) -> None:
         files = self._files()

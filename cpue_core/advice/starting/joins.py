@@ -1,12 +1,18 @@
 """The joins of a starting recipe: those of the tables that were given beside the logbook."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 from cpue_core.logbook.lookups import side_keys, suggested_lookup, with_joined_tables
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.layouts.keys import KeyColumns
 from cpue_core.reading.logbook import Logbook
-from cpue_core.recipe.data import Reading
+from cpue_core.reading.roles.assignment import HeaderScope
+from cpue_core.reading.roles.joined import roles_with_joins
+from cpue_core.recipe.data import ROLES, Reading
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.lookups import Lookup
+from cpue_core.support.errors import InputError
 
 
 def joined_keys(data: Preparation) -> KeyColumns:
@@ -39,3 +45,21 @@ def with_likely_joins(logbook: Logbook, recipe: Recipe) -> Recipe:
                 waiting.remove(files)
                 is_growing = True
     return recipe.changed(lookups=(*recipe.lookups, *lookups))
+
+
+def with_changed_joins(logbook: Logbook, recipe: Recipe, lookups: Sequence[Lookup]) -> Recipe:
+    """Return the recipe with other lookups. The roles of columns that go are freed, and those that come are named."""
+    data = Preparation(logbook, recipe)
+    recipe = recipe.changed(lookups=lookups)
+    named = recipe.columns.model_dump(include=set(ROLES), exclude_none=True)
+    # A recipe that gives no records yet may take several steps to correct.
+    with suppress(InputError):
+        before = joined_keys(data).table
+        after = joined_keys(Preparation(logbook, recipe)).table
+        gone = [role for role, name in named.items() if before.find(name) in before.joined and not after.find(name)]
+        recipe = recipe.with_values({("columns", role): None for role in gone})
+        roles = roles_with_joins(after, recipe.columns, HeaderScope.ANY)
+        doubtful = {doubt.key[-1] for doubt in roles.doubts}
+        new = {role: header for role, header in roles.roles.items() if header in after.joined and role not in doubtful}
+        recipe = recipe.changed(columns=recipe.columns.changed(**new))
+    return recipe

@@ -7,6 +7,7 @@ import streamlit as st
 from cpue_core.advice.starting.starter import SPECIES_KEY
 from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.descriptions.reading import reading_statement, worked_record
+from cpue_core.reading.logbook import sources
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import count_of
 from pages.panels.data.column_controls import column_controls
@@ -16,6 +17,7 @@ from pages.panels.data.reading_controls import reading_controls
 from pages.shared import display
 from pages.shared.doubts import ask_doubts, ask_for_vessels, doubtful_value_buttons
 from pages.shared.frame import next_step
+from pages.shared.join_form import join_form
 from pages.shared.species_box import species_box
 from pages.shared.widgets import action, ask, guarded, plain, tabs
 from pages.shared.workspace import Workspace
@@ -35,7 +37,16 @@ def logbook_panel(space: Workspace) -> None:
         sections = {"Reading options": reading_controls}
     elif not _succeeds(lambda: space.data().table):
         sections = {"Layout": layout_controls, "Reading options": reading_controls}
+    if _has_other_tables(space):
+        sections["Joins"] = join_form
     tabs("data tabs", sections, space)
+
+
+def _has_other_tables(space: Workspace) -> bool:
+    data = space.data()
+    if data.given.lookups or any(source.is_side_file for source in sources(data.logbook)):
+        return True
+    return _succeeds(lambda: data.stacks) and bool(data.stacks.side_tables)
 
 
 def _succeeds(read: Callable[[], object]) -> bool:
