@@ -57,7 +57,9 @@ def started(*inputs, **given):
     "enso",
     [
         ENSO.assign(Month=ENSO["Month"].map("{:02}".format)),
-        ENSO.assign(Month=pd.to_datetime(ENSO["Month"], format="%m").dt.strftime("%b")).rename(columns={"Year": "Año"}),
+        ENSO.assign(Month=pd.to_datetime(ENSO["Month"].astype(str), format="%m").dt.strftime("%b")).rename(
+            columns={"Year": "Año"}
+        ),
         pd.DataFrame({"date": [f"{row.Year}-{row.Month:02}-01" for row in ENSO.itertuples()], "soi": ENSO["soi"]}),
         pd.concat([ENSO, ENSO]),
     ],
@@ -140,7 +142,6 @@ def test_a_joined_column_takes_no_role_that_the_logbook_fills():
 def test_an_effort_that_several_records_share_is_warned_of():
     data = started(
         *files(sets=SETS.drop(columns="hooks"), trips=TRIPS.assign(hooks=4000)),
-        reading={"files": "stack"},
         lookups=[{"file": "trips.csv", "on": "trip_id"}],
     )
     assert "Each of them has the whole amount" in " ".join(data.dataset.warnings)

@@ -124,9 +124,10 @@ def _describes(one: Contents, records: Contents, reading: Reading) -> bool:
     if not has_amounts:
         return bool(keys)
     # With an effort or a catch it may be an extract under other headers, so its rows must each serve several records.
-    is_numbered = any(is_label(our_name) for our_name, _ in keys)
+    is_numbered = any(is_label(name) for name, _ in keys)
     could_be_extract = one.has_time == records.has_time and (one.has_species or (one.has_effort and bool(one.catch)))
     is_shorter = len(one.sheet.frame) < len(records.sheet.frame)
     if could_be_extract:
+        is_numbered |= [name for name, _ in keys] == [ours.roles.get("vessel")] and not one.has_species
         return is_numbered and len(one.sheet.frame) < len(records.sheet.frame) / 1.5
     return bool(keys) and (is_shorter or not one.has_species)
