@@ -40,7 +40,7 @@ class Places:
     by_area: bool
     size: float
     rules: dict[str, str] = field(default_factory=dict)
-    # The name of the user's grid, and its covariates that differ between time steps.
+    # The name of the user's grid, and the covariates that differ between time steps.
     grid: str | None = None
     changing: dict[str, np.ndarray] = field(default_factory=dict)
     # Whether some covariates were read from layers, so that the records alone do not give them.
@@ -81,8 +81,8 @@ def place_columns(terms: Sequence[Term], index: Index, records: Records) -> list
     return [name for name in names if name in used and name not in TIME_STEPS]
 
 
-def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: list[str]) -> Places:
-    """Return the fished cells, with each cell's own value of the `placed` columns."""
+def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: list[str], on_map: bool = False) -> Places:
+    """Return the fished cells, with each cell's own value of the `placed` columns. They are squares if `on_map`."""
     whole = fitter.records
     if index.regions and index.regions not in whole:
         raise missing_column(index.regions, "index.regions", whole.names)
@@ -90,7 +90,7 @@ def make_places(fitter: Fitter, terms: Sequence[Term], index: Index, placed: lis
     areas = [] if index.method == "lsmeans" else trending_areas(terms, index, whole)
     follows_axes = not set(spatial).isdisjoint(placed)
     by_area = index.method == "area" or (bool(areas) and not follows_axes)
-    on_map = by_area or (follows_axes and set(spatial) == {"lon", "lat"})
+    on_map = on_map or by_area or (follows_axes and set(spatial) == {"lon", "lat"})
     known = whole.located() if on_map else np.ones(len(whole), bool)
     records = whole.take(known, keep_levels=True)
     if on_map or follows_axes:
@@ -156,18 +156,29 @@ def _reweighted(weights: Floats, levels: pd.Index, of_cell: pd.Series, wanted: F
     return weights * wanted[codes] / totals[codes]
 
 
-def grid_places(fitter: Fitter, grid: Grid, terms: Sequence[Term], index: Index, warnings: list[str]) -> Places:
-    """Return the grid's cells with their covariates, and add to `warnings` what is doubtful about them."""
+def grid_places(
+    fitter: Fitter,
+    grid: Grid,
+    terms: Sequence[Term],
+    index: Index,
+    warnings: list[str],
+    sampled: Sequence[str],
+    held: Sequence[str],
+) -> Places:
+    """Return the grid's cells with their covariates, and add to `warnings` what is doubtful about them.
+
+    The grid need not have the covariates that are `sampled` from a layer, or `held` as catchability.
+    """
     if index.method == "lsmeans":
         raise InputError(
             'Least-squares means do not use a prediction grid. Set index.method to "area", or remove the grid.'
         )
     names = dict.fromkeys(name for term in terms for name in term.covariates)
-    used = [name for name in names if name not in (*TIME_STEPS, *index.at)]
+    used = [name for name in names if name not in (*TIME_STEPS, *index.at, *sampled, *held)]
     warnings += grid.warnings
     warnings += _lacking_columns(fitter, grid, used, place_columns(terms, index, fitter.records), index)
     placed = [name for name in used if grid.has(name) and name != TIME_STEPS[fitter.time_step].part]
-    if not placed:
+    if not placed and not sampled:
         warnings.append(
             f"The model has no term for position or for any column of {grid.name}, so the grid has no effect."
         )

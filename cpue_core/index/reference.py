@@ -9,9 +9,10 @@ import pandas as pd
 from cpue_core.geo.grid import align
 from cpue_core.index.averaging import crossed_with_time, level_weights
 from cpue_core.index.fitting import Fitter
+from cpue_core.index.layer_values import Declared, declared, sampling_in_words, with_layers
 from cpue_core.index.part_fit import PartFit
 from cpue_core.index.parts import usual_effort
-from cpue_core.index.places import Places, grid_places, make_places, place_columns
+from cpue_core.index.places import Places, grid_places, local_covariates, make_places, place_columns
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index, Model, Term
@@ -55,18 +56,18 @@ def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Ref
     carried = TIME_STEPS[fitter.time_step].columns
     times = _level_values(records, fitter.time_step, carried)[0]
     chooser = _Chooser(fitter, fits, terms, index)
-    places = None
-    if fitter.grid is not None:
-        places = grid_places(fitter, fitter.grid, terms, index, chooser.warnings)
-        placed = list(places.covariates)
-    else:
-        placed = [name for name in place_columns(terms, index, records) if name not in index.at]
-        if placed or index.regions or index.method == "area":
-            places = make_places(fitter, terms, index, placed)
+    layers = declared(fitter, names, index, chooser.warnings)
+    places = _places(fitter, terms, index, layers, chooser.warnings)
+    placed = [] if places is None else list(places.covariates)
+    chooser.held += [f"each cell's own {name} {sampling_in_words(fitter, name)}" for name in layers.sampled]
     axes, weights = chooser.axes([name for name in names if name not in times and name not in placed])
     if places is not None:
         how = f"averaged over {count_of(len(places.weights), 'cell')}"
-        chooser.rows += [(name, "each cell's own", how) for name in placed]
+        for name in placed:
+            value = f"each cell's own, in each {TIME_STEPS[fitter.time_step].title}"
+            chooser.rows.append(
+                (name, value if name in places.changing.keys() & layers.sampled else "each cell's own", how)
+            )
         chooser.weighted.update(places.rules)
     unused = [name for name in index.at if name in times or (name in fitter.model.covariates and name not in names)]
     if unused:
@@ -80,6 +81,25 @@ def make_reference(fitter: Fitter, fits: Sequence[PartFit], index: Index) -> Ref
     offsets = chooser.presence_offsets() if fitter.model.presence_link == "cloglog" else np.zeros(1)
     table = pd.DataFrame(chooser.rows, columns=["covariate", "value", "chosen_as"])
     return Reference(times, axes, weights, chooser.averaged, chooser.held, places, table, chooser.warnings, offsets)
+
+
+def _places(
+    fitter: Fitter, terms: Sequence[Term], index: Index, layers: Declared, warnings: list[str]
+) -> Places | None:
+    """Return the cells that the index is averaged over, if it has any."""
+    if fitter.grid is not None:
+        places = grid_places(fitter, fitter.grid, terms, index, warnings, layers.sampled, layers.held)
+    else:
+        names = place_columns(terms, index, fitter.records)
+        if layers.changes:
+            # Each cell then has a trend of its own and counts by its abundance, which its other covariates decide too.
+            local = local_covariates(terms, index, fitter.records)
+            names += [name for name in local if name not in (*names, *index.level_weights, *index.average_over)]
+        placed = [name for name in names if name not in (*index.at, *layers.sampled, *layers.held)]
+        if not (placed or layers.sampled or index.regions or index.method == "area"):
+            return None
+        places = make_places(fitter, terms, index, placed, on_map=bool(layers.sampled))
+    return with_layers(fitter, places, layers.sampled, warnings) if layers.sampled else places
 
 
 def _level_values(records: Records, name: str, followers: Sequence[str]) -> tuple[pd.DataFrame, Ints]:

@@ -9,6 +9,8 @@ import pandas as pd
 from cpue_core.geo.periods import first_day
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.derived import derive
+from cpue_core.logbook.formula import column_named
+from cpue_core.logbook.lineage import inputs_of
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.logbook.spatial import months_of, raster_of
 from cpue_core.recipe.computed import Formula
@@ -102,8 +104,6 @@ class Layers:
             if rule.name in wanted and isinstance(rule, Layer | Bins | Formula):
                 rules.insert(0, rule)
                 wanted.remove(rule.name)
-                if isinstance(rule, Bins):
-                    wanted.add(rule.column)
-                elif isinstance(rule, Formula):
-                    wanted.update(self.dataset.column(column.name) for column in rule.references)
+                if not isinstance(rule, Layer):
+                    wanted.update(column_named(self.dataset, name) for name in inputs_of(rule))
         return rules, wanted
