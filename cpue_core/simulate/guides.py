@@ -4,6 +4,7 @@ import pandas as pd
 
 from cpue_core.simulate.moving import MovingStock, simulate_moving
 from cpue_core.simulate.papers import EXAMPLES, write_table
+from cpue_core.simulate.warming import simulate_warming
 from cpue_core.support.resources import DATA
 
 FOLDER = DATA / "guides"
@@ -31,6 +32,11 @@ def write_guides() -> None:
     write_table(moving.logbook, FOLDER / "moving-simulated.csv.gz")
     write_table(moving.truth.round(4), FOLDER / "moving-truth-simulated.csv")
     write_table(MOVING.grid().round(1), FOLDER / "moving-grid.csv")
+    warming = simulate_warming(trip_count=500, vessel_count=12, seed=1)
+    write_table(warming.trips, FOLDER / "warming-trips-simulated.csv")
+    write_table(warming.sets, FOLDER / "warming-sets-simulated.csv.gz")
+    write_table(warming.truth.round(2), FOLDER / "warming-truth-simulated.csv")
+    (FOLDER / "warming-sst-simulated.nc").write_bytes(warming.layer)
 
 
 if __name__ == "__main__":
