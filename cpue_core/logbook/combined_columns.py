@@ -164,6 +164,11 @@ class CombinedColumns:
         )
         if self._pooled:
             self.columns[MERGED_VESSELS] = pd.Series(vessels.astype(float))
+            self.warnings.append(
+                f"The roll-up combines several vessels in {count_of(self._pooled, 'group')}. These name no vessel, and "
+                "add none to any count of vessels, so protection may hide more than it needs to. To keep the vessels "
+                "apart, add vessel to roll_up.by."
+            )
 
     def _take(self, name: str, chosen: Ints, is_counted: bool = True) -> None:
         self.columns[name] = pd.Series(self._records[name].array.take(chosen))

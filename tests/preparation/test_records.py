@@ -10,7 +10,9 @@ import pytest
 from cpue_core import InputError, Logbook, Recipe
 from cpue_core.export.r.mgcv import refit_files
 from cpue_core.logbook.composition import balancing_threshold
+from cpue_core.logbook.roll_up import rolled_up
 from cpue_core.pipeline.preparation import Preparation
+from cpue_core.recipe.roll_up import RollUp
 from cpue_core.studies.record_choice import core_fleet_table, species_coefficients
 from tests.helpers import VESSEL, YEAR, protected_data, recipe, rscript, run, term
 from tests.pages.test_pages import as_file, labelled, rerun, show, start
@@ -142,6 +144,10 @@ def test_an_unknown_catch_never_lowers_a_rate(unknown):
     data = data_of(frame, reading={"blank_catch": "missing"}, roll_up={"by": ["vessel"]})
     assert set(data.sample.catches.rate / data.recipe.model.effort_unit) == {0.05}
     assert list(data.selection.catch("YFT_kg") >= 0) == [True, False]
+    unrolled = data_of(frame, reading={"blank_catch": "missing"}).selection
+    records = rolled_up(unrolled, RollUp(by=("vessel",)), "SWO_kg").records
+    assert list(records.numbers("SWO_kg")) == [10, 10]
+    assert list(records.numbers("effort")) == [200, 200]
 
 
 def test_effort_that_is_repeated_on_a_trips_rows_is_noticed_and_can_be_counted_once():
