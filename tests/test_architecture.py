@@ -114,7 +114,7 @@ def test_help_and_a_plain_run_import_only_what_they_need(tmp_path):
 
 
 def test_the_product_imports_only_what_an_ordinary_install_has():
-    required = {re.split("[<>=]", line)[0] for line in (ROOT / "requirements.txt").read_text().split()}
+    required = {re.split("[<>=]", line)[0].lower() for line in (ROOT / "requirements.txt").read_text().split()}
     # Streamlit brings its own server.
     required |= {"starlette"}
     names = {name.split(".")[0] for path in source_files() for name in imports(path)}

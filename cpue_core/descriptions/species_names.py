@@ -35,7 +35,7 @@ class SpeciesNames:
         unnamed = [column for column, name in names.items() if name == UNNAMED]
         self._names = {column: name for column, name in names.items() if name != UNNAMED or len(unnamed) == 1}
         choices = "|".join(map(re.escape, sorted(self._names, key=len, reverse=True)))
-        self._pattern = re.compile(rf"(?<!\w)({choices})(?!\w)") if choices else None
+        self._pattern = re.compile(rf"computed as “[^”]*”|(?<!\w)({choices})(?!\w)") if choices else None
 
     @classmethod
     def of(cls, data: Preparation) -> "SpeciesNames":
@@ -72,7 +72,7 @@ class SpeciesNames:
         return f"{self.common(column)} ({latin})" if latin else self.common(column)
 
     def __call__(self, text: str) -> str:
-        return self._pattern.sub(lambda match: self._names[match[1]], text) if self._pattern else text
+        return self._pattern.sub(lambda match: self._names.get(match[1], match[0]), text) if self._pattern else text
 
     def _is_code(self, column: str) -> bool:
         """Whether a header is a code. A plain word, such as "catch", is not: it would be replaced in every sentence."""

@@ -12,6 +12,7 @@ from cpue_core.confidentiality.redaction import Scrubber, redacted, withheld_val
 from cpue_core.index.reference import needed_columns
 from cpue_core.logbook.computed import rules_for_effort
 from cpue_core.logbook.dataset import Dataset, missing_column
+from cpue_core.logbook.lineage import derived_catches
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.selection import Selection
 from cpue_core.logbook.summaries import Catches
@@ -26,8 +27,7 @@ from cpue_core.reading.logbook import Logbook, file_settings, sources
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.table import Table
-from cpue_core.recipe.computed import Formula
-from cpue_core.recipe.data import TARGETING_COLUMNS, Sum
+from cpue_core.recipe.data import TARGETING_COLUMNS
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Export
 from cpue_core.support.cache import Key, lazy
@@ -68,14 +68,19 @@ class Preparation(Stage):
     def identified(self) -> Identified:
         reading, columns = self.given.reading, self.given.columns
         species = tuple(filter(None, [self.given.model.species, *(columns.catch or ())]))
-        layout = self.files.layout(columns, species, self.header_scope)
-        steps = self.given.lookups, self.given.time, rules_for_effort(self.given)
+        effort_rules = rules_for_effort(self.given)
+        # A long table must still find its own effort, which a computed one is made from.
+        layout = self.files.layout(
+            columns.changed(effort=None) if effort_rules else columns, species, self.header_scope
+        )
+        steps = self.given.lookups, self.given.time, effort_rules
         return Identified(self.logbook, self.files, layout, reading, columns, self.header_scope, *steps)
 
     @lazy
     def filtered(self) -> Filtered:
         recipe = self.real_recipe
-        return Filtered(self.logbook, self.identified, recipe.derived, recipe.filters, recipe.roll_up)
+        species = recipe.model.species if recipe.roll_up else ""
+        return Filtered(self.logbook, self.identified, recipe.derived, recipe.filters, recipe.roll_up, species)
 
     @lazy
     def coded(self) -> Coded:
@@ -106,7 +111,7 @@ class Preparation(Stage):
 
     @lazy
     def table(self) -> Table:
-        return self.files.table(self.layout)
+        return self.identified.table
 
     @property
     def dataset(self) -> Dataset:
@@ -158,8 +163,8 @@ class Preparation(Stage):
     @lazy
     def species(self) -> tuple[str, ...]:
         """The columns that can be modelled."""
-        sums = [rule.name for rule in self.recipe.derived if isinstance(rule, Sum | Formula)]
-        return tuple(dict.fromkeys([*self.dataset.catch_columns, *sums, *filter(None, [self.recipe.model.species])]))
+        derived = derived_catches(self.dataset, self.recipe.derived)
+        return tuple(dict.fromkeys([*self.dataset.catch_columns, *derived, *filter(None, [self.recipe.model.species])]))
 
     def summary(
         self, function: Callable[[Catches, *Arguments], T], *arguments: *Arguments, targeting: bool = False

@@ -6,14 +6,16 @@ The fields of a stage are all the settings that it can read, so they are also th
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from cpue_core.confidentiality.codebook import Codebook, ColumnCodes, column_codes
 from cpue_core.confidentiality.rule import Rule
 from cpue_core.index.fitting import ColumnKey, FitCache, Fitter
-from cpue_core.logbook.computed import with_computed_effort
+from cpue_core.logbook.computed import with_computed_effort, without_effort_as_catch
 from cpue_core.logbook.dataset import Dataset, identify
 from cpue_core.logbook.grid import Grid
-from cpue_core.logbook.lookups import with_lookups
+from cpue_core.logbook.layers import Layers
+from cpue_core.logbook.lookups import with_joined_tables
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.roll_up import rolled_up
 from cpue_core.logbook.selection import Selection, select
@@ -74,19 +76,20 @@ class Identified(Stage):
     effort_rules: tuple[Derived, ...]
 
     @lazy
+    @remembered(keep=1)
+    def table(self) -> Table:
+        return with_joined_tables(self.files.table(self.layout), self.lookups, self.logbook, self.reading, self.columns)
+
+    @lazy
     @remembered(keep=2)
     def dataset(self) -> Dataset:
-        side_files = {name: side_file(self.logbook, name) for name in self.files.side_files}
-        # The effort may be computed from what is joined, so it is left out until then.
-        early_columns = self.columns.changed(effort="") if self.effort_rules else self.columns
+        # A computed effort is made from the other columns, so they are first identified without it.
+        table = with_computed_effort(self.table, self.effort_rules, partial(self._identify, effort=""))
+        return without_effort_as_catch(self._identify(table), self.effort_rules)
 
-        def identify_early(table: Table) -> Dataset:
-            return replace(identify(table, self.reading, early_columns, self.scope), side_files=side_files)
-
-        table = self.files.table(self.layout)
-        table = with_lookups(table, self.lookups, self.logbook, self.reading, identify_early)
-        table = with_computed_effort(table, self.effort_rules, identify_early)
-        return replace(identify(table, self.reading, self.columns, self.scope, self.time), side_files=side_files)
+    def _identify(self, table: Table, **roles: str) -> Dataset:
+        dataset = identify(table, self.reading, self.columns.changed(**roles), self.scope, self.time)
+        return replace(dataset, side_files={name: side_file(self.logbook, name) for name in self.files.side_files})
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +100,13 @@ class Filtered(Stage):
     derived: tuple[Derived, ...]
     filters: tuple[Filter, ...]
     roll_up: RollUp | None
+    rolled_species: str  # the modelled catch, which only a roll-up reads
 
     @lazy
     @remembered(keep=4)
     def selection(self) -> Selection:
         selection = select(self.identified.dataset, self.derived, self.filters)
-        return rolled_up(selection, self.roll_up) if self.roll_up else selection
+        return rolled_up(selection, self.roll_up, self.rolled_species) if self.roll_up else selection
 
     @lazy
     def records(self) -> Records:
@@ -226,7 +230,9 @@ class Complete(Stage):
         targeted = self.targeted
         column_keys = tuple(ColumnKey(name, targeted.key) for name in TARGETING_COLUMNS) if targeted else ()
         error = targeted.effect.covariance if targeted and targeted.effect else None
-        return Fitter(self.sample.catches, model, self.fit_cache, warm, column_keys, grid, error)
+        coded = self.caught.coded
+        layers = Layers(coded.filtered.identified.dataset, coded.filtered.derived, coded.codebook.of)
+        return Fitter(self.sample.catches, model, self.fit_cache, warm, column_keys, grid, error, layers)
 
 
 @remembered(keep=4)

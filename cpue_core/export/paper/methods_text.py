@@ -5,8 +5,10 @@ from cpue_core.diagnostics.dependence import split_count
 from cpue_core.index.parts import WEIGHT_CELL_SIZE, usual_effort
 from cpue_core.index.trip_mean import averages_trips
 from cpue_core.logbook.derived import describe_derived
+from cpue_core.logbook.spatial import describe_in_full
 from cpue_core.pipeline.run import Run
 from cpue_core.recipe.data import TARGETING_EFFECT
+from cpue_core.recipe.spatial import FromFile
 from cpue_core.recipe.time import Time
 from cpue_core.studies import term_tests
 from cpue_core.studies.influence import influence
@@ -67,7 +69,10 @@ def data_text(run: Run) -> str:
     ]
     if recipe.time != Time():
         sentences.append(recipe.time.describe())
-    sentences += map(describe_derived, recipe.derived)
+    for rule in recipe.derived:
+        sentences.append(
+            describe_in_full(run.data.dataset, rule) if isinstance(rule, FromFile) else describe_derived(rule)
+        )
     if aside := [f"{step.removed:,} for {step.description}" for step in steps if step.is_set_aside]:
         sentences.append(f"Records were set aside as follows: {'; '.join(aside)}.")
     if recipe.filters:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from cpue_core.advice.starting.targeting import usual_targeting
 from cpue_core.advice.terms.switches import targeting_term, with_term, without_targeting
-from cpue_core.pipeline.targeting_species import own_species
+from cpue_core.pipeline.targeting_species import formulas_of_modelled, own_species
 from cpue_core.reading.species import species_title
 from cpue_core.recipe.data import MOST_TACTICS
 from cpue_core.support.errors import InputError
@@ -73,7 +73,8 @@ def targeting_controls(space: Workspace) -> None:
     )
     if settings is None:
         return
-    titles = {name: species_title(name) for name in (*space.data().species, *settings.species)}
+    offered = [name for name in space.data().species if name not in formulas_of_modelled(space.recipe)]
+    titles = {name: species_title(name) for name in (*offered, *settings.species)}
     if settings.method == "ratio":
         hint = "The ratio is A / (A + B)."
         for position, label in enumerate(("Species A", "Species B")):
