@@ -41,7 +41,7 @@ class Layers:
         roles = {rule.role for rule in rules if isinstance(rule, Layer)}
         if DENSITY in roles:
             return DENSITY if len(roles) == 1 and others <= {"lon", "lat"} else MIXED
-        return CATCHABILITY if roles else None
+        return CATCHABILITY if roles and others <= {"lon", "lat"} else None
 
     def behind(self, names: Iterable[str]) -> list[Layer]:
         """Return the layers that these columns are, or are made from."""

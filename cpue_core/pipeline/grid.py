@@ -190,8 +190,10 @@ def _rows_by_time(frame: pd.DataFrame, steps: Floats, time: str, fishing_year: T
     elif "quarter" in frame:
         times, wanted = QUARTERLY.time(as_numbers(frame["year"]), as_numbers(frame["quarter"])), steps
     elif time == MONTHLY.name and "month" in frame:
-        months = fishing_year.position_of(as_numbers(frame["month"]))
-        times, wanted = MONTHLY.time(as_numbers(frame["year"]), months), steps
+        month = as_numbers(frame["month"])
+        times, wanted = MONTHLY.time(fishing_year.calendar_years(as_numbers(frame["year"]), month), month), steps
+    elif time == MONTHLY.name:
+        times, wanted = as_numbers(frame["year"]), fishing_year.fishing_years(np.floor(steps), MONTHLY.position(steps))
     else:
         times, wanted = as_numbers(frame["year"]), np.floor(steps)
     if repeated := int(pd.DataFrame({"cell": cells, "time": times}).duplicated().sum()):

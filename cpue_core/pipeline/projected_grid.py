@@ -11,12 +11,13 @@ from cpue_core.geo.grid import on_globe, unwrap
 from cpue_core.geo.projection import UTM_NORTH, UTM_SOUTH, areal_scale, crs_of_code, to_degrees, utm_zone
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.records import Records
-from cpue_core.support.arrays import Floats
+from cpue_core.support.arrays import Floats, seeded_subset
 from cpue_core.support.errors import InputError, Question
 from cpue_core.support.text import fold, label, listing, quoted
 from cpue_core.support.values import as_numbers, is_numeric
 
 CRS_KEY = ("index", "grid_crs")
+_COMPARED = 2_000  # records and cells, to tell the unit and the hemisphere
 _AXES = (r"(utm)?(x|eastings?|east|(?<=utm)e)(utm)?(km|m)?", r"(utm)?(y|northings?|north|(?<=utm)n)(utm)?(km|m)?")
 _DEGREES = re.compile(r"^(lon|lng)|longitude")
 _CRS_HEADERS = ("epsg", "crs", "utmzone", "utm", "zone")
@@ -37,24 +38,27 @@ def unprojected(
 ) -> tuple[Floats, Floats, Floats | None]:
     """Return each row's longitude and latitude, and its area in km² if the grid is evenly spaced.
 
-    The unit is metres or kilometres, and a zone is north or south, whichever puts the grid on the fishery. The other
-    readings lie thousands of kilometres away. A letter after a zone cannot decide: S is also a northern band.
+    The unit is metres or kilometres, and a zone is north or south, whichever puts the grid on the fishery. A letter
+    after a zone cannot decide: S is also a northern band.
     """
     x, y = (as_numbers(frame[header]) for header in axes)
     if not np.isfinite(x + y).all():
         raise InputError(f"In the grid {name}, {listing(axes)} are blank on some rows. Correct or remove them.")
     located = records.take(records.located())
-    fishery = np.median(unwrap(located.numbers("lon"))), np.median(located.numbers("lat"))
+    fished_lon, fished_lat = (located.numbers(axis)[seeded_subset(len(located), _COMPARED)] for axis in ("lon", "lat"))
     given = given or _stated_crs(frame, name, dataset)
     if given is None:
-        raise _zone_question(name, axes, *fishery)
+        raise _zone_question(name, axes, float(np.median(unwrap(fished_lon))), float(np.median(fished_lat)))
+    fished = on_globe(fished_lon, fished_lat)
+    some = seeded_subset(len(x), _COMPARED)
 
     def distance(reading: tuple[Any, float]) -> float:
+        """Return the mean distance from a record to the nearest cell."""
         crs, per_unit = reading
-        lon, lat = to_degrees(crs, *(np.median(axis, keepdims=True) * per_unit for axis in (x, y)))
+        lon, lat = to_degrees(crs, x[some] * per_unit, y[some] * per_unit)
         if not np.isfinite(lon + lat).all():
             return np.inf
-        return float(np.linalg.norm(on_globe(lon, lat) - on_globe(*fishery)))
+        return float(spatial.KDTree(on_globe(lon, lat)).query(fished)[0].mean())
 
     systems = _systems(given)
     metres = systems[0].axis_info[0].unit_conversion_factor  # in the system's own unit, which may be a foot

@@ -20,7 +20,8 @@ def with_logbook_names(recipe: Recipe, dataset: Dataset) -> Recipe:
         catches.update(section.species if section else ())
 
     def own_name(name: str) -> str:
-        if name in derived:
+        # A file's own column called year_month is not the monthly time step.
+        if name in derived or name == recipe.model.time_step:
             return name
         meant = dataset.species_named(name) if name in catches else []
         if len(meant) > 1 and name == recipe.model.species:

@@ -5,10 +5,6 @@ from typing import Literal
 from cpue_core.recipe.section import Name, Number, Section
 
 ELSEWHERE = "Elsewhere"
-_TREATMENT = {
-    "density": "density, so in the index it takes its own value in each cell and time step",
-    "catchability": "catchability, so the index is standardized for it",
-}
 
 
 class Layer(Section):
@@ -23,11 +19,11 @@ class Layer(Section):
     climatology: bool = False
 
     def describe(self) -> str:
-        value = self.variable or "the value"
+        value = f"the value of {self.variable}" if self.variable not in (None, self.name) else "the value"
         level = "" if self.depth is None else f", at the level nearest to a depth of {self.depth:g}"
         return (
             f"{self.name} is {value} in the cell of {self.file} that contains each record{level}. "
-            f"It is declared to affect {_TREATMENT[self.role]}."
+            f"It is declared to affect {self.role}."
         )
 
 
@@ -40,8 +36,10 @@ class Polygons(Section):
     property: Name | None = None
 
     def describe(self) -> str:
-        named = f", named by its {self.property}" if self.property else ""
-        return f"{self.name} is the polygon of {self.file} that contains each record{named}, or else {ELSEWHERE}."
+        named = f"the {self.property} of " if self.property else ""
+        return (
+            f"{self.name} is {named}the polygon of {self.file} that contains each record, or {ELSEWHERE} if none does."
+        )
 
 
 FromFile = Layer | Polygons

@@ -87,3 +87,25 @@ def test_a_layer_that_ends_within_a_season_gives_no_mean_for_it():
 def test_least_squares_means_do_not_remove_a_density_trend_in_silence():
     with pytest.raises(InputError, match="would hold it at one value"):
         fitted("density", index={"method": "lsmeans"})
+
+
+def test_catchability_does_not_follow_the_cells_even_when_asked():
+    run = fitted("catchability", index={"method": "area", "by_cell": ["sst"]})
+    np.testing.assert_allclose(run.result.table["scaled"], 1, rtol=0.01)
+    assert "sst is declared to affect catchability" in " ".join(run.result.warnings)
+
+
+@pytest.mark.parametrize("year_starts", [1, 7])
+def test_a_monthly_index_has_each_months_own_temperature(year_starts):
+    layer = "sst.nc", netcdf_layer(LON, LAT, SST, MONTHS)
+    rules = [{"kind": "layer", "name": "sst", "file": "sst.nc", "role": "density"}]
+    terms = term("factor", "year_month"), LINEAR
+    run = Run(Logbook(SETS, layer), recipe(*terms, family="gamma", derived=rules, time={"year_starts": year_starts}))
+    density = np.exp(SLOPE * SST).mean(axis=(1, 2)).reshape(6, 12)[:, :3].ravel()
+    np.testing.assert_allclose(run.result.table["scaled"], density / density.mean(), rtol=0.02)
+
+
+def test_a_fishing_year_has_the_temperature_of_its_own_months():
+    run = fitted("density", time={"year_starts": 7})
+    assert list(run.result.table["year"]) == list(range(2009, 2015))
+    np.testing.assert_allclose(run.result.table["scaled"], truth(), rtol=0.01)

@@ -156,3 +156,10 @@ def test_a_missing_zone_is_asked_for_with_the_logbooks_own_first():
         projected(squares(500, NORTHING, 2), (-129, 45))
     assert asked.value.key == ("index", "grid_crs")
     assert list(asked.value.answers.values()) == ["9N", "8N", "10N"]
+
+
+def test_mercators_squares_are_given_their_area_on_the_earth():
+    # In web Mercator, y = R log tan(45° + lat / 2), and lengths at 60° are doubled.
+    northing = 6378.137 * np.log(np.tan(np.radians(75)))
+    read = projected(squares(0, northing, 2), (0, 60), grid_crs="EPSG:3857")
+    np.testing.assert_allclose(read.area, 1, rtol=0.01)

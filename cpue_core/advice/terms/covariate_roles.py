@@ -13,12 +13,13 @@ import pandas as pd
 from cpue_core.advice.terms import vocabulary
 from cpue_core.confidentiality.labels import is_attribute
 from cpue_core.index.averaging import is_place
+from cpue_core.logbook.formula import column_named
 from cpue_core.logbook.layers import CATCHABILITY, Layers
-from cpue_core.logbook.lineage import written_sources
+from cpue_core.logbook.lineage import derived_catches, effort_parts, inputs_of, written_sources
 from cpue_core.logbook.summaries import has_positions, natural_cell_size
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.roles.effort_headers import effort_header
-from cpue_core.recipe.computed import Experience
+from cpue_core.recipe.computed import Experience, Formula, FromDate, MoonPhase
 from cpue_core.recipe.data import TARGETING_COLUMNS, TARGETING_EFFECT, Bins, MadeFromPosition, VesselMeanYear
 from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import group_mean
@@ -68,8 +69,18 @@ def role_of(data: Preparation, name: str) -> Role:
     """
     records = data.selection.records
     rule = next((rule for rule in data.recipe.derived if rule.name == name), None)
+    if name in effort_parts(data.dataset, data.recipe.derived):
+        return Role.EFFORT
+    if name in derived_catches(data.dataset, data.recipe.derived):
+        return Role.OF_THE_CATCH
     if rule and (declared := Layers(data.dataset, data.recipe.derived).role(name)):
         return Role.CATCHABILITY if declared == CATCHABILITY else Role.DENSITY
+    if isinstance(rule, Formula):
+        return _role_of_formula(data, rule)
+    if isinstance(rule, FromDate):
+        return Role.CATCHABILITY if isinstance(rule, MoonPhase) else Role.SEASON
+    if isinstance(rule, Experience):
+        return Role.UNKNOWN  # it rises with the years, so no starting model takes it unasked
     if isinstance(rule, Bins):
         return role_of(data, rule.column)
     if isinstance(rule, VesselMeanYear) or name in TARGETING_COLUMNS:
@@ -88,6 +99,17 @@ def role_of(data: Preparation, name: str) -> Role:
     if has_positions(records) and is_place(records, name, natural_cell_size(records)):
         return Role.PLACE
     return Role.OF_THE_CATCH if _describes_success(data, name) else Role.CATCHABILITY
+
+
+def _role_of_formula(data: Preparation, rule: Formula) -> Role:
+    """Return the role that a formula takes from its columns. A name cannot make a catch or a density into gear."""
+    columns = {column_named(data.dataset, name) for name in inputs_of(rule)} & set(data.selection.records.names)
+    roles = {role_of(data, name) for name in columns - {rule.name}}
+    if inherited := next((role for role in (Role.OF_THE_CATCH, Role.DENSITY) if role in roles), None):
+        return inherited
+    if len(roles) == 1 and (len(columns) == 1 or Role.EFFORT not in roles):
+        return roles.pop()
+    return role_by_name(rule.name) or Role.UNKNOWN
 
 
 def _describes_success(data: Preparation, name: str) -> bool:

@@ -6,15 +6,17 @@ from typing import Any
 
 import streamlit as st
 
+from cpue_core.geo.polygons import holds_polygons
 from cpue_core.logbook.spatial import properties_in, variables_in
+from cpue_core.reading.layers.netcdf import is_netcdf
 from cpue_core.reading.logbook import Source, source_of, sources
 from pages.shared.uploads import Files, uploader
-from pages.shared.widgets import action, guarded, plain, row, submit, tidy_number
+from pages.shared.widgets import action, plain, row, submit, tidy_number
 from pages.shared.workspace import Workspace
 
 _ROLES = {
-    "density": "It changes how many fish there are. Its changes stay in the index.",
-    "catchability": "It changes how easily fish are caught. Its changes are taken out of the index.",
+    "density": "How many fish there are. Its trend stays in the index.",
+    "catchability": "How easily fish are caught. Its trend is taken out of the index.",
 }
 
 
@@ -26,9 +28,10 @@ def _layer_form(space: Workspace) -> None:
     source = _file(space, "layer", "Upload a layer (NetCDF, or a table of cells)", hint, variables_in)
     if source is None:
         return
-    with guarded("layer"), st.form(f"layer {source.name} {len(space.recipe.derived)}", border=False):
+    variables = variables_in(source)
+    with st.form(f"layer {source.name} {len(space.recipe.derived)}", border=False):
         left, right = st.columns(2)
-        variable = left.selectbox("Variable", variables_in(source), help="Its values and its unit are not changed.")
+        variable = left.selectbox("Variable", variables, help="Its values and its unit are not changed.")
         name = right.text_input("Name", placeholder="The variable's name", help="This is the name of the new column.")
         role = st.radio(
             "What does it affect?",
@@ -47,8 +50,8 @@ def _layer_form(space: Workspace) -> None:
             help="If the layer has several levels, the one nearest to this depth is used.",
         )
         climatology = right.checkbox(
-            "Its one year stands for every year",
-            help="Tick this for a climatology that is dated in one real year. Others are recognised.",
+            "A climatology",
+            help="Tick this if the layer is dated in one year, but stands for every year.",
         )
         rule = {
             "kind": "layer",
@@ -66,11 +69,12 @@ def _polygons_form(space: Workspace) -> None:
     source = _file(space, "polygons", "Upload polygons (GeoJSON, or a zipped shapefile)", hint, properties_in)
     if source is None:
         return
-    with guarded("polygons"), st.form(f"polygons {source.name} {len(space.recipe.derived)}", border=False):
+    properties = properties_in(source)
+    with st.form(f"polygons {source.name} {len(space.recipe.derived)}", border=False):
         left, right = st.columns(2)
         key = left.selectbox(
             "Property that names each area",
-            properties_in(source),
+            properties,
             placeholder="None: the areas are numbered",
             help="Polygons with the same value are one area.",
         )
@@ -89,13 +93,16 @@ def _file(space: Workspace, kind: str, label: str, hint: str, check: Callable[[S
         st.session_state[key] = files[0][0]
 
     inputs = sources(space.data().logbook)
-    source = next((source for source in inputs if source.name == st.session_state.get(key)), None)
+    # One that was uploaded together with the logbook is offered at once.
+    is_of_kind = is_netcdf if kind == "layer" else holds_polygons
+    name = st.session_state.get(key, next((source.name for source in inputs if is_of_kind(source.content)), None))
+    source = next((source for source in inputs if source.name == name), None)
     if source is None:
         uploader(label, kind, receive, help=hint)
         return None
     with row():
         st.markdown(plain(f"From {source.name}"), width="stretch")
-        action("Use another file", st.session_state.pop, key, None, type="tertiary", key=f"another {kind}")
+        action("Use another file", st.session_state.update, {key: None}, type="tertiary", key=f"another {kind}")
     return source
 
 
