@@ -13,6 +13,7 @@ from cpue_core.index.trip_mean import TripMean
 from cpue_core.logbook.records import Records
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.model import Index
+from cpue_core.recipe.roll_up import MERGED_VESSELS
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError
 
@@ -23,7 +24,9 @@ MODEL_DF = 30.0
 
 def cluster_columns(index: Index, records: Records) -> tuple[str, ...]:
     """Return the columns that define the clusters: by default the vessel. With none, each record is a cluster."""
-    return index.cluster_columns or (("vessel",) if "vessel" in records else ())
+    # A rolled-up record of several vessels has a blank vessel, and those must not form one cluster.
+    has_vessels = "vessel" in records and MERGED_VESSELS not in records
+    return index.cluster_columns or (("vessel",) if has_vessels else ())
 
 
 def cluster_codes(index: Index, records: Records) -> Ints:

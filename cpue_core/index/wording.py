@@ -76,7 +76,7 @@ def _about_local_trends(fitter: Fitter, index: Index, places: Places | None) -> 
             "which gives poor and rich strata equal influence. For the trend of the whole population, use the "
             "grid or area method."
         )
-    if index.regions and index.method != "lsmeans":
+    if index.regions and index.method != "lsmeans" and not (places and places.changing):
         areas = [name for name in crossed & fitter.factors if is_place(fitter.records, name, index.cell_size)]
         if crossed.isdisjoint(("lon", "lat", index.regions, *index.by_cell, *areas)):
             yield (

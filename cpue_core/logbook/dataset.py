@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.geo.strays import Strays, find_strays
-from cpue_core.logbook.fishing_year import place_in_fishing_years
+from cpue_core.logbook.fishing_year import with_time_steps
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.logbook.trips import OTHER_TRIP, TRIP, find_trips
@@ -170,26 +170,12 @@ def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScop
     recognised = roles_with_joins(table, columns, scope)
     roles = recognised.roles
     standard = StandardColumns(table, reading, recognised)
-    made = standard.made
-    notes = standard.notes
-    warnings = [*recognised.warnings, *standard.warnings]
     time = time or Time()
-    unplaced = None
+    made, unplaced, warnings = with_time_steps(standard, table, roles, time)
+    notes = standard.notes
     if time.has_fishing_year:
-        placed = place_in_fishing_years(made, table, roles, time)
-        # A file's own quarters are not those of the fishing year.
-        made = {name: column for name, column in made.items() if name not in ("quarter", QUARTERLY.name)}
-        made |= {name: pd.Series(values, copy=False) for name, values in placed.columns.items()}
-        unplaced = placed.unplaced
-        if placed.is_own:
-            warnings = [text for text in warnings if not text.startswith(f"{quoted(roles['year'])} disagrees with")]
-        warnings += placed.warnings
         table = table.copy()
-        table.steps.append(("Fishing year", f"{time.months}, named by the year in which it starts"))
-    if "month" in made:
-        month = made["month"].to_numpy()
-        calendar_year = time.calendar_years(made["year"].to_numpy(), month)
-        made[MONTHLY.name] = pd.Series(MONTHLY.time(calendar_year, month), copy=False)
+        table.steps.append(("Fishing year", time.months))
     # In a recipe, year_month still means the file's own column, unless it is the time step.
     taken = (*RESERVED, MONTHLY.name)
     names = {header: f"{header} (file)" if header in taken else header for header in table.frame.columns}
@@ -207,5 +193,6 @@ def identify(table: Table, reading: Reading, columns: Columns, scope: HeaderScop
         # With no key, inland positions at the edge of the grounds stay in the grid, as stored recipes have them.
         left_out = strays.any if reading.stray_positions == "doubtful" else strays.far
     records = Records(made | others, strays=left_out)
+    warnings = [*recognised.warnings, *warnings]
     dataset = Dataset(table, reading, recognised, names, records, standard.at_origin, strays, notes, warnings)
     return replace(dataset, has_trips=bool(trips), time=time, unplaced=unplaced)

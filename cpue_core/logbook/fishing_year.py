@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cpue_core.logbook.records import Records
+from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.reading.dates import calendar, days_from_parts, read_year_months
 from cpue_core.reading.table import Table
 from cpue_core.recipe.time import Time
-from cpue_core.recipe.time_steps import QUARTERLY
+from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, quoted, words
@@ -24,28 +25,40 @@ _SEASON_WORDS = re.compile(
 )
 
 
-@dataclass
-class Placed:
-    """The time columns under a fishing year. `unplaced` marks the records that lack the month that it needs.
+class Timed(NamedTuple):
+    """The standard columns with their warnings. `unplaced` marks the records whose fishing year needs a month."""
 
-    `is_own` says that the file's year column was a season already.
-    """
-
-    columns: dict[str, Floats]
-    unplaced: Mask
-    is_own: bool
-    warnings: list[str] = field(default_factory=list)
+    columns: dict[str, pd.Series]
+    unplaced: Mask | None
+    warnings: list[str]
 
 
-def place_in_fishing_years(made: Mapping[str, pd.Series], table: Table, roles: Mapping[str, str], time: Time) -> Placed:
-    """Return the fishing year and its quarters, from the standard columns as the file gives them."""
+def with_time_steps(standard: StandardColumns, table: Table, roles: Mapping[str, str], time: Time) -> Timed:
+    """Return the standard columns in fishing years, with a column for each time step that the records can have."""
+    timed = Timed(dict(standard.made), None, standard.warnings)
+    if time.has_fishing_year:
+        timed = _in_fishing_years(standard, table, roles, time)
+    columns = timed.columns
+    if "quarter" in columns:
+        columns[QUARTERLY.name] = pd.Series(QUARTERLY.time(columns["year"], columns["quarter"]), copy=False)
+    if "month" in columns:
+        month = columns["month"].to_numpy()
+        calendar_year = time.calendar_years(columns["year"].to_numpy(), month)
+        columns[MONTHLY.name] = pd.Series(MONTHLY.time(calendar_year, month), copy=False)
+    return timed
+
+
+def _in_fishing_years(standard: StandardColumns, table: Table, roles: Mapping[str, str], time: Time) -> Timed:
+    made = standard.made
     year = made["year"].to_numpy()
     header = roles.get("year", "")
     month = made["month"].to_numpy() if "month" in made else np.full(len(year), np.nan)
     dated_year = _years_of_dates(made, table, roles)
-    is_own, warnings = _is_season(table, header, year, month, dated_year, time)
-    if is_own:
+    is_season, warnings = _is_season(table, header, year, month, dated_year, time)
+    if is_season:
         fishing_year = _checked_seasons(year, month, dated_year, time)
+        # A season is meant to disagree with the calendar.
+        warnings += [text for text in standard.warnings if not text.startswith(f"{quoted(header)} disagrees with")]
         if differing := int((_given(table, header) & (np.abs(fishing_year - year) > 0)).sum()):
             warnings.append(
                 f"{quoted(header)} is not the fishing year from {time.months} on {count_of(differing)}, so the dates "
@@ -59,15 +72,18 @@ def place_in_fishing_years(made: Mapping[str, pd.Series], table: Table, roles: M
         )
     else:
         fishing_year = time.fishing_years(year, month)
-    columns = {"year": fishing_year}
+        warnings += standard.warnings
+    changed = {"year": fishing_year}
     if "month" in made:
-        columns["quarter"] = (time.position_of(month) + 2) // 3
-        columns[QUARTERLY.name] = QUARTERLY.time(fishing_year, columns["quarter"])
-    if is_own and "date" in made and "date" not in roles:
+        changed["quarter"] = (time.position_of(month) + 2) // 3
+    if is_season and "date" in made and "date" not in roles:
         # The date was put together with the season in place of the calendar year.
         day = as_numbers(table.frame[roles["day"]])
-        columns["date"] = days_from_parts(time.calendar_years(fishing_year, month), month, day)
-    return Placed(columns, np.isnan(fishing_year) & np.isfinite(year), is_own, warnings)
+        changed["date"] = days_from_parts(time.calendar_years(fishing_year, month), month, day)
+    # A file's own quarters may not be those of the fishing year.
+    columns = {name: column for name, column in made.items() if name not in ("quarter", QUARTERLY.name)}
+    columns |= {name: pd.Series(values, copy=False) for name, values in changed.items()}
+    return Timed(columns, np.isnan(fishing_year) & np.isfinite(year), warnings)
 
 
 def _given(table: Table, header: str) -> Mask:
@@ -94,15 +110,24 @@ def _is_season(
         # A season differs from the calendar year throughout some months. A slip of the pen does not.
         return bool((pd.Series(year != dated_year)[dated].groupby(month[dated]).mean() > 0.5).any()), []
     column = table.frame[header]
-    labels = list(map(str, column.cat.categories)) if is_text(column) else []
-    if 2 * sum(bool(_TWO_YEARS.search(text)) for text in labels) > len(labels):
+    if names_two_years(column):
         return True, []
-    if not any(_SEASON_WORDS.search(" ".join(words(text))) for text in (header, *labels[:1])):
+    if not any(_SEASON_WORDS.search(" ".join(words(text))) for text in (header, *_labels(column)[:1])):
         return False, []
     return True, [
         f"{quoted(header)} was taken to be the fishing year already, named by the calendar year in which it starts. "
         'If it is, set time.year_column to "fishing". If it is the calendar year, set that to "calendar".'
     ]
+
+
+def _labels(column: pd.Series) -> list[str]:
+    return list(map(str, column.cat.categories)) if is_text(column) else []
+
+
+def names_two_years(column: pd.Series) -> bool:
+    """Whether a column's labels are seasons such as 2011/12."""
+    labels = _labels(column)
+    return 2 * sum(bool(_TWO_YEARS.search(text)) for text in labels) > len(labels)
 
 
 def _checked_seasons(season: Floats, month: Floats, dated_year: Floats, time: Time) -> Floats:
@@ -129,7 +154,7 @@ def partial_years(records: Records, time: Time) -> list[str]:
     if last["max"] < seasons["max"].iloc[:-1].median():
         warnings.append(f"The last fishing year, {last.name}, has no records after {time.month_name(last['max'])}")
     return [
-        f"{finding}, so it covers only part of the usual season. Leave it out with a filter on year, or keep a "
-        "seasonal term in the model."
+        f"{finding}, so it covers only part of the usual season. Its index may be biased, above all if the model "
+        "has no seasonal term. A filter on year can leave it out."
         for finding in warnings
     ]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from cpue_core.index.deviance import sequential_table
 from cpue_core.index.estimate import Estimate, estimate
+from cpue_core.index.kind_of_year import with_kind_of_year
 from cpue_core.index.part_fit import PartFit
-from cpue_core.logbook.fishing_year import partial_years
 from cpue_core.pipeline.grid import grid_of, read_grid
 from cpue_core.pipeline.memory import Stage, argument_key, remembered
 from cpue_core.pipeline.preparation import Preparation, without_outputs
@@ -18,7 +18,6 @@ from cpue_core.pipeline.stages import Complete
 from cpue_core.reading.logbook import Logbook, Source
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.model import Index, Model
-from cpue_core.recipe.time_steps import ANNUAL, QUARTERLY
 from cpue_core.support.cache import Key, lazy
 from cpue_core.support.errors import InputError
 
@@ -92,14 +91,5 @@ def _estimate(complete: Complete, model: Model, index: Index, warm: bool, source
     grid = read_grid(complete, source, model.time_step, index.cell_size, index.grid_crs) if source else None
     fitter = complete.fitter(model, warm, grid)
     estimated = estimate(fitter, index)
-    time = complete.caught.coded.selection.dataset.time
-    if not time.has_fishing_year:
-        return estimated
-    result = estimated.result
-    statement = f"{result.statement} {time.describe()}"
-    if model.time_step == QUARTERLY.name:
-        statement += f" Quarter 1 is {time.first_month} to {time.month_name(3)}."
-    warnings = result.warnings
-    if model.time_step == ANNUAL.name:
-        warnings += tuple(partial_years(fitter.records, time))
-    return replace(estimated, result=replace(result, statement=statement, warnings=warnings))
+    dataset = complete.caught.coded.selection.dataset
+    return replace(estimated, result=with_kind_of_year(estimated.result, dataset, fitter))

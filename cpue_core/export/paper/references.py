@@ -31,6 +31,8 @@ REFERENCES = {
     "Sciences 75: 452–463.",
     "Rao and Scott 1984": "Rao, J.N.K. and Scott, A.J. 1984. On chi-squared tests for multiway contingency tables with "
     "cell proportions estimated from survey data. Annals of Statistics 12: 46–60.",
+    "Stephens and MacCall 2004": "Stephens, A. and MacCall, A. 2004. A multispecies approach to subsetting logbook "
+    "data for purposes of estimating CPUE. Fisheries Research 70: 299–310.",
     "Thorson 2019": "Thorson, J.T. 2019. Guidance for decisions using the Vector Autoregressive Spatio-Temporal (VAST) "
     "package in stock, ecosystem, habitat and climate assessments. Fisheries Research 210: 143–161.",
     "Thorson and Kristensen 2016": "Thorson, J.T. and Kristensen, K. 2016. Implementing a generic method for bias "
