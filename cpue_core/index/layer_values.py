@@ -121,7 +121,7 @@ def _in_cells(fitter: Fitter, layers: Layers, rule: Layer, places: Places) -> Fl
 
 
 def _cells_with_values(rule: Layer, values: Floats, places: Places, warnings: list[str]) -> Mask:
-    has_values = np.isfinite(values).all(axis=0)
+    has_values = np.isfinite(values.sum(axis=0))
     if has_values.all():
         return has_values
     share = np.average(~has_values, weights=places.weights)

@@ -193,7 +193,8 @@ def _rows_by_time(frame: pd.DataFrame, steps: Floats, time: str, fishing_year: T
         month = as_numbers(frame["month"])
         times, wanted = MONTHLY.time(fishing_year.calendar_years(as_numbers(frame["year"]), month), month), steps
     elif time == MONTHLY.name:
-        times, wanted = as_numbers(frame["year"]), fishing_year.fishing_years(np.floor(steps), MONTHLY.position(steps))
+        months = np.round(steps % 1 * 12) + 1
+        times, wanted = as_numbers(frame["year"]), fishing_year.fishing_years(np.floor(steps), months)
     else:
         times, wanted = as_numbers(frame["year"]), np.floor(steps)
     if repeated := int(pd.DataFrame({"cell": cells, "time": times}).duplicated().sum()):

@@ -109,3 +109,12 @@ def test_a_fishing_year_has_the_temperature_of_its_own_months():
     run = fitted("density", time={"year_starts": 7})
     assert list(run.result.table["year"]) == list(range(2009, 2015))
     np.testing.assert_allclose(run.result.table["scaled"], truth(), rtol=0.01)
+
+
+def test_a_grid_by_fishing_year_serves_a_monthly_index():
+    grid = pd.DataFrame({"year": range(2009, 2015)}).merge(GRID, how="cross")
+    layer = "sst.nc", netcdf_layer(LON, LAT, SST[0])
+    rules = [{"kind": "layer", "name": "sst", "file": "sst.nc", "role": "density"}]
+    settings = recipe(term("factor", "year_month"), LINEAR, family="gamma", derived=rules, time={"year_starts": 7})
+    places = Run(Logbook(SETS, layer), settings, grid=source_of(grid)).result.rows.places
+    np.testing.assert_allclose(places.covariates["sst"], SST[0].ravel())

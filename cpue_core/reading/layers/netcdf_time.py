@@ -79,13 +79,13 @@ def _days(points: Floats, units: str, calendar: str) -> Floats:
 
     if origin := re.match(r"(month|year)s? +since +(\d+)(?:-(\d+))?(?:-(\d+))?", units, re.IGNORECASE):
         # Writers mean calendar months, which the library allows only in a year of 360 days.
-        unit, year, month, day = origin.groups(1)
+        unit, year, month, day = origin.groups("1")
         months = (int(year) - 1970) * 12 + int(month) - 1 + points * (12 if unit.lower() == "year" else 1)
         whole = np.floor(months + 1e-3)
         return day_in(whole, int(day) - 1 + 30 * np.maximum(months - whole, 0))
     has_year_zero = True if re.search(r"since +0+-", units) else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the conventions have no year zero
-        dates = num2date(points, units, calendar, has_year_zero=has_year_zero)
+        dates: Any = num2date(points, units, calendar, has_year_zero=has_year_zero)
     months = np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates], float)
     return day_in(months, np.array([date.day - 1 + date.hour / 24 + date.minute / 1440 for date in dates]))
