@@ -44,6 +44,10 @@ class TimeStep:
         """Return the times of steps from their years, and their positions in the year, which count from 1."""
         return np.asarray(year, float) + (np.asarray(position, float) - 1) / self.per_year
 
+    def position(self, time: Floats) -> Floats:
+        """Return each time's position in its year, counted from 1."""
+        return np.round(time % 1 * self.per_year) + 1
+
     def times_in(self, table: pd.DataFrame) -> Floats:
         """Return the time of each row of an index table, whose own step may be shorter."""
         if not self.part:
