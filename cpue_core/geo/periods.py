@@ -54,10 +54,10 @@ class Steps:
 
     @property
     def frequency(self) -> str:
-        for low, high, word in ((0, 0.99, "several a day"), (1, 1, "daily"), (27, 32, "monthly"), (359, 367, "annual")):
+        for low, high, word in ((0, 0.99, "sub-daily"), (1, 1, "daily"), (27, 32, "monthly"), (359, 367, "annual")):
             if low <= round(self.spacing, 2) <= high:
                 return word
-        return "quarterly" if 88 <= self.spacing <= 93 else f"every {self.spacing:.0f} days"
+        return "quarterly" if 88 <= self.spacing <= 93 else f"in steps of {self.spacing:.0f} days"
 
     def periods(self, first: float, last: float) -> tuple[Ints, Floats, Floats]:
         """Return the steps in order of time, with the start and end of each. A climatology covers `first` to `last`."""
@@ -78,7 +78,7 @@ class Steps:
         months = month_of(stamps)
         if frequency == "monthly":
             return first_day(months), first_day(months + 1)
-        if frequency in ("daily", "several a day"):
+        if frequency in ("daily", "sub-daily"):
             start = np.floor(stamps + 1e-6)
             lacks_next_day = np.append(np.diff(start) == 2, False) & (self.is_model_calendar or self.repeats)
             return start, start + 1 + lacks_next_day

@@ -141,7 +141,12 @@ def _sampled(dataset: Dataset, records: Records, rule: FromFile) -> Sampled:
     counts = np.bincount(np.select(list(causes.values()), range(1, len(causes) + 1), 0), minlength=len(causes) + 1)[1:]
     why = "; ".join(f"{count:,} {cause}" for count, cause in zip(counts, causes, strict=True) if count)
     remedy = ""
-    if counts[2] and raster.steps and not raster.steps.repeats and np.ptp(raster.steps.stamps) < 366:
+    if (
+        counts[2]
+        and raster.steps
+        and not raster.steps.repeats
+        and np.ptp(raster.steps.stamps) + raster.steps.spacing < 380
+    ):
         remedy = " If the layer's one year stands for every year, set climatology = true."
     if len(records) and counts.sum() == len(records):
         raise InputError(

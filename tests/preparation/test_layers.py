@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from cpue_core import InputError, Logbook, Recipe
 from cpue_core.geo.raster import Raster
@@ -11,7 +12,8 @@ from cpue_core.logbook.spatial import describe_in_full, warnings_about
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.reading.limits import SizeLimits
 from cpue_core.simulate.layers import netcdf_layer
-from tests.helpers import prepared
+from pages.shared.workspace import Workspace
+from tests.helpers import prepared, text_file
 
 RULE = {"kind": "layer", "name": "sst", "file": "layer", "role": "density"}
 LON = ([10.5, 11.5], {"units": "degrees_east"})
@@ -203,3 +205,26 @@ def test_a_new_filter_does_not_sample_again(monkeypatch):
     monkeypatch.delattr(Raster, "sample")
     filtered = data.given.changed(filters=[{"kind": "range", "column": "sst", "min": 21}])
     check(Preparation(data.logbook, filtered), [21.5])
+
+
+def test_the_form_offers_a_layer_that_came_with_the_logbook():
+    def page():
+        from pages.panels.filters.spatial_forms import FORMS
+        from pages.shared.workspace import workspace
+
+        FORMS["layer"][1](workspace())
+
+    space = Workspace()
+    space.open_files(
+        [
+            text_file(logbook([10.2, 11.2]).to_csv(index=False)),
+            ("sst.nc", netcdf_layer(LON[0], LAT[0], [[1, 2], [3, 4]])),
+        ]
+    )
+    app = AppTest.from_function(page, default_timeout=60)
+    app.session_state["workspace"] = space
+    app.run().radio[0].set_value("catchability")
+    next(button for button in app.button if button.label == "Add column").click().run()
+    assert space.recipe.derived[0].role == "catchability"
+    check(space.data(), [1, 2])
+    assert not app.button(key="another layer").click().run().radio

@@ -39,8 +39,13 @@ def geojson(**areas):
     return json.dumps({"type": "FeatureCollection", "features": features}).encode()
 
 
+class LeftOpen(io.BytesIO):
+    def close(self):
+        """Older versions of pyshp close the streams that they are given."""
+
+
 def zipped(rings, epsg=None):
-    parts = {end: io.BytesIO() for end in ("shp", "shx", "dbf")}
+    parts = {end: LeftOpen() for end in ("shp", "shx", "dbf")}
     with shapefile.Writer(**parts, encoding="latin-1") as writer:
         writer.field("AREA", "C")
         writer.poly(rings)

@@ -33,7 +33,12 @@ def read_cell_table(rule: Layer, source: Source) -> Raster:
     name = source.name
     frame, keys, variables = _table(source)
     levels = next((header for header in variables if fold(header) in _LEVELS and header != rule.variable), None)
-    if levels and not frame.duplicated(list(keys.values())).any() and rule.depth is None:
+    if (
+        levels
+        and rule.depth is None
+        and frame[levels].nunique() > 1
+        and not frame.duplicated(list(keys.values())).any()
+    ):
         levels = None  # it is the depth of the sea floor
     variable = chosen_variable(rule, [header for header in variables if header != levels] or variables)
     level = ""
