@@ -26,6 +26,7 @@ from cpue_core.support.capacity import Capacity
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing
 
+_FRAME = "data frame"
 # The keys that change how bytes become a table. The others act later, and cost no second reading.
 _FILE_KEYS = (
     "sheet", "encoding", "separator", "decimal", "header_row", "short_rows", "missing_values", "literal_values",
@@ -72,10 +73,18 @@ class Logbook:
             raise InputError("No logbook was given. Give at least one file or data frame.")
         self.limits = limits or SizeLimits()
         self.capacity = capacity or Capacity()
-        self._sources = tuple(source_of(given, self.limits) for given in inputs)
+        self._sources = _with_frames_numbered([source_of(given, self.limits) for given in inputs])
         if len(inputs) > 1:
             self.limits.check_bytes("The set of inputs", _bytes_of(self._sources), unpacked=True)
         self._caches: dict[Hashable, Cache] = {}
+
+
+def _with_frames_numbered(given: Sequence[Source]) -> tuple[Source, ...]:
+    """Call several data frames "data frame 1", "data frame 2" and so on, so that a recipe can name one."""
+    frames = [source for source in given if source.name == _FRAME]
+    if len(frames) < 2:
+        return tuple(given)
+    return tuple(replace(one, name=f"{_FRAME} {frames.index(one) + 1}") if one in frames else one for one in given)
 
 
 def store(logbook: Logbook, step: Hashable, entries: int) -> Cache:
@@ -101,7 +110,7 @@ def source_of(given: Input, limits: SizeLimits | None = None) -> Source:
     if isinstance(given, Source):
         return given
     if isinstance(given, pd.DataFrame):
-        return Source("data frame", given.copy(deep=False), limits)
+        return Source(_FRAME, given.copy(deep=False), limits)
     if isinstance(given, tuple):
         limits.check_bytes(given[0], len(given[1]))
         return Source(given[0], given[1], limits)
@@ -193,7 +202,8 @@ def read_stacks(logbook: Logbook, reading: Reading, side_files: Collection[str] 
         sheets = adapt_datras([adapt_layout(sheet) for sheet in sheets])
         stacks = stack_files(sheets, reading, logbook.limits)
     table = stacks.sets
-    table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets]
+    unread = {name for names in stacks.side_tables for name in names}
+    table.described = [(sheet.name, sizes[id(sheet)], sheet.how) for sheet in sheets if sheet.name not in unread]
     table.notes[:0] = [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.notes += unused
     table.warnings[:0] = warnings + [warning for sheet in sheets for warning in sheet.warnings]

@@ -133,8 +133,9 @@ def test_a_later_lookup_uses_an_earlier_one_and_no_column_is_overwritten():
 def test_a_joined_column_takes_no_role_that_the_logbook_fills():
     log = LOG.rename(columns={"hooks": "pots"})
     vessels = VESSELS.assign(hooks=[900, 1200, 800, 1000], year=[1980, 1991, 1975, 2002])
-    data = started(*files(log=log, vessels=vessels))
-    assert [lookup.on for lookup in data.given.lookups] == [("vessel",)]
+    data = started(*files(log=log, vessels=vessels, enso=ENSO))
+    assert [lookup.on for lookup in data.given.lookups] == [("vessel",), ("year", "month")]
+    np.testing.assert_allclose(data.selection.records.numbers("soi"), SOI)
     assert (data.dataset.catch_columns, data.dataset.roles["effort"]) == (["ling_kg"], "pots")
     assert list(data.selection.records.numbers("year")) == list(DAYS.dt.year)
 
@@ -165,6 +166,14 @@ def test_trips_sets_catches_and_an_index_are_joined_with_no_recipe(pack):
     np.testing.assert_allclose(data.usable.catches.catch, [0] * 5 + list(SETS["ling_kg"][5:]))
     assert list(data.selection.records.numbers("effort")) == list(SETS["hooks"])
     np.testing.assert_allclose(data.selection.records.numbers("soi"), SOI)
+
+
+def test_daily_weather_is_joined_although_it_looks_like_a_catch_and_an_effort():
+    days = pd.date_range("2019", "2022")
+    weather = pd.DataFrame({"date": days, "rain": np.arange(1097) % 7 * (days.day // 9) ** 4, "sun_hours": days.month})
+    data = started(*files(log=LOG, weather=weather))
+    assert data.dataset.catch_columns == ["ling_kg"]
+    assert list(data.selection.records.numbers("sun_hours")) == list(DAYS.dt.month)
 
 
 def test_each_years_trips_are_parts_of_one_table():

@@ -7,7 +7,7 @@ from cpue_core.reading.doubts import Answer, Doubt
 from cpue_core.reading.files.sheet import Sheet
 from cpue_core.reading.layouts.join import Key, join, join_key, set_of_each_row
 from cpue_core.reading.layouts.long_form import Hints, LongForm, LongFormSearch
-from cpue_core.reading.layouts.other_tables import Contents, other_tables
+from cpue_core.reading.layouts.other_tables import Contents, other_tables, stacking_warnings
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.layouts.widen import widen
 from cpue_core.reading.limits import SizeLimits
@@ -83,7 +83,9 @@ def stack_files(sheets: list[Sheet], reading: Reading, limits: SizeLimits) -> St
         samples = [one.sheet.name for one in catches if one not in totals]
         warnings += [f"{name} is a sample of the catch by size or sex, and was not read." for name in samples]
         stacks = _joined(sets, totals, reading, limits)
-    stacks = stacks or Stacks(stack([one.sheet for one in contents], reading, limits))
+    if stacks is None:
+        stacks = Stacks(stack([one.sheet for one in contents], reading, limits))
+        warnings += stacking_warnings(contents, stacks.sets)
     stacks.sets.warnings += warnings
     return replace(stacks, side_tables=_names_by_headers(others))
 

@@ -68,7 +68,8 @@ class KeyColumns:
         # As everywhere in a recipe, a standard name means the column that the recipe gives that role.
         if name in self.roles and getattr(self._columns, name):
             return KeyColumn(self.roles[name], name)
-        if header := self.table.find(name):
+        header = self.table.find(name)
+        if header and not self._is_namesake(header):
             return KeyColumn(header, next((role for role, held in self.roles.items() if held == header), None))
         role = fold(name) if fold(name) in STANDARD_KEYS else role
         if role in self.roles:
@@ -77,6 +78,14 @@ class KeyColumns:
             return KeyColumn(None, role)
         alike = [header for header in self.table.frame.columns if stem(header) == stem(name) != ""]
         return KeyColumn(alike[0], None) if len(alike) == 1 else None
+
+    def _is_namesake(self, header: str) -> bool:
+        """Whether a column only has the name of a standard key, as the year in which a vessel was built may."""
+        role = fold(header)
+        if role not in STANDARD_KEYS or header in self.roles.values():
+            return False
+        has_other_source = role in self.roles or (role in TIME_KEYS and self._implies(role))
+        return has_other_source and (header in self.table.joined or getattr(self._columns, role) == "")
 
     def _implies(self, role: str) -> bool:
         if role == "date":

@@ -13,7 +13,7 @@ from cpue_core.reading.limits import SizeLimits
 from cpue_core.reading.roles.catch import CatchCertainty
 from cpue_core.reading.roles.headers import is_label
 from cpue_core.reading.roles.recognise import recognise
-from cpue_core.reading.species import species_of
+from cpue_core.reading.species import names_an_animal, species_of
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Columns, Reading
 from cpue_core.recipe.section import as_tuple
@@ -55,13 +55,15 @@ class Contents:
         return frozenset(map(fold, self.sheet.frame.columns))
 
     @property
-    def has_species(self) -> bool:
-        return self.is_long or any(species_of(header).name for header in self.catch)
+    def names_catch(self) -> bool:
+        """Whether it says that it holds catches. Rainfall or tonnage only look like them."""
+        is_named = any(species.name or species.says_catch for species in map(species_of, self.catch))
+        return self.is_long or is_named or any(map(names_an_animal, self.catch))
 
 
 def other_tables(contents: Sequence[Contents], reading: Reading) -> list[Contents]:
     """Return the tables that are neither extracts of the logbook, nor its sets, nor their catches."""
-    main = max(contents, key=_standing)
+    main = _main(contents)
     sets = _sets_of(main, contents, reading)
     core = [main, sets] if sets else [main]
     return [
@@ -71,16 +73,19 @@ def other_tables(contents: Sequence[Contents], reading: Reading) -> list[Content
     ]
 
 
-def _standing(one: Contents) -> tuple[bool, bool, bool, bool, int]:
-    """Rank the tables by how surely they hold the catches. A sample of sizes has more rows, and ranks lower."""
-    says_catch = one.has_species or any(species_of(header).says_catch for header in one.catch)
-    return (
-        says_catch or (one.has_effort and bool(one.catch)),
-        says_catch or bool(one.catch) or one.has_effort,
-        one.has_effort or not one.has_sizes,
-        says_catch or bool(one.catch),
-        len(one.sheet.frame),
-    )
+def _main(contents: Sequence[Contents]) -> Contents:
+    """Return the table that most surely holds the catches."""
+    longest = max(len(one.sheet.frame) for one in contents)
+
+    def standing(one: Contents) -> tuple[int, ...]:
+        rows = len(one.sheet.frame)
+        # A short table of tonnages or quotas has no catches, whatever its numbers look like.
+        is_placed = one.has_time or any(map(is_label, one.headers))
+        has_catch = one.names_catch or (bool(one.catch) and (one.has_effort or (is_placed and rows > longest / 10)))
+        is_sample = one.has_sizes and not one.has_effort
+        return has_catch, one.names_catch, has_catch or one.has_effort, not is_sample, rows
+
+    return max(contents, key=standing)
 
 
 def _sets_of(catches: Contents, contents: Sequence[Contents], reading: Reading) -> Contents | None:
@@ -119,15 +124,29 @@ def _describes(one: Contents, records: Contents, reading: Reading) -> bool:
     has_amounts = one.has_effort or bool(one.catch)
     if not has_amounts and (not one.has_time or records.has_effort):
         return True
+    is_linked = any(map(is_label, one.headers & records.headers))
+    if not (one.has_time or one.has_effort or one.names_catch or is_linked):
+        return True
     ours, theirs = (KeyColumns(each.table, Columns(), reading.date_order) for each in (records, one))
-    keys = likely_keys(ours, theirs)
-    if not has_amounts:
-        return bool(keys)
-    # With an effort or a catch it may be an extract under other headers, so its rows must each serve several records.
-    is_numbered = any(is_label(name) for name, _ in keys)
-    could_be_extract = one.has_time == records.has_time and (one.has_species or (one.has_effort and bool(one.catch)))
-    is_shorter = len(one.sheet.frame) < len(records.sheet.frame)
-    if could_be_extract:
-        is_numbered |= [name for name, _ in keys] == [ours.roles.get("vessel")] and not one.has_species
-        return is_numbered and len(one.sheet.frame) < len(records.sheet.frame) / 1.5
-    return bool(keys) and (is_shorter or not one.has_species)
+    names = [name for name, _ in likely_keys(ours, theirs)]
+    is_like_records = one.names_catch or (one.has_effort and bool(one.catch) and not records.names_catch)
+    if not is_like_records:
+        return bool(names)
+    # It may be an extract under other headers, unless each of its rows serves several records.
+    serves_several = len(one.sheet.frame) < len(records.sheet.frame) / 1.5
+    if one.has_time == records.has_time:
+        return serves_several and any(map(is_label, names))
+    return bool(names) and (serves_several or not one.names_catch)
+
+
+def stacking_warnings(contents: Sequence[Contents], table: Table) -> list[str]:
+    """Warn of each stacked table that has neither the effort nor any catch of the main one."""
+    amounts = _main(contents).amounts
+    headers = {table.find(header) for header in amounts} - {None}
+    lacking = [set(table.absent.get(header or "", ())) for header in headers]
+    return [
+        f"{table.sheets[file]} was added as more records, although it has neither the effort nor the catch columns "
+        "of the logbook. If it describes the records, name it under [[lookups]] in the recipe, or remove it and use "
+        "Join another table on the Filters page."
+        for file in sorted(set.intersection(*lacking) if lacking else ())
+    ]
