@@ -23,7 +23,7 @@ _LONGITUDES = word_set("lon lng longitude longitud")
 # The mean of a cycle is wrong where it starts again: that of 23 h and 1 h is not noon.
 _CYCLES = word_set(
     "month mes mois quarter trimestre season week semana semaine day dia jour doy yday julian date fecha hour hora "
-    "heure time hhmm phase direction dir heading bearing"
+    "heure time hhmm hhmmss phase direction dir heading bearing"
 )
 _DURATIONS = word_set("soak soaking duration dur fished search searching elapsed total per length")
 # A whole number under such a header is a name.
