@@ -60,7 +60,8 @@ def worked_record(data: Preparation) -> str:
         scale = "" if model.effort_unit == 1 else f" × {model.effort_unit:,.10g}"
         result = f"{catch} / {effort}{scale} = {_number(catches.rate[first], 4)}"
     where = data.table.where(records.rows[first : first + 1])
-    return f"For example, the record on {where} {listing(facts)}, so its CPUE is {result}."
+    subject = "the rolled-up record that includes" if data.recipe.roll_up else "the record on"
+    return f"For example, {subject} {where} {listing(facts)}, so its CPUE is {result}."
 
 
 def _number(value: float, figures: int = 6) -> str:

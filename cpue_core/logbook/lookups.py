@@ -161,7 +161,7 @@ def _joined(ours: KeyColumns, theirs: KeyColumns, lookup: Lookup, file: str) -> 
         if header in side.coded:
             table.coded[name] = side.coded[header][match.ours] & (match.ours >= 0)
         added.append(name)
-    _report(table, match, f"{file}, by {lookup.key_wording}", added)
+    _report(table, match, file, lookup.key_wording, added)
     return table
 
 
@@ -179,21 +179,16 @@ def _taken(column: pd.Series, rows: Ints) -> pd.Series:
     return values.cat.remove_unused_categories() if is_text(values) else values.astype(float)
 
 
-def _report(table: Table, match: Match, join: str, added: list[str]) -> None:
+def _report(table: Table, match: Match, file: str, keys: str, added: list[str]) -> None:
     unmatched = np.flatnonzero(match.ours < 0)
     outcome = f"{count_of(len(unmatched))} found no match" if len(unmatched) else "every record found a match"
-    table.steps.append((JOIN, f"{join}; {outcome}"))
-    table.notes.append(f"Joined {join}, which added {listing(map(quoted, added), 12)}; {outcome}.")
+    table.steps.append((JOIN, f"{file}, where {outcome} by {keys}"))
+    table.notes.append(f"{file} added {listing(map(quoted, added), 12)}, and {outcome} by {keys}.")
     if repeats := int((match.theirs >= 0).sum()) - len(np.unique(match.theirs[match.theirs >= 0])):
-        table.notes.append(f"In the join of {join}, {count_of(repeats, 'row')} repeated a key and added no record.")
+        table.notes.append(f"In {file}, {count_of(repeats, 'row')} repeated a key and added no record.")
     if len(unmatched):
         table.warnings.append(
-            f"{len(unmatched):,} of {count_of(len(match.ours))} found no match in {join} ({table.where(unmatched)}). "
+            f"{len(unmatched):,} of {count_of(len(match.ours))} found no match in {file} by {keys} ({table.where(unmatched)}). "
             f"They stay, with {listing(map(quoted, added))} blank, and are set aside only if the analysis needs such "
             "a column."
         )
-
-
-def with_lookups(table: Table, lookups: Sequence[Lookup], logbook: Logbook, reading: Reading, _: object) -> Table:
-    """Join with no knowledge of `[columns]`. It serves until the pipeline calls `with_joined_tables`."""
-    return with_joined_tables(table, lookups, logbook, reading, Columns())

@@ -44,6 +44,6 @@ class Lookup(Section):
 
     def describe(self) -> str:
         added = (
-            f"the column{'s' * (len(self.columns) > 1)} {listing(self.columns, 50)}" if self.columns else "the columns"
+            f"the column{'s' * (len(self.columns) > 1)} {listing(self.columns, 50)}" if self.columns else "its columns"
         )
-        return f"Each record was given {added} of its row in {self.file}, matched by {self.key_wording}."
+        return f"The records were matched to the rows of {self.file} by {self.key_wording}, to add {added}."

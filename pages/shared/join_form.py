@@ -45,7 +45,7 @@ def _joins_in_force(space: Workspace) -> None:
             others = lookups[:position] + lookups[position + 1 :]
             action(":material/close:", space.set_lookups, others, key=f"unjoin {position}", help="Remove this join.")
     if lookups:
-        for verb, description in joined_keys(space.data()).table.steps:
+        for verb, description in space.data().table.steps:
             if verb == JOIN:
                 st.caption(plain(f"{description}."))
 

@@ -17,11 +17,7 @@ from cpue_core.support.errors import InputError
 
 def joined_keys(data: Preparation) -> KeyColumns:
     """Return the keys that a further table can be joined by. The logbook need not have its year or its effort yet."""
-    recipe = data.given
-    table = with_joined_tables(
-        data.files.table(data.layout), recipe.lookups, data.logbook, recipe.reading, recipe.columns
-    )
-    return KeyColumns(table, recipe.columns, recipe.reading.date_order)
+    return KeyColumns(data.table, data.given.columns, data.given.reading.date_order)
 
 
 def with_likely_joins(logbook: Logbook, recipe: Recipe) -> Recipe:
@@ -54,8 +50,8 @@ def with_changed_joins(logbook: Logbook, recipe: Recipe, lookups: Sequence[Looku
     named = recipe.columns.model_dump(include=set(ROLES), exclude_none=True)
     # A recipe that gives no records yet may take several steps to correct.
     with suppress(InputError):
-        before = joined_keys(data).table
-        after = joined_keys(Preparation(logbook, recipe)).table
+        before = data.table
+        after = Preparation(logbook, recipe).table
         gone = [role for role, name in named.items() if before.find(name) in before.joined and not after.find(name)]
         recipe = recipe.with_values({("columns", role): None for role in gone})
         roles = roles_with_joins(after, recipe.columns, HeaderScope.ANY)
