@@ -19,7 +19,8 @@ from cpue_core.logbook.derived import catch_of, numbers_of
 from cpue_core.logbook.lineage import sources_of
 from cpue_core.logbook.records import Records, level_label
 from cpue_core.recipe.data import Derived
-from cpue_core.recipe.filters import CODED, REDACTED, SpeciesComposition, Unit
+from cpue_core.recipe.filter_rule import Unit
+from cpue_core.recipe.filters import CODED, REDACTED, SpeciesComposition
 from cpue_core.recipe.section import Level
 from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.errors import InputError

@@ -17,12 +17,12 @@ from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.stages import Identified
 from cpue_core.recipe.data import Derived
+from cpue_core.recipe.filter_rule import FilterRule
 from cpue_core.recipe.filters import (
     BOUNDARY,
     FILTERS,
     Convention,
     CoreVessels,
-    FilterRule,
     Levels,
     Quantile,
     Range,
