@@ -75,10 +75,19 @@ def packing_of(column: pd.Series, axis: str) -> Packing | None:
 
 
 def _unpacked(values: Floats, packing: Packing) -> Floats:
+    """Return the degrees in numbers that are run together."""
     rest, seconds = np.divmod(np.abs(values), 100) if packing == "seconds" else (np.abs(values), 0)
     degrees, minutes = np.divmod(rest, 100)
     unpacked = np.copysign(degrees + minutes / 60 + seconds / 3600, values)
-    return np.where((minutes < 60) & (seconds < 60), unpacked, np.nan)
+    unpacked = np.where((minutes < 60) & (seconds < 60), unpacked, np.nan)
+    is_short = np.abs(values) < 36_000
+    full = np.abs(unpacked[~is_short & np.isfinite(unpacked)])
+    if packing == "minutes" or not len(full) or full.min() < 6:
+        return unpacked
+    # Far from 0°, a short number that would lie among the fleet is from an extract with no seconds.
+    other = np.where(np.abs(values) <= 360, values, _unpacked(values, "minutes"))
+    is_among = (np.abs(other) > full.min() - 5) & (np.abs(other) < full.max() + 5)
+    return np.where(is_short & is_among, other, unpacked)
 
 
 def read_degrees(column: pd.Series, axis: str, packing: Packing | None = None) -> Floats:

@@ -39,6 +39,7 @@ def warned(frame, **sections):
         {"season": cycled("Sum", "Win"), "depth": cycled(None, 30, 40, 50, 60)},
         {"navire": cycled("Total Eclipse", "Aurore", "Aurore"), "fond": cycled(None, "sable", "vase", "roche")},
         {"kind": cycled("TOTAL", "FORK"), "fork_cm": cycled(None, 80), "port": "Vigo"},
+        {"kind": cycled("TOTAL", "FORK", "FORK"), "fork_cm": cycled(None, 80, 90), "fish_kg": cycled(300, 20, 30)},
         {"remarks": ["total loss of one line", *[None] * 59], "sst": [None, *[15.5] * 59]},
     ],
 )
@@ -108,6 +109,11 @@ def test_packed_seconds(degrees, lat, lon):
     np.testing.assert_allclose([records["lat"], records["lon"]], [-34 - fractions, -degrees - fractions])
 
 
+def test_an_extract_without_seconds_among_those_with_them():
+    frame = SETS.assign(lat=cycled("343000S", "344500S", "3415S", "-34.1"), lon="1203000W")
+    assert starting(frame).dataset.records["lat"][:4].tolist() == [-34.5, -34.75, -34.25, -34.1]
+
+
 def test_metres_are_not_packed_degrees_and_a_few_positions_need_the_key():
     metres = np.random.default_rng(0).integers(300_000, 400_000, (2, 60))
     assert "lat" not in starting(SETS.assign(lat=metres[0], lon=metres[1])).dataset.records
@@ -171,6 +177,8 @@ def test_other_numbers_are_not_rectangles(header, cells):
         ("landing_date", "departure_date"),
         ("fecha_descarga", "dia_faena"),
         ("data_registo", "data_largada"),
+        ("licence_expiry", "landing_date"),
+        ("ENTRYDATE", "FISHDATE"),
         ("catch_entry_date", "recreational_date"),
     ],
 )

@@ -88,4 +88,9 @@ def _adds_up(values: Floats, rows: Ints) -> bool:
 def _holds_the_bulk(values: Floats, rows: Ints, others: Mask) -> bool:
     """Whether these rows are much larger than the others, and together come near to their sum."""
     ours, theirs = values[rows], values[others]
-    return bool(theirs.sum() > 0 and ours.sum() >= 0.4 * theirs.sum() and ours.mean() >= 1.9 * theirs.mean())
+    if (theirs > 0).mean() < 0.5 or theirs.sum() <= 0 or ours.mean() < 1.9 * theirs.mean():
+        return False
+    ratio = ours.sum() / theirs.sum()
+    # Subtotals and a grand total give each record twice. A lone total may be out of date.
+    is_lone = len(ours) <= 3 and len(theirs) >= 10
+    return bool(np.isclose(ratio, [0.5, 1, 2], rtol=0.05).any() or (is_lone and ratio >= 0.4))

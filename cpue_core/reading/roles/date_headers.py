@@ -11,7 +11,7 @@ class Occasion(Enum):
     """Each value is a pattern for the words of a header, in English, Spanish, Portuguese and French."""
 
     PAPERWORK = (
-        r"updat|\bupd\b|(?<!re)creat|creac|creado|\bcree\b|criac|criado|modif|\bedit|entry\b|entered|keyed|typed|"
+        r"updat|\bupd\b|(?<!re)creat|creac|creado|\bcree\b|criac|criado|modif|\bedit|entry|entered|keyed|typed|"
         r"digit[aei]|\bdigit\b|saisi|cadastr|actualiz|atualiz|\bmaj\b|mise ?a ?jour|alterac|upload|download|"
         r"\b(import|export)|extract|extrac[ct]|extrai|inser[ct]|\binput|submi[st]|validat|validac|invalid|"
         r"\bbuil[dt]|birth|\bborn\b|calculation|\blast ?change"
@@ -22,9 +22,7 @@ class Occasion(Enum):
     )
     DEPARTURE = r"depart|zarpe|salida|saida|partida|\bsail"
     # Some logbooks mean the day of fishing by these, and others the day on which the form came in.
-    RECORDING = (
-        r"regist|recorded|\breport|receiv|recep[ct]|recib|receb|ingreso|declar|process|proces[ao]|\bload|\bcarga"
-    )
+    RECORDING = r"entrada|entree|inclus|regist|recorded|\breport|receiv|recep[ct]|recib|receb|ingreso|declar|process|proces[ao]|\bload|\bcarga"
 
 
 def occasion_of(header: str) -> Occasion | None:

@@ -15,6 +15,7 @@ from cpue_core.reading.roles.date_headers import Occasion, occasion_of
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.evidence import same_groups
 from cpue_core.reading.roles.headers import first_match, stem
+from cpue_core.support.text import word_set, words
 from cpue_core.support.values import is_numeric, is_text, is_whole, known_numbers
 
 LAT, LON = "lat(itude?)?", "(lon|long|lng|longitude?)"
@@ -24,6 +25,9 @@ _VESSEL = "vessel|ves|vess|boat|ship|buque|barco|embarcacion|embarcacao|navio|na
 _TRIP = "trip|voyage|cruise|marea|viaje|viagem|maree|sortie"
 # Where no header is plainly the date of fishing, the departure is nearest to it. A header with no occasion scores 6.
 _OCCASION_SCORES = {Occasion.DEPARTURE: 5, Occasion.LANDING: 4, Occasion.RECORDING: 3}
+_OF_FISHING = word_set(
+    "day dia jour set haul tow shot lance lanco calee start inicio debut fishing fished pesca peche faena catch captura"
+)
 _NOT_YEARS = re.compile("buil|constru|birth|class|cohort")
 
 
@@ -140,7 +144,8 @@ def _nearest_to_fishing(assignment: RoleAssignment, candidates: list[Candidate])
     viable = [one.header for one in candidates if not one.objection]
     if viable and all(map(occasion_of, viable)):
         known = {one.header for one in candidates}
-        candidates = candidates + [Candidate(h, 5.5) for h in _written_dates(assignment) if h not in known]
+        others = [header for header in _written_dates(assignment) if header not in known]
+        candidates = candidates + [Candidate(h, 5.5 if _OF_FISHING.intersection(words(h)) else 3.5) for h in others]
     return list(map(_by_occasion, candidates))
 
 
