@@ -68,7 +68,10 @@ def _column_checks(dataset: Dataset, header: str) -> Iterator[_Check]:
         yield header, "unreadable", unreadable, _SET_ASIDE
         yield header, "impossible", lost & ~unreadable & ~dataset.at_origin, _SET_ASIDE
     elif name in ("date", "year", "month", "quarter", "effort"):
-        yield header, "unreadable or impossible", dataset.records[name].isna().to_numpy() & ~blank, _SET_ASIDE
+        lost = dataset.records[name].isna().to_numpy() & ~blank
+        if name in ("year", "quarter") and dataset.unplaced is not None:
+            lost &= ~dataset.unplaced  # with no month there is no fishing year, which is no fault of this column
+        yield header, "unreadable or impossible", lost, _SET_ASIDE
     elif is_text(column) and is_numeric(column) and name not in ("vessel", "flag"):
         yield header, "not a number", np.isnan(as_numbers(column)) & ~blank, _SET_ASIDE
     if is_numeric(column) and name not in ("vessel", "flag", "lat", "lon"):

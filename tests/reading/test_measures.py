@@ -112,15 +112,12 @@ def test_cod_is_a_fish_and_a_code():
     assert Tried(LONG.assign(NAVS_COD=111, PORT_COD=20), model=LING).gives(mean_rates(LONG_SETS))
 
 
-def test_a_length_sample_is_not_added_to_the_catch_and_three_levels_are_refused():
+def test_a_length_sample_is_not_added_to_the_catch():
     sets = LONG_SETS.rename(columns={"work": "hours"})[["year", "set_id", "hours"]]
     catches = LONG[["set_id", "species", "catch_kg"]]
     tried = Tried(sets, catches, catches.assign(length=40, catch_kg=1.5), model=LING)
     assert tried.gives(mean_rates(LONG_SETS))
     assert "sample of the catch by size" in tried.warnings
-    trips = sets.assign(trip=sets["set_id"])
-    with pytest.raises(InputError, match="Only two tables can be joined"):
-        Tried(trips[["trip", "year"]], trips[["trip", "set_id", "hours"]], catches)
 
 
 def test_a_stored_recipe_takes_no_doubtful_effort_and_keeps_the_year_of_the_date():

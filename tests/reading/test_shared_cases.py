@@ -1,4 +1,4 @@
-"""The shared files that the first release misread, each through `cpue init` and `cpue run`."""
+"""The shared files that were once misread, each through `cpue init` and `cpue run`."""
 
 import re
 import tomllib
@@ -12,13 +12,9 @@ from cpue_core.cli import app
 from tests.helpers import ROOT, shared
 
 NAMES = sorted(path.parent.name for path in (ROOT.parent / "shared" / "cases").glob("*/case.toml"))
-# The reader is known to misread these. Each must fail, so that a case leaves this list as soon as it is mended.
-MISREAD = ["given-family-lost", "rectangle-as-number", "sets-and-trips"]
-EXPECTED_TO_FAIL = pytest.mark.xfail(reason="the reader misreads this file", strict=True)
-CASES = [pytest.param(name, marks=[EXPECTED_TO_FAIL] if name in MISREAD else []) for name in NAMES]
 
 
-@pytest.mark.parametrize("name", CASES or ["absent"])
+@pytest.mark.parametrize("name", NAMES or ["absent"])
 def test_case(name, tmp_path):
     folder = shared("cases") / name
     case = tomllib.loads((folder / "case.toml").read_text())

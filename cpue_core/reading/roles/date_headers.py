@@ -22,7 +22,10 @@ class Occasion(Enum):
     )
     DEPARTURE = r"depart|zarpe|salida|saida|partida|\bsail"
     # Some logbooks mean the day of fishing by these, and others the day on which the form came in.
-    RECORDING = r"entrada|entree|inclus|regist|recorded|\breport|receiv|recep[ct]|recib|receb|ingreso|declar|process|proces[ao]|\bload|\bcarga"
+    RECORDING = (
+        r"entrada|entree|inclus|regist|recorded|\breport|receiv|recep[ct]|recib|receb|"
+        r"ingreso|declar|process|proces[ao]|\bload|\bcarga"
+    )
 
 
 def occasion_of(header: str) -> Occasion | None:

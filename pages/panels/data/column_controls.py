@@ -6,7 +6,8 @@ from functools import partial
 import streamlit as st
 
 from cpue_core.reading.roles.catch import CatchCertainty
-from cpue_core.reading.roles.recognise import Recognition, resolve_roles
+from cpue_core.reading.roles.joined import roles_with_joins
+from cpue_core.reading.roles.recognise import Recognition
 from cpue_core.reading.species import species_title
 from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.data import ROLES, Columns
@@ -58,7 +59,7 @@ def _resolved(space: Workspace) -> Recognition:
     with suppress(InputError):
         return data.dataset.recognised
     with suppress(InputError):
-        return resolve_roles(data.table, given, data.header_scope)
+        return roles_with_joins(data.table, given, data.header_scope)
     roles = {role: header for role in ROLES if (header := getattr(given, role))}
     return Recognition(roles, dict.fromkeys(given.catch or (), CatchCertainty.SURE), list(given.rates or ()))
 
