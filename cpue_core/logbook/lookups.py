@@ -188,7 +188,7 @@ def _report(table: Table, match: Match, file: str, keys: str, added: list[str]) 
         table.notes.append(f"In {file}, {count_of(repeats, 'row')} repeated a key and added no record.")
     if len(unmatched):
         table.warnings.append(
-            f"{len(unmatched):,} of {count_of(len(match.ours))} found no match in {file} by {keys} ({table.where(unmatched)}). "
-            f"They stay, with {listing(map(quoted, added))} blank, and are set aside only if the analysis needs such "
-            "a column."
+            f"{len(unmatched):,} of {count_of(len(match.ours))} found no match in {file} by {keys} "
+            f"({table.where(unmatched)}). They stay, with {listing(map(quoted, added))} blank, and are set aside only "
+            "if the analysis needs such a column."
         )

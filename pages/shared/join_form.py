@@ -1,5 +1,6 @@
 """Joining other tables to the logbook, and removing those joins, on the Filters page and the Data page."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -35,6 +36,17 @@ def join_form(space: Workspace) -> None:
     with st.container(border=True):
         file = st.selectbox("Table to join", waiting[::-1], key=f"lookup file {waiting}")
         _form(space, data, file)
+        if data.stacks.catches is None:
+            hint = "Use this only if the file is another extract of the logbook."
+            action("Add its rows as records instead", _stack, space, file, type="tertiary", help=hint)
+
+
+def _stack(space: Workspace, file: str) -> None:
+    logbook = space.data().logbook
+    space.logbook = space.read(
+        *(replace(source, is_side_file=False) if source.name == file else source for source in sources(logbook))
+    )
+    space.set(("reading", "files"), "stack")
 
 
 def _joins_in_force(space: Workspace) -> None:

@@ -243,3 +243,5 @@ def test_the_control_joins_a_table_and_keeps_the_model_the_log_and_the_file():
     np.testing.assert_allclose(space.data().selection.records.numbers("soi"), SOI[4:])
     app.run().button(key="unjoin 0").click().run()
     assert (space.recipe.lookups, len(space.data().table.frame)) == ((), 92)
+    next(button for button in app.button if "as records" in button.label).click().run()
+    assert len(space.data().table.frame) == 92 + 35
