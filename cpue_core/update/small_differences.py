@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from cpue_core.pipeline.run import Run
-from cpue_core.recipe.time_steps import step_of
+from cpue_core.recipe.time import Time
+from cpue_core.recipe.time_steps import MONTHLY, step_of
 
 
 def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> list[pd.Series]:
@@ -33,9 +34,16 @@ def withhold_small_differences(run: Run, indices: Sequence[pd.DataFrame]) -> lis
 
 def withhold_small_revisions(run: Run, revised: pd.DataFrame) -> pd.DataFrame:
     """Return the table of revised time steps, without the earlier totals of those that changed little."""
-    years = revised["time"].astype(str).str.split().str[0].astype(float)
+    years = pd.Series([_year_of(label, run.recipe.time) for label in revised["time"].astype(str)], dtype=float)
     is_small = revised["records_now"] - revised["records_before"] <= _most_records_of_few_vessels(run, years)
     return revised.assign(**{name: revised[name].mask(is_small) for name in ("records_before", "nominal_change")})
+
+
+def _year_of(label: str, time: Time) -> int:
+    """Return the year of the records in a time step, from its label. A month's label has the calendar year."""
+    year = int(next(filter(str.isdigit, label.split())))
+    before_start = [pattern.format(year) for pattern in MONTHLY.labels[: time.year_starts - 1]]
+    return year - (label in before_start)
 
 
 def _most_records_of_few_vessels(run: Run, years: pd.Series) -> np.ndarray:

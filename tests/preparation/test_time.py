@@ -173,6 +173,14 @@ def test_the_bridge_finds_the_added_months_of_a_stored_index():
     assert [step.detail for step in steps[1:3]] == ["No record was revised.", "Added Mar 2012 and Apr 2012."]
 
 
+def test_a_protected_bridge_withholds_a_small_revision_of_a_month():
+    frame = sets(last="2011-06")
+    settings = recipe(MONTHS, family="gamma", time=JULY)
+    old = Run(Logbook(frame.drop(index=50)), settings)
+    revised = bridge(Run(Logbook(frame), settings, confidential=True), EarlierRun.of(old)).revised
+    assert revised["time"].tolist() == ["Jan 2011"] and revised["records_before"].isna().all()
+
+
 def test_a_files_own_year_month_column_keeps_its_meaning():
     frame = sets()
     frame["batch"] = frame["year"].astype(str) + "m" + ((frame["month"] + 1) // 2).astype(str)
