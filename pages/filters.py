@@ -54,4 +54,4 @@ with page(
             else:
                 display.figure(yearly_chart(data, ("records", "effort")), "effort_by_year", 300)
         display.warnings(selection.warnings)
-        display.table("What each step removed", "data_steps", whole_fleet(selection.step_table()))
+        display.table("What each step removed", "data_steps", whole_fleet(selection.step_table()), wrap=True)

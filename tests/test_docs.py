@@ -1,10 +1,11 @@
 import re
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from cpue_core import Recipe, analyse
+from cpue_core import Logbook, Recipe, analyse
 from cpue_core.index.change import trend
 from cpue_core.recipe import data, filters, model
 from cpue_core.recipe.section import Section
@@ -96,3 +97,14 @@ def test_the_guide_to_an_update(follow, monkeypatch):
     assert pd.read_csv("2019/bridge_new.csv")["new"].tolist() == ["vessel"]
     changes = pd.read_csv("2019/bridge_steps.csv")["largest_change"][1:]
     assert (100 * changes.abs()).round().tolist() == [14, 1, 0]
+
+
+def test_the_guide_to_trips_and_temperature(follow):
+    follow("trips-and-temperature")
+    truth = pd.read_csv("data/guides/warming-truth-simulated.csv").rename(columns={"SWO_kg": "index"})
+    index = pd.read_csv("warming/index.csv")
+    assert (trend(truth), trend(index.assign(index=index["nominal"]))) == pytest.approx((0.31, -0.17), abs=0.005)
+    assert trend(index) == pytest.approx(trend(truth), abs=0.05)
+    held = Recipe.load("data/guides/warming.toml").to_toml().replace("density", "catchability")
+    files = [path for path in Path("data/guides").glob("warming-*") if "truth" not in path.name]
+    assert trend(analyse(Logbook(*files), Recipe.from_toml(held)).index) == pytest.approx(0, abs=0.05)
