@@ -7,7 +7,7 @@ import pytest
 
 from cpue_core import Logbook, Recipe, analyse
 from cpue_core.index.change import trend
-from cpue_core.recipe import data, filters, model
+from cpue_core.recipe import computed, data, filters, lookups, model, roll_up, spatial, time
 from cpue_core.recipe.section import Section
 from cpue_core.simulate.papers import EXAMPLES
 from cpue_core.studies import envelope
@@ -27,7 +27,11 @@ def blocks(language):
 
 @pytest.mark.parametrize("text", blocks("toml"))
 def test_each_recipe_runs(text):
-    assert len(analyse(EXAMPLES[0].logbook, Recipe.from_toml(text)).index) == 16
+    recipe = Recipe.from_toml(text)
+    if recipe.model.species:
+        assert len(analyse(EXAMPLES[0].logbook, recipe).index) == 16
+    else:  # one section, for files that are not here
+        assert Recipe.from_toml(recipe.to_toml()) == recipe != Recipe()
 
 
 @pytest.mark.parametrize("text", blocks("python"))
@@ -40,7 +44,7 @@ def test_each_python_example_runs(text, monkeypatch, capsys):
 def test_every_recipe_key_is_documented():
     classes = [
         c
-        for module in (data, filters, model)
+        for module in (computed, data, filters, lookups, model, roll_up, spatial, time)
         for c in vars(module).values()
         if isinstance(c, type) and issubclass(c, Section)
     ]

@@ -31,6 +31,7 @@ BY_VESSEL = {"model.terms": [YEAR, term("factor", "vessel")]}
 SURFACE = {"model.terms": [YEAR, term("spatial", "lon", "lat", k=4), term("linear", "depth")], "index.method": "area"}
 STAMPS = {"columns.effort_start": "start", "columns.effort_end": "end"}
 SUMMED = {"derived": [{"kind": "sum", "name": "both", "columns": ["SWO_kg", "BET_kg"]}], "model.species": "both"}
+ROLLED = {"roll_up.by": ["vessel", "gear"], "model.terms": [YEAR, term("linear", "depth"), term("linear", "count")]}
 TWEEDIE = {"model.family": "tweedie", "model.power": 1.5}
 
 # Each key's new value, and the settings that the runs before and after the change share.
@@ -66,6 +67,18 @@ CHANGES = {
     "reading.blank_vessel": ("unknown", BY_VESSEL),
     "reading.sampling": ("survey", {}),
     "reading.vessel_names": ({"Boat 1": "Boat 2"}, BY_VESSEL),
+    "reading.total_rows": ("keep", {}),
+    "reading.packed_positions": ("minutes", BY_PLACE),
+    "lookups": ([{"file": "absent.csv", "on": ["year"]}], {}),
+    "time.year_starts": (7, {}),
+    "time.year_column": ("fishing", {"time.year_starts": 7}),
+    "roll_up.by": (["vessel", "gear"], {}),
+    "roll_up.sums": (["depth"], ROLLED),
+    "roll_up.means": (["count"], ROLLED),
+    "roll_up.labels": (["depth"], ROLLED),
+    "roll_up.effort_by": (["vessel", "hooks"], ROLLED),
+    "index.grid_crs": ("35S", {}),
+    "columns.rectangle": ("absent", {}),
     "columns.date": ("absent", {}),
     "columns.year": ("", {}),
     "columns.month": ("count", BY_MONTH),
@@ -137,7 +150,7 @@ CHANGES = {
 NO_EFFECT = word_set(
     "format reading.sheet reading.decimal reading.short_rows reading.same_columns reading.repeated_species "
     "reading.date_order reading.time_zone reading.stray_positions reading.overlap reading.blank_catch "
-    "reading.absent_species reading.sampling reading.encoding"
+    "reading.absent_species reading.sampling reading.encoding reading.total_rows index.grid_crs"
 )
 # One function remembers every check, so the quick ones stand for all.
 QUICK_CHECKS = [check for check in CHECKS if check.name in ("Thin years", "Footprint", "Dominant vessel")]
