@@ -81,7 +81,7 @@ def read_grid(complete: Complete, source: Source, time_step: str, cell_size: flo
             f"The grid {name} gives no areas, so every cell has equal weight, although the cells seem to differ in "
             "size. Add a column called area_km2."
         )
-    nearest = _nearest(dataset.records, cells, places, size)
+    nearest = _nearest(records.whole(), cells, places, size)
     return Grid(
         name, source.sha256, cells, changing, area, size, holds_polygons(source.content), nearest, tuple(warnings)
     )

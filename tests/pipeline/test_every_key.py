@@ -1,7 +1,7 @@
 """After a change to any key of the recipe, a logbook that remembers earlier runs gives what a new one gives."""
 
 from functools import cache
-from typing import get_args
+from typing import get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -74,7 +74,7 @@ CHANGES = {
     "time.year_column": ("fishing", {"time.year_starts": 7}),
     "roll_up.by": (["vessel", "gear"], {}),
     "roll_up.sums": (["depth"], ROLLED),
-    "roll_up.means": (["count"], ROLLED),
+    "roll_up.means": (["bait_code"], ROLLED | {"model.terms": [YEAR, term("linear", "bait_code")]}),
     "roll_up.labels": (["depth"], ROLLED),
     "roll_up.effort_by": (["vessel", "hooks"], ROLLED),
     "index.grid_crs": ("35S", {}),
@@ -161,7 +161,7 @@ def keys_of(section, prefix=""):
     for name, field in section.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation)[:1])
         inner = next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)), None)
-        if inner and not prefix:
+        if inner and not prefix and get_origin(field.annotation) is not tuple:
             yield from keys_of(inner, f"{name}.")
         else:
             yield prefix + name
@@ -184,6 +184,7 @@ def logbook_file():
             "SWO_kg": random.gamma(2, 20, 90).round(1) * (random.random(90) < 0.9),
             "YFT_kg": random.gamma(2, 20, 90).round(1),
             "BET_kg": random.gamma(2, 20, 90).round(1),
+            "bait_code": np.arange(90) % 4,
             "side": "N",
             "start": "06:00",
             "end": "11:00",

@@ -21,6 +21,7 @@ from cpue_core.reading.species import is_amount_header, is_derived, is_rate, nam
 from cpue_core.recipe.computed import Experience, Formula, FromDate
 from cpue_core.recipe.data import Bins, VesselMeanYear
 from cpue_core.recipe.model import Term
+from cpue_core.recipe.roll_up import MERGED_RECORDS, MERGED_VESSELS
 from cpue_core.recipe.time_steps import TIME_STEPS
 from cpue_core.support.arrays import Floats, Ints, combine, distinct_per_group, group_mean, seeded_subset
 from cpue_core.support.text import word_set, words
@@ -67,6 +68,7 @@ def _descriptive_columns(coded: Coded, species: tuple[str, ...]) -> list[str]:
     dataset, derived = coded.selection.dataset, coded.filtered.derived
     roles = {dataset.names[header] for header in dataset.roles.values()} - {"flag", "effort"}
     skipped = {*roles, *species, "date", *TIME_STEPS, "month", "lat", "lon", "vessel", TRIP, OTHER_TRIP}
+    skipped |= {MERGED_RECORDS, MERGED_VESSELS}  # they measure effort
     skipped |= {rule.name for rule in derived if isinstance(rule, Bins) and rule.column in species}
     formulas = [rule.name for rule in derived if isinstance(rule, Formula)]
     for rule in derived:
@@ -115,7 +117,7 @@ def _spare_terms(coded: Coded, species: tuple[str, ...]) -> list[Term]:
             terms.append(Term(kind="factor", column=name))
     if has_positions(records):
         terms.append(Term(kind="spatial", columns=("lon", "lat")))
-    if "vessel" in records:
+    if "vessel" in records and MERGED_VESSELS not in records:
         terms.append(Term(kind="random", column="vessel"))
     return terms
 
