@@ -46,7 +46,9 @@ class Gate:
             return table
         if self.rule is None:
             return replace(table, keys=released)
-        keys = table.keys or self._undeclared_keys(table.rows)
+        keys = table.keys
+        if isinstance(keys, Mapping) and not self._has_place(keys):
+            keys = {**keys, **self._undeclared_keys(table.rows, keys)}
         rows, note = self._without_hidden_rows(replace(table, keys=keys))
         if isinstance(keys, Mapping):
             rows = self._in_order_of_codes(rows, keys)
@@ -151,10 +153,14 @@ class Gate:
         escaped = self.failing(records.codes(name)).any()
         return bool(escaped) or has_values_of_a_place(records, name, records.levels(name), self.vessel)
 
-    def _undeclared_keys(self, frame: pd.DataFrame) -> Columns:
-        """Return the columns that hold the records' own levels or positions, in a table that declares no key."""
+    def _undeclared_keys(self, frame: pd.DataFrame, declared: Columns) -> Columns:
+        """Return the columns whose levels or positions a table has, although its keys name no place."""
+        if set(declared) <= set(frame):
+            headings = {str(heading).strip() for heading in frame}
+            if in_headings := [name for name in self.book.columns if not headings.isdisjoint(self.book.real(name))]:
+                return keyed_by(*in_headings)
         names = self.columns.intersection(frame.columns)
-        if not names - TIMES:
+        if not names - TIMES - set(declared):
             return {}
         records = self.basis().records
         keys = ["lon", "lat"] if {"lon", "lat"} <= names else []

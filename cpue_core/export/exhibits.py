@@ -15,6 +15,7 @@ from cpue_core.diagnostics.dependence import shown_splits, split_count
 from cpue_core.diagnostics.years import observed_over_fitted
 from cpue_core.figures import diagnostics, explore, index, model, targeting
 from cpue_core.figures.chart import Figure, Map
+from cpue_core.figures.core_fleet import core_fleet_chart
 from cpue_core.figures.gated import gated
 from cpue_core.figures.series import with_years_named
 from cpue_core.figures.wording import titled
@@ -22,6 +23,7 @@ from cpue_core.index.change import rescaled
 from cpue_core.index.terms import is_dependence_term
 from cpue_core.logbook.summaries import by_year, effort_coverage, has_positions, natural_cell_size, year_by_level
 from cpue_core.pipeline.run import Run
+from cpue_core.recipe.filters import CoreVessels
 from cpue_core.recipe.model import Term
 from cpue_core.recipe.time import Time
 from cpue_core.studies import choice, in_space, term_tests
@@ -69,6 +71,9 @@ def _data(run: Run) -> Iterator[Exhibit]:
     records = run.sample.catches.records
     steps = table("data_steps", "Records and effort removed at each step", WHOLE_FLEET, selection.step_table)
     yield steps if selection.steps else file_only(steps)
+    for position, rule in enumerate(data.real_recipe.filters):
+        if isinstance(rule, CoreVessels):
+            yield Exhibit(f"core_fleet_{position + 1}", partial(core_fleet_chart, data, position, rule))
     title = f"The fishery by year, with nominal CPUE in {rate_unit(data)}"
     yield table("by_year", title, WHOLE_FLEET, partial(data.summary, by_year))
     yield Exhibit("by_year", partial(explore.yearly_chart, data))

@@ -6,6 +6,7 @@ import pytest
 
 from cpue_core import InputError, Logbook
 from cpue_core.comparisons.several import several_indices
+from cpue_core.confidentiality.keys import KeyedTable, keyed_by, whole_fleet
 from cpue_core.export.disclosure import confidentiality_notice
 from cpue_core.export.exhibits import Exhibit
 from cpue_core.export.supplements import bridge_supplement
@@ -170,6 +171,18 @@ def test_a_label_of_one_vessel_that_is_no_place_is_coded_and_shown():
     sets.loc[sets.query("vessel == 'PETREL'").index[::3], "bait"] = "Herring"
     run = both(sets, recipe(YEAR, term("factor", "bait")))[0]
     assert len(effect_table(run, "main", run.recipe.model.terms[1]).rows) == 4
+
+
+def test_a_table_by_place_whose_keys_leave_the_place_out_is_still_judged():
+    run = both(fleet(), recipe())[0]
+    records = run.sample.catches.records
+    means = (
+        pd.DataFrame({name: records[name] for name in ("year", "ground", "SWO_kg")}).groupby(["year", "ground"]).mean()
+    )
+    shown = run.gate.release(KeyedTable(means.reset_index(), keyed_by("year")))
+    assert not shown.rows["ground"].str.startswith("Code").any()
+    with pytest.raises(InputError, match="has places with fewer than 3 vessels"):
+        run.gate.release(whole_fleet(means["SWO_kg"].unstack().rename(columns=str).reset_index()))
 
 
 def test_a_declared_place_must_exist():

@@ -11,7 +11,7 @@ from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.targeting_species import own_species
 from cpue_core.recipe.data import TARGETING_EFFECT
-from cpue_core.recipe.time_steps import TIME_STEPS
+from cpue_core.recipe.time_steps import QUARTERLY
 from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import label, listing, quoted
 
@@ -108,10 +108,9 @@ def _about_model(run: Run) -> list[str]:
             "the first effect, so differences in effort can bias this index. Compare with the logit link, or with "
             "the Tweedie family."
         )
-    step = TIME_STEPS[model.time_step]
-    if step.part and "month" in model.covariates:
+    if model.time_step == QUARTERLY.name and "month" in model.covariates:
         warnings.append(
-            f"Month and {step.title} both describe the season, so the {step.part}ly pattern depends on the shape of "
+            "Month and year-quarter both describe the season, so the quarterly pattern depends on the shape of "
             "the month term."
         )
     return warnings

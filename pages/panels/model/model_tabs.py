@@ -107,7 +107,7 @@ def _index_table(run: Run) -> None:
             "reference_values",
             whole_fleet(run.result.reference, "Change them under Index settings."),
         )
-    display.table("The records behind it", "data_steps", whole_fleet(run.sample.selection.step_table()))
+    display.table("The records behind it", "data_steps", whole_fleet(run.sample.selection.step_table()), wrap=True)
 
 
 def _effects(run: Run) -> None:
