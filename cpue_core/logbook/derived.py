@@ -19,6 +19,7 @@ from cpue_core.reading.species import species_of
 from cpue_core.recipe.computed import Computed, DayOfYear, Experience, Formula, MoonPhase, Week
 from cpue_core.recipe.data import Areas, Bins, Derived, GridCells, Regions, Sum, VesselMeanYear
 from cpue_core.recipe.spatial import ELSEWHERE, FromFile
+from cpue_core.recipe.time_steps import MONTHLY
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import label, listing, quoted
@@ -60,6 +61,8 @@ def derive(dataset: Dataset, rules: Sequence[Derived], others: Records | None = 
             continue
         if rule.name == TRIP == dataset.trip_column(records):
             records = records.with_columns({OTHER_TRIP: records[TRIP]})
+        elif rule.name == MONTHLY.name and not dataset.table.find(rule.name):
+            pass  # recipes from before the monthly index could give a column this name
         elif rule.name in RESERVED or dataset.column(rule.name) in records:
             raise InputError(f"There is already a column called {quoted(rule.name)}. Give the new one another name.")
         records = records.with_columns({rule.name: _column(dataset, records, rule, rules)})

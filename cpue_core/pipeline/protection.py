@@ -25,6 +25,7 @@ from cpue_core.logbook.selection import Selection, Step
 from cpue_core.recipe.document import Recipe
 from cpue_core.recipe.filters import WITHHELD, Filter, Quantile
 from cpue_core.recipe.roll_up import MERGED_VESSELS
+from cpue_core.recipe.spatial import FromFile
 from cpue_core.support.errors import InputError
 
 
@@ -89,13 +90,20 @@ def held_attributes(result: Standardized, gate: Gate) -> list[str]:
 
 
 def shared_recipe(recipe: Recipe, gate: Gate) -> Recipe:
-    """Return the recipe without any reference value that is one vessel's own number, such as its length."""
+    """Return the recipe without a reference value that is one vessel's own number, or a vessel's name in a file's."""
     if gate.rule is None:
         return recipe
     records = gate.basis().records
     at = recipe.index.at
     withheld = {name: WITHHELD for name in at if is_attribute(records, name) and at[name] in records.levels(name)}
-    return recipe.changed(index=recipe.index.changed(at=at | withheld), redacted=True) if withheld else recipe
+    shared = recipe.changed(
+        lookups=[rule.changed(file=gate.text(rule.file)) for rule in recipe.lookups],
+        derived=[
+            rule.changed(file=gate.text(rule.file)) if isinstance(rule, FromFile) else rule for rule in recipe.derived
+        ],
+        index=recipe.index.changed(at=at | withheld),
+    )
+    return recipe if shared == recipe else shared.changed(redacted=True)
 
 
 def shown_result(result: Standardized, gate: Gate) -> Standardized:

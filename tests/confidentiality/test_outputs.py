@@ -267,3 +267,13 @@ def test_a_number_that_a_filter_names_can_still_be_held_at_a_value(name, value, 
     run = protected(settings, sets)
     assert run.result.table.equals(analyse(sets, settings).index)
     assert (str(value) in Analysis(run).recipe.to_toml()) == is_shown
+
+
+def test_a_joined_file_that_is_named_after_a_vessel_is_not_named_in_the_shared_recipe():
+    other = (
+        "SKUA_enso.csv",
+        pd.DataFrame({"year": range(2010, 2016), "enso": np.arange(6) % 3}).to_csv(index=False).encode(),
+    )
+    settings = recipe(lookups=[{"file": other[0], "on": ["year"]}])
+    run = Run(Logbook(planted_file(), other), settings, confidential=True)
+    assert leaks("recipe.toml", Analysis(run).recipe.to_toml().encode()) == []
