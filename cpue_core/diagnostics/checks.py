@@ -51,7 +51,10 @@ class Outcome:
 @remembered
 def finding_of(run: Run, check: Check) -> Finding:
     """Return the result of the check's test, whatever its effect on the index."""
-    fires, finding = check.test(run)
+    try:
+        fires, finding = check.test(run)
+    except InputError as error:  # a check that cannot be made must not cost the user the index
+        return None, f"This check could not be made. {error}"
     return (None if fires is None else bool(fires)), finding
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from cpue_core.index.fitting import Fitter
 from cpue_core.index.standardize import Standardized
 from cpue_core.logbook.dataset import Dataset
-from cpue_core.logbook.fishing_year import names_two_years, partial_years
+from cpue_core.logbook.fishing_year import partial_years
+from cpue_core.reading.seasons import names_two_years
 from cpue_core.recipe.time_steps import ANNUAL, MONTHLY, QUARTERLY
 from cpue_core.support.text import quoted
 

@@ -110,7 +110,11 @@ class Dataset:
     def catch(self, name: str) -> Floats:
         """Return a catch column for the whole table, with blanks as zeros where that is what they mean."""
         if name not in self._catches:
-            self._catches[name] = self._read_catch(name)
+            catch = self._read_catch(name)
+            if name in self.table.joined and not self.is_rate(name):
+                # A trip's landings must not count once for each of its sets.
+                catch = np.where(catch > 0, catch / self.table.joined[name].sharers, catch)
+            self._catches[name] = catch
         return self._catches[name]
 
     def _read_catch(self, name: str) -> Floats:

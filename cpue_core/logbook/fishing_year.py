@@ -1,6 +1,5 @@
 """Places each record in its fishing year, and finds the years that a logbook covers only in part."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,19 +9,14 @@ import pandas as pd
 from cpue_core.logbook.records import Records
 from cpue_core.logbook.standard_columns import StandardColumns
 from cpue_core.reading.dates import calendar, days_from_parts, read_year_months
+from cpue_core.reading.seasons import is_headed_as_season, names_two_years
 from cpue_core.reading.table import Table
 from cpue_core.recipe.time import Time
 from cpue_core.recipe.time_steps import MONTHLY, QUARTERLY
 from cpue_core.support.arrays import Floats, Mask
 from cpue_core.support.errors import InputError
-from cpue_core.support.text import count_of, quoted, words
-from cpue_core.support.values import as_numbers, is_text
-
-_TWO_YEARS = re.compile(r"[0-9]{2} ?[-/–_] ?[0-9]{2}")
-_SEASON_WORDS = re.compile(
-    r"season|\bfy|\bf (year|yr)|(fish|fishing|fishery|quota|crop|financial|fiscal) ?(year|yr)"
-    r"|temporada|campa[gn]|saison|safra"
-)
+from cpue_core.support.text import count_of, quoted
+from cpue_core.support.values import as_numbers
 
 
 class Timed(NamedTuple):
@@ -112,22 +106,12 @@ def _is_season(
     column = table.frame[header]
     if names_two_years(column):
         return True, []
-    if not any(_SEASON_WORDS.search(" ".join(words(text))) for text in (header, *_labels(column)[:1])):
+    if not is_headed_as_season(header, column):
         return False, []
     return True, [
         f"{quoted(header)} was taken to be the fishing year already, named by the calendar year in which it starts. "
         'If it is, set time.year_column to "fishing". If it is the calendar year, set that to "calendar".'
     ]
-
-
-def _labels(column: pd.Series) -> list[str]:
-    return list(map(str, column.cat.categories)) if is_text(column) else []
-
-
-def names_two_years(column: pd.Series) -> bool:
-    """Whether a column's labels are seasons such as 2011/12."""
-    labels = _labels(column)
-    return 2 * sum(bool(_TWO_YEARS.search(text)) for text in labels) > len(labels)
 
 
 def _checked_seasons(season: Floats, month: Floats, dated_year: Floats, time: Time) -> Floats:

@@ -9,7 +9,15 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from cpue_core.reading.layouts.keys import STANDARD_KEYS, KeyColumn, KeyColumns, Match, key_codes
+from cpue_core.reading.layouts.keys import (
+    FISHING_YEAR,
+    STANDARD_KEYS,
+    KeyColumn,
+    KeyColumns,
+    Match,
+    is_by_season,
+    key_codes,
+)
 from cpue_core.reading.layouts.likely_keys import likely_keys
 from cpue_core.reading.layouts.stack import stack
 from cpue_core.reading.logbook import Logbook
@@ -17,6 +25,7 @@ from cpue_core.reading.side_tables import asking_about, reading_of, short_name, 
 from cpue_core.reading.table import Origin, Table
 from cpue_core.recipe.data import Columns, Reading
 from cpue_core.recipe.lookups import Lookup
+from cpue_core.recipe.time import Time
 from cpue_core.support.arrays import Ints
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import count_of, fold, listing, quoted, suggestion
@@ -30,7 +39,7 @@ class RepeatedKeys(InputError):
 
 
 def with_joined_tables(
-    table: Table, lookups: Sequence[Lookup], logbook: Logbook, reading: Reading, columns: Columns
+    table: Table, lookups: Sequence[Lookup], logbook: Logbook, reading: Reading, columns: Columns, time: Time
 ) -> Table:
     """Return the table with the columns of each lookup in turn, so that one can use those of an earlier one."""
 
@@ -40,8 +49,8 @@ def with_joined_tables(
         return lookup.pairs, lookup.columns, lookup.reading, headers
 
     def joined(table: Table, parts: list[Lookup]) -> Table:
-        ours = KeyColumns(table, columns, reading.date_order)
-        theirs = side_keys(logbook, [part.file for part in parts], parts[0].reading, reading)
+        ours = KeyColumns(table, columns, reading.date_order, time)
+        theirs = side_keys(logbook, [part.file for part in parts], parts[0].reading, reading, time)
         cells = table.frame.size + theirs.table.frame.size
         logbook.limits.check_shape(f"The logbook with {parts[0].file}", len(table.frame), cells // len(table.frame))
         return _joined(ours, theirs, parts[0], listing(part.file for part in parts))
@@ -58,7 +67,7 @@ def with_joined_tables(
     return table
 
 
-def side_keys(logbook: Logbook, files: Sequence[str], given: Reading, of_logbook: Reading) -> KeyColumns:
+def side_keys(logbook: Logbook, files: Sequence[str], given: Reading, of_logbook: Reading, time: Time) -> KeyColumns:
     """Return the keys of the table that some files make together."""
     sheets = [sheet for file in files for sheet in side_sheets(logbook, file, given, of_logbook)]
     reading = reading_of(files[0], given, of_logbook)
@@ -66,7 +75,9 @@ def side_keys(logbook: Logbook, files: Sequence[str], given: Reading, of_logbook
         table = stack(sheets, reading, logbook.limits)
     table.notes += [f"{sheet.name}: {note}" for sheet in sheets for note in sheet.notes]
     table.warnings += [warning for sheet in sheets for warning in sheet.warnings]
-    return KeyColumns(table, Columns(), reading.date_order, partial(asking_about, files[0]))
+    return KeyColumns(
+        table, Columns(), reading.date_order, Time(year_starts=time.year_starts), partial(asking_about, files[0])
+    )
 
 
 def suggested_lookup(ours: KeyColumns, theirs: KeyColumns, file: str) -> Lookup | None:
@@ -120,10 +131,13 @@ def _keys(ours: KeyColumns, theirs: KeyColumns, lookup: Lookup) -> list[tuple[Ke
         if our_key is None:
             headers = list(ours.table.frame.columns)
             source = f", or set columns.{our_name}" if our_name in STANDARD_KEYS else ""
+            widened = " Each species has become a column, so use a formula for a value by species." * bool(
+                ours.table.catch
+            )
             raise InputError(
                 f"{lookup.file} is joined by {quoted(our_name)}, which is not in the logbook."
                 f"{suggestion(our_name, headers)} Choose among {listing(headers, 30)}{source}. If another table has "
-                "that column, join it first."
+                f"that column, join it first.{widened}"
             )
         if their_key is None and not lookup.file_on:
             their_key = theirs.find(our_key.header or their_name, our_key.role)
@@ -150,7 +164,8 @@ def _joined(ours: KeyColumns, theirs: KeyColumns, lookup: Lookup, file: str) -> 
     table.notes += side.notes
     table.warnings += side.warnings
     uses = np.bincount(match.ours[match.ours >= 0], minlength=len(side.frame))
-    origin = Origin(file, bool(uses.max() > 1), int((uses[match.theirs[match.theirs >= 0]] == 0).sum()))
+    sharers = np.where(match.ours >= 0, uses[match.ours], 1)
+    origin = Origin(file, sharers, int((uses[match.theirs[match.theirs >= 0]] == 0).sum()))
     added = []
     for header in headers:
         name = _free_name(table, header, short_name(lookup.file))
@@ -162,6 +177,12 @@ def _joined(ours: KeyColumns, theirs: KeyColumns, lookup: Lookup, file: str) -> 
             table.coded[name] = side.coded[header][match.ours] & (match.ours >= 0)
         added.append(name)
     _report(table, match, file, lookup.key_wording, added)
+    (our_key, their_key), *others = _keys(ours, theirs, lookup)
+    is_by_year = not others and "year" in (our_key.role, their_key.role)
+    if is_by_year and ours.time.has_fishing_year and not is_by_season(our_key, theirs, their_key):
+        table.warnings.append(
+            f"{file} was joined by the calendar year. If its years are fishing years, join it on {FISHING_YEAR}."
+        )
     return table
 
 

@@ -9,7 +9,9 @@ import pandas as pd
 
 from cpue_core.logbook.combined_columns import CombinedColumns
 from cpue_core.logbook.dataset import missing_column
+from cpue_core.logbook.formula import is_effort_column
 from cpue_core.logbook.groups import Groups, group_records
+from cpue_core.logbook.lineage import effort_parts, per_effort
 from cpue_core.logbook.selection import Selection, without_overlap
 from cpue_core.reading.dates import calendar
 from cpue_core.recipe.computed import Week
@@ -60,6 +62,7 @@ def _checked(selection: Selection, settings: RollUp) -> RollUp:
             raise InputError(f"The roll-up adds a column called {quoted(name)}, but there is one already. Rename it.")
     named = {}
     for key, names in settings.model_dump(exclude_none=True).items():
+        names = ["date" if name == "day" and name not in records else name for name in names]
         named[key] = [name if name in records else dataset.column(name) for name in names]
         for name in named[key]:
             if name not in records:
@@ -94,14 +97,20 @@ def _with_shared_effort(selection: Selection, by: Sequence[str]) -> Selection:
     every = without_overlap(Selection(selection.dataset, selection.records.whole())).records
     groups = group_records(every, _keys(selection, by))
     of_selected = groups.codes[np.searchsorted(every.rows, selection.records.rows)]
-    effort = every.numbers("effort")
+    # A computed effort may also have parts that differ between the records, such as the spacing of the hooks.
+    parts = effort_parts(selection.dataset, selection.derived) - {selection.dataset.roles.get("effort", "")}
+    repeated = next(filter(is_effort_column, sorted(parts)), "effort")
+    effort = every.numbers(repeated)
     if differing := int(groups.differs(np.where(effort > 0, effort, np.nan))[np.unique(of_selected)].sum()):
         raise InputError(
             f"roll_up.effort_by says that the effort is repeated within each {listing(by)}, but it differs within "
             f"{differing:,} of them. Name the columns for which it is stated once, or remove that key."
         )
-    shares = selection.records.numbers("effort") / groups.sizes[of_selected]
-    shared = replace(selection, records=selection.records.with_columns({"effort": shares}))
+    sizes = groups.sizes[of_selected]
+    columns = {"effort": selection.records.numbers("effort") / sizes}
+    for name in per_effort(selection.dataset, selection.derived):
+        columns[name] = selection.records.numbers(name) * sizes  # it was divided by the whole effort
+    shared = replace(selection, records=selection.records.with_columns(columns))
     return shared.noted("Share", f"the effort of each {listing(by, 50)} equally among its records")
 
 

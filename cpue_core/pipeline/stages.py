@@ -78,7 +78,9 @@ class Identified(Stage):
     @lazy
     @remembered(keep=1)
     def table(self) -> Table:
-        return with_joined_tables(self.files.table(self.layout), self.lookups, self.logbook, self.reading, self.columns)
+        return with_joined_tables(
+            self.files.table(self.layout), self.lookups, self.logbook, self.reading, self.columns, self.time
+        )
 
     @lazy
     @remembered(keep=2)

@@ -26,11 +26,15 @@ class Code:
 
 @dataclass(frozen=True)
 class Origin:
-    """The table that a joined column came from, whether records share its rows, and how many rows none has."""
+    """A joined column's table, how many records share each one's row, and how many rows none has."""
 
     file: str
-    shares_rows: bool
+    sharers: Ints
     unused_rows: int
+
+    @property
+    def shares_rows(self) -> bool:
+        return bool(self.sharers.max(initial=1) > 1)
 
 
 @dataclass

@@ -81,7 +81,13 @@ def _form(space: Workspace, data: Preparation, file: str) -> None:
     reading = Reading()
     while True:
         try:
-            _keys_form(space, ours, side_keys(data.logbook, [file], reading, data.given.reading), file, reading)
+            _keys_form(
+                space,
+                ours,
+                side_keys(data.logbook, [file], reading, data.given.reading, data.given.time),
+                file,
+                reading,
+            )
             return
         except LookupQuestion as asked:
             answers, key = asked.question.answers, asked.question.key[-1]

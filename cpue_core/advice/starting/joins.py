@@ -17,7 +17,7 @@ from cpue_core.support.errors import InputError
 
 def joined_keys(data: Preparation) -> KeyColumns:
     """Return the keys that a further table can be joined by. The logbook need not have its year or its effort yet."""
-    return KeyColumns(data.table, data.given.columns, data.given.reading.date_order)
+    return KeyColumns(data.table, data.given.columns, data.given.reading.date_order, data.given.time)
 
 
 def with_likely_joins(logbook: Logbook, recipe: Recipe) -> Recipe:
@@ -32,11 +32,11 @@ def with_likely_joins(logbook: Logbook, recipe: Recipe) -> Recipe:
     while is_growing:
         is_growing = False
         for files in list(waiting):
-            theirs = side_keys(logbook, files, Reading(), recipe.reading)
+            theirs = side_keys(logbook, files, Reading(), recipe.reading, recipe.time)
             if lookup := suggested_lookup(ours, theirs, files[0]):
                 parts = [lookup.changed(file=file) for file in files]
-                table = with_joined_tables(ours.table, parts, logbook, recipe.reading, recipe.columns)
-                ours = KeyColumns(table, recipe.columns, recipe.reading.date_order)
+                table = with_joined_tables(ours.table, parts, logbook, recipe.reading, recipe.columns, recipe.time)
+                ours = KeyColumns(table, recipe.columns, recipe.reading.date_order, recipe.time)
                 lookups += parts
                 waiting.remove(files)
                 is_growing = True

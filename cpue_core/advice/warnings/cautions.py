@@ -4,16 +4,21 @@ import numpy as np
 
 from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.gam.tweedie import POWER_BOUNDS
+from cpue_core.logbook.formula import is_effort_column
+from cpue_core.logbook.lineage import effort_parts, sources_of
 from cpue_core.logbook.quality import spelling_variants
 from cpue_core.logbook.records import Records
 from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.targeting_species import own_species
+from cpue_core.reading.roles.joined import shared_effort_warning
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.time_steps import QUARTERLY
 from cpue_core.support.arrays import group_mean
 from cpue_core.support.text import label, listing, quoted
+
+MOST_MOVED = 0.1  # of the effort; trips that cross the end of a month move less
 
 
 @remembered
@@ -51,7 +56,36 @@ def _about_data(data: Preparation) -> list[str]:
             f"Some vessel names differ only in spelling (such as {quoted(first)} and {quoted(second)}), and count as "
             "different vessels. Merge them on the Data page, or in reading.vessel_names."
         )
-    return warnings + _about_trips(data)
+    return [*warnings, *_about_shared_amounts(data), *_about_merged_steps(data), *_about_trips(data)]
+
+
+def _about_shared_amounts(data: Preparation) -> list[str]:
+    """Warn of a catch, or a part of a computed effort, that several records have from one row of another table."""
+    dataset, rules, species = data.dataset, data.real_recipe.derived, data.recipe.model.species
+    catches = {species, *sources_of(dataset, rules, species).intersection(dataset.catch_columns)}
+    efforts = set(filter(is_effort_column, effort_parts(dataset, rules)))
+    warnings = []
+    for name, origin in data.table.joined.items():
+        if origin.shares_rows and name in efforts:
+            warnings.append(shared_effort_warning(name, origin))
+        elif origin.shares_rows and name in catches and not dataset.is_rate(name):
+            warnings.append(
+                f"{quoted(name)} comes from {origin.file}, and was divided equally among the records that share a row "
+                "there. Their own catches are not known, so roll them up to one record for each row."
+            )
+    return warnings
+
+
+def _about_merged_steps(data: Preparation) -> list[str]:
+    """Warn if a roll-up has moved much of the effort to another time step of the index."""
+    groups, step = data.selection.groups, data.recipe.model.time_step
+    if groups is None:
+        return []
+    of_members = groups.members.numbers(step)
+    moved = np.average(of_members != data.selection.records.numbers(step)[groups.codes], weights=groups.weights)
+    if moved <= MOST_MOVED:
+        return []
+    return [f"The roll-up moved {moved:.0%} of the effort to another time step of the index. Add {step} to roll_up.by."]
 
 
 def _about_trips(data: Preparation) -> list[str]:

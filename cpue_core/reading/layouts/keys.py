@@ -19,14 +19,17 @@ from cpue_core.reading.dates import (
 from cpue_core.reading.roles.assignment import HeaderScope
 from cpue_core.reading.roles.headers import stem
 from cpue_core.reading.roles.joined import roles_with_joins
+from cpue_core.reading.seasons import is_headed_as_season, names_two_years
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Columns
+from cpue_core.recipe.time import Time
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.cache import lazy
 from cpue_core.support.text import fold, label
 from cpue_core.support.values import as_numbers, is_text, level_key
 
 TIME_KEYS = ("year", "quarter", "month", "day", "date")
+FISHING_YEAR = "fishing_year"
 STANDARD_KEYS = (*TIME_KEYS, "vessel", "trip", "flag", "lat", "lon")
 
 
@@ -46,11 +49,13 @@ class KeyColumns:
         table: Table,
         columns: Columns,
         date_order: str | None,
+        time: Time,
         reading_dates: Callable[[], AbstractContextManager[None]] = nullcontext,
     ) -> None:
         self.table = table
         self._columns = columns
         self._date_order = date_order
+        self.time = time
         self._reading_dates = reading_dates
         self._dates: dict[str, dict[str, Floats]] = {}
 
@@ -71,6 +76,8 @@ class KeyColumns:
         header = self.table.find(name)
         if header and not self._is_namesake(header):
             return KeyColumn(header, next((role for role, held in self.roles.items() if held == header), None))
+        if fold(name) == fold(FISHING_YEAR) and (year := self.find("year")):
+            return KeyColumn(year.header, FISHING_YEAR)
         role = fold(name) if fold(name) in STANDARD_KEYS else role
         if role in self.roles:
             return KeyColumn(self.roles[role], role)
@@ -107,6 +114,28 @@ class KeyColumns:
         has_gaps = np.isnan(values).any() and header == self.roles.get(role) and self._implies(role)
         return np.where(np.isnan(values), self._implied(role), values) if has_gaps else values
 
+    def is_season(self, header: str | None) -> bool:
+        """Return whether a column of years holds fishing years."""
+        if header is None:
+            return False
+        if self.time.year_column and header == self.roles.get("year"):
+            return self.time.year_column == "fishing"
+        column = self.table.frame[header]
+        return names_two_years(column) or is_headed_as_season(header, column)
+
+    def years(self, header: str | None, as_seasons: bool) -> Floats:
+        """Return fishing years or calendar years, whichever the table has. Without months, they stay as written."""
+        years = self.times("year", header)
+        if "month" not in self.roles and "date" not in self.roles:
+            return years
+        months = self.times("month")
+        if self.is_season(header):
+            years = self.time.calendar_years(years, months)
+        if "date" in self.roles and header in (None, self.roles.get("year")):
+            dated = self._implied("year")
+            years = np.where(np.isnan(dated), years, dated)
+        return self.time.fishing_years(years, months) if as_seasons else years
+
     def _implied(self, role: str) -> Floats:
         if role == "date":
             return days_from_parts(self.times("year"), self.times("month"), self.times("day"))
@@ -142,7 +171,12 @@ def key_codes(ours: KeyColumns, our_key: KeyColumn, theirs: KeyColumns, their_ke
     def matches(codes: Ints) -> int:
         return int(((codes[:count] >= 0) & np.isin(codes[:count], codes[count:])).sum())
 
-    role = next((key.role for key in (our_key, their_key) if key.role in TIME_KEYS), None)
+    roles = our_key.role, their_key.role
+    if FISHING_YEAR in roles or ("year" in roles and ours.time.has_fishing_year):
+        as_seasons = is_by_season(our_key, theirs, their_key)
+        years = ours.years(our_key.header, as_seasons), theirs.years(their_key.header, as_seasons)
+        return pd.factorize(np.concatenate(years))[0]
+    role = next((role for role in roles if role in TIME_KEYS), None)
     written = None
     if our_key.header and their_key.header:
         columns = ours.table.frame[our_key.header], theirs.table.frame[their_key.header]
@@ -158,6 +192,11 @@ def key_codes(ours: KeyColumns, our_key: KeyColumn, theirs: KeyColumns, their_ke
     read = pd.factorize(times)[0]
     # What is written may say more, as a time of day does.
     return written if written is not None and matches(written) >= matches(read) else read
+
+
+def is_by_season(our_key: KeyColumn, theirs: KeyColumns, their_key: KeyColumn) -> bool:
+    """Return whether a key of years means fishing years, because the recipe or the other table says so."""
+    return FISHING_YEAR in (our_key.role, their_key.role) or theirs.is_season(their_key.header)
 
 
 def _written_codes(ours: pd.Series, theirs: pd.Series) -> Ints:

@@ -17,6 +17,7 @@ from cpue_core.reading.species import names_an_animal, species_of
 from cpue_core.reading.table import Table
 from cpue_core.recipe.data import Columns, Reading
 from cpue_core.recipe.section import as_tuple
+from cpue_core.recipe.time import Time
 from cpue_core.support.text import fold
 
 
@@ -127,7 +128,7 @@ def _describes(one: Contents, records: Contents, reading: Reading) -> bool:
     is_linked = any(map(is_label, one.headers & records.headers))
     if not (one.has_time or one.has_effort or one.names_catch or is_linked):
         return True
-    ours, theirs = (KeyColumns(each.table, Columns(), reading.date_order) for each in (records, one))
+    ours, theirs = (KeyColumns(each.table, Columns(), reading.date_order, Time()) for each in (records, one))
     names = [name for name, _ in likely_keys(ours, theirs)]
     is_like_records = one.names_catch or (one.has_effort and bool(one.catch) and not records.names_catch)
     if not is_like_records:

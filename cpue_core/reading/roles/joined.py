@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from cpue_core.reading.roles.assignment import HeaderScope
-from cpue_core.reading.roles.catch import CatchCertainty
+from cpue_core.reading.roles.catch import CatchCertainty, catch_certainty
 from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.recognise import Recognition, resolve_roles
-from cpue_core.reading.table import Table
+from cpue_core.reading.table import Origin, Table
 from cpue_core.recipe.data import Columns
 from cpue_core.recipe.section import as_tuple
 from cpue_core.support.text import count_of, quoted
@@ -29,6 +29,9 @@ def roles_with_joins(table: Table, columns: Columns, scope: HeaderScope) -> Reco
     named = {table.find(name) for names in given.values() for name in as_tuple(names)}
     unnamed = [header for header in table.joined if header not in named]
     own = resolve_roles(_without(table, unnamed), columns, scope)
+    has_joined_catch = any(catch_certainty(header, table.frame[header]) >= CatchCertainty.CODED for header in unnamed)
+    if has_joined_catch and "catch" not in given and all(rank < CatchCertainty.POOLED for rank in own.catch.values()):
+        own = replace(own, catch={})  # a catch that was only guessed gives way to one that a header names
     settled = _settled_roles(own, table)
     if own.catch:
         given |= {"catch": tuple(own.catch), "rates": tuple(own.rates)}
@@ -39,7 +42,7 @@ def roles_with_joins(table: Table, columns: Columns, scope: HeaderScope) -> Reco
         # A covariate can grow with the catch too, so its values alone do not make it the effort.
         whole = resolve_roles(table, filled.changed(effort=own.roles.get("effort", "")), scope)
     recognition = _merged(own, whole)
-    return replace(recognition, warnings=[*recognition.warnings, *_amount_warnings(table, recognition)])
+    return replace(recognition, warnings=[*recognition.warnings, *_effort_warnings(table, recognition)])
 
 
 def _without(table: Table, headers: list[str]) -> Table:
@@ -75,18 +78,20 @@ def _merged(own: Recognition, whole: Recognition) -> Recognition:
     )
 
 
-def _amount_warnings(table: Table, recognition: Recognition) -> list[str]:
-    """Warn if an effort or a catch from another table counts more than once, or not at all."""
+def shared_effort_warning(header: str, origin: Origin) -> str:
+    return (
+        f"{quoted(header)} comes from {origin.file}, and several records share a row there. Each of them has the "
+        "whole amount. That is right only if it is the amount for one record, and not their total."
+    )
+
+
+def _effort_warnings(table: Table, recognition: Recognition) -> list[str]:
+    """Warn if an effort from another table counts more than once, or not at all."""
     effort = recognition.roles.get("effort", "")
     warnings = []
-    for header in (effort, *recognition.catch):
-        origin = table.joined.get(header)
-        if origin and origin.shares_rows:
-            warnings.append(
-                f"{quoted(header)} comes from {origin.file}, and several records share a row there. Each of them has "
-                "the whole amount. That is right only if it is the amount for one record, and not their total."
-            )
     origin = table.joined.get(effort)
+    if origin and origin.shares_rows:
+        warnings.append(shared_effort_warning(effort, origin))
     if origin and origin.unused_rows:
         warnings.append(
             f"The effort comes from {origin.file}, where no record matches {count_of(origin.unused_rows, 'row')}. That "
