@@ -9,11 +9,11 @@ import pandas as pd
 
 from cpue_core.logbook.combined_columns import CombinedColumns
 from cpue_core.logbook.dataset import missing_column
-from cpue_core.logbook.formula import is_effort_column
 from cpue_core.logbook.groups import Groups, group_records
 from cpue_core.logbook.lineage import effort_parts, per_effort
 from cpue_core.logbook.selection import Selection, without_overlap
 from cpue_core.reading.dates import calendar
+from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.recipe.computed import Week
 from cpue_core.recipe.roll_up import MERGED_RECORDS, MERGED_VESSELS, RollUp
 from cpue_core.support.arrays import distinct_per_group
@@ -99,9 +99,9 @@ def _with_shared_effort(selection: Selection, by: Sequence[str]) -> Selection:
     of_selected = groups.codes[np.searchsorted(every.rows, selection.records.rows)]
     # A computed effort may also have parts that differ between the records, such as the spacing of the hooks.
     parts = effort_parts(selection.dataset, selection.derived) - {selection.dataset.roles.get("effort", "")}
-    repeated = next(filter(is_effort_column, sorted(parts)), "effort")
-    effort = every.numbers(repeated)
-    if differing := int(groups.differs(np.where(effort > 0, effort, np.nan))[np.unique(of_selected)].sum()):
+    amounts = [every.numbers(name) for name in ("effort", *filter(effort_header, parts))]
+    differs = [groups.differs(np.where(amount > 0, amount, np.nan))[np.unique(of_selected)] for amount in amounts]
+    if differing := min(map(np.count_nonzero, differs)):
         raise InputError(
             f"roll_up.effort_by says that the effort is repeated within each {listing(by)}, but it differs within "
             f"{differing:,} of them. Name the columns for which it is stated once, or remove that key."

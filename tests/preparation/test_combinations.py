@@ -96,12 +96,12 @@ def test_a_formulas_rate_follows_an_effort_that_is_shared():
 
 
 def test_an_effort_computed_from_a_trips_hooks_is_warned_of_and_can_be_shared():
-    given = logbook(SETS.drop(columns="hooks"), trips=TRIPS["hooks"].reset_index())
+    given = logbook(SETS.drop(columns="hooks"), trips=TRIPS["hooks"].reset_index(name="trip_hooks"))
     settings = recipe(
         family="gamma",
         columns={"effort": "line"},
         lookups=[{"file": "trips.csv", "on": ["trip_id"]}],
-        derived=[formula("line", "hooks * spacing")],
+        derived=[formula("line", "trip_hooks * spacing")],
         roll_up=BY_TRIP,
     )
     assert "Each of them has the whole amount" in " ".join(cautions(Run(given, settings)))

@@ -4,7 +4,6 @@ import numpy as np
 
 from cpue_core.advice.warnings.doubtful_values import data_warnings
 from cpue_core.gam.tweedie import POWER_BOUNDS
-from cpue_core.logbook.formula import is_effort_column
 from cpue_core.logbook.lineage import effort_parts, sources_of
 from cpue_core.logbook.quality import spelling_variants
 from cpue_core.logbook.records import Records
@@ -12,6 +11,7 @@ from cpue_core.pipeline.memory import remembered
 from cpue_core.pipeline.preparation import Preparation
 from cpue_core.pipeline.run import Run
 from cpue_core.pipeline.targeting_species import own_species
+from cpue_core.reading.roles.effort_headers import effort_header
 from cpue_core.reading.roles.joined import shared_effort_warning
 from cpue_core.recipe.data import TARGETING_EFFECT
 from cpue_core.recipe.time_steps import QUARTERLY
@@ -63,7 +63,7 @@ def _about_shared_amounts(data: Preparation) -> list[str]:
     """Warn of a catch, or a part of a computed effort, that several records have from one row of another table."""
     dataset, rules, species = data.dataset, data.real_recipe.derived, data.recipe.model.species
     catches = {species, *sources_of(dataset, rules, species).intersection(dataset.catch_columns)}
-    efforts = set(filter(is_effort_column, effort_parts(dataset, rules)))
+    efforts = set(filter(effort_header, effort_parts(dataset, rules)))
     warnings = []
     for name, origin in data.table.joined.items():
         if origin.shares_rows and name in efforts:
