@@ -24,7 +24,7 @@ class EarlierRun(Stored):
     grid: StoredFile | None = None
     grid_sha256: str = ""
     # The checksum of each input that the recipe joins or samples.
-    side_files: dict[str, str] = Field(default_factory=dict)
+    side_files: dict[str, str] = Field(default_factory=dict, exclude_if=lambda files: not files)
 
     @field_validator("index")
     @classmethod

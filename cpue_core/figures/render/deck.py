@@ -19,7 +19,7 @@ from cpue_core.support.arrays import Floats
 _STYLE = {
     "version": 8,
     "sources": {},
-    "layers": [{"id": "sea", "type": "background", "draw_for_print": {"background-color": SEA}}],
+    "layers": [{"id": "sea", "type": "background", "paint": {"background-color": SEA}}],
 }
 _SWATCH = "display:inline-block;vertical-align:middle;outline:1px solid #8888"
 _LEGEND = "display:flex;flex-wrap:wrap;gap:2px 14px;font-size:14px"
