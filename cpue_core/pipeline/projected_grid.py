@@ -90,12 +90,12 @@ def _stated_crs(frame: pd.DataFrame, name: str, dataset: Dataset) -> str | None:
 
 def _zone_question(name: str, axes: tuple[str, str], lon: float, lat: float) -> Question:
     side = "N" if lat >= 0 else "S"
-    own, west, east = (f"{utm_zone(lon + shift)}{side}" for shift in (0, -6, 6))
+    zone, west, east = (f"{utm_zone(lon + shift)}{side}" for shift in (0, -6, 6))
     return Question(
         f"The grid {name} has {listing(axes)}, and no lon and lat in degrees. Which UTM zone are they in? For any "
         'other zone or projection, give the grid a column called epsg, or the recipe a code such as "EPSG:3005".',
         CRS_KEY,
-        {f"Zone {own}, where the logbook is": own, f"Zone {west}": west, f"Zone {east}": east},
+        {f"Zone {zone}, where the logbook is": zone, f"Zone {west}": west, f"Zone {east}": east},
     )
 
 

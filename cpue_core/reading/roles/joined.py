@@ -28,20 +28,24 @@ def roles_with_joins(table: Table, columns: Columns, scope: HeaderScope) -> Reco
     given = columns.model_dump(exclude_none=True)
     named = {table.find(name) for names in given.values() for name in as_tuple(names)}
     unnamed = [header for header in table.joined if header not in named]
-    own = resolve_roles(_without(table, unnamed), columns, scope)
+    unjoined = resolve_roles(_without(table, unnamed), columns, scope)
     has_joined_catch = any(catch_certainty(header, table.frame[header]) >= CatchCertainty.CODED for header in unnamed)
-    if has_joined_catch and "catch" not in given and all(rank < CatchCertainty.POOLED for rank in own.catch.values()):
-        own = replace(own, catch={})  # a catch that was only guessed gives way to one that a header names
-    settled = _settled_roles(own, table)
-    if own.catch:
-        given |= {"catch": tuple(own.catch), "rates": tuple(own.rates)}
+    if (
+        has_joined_catch
+        and "catch" not in given
+        and all(rank < CatchCertainty.POOLED for rank in unjoined.catch.values())
+    ):
+        unjoined = replace(unjoined, catch={})  # a catch that was only guessed gives way to one that a header names
+    settled = _settled_roles(unjoined, table)
+    if unjoined.catch:
+        given |= {"catch": tuple(unjoined.catch), "rates": tuple(unjoined.rates)}
     filled = Columns.from_dict(settled | given)
     whole = resolve_roles(table, filled, scope)
     effort = whole.roles.get("effort")
     if effort in unnamed and effort_header(effort) is None:
         # A covariate can grow with the catch too, so its values alone do not make it the effort.
-        whole = resolve_roles(table, filled.changed(effort=own.roles.get("effort", "")), scope)
-    recognition = _merged(own, whole)
+        whole = resolve_roles(table, filled.changed(effort=unjoined.roles.get("effort", "")), scope)
+    recognition = _merged(unjoined, whole)
     return replace(recognition, warnings=[*recognition.warnings, *_effort_warnings(table, recognition)])
 
 
@@ -49,32 +53,36 @@ def _without(table: Table, headers: list[str]) -> Table:
     return replace(table, frame=table.frame.drop(columns=headers))
 
 
-def _settled_roles(own: Recognition, table: Table) -> dict[str, str]:
+def _settled_roles(unjoined: Recognition, table: Table) -> dict[str, str]:
     """Return the roles that the joined columns cannot take, with "" for those that are to stay empty."""
-    roles = dict(own.roles)
-    if own.stamps:
+    roles = dict(unjoined.roles)
+    if unjoined.stamps:
         roles.setdefault("effort", "")
     # An effort that was only guessed from its values gives way to one that a header names.
-    is_guess = any(doubt.key[-1] == "effort" for doubt in own.doubts) and not effort_header(roles.get("effort", ""))
-    if is_guess and not own.stamps and any(map(effort_header, table.joined)):
+    is_guess = any(doubt.key[-1] == "effort" for doubt in unjoined.doubts) and not effort_header(
+        roles.get("effort", "")
+    )
+    if is_guess and not unjoined.stamps and any(map(effort_header, table.joined)):
         roles.pop("effort", None)
     empty = {other: "" for role in roles if roles[role] not in table.joined for other in _SETTLED_BY.get(role, ())}
     return empty | roles
 
 
-def _merged(own: Recognition, whole: Recognition) -> Recognition:
+def _merged(unjoined: Recognition, whole: Recognition) -> Recognition:
     """Return the roles of the whole table, with what there was to say about those of the logbook's own columns."""
-    standing = [doubt for doubt in own.doubts if own.roles.get(doubt.key[-1]) == whole.roles.get(doubt.key[-1])]
-    doubts = {doubt.key: doubt for doubt in (*whole.doubts, *standing)}
-    is_supplied = any(role in whole.roles and role not in own.roles for role in ("effort", "lat", "lon"))
+    lasting = [
+        doubt for doubt in unjoined.doubts if unjoined.roles.get(doubt.key[-1]) == whole.roles.get(doubt.key[-1])
+    ]
+    doubts = {doubt.key: doubt for doubt in (*whole.doubts, *lasting)}
+    is_supplied = any(role in whole.roles and role not in unjoined.roles for role in ("effort", "lat", "lon"))
     joined_catch = {header: rank for header, rank in whole.catch.items() if rank >= CatchCertainty.CODED}
     return replace(
         whole,
-        catch=own.catch or joined_catch,
-        stamps=own.stamps or whole.stamps,
+        catch=unjoined.catch or joined_catch,
+        stamps=unjoined.stamps or whole.stamps,
         doubts=list(doubts.values()),
-        notes=list(dict.fromkeys([*own.notes, *whole.notes])),
-        warnings=list(dict.fromkeys([*([] if is_supplied else own.warnings), *whole.warnings])),
+        notes=list(dict.fromkeys([*unjoined.notes, *whole.notes])),
+        warnings=list(dict.fromkeys([*([] if is_supplied else unjoined.warnings), *whole.warnings])),
     )
 
 
