@@ -9,6 +9,7 @@ from cpue_core.support.arrays import Floats, Ints, Mask, combine
 from cpue_core.support.text import count_of
 
 EARTH_RADIUS_KM = 6371.0
+NUDGE = 1e-9  # a position on a border belongs to the cell or the area to its north or east
 
 
 def signed(lon: Floats) -> Floats:
@@ -48,7 +49,7 @@ def corner(degrees: Floats, size: float) -> Floats:
 
 def _cell_number(degrees: Floats, size: float) -> Floats:
     # The nudge keeps 0.3 / 0.1 from falling into the cell below.
-    return np.floor(degrees / size + 1e-9)
+    return np.floor(degrees / size + NUDGE)
 
 
 def cell_codes(lon: Floats, lat: Floats, size: float) -> tuple[Ints, Ints]:

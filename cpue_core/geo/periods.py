@@ -1,10 +1,18 @@
 """The stretch of time that each step of a layer stands for. Days and months are counted from the start of 1970."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from cpue_core.support.arrays import Floats, Ints
+
+Year = TypeVar("Year", float, Floats)
+
+
+def january_of(year: Year) -> Year:
+    """Return the first month of each year. A decimal year gives the months that have passed by then."""
+    return (year - 1970) * 12
 
 
 def first_day(months: Floats) -> Floats:

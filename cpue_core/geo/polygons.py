@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from cpue_core.geo.grid import NUDGE
 from cpue_core.geo.projection import crs_of_code, crs_of_text, to_degrees
 from cpue_core.support.arrays import Floats, Ints, Mask
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import decoded, listing
 
 Polygon = list[Floats]  # the outer ring, and then the holes
-_NUDGE = 1e-9  # a position on a shared border belongs to the area to its north or east, as on the maps
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def locate(areas: Sequence[Sequence[Polygon]], lon: Floats, lat: Floats) -> tupl
     rows = np.flatnonzero(np.isfinite(lon + lat))
     rows = rows[np.argsort(lat[rows])]
     # The second pass is for positions on a border that has no area beyond it.
-    for nudge in (_NUDGE, 0):
+    for nudge in (NUDGE, 0):
         rows = rows[first[rows] < 0]
         east, north = lon[rows] + nudge, lat[rows] + 1.5 * nudge
         for number, polygons in enumerate(areas):

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpue_core.geo.grid import lat_text, lon_text, unwrap
+from cpue_core.geo.grid import NUDGE, lat_text, lon_text, unwrap
 from cpue_core.geo.periods import Steps, day_text
 from cpue_core.support.arrays import Floats, Ints, combine
 from cpue_core.support.errors import InputError
 
 LEAST_COVERED = 0.95  # the share of a period that the layer's time steps must cover
 LEAST_KNOWN = 0.5  # the share of those steps that must have a value, as under cloud
-_NUDGE = 1e-9  # a position on an edge belongs to the cell to its north or east, as on the maps
 
 
 @dataclass(frozen=True)
@@ -74,8 +73,8 @@ class Raster:
     def cells_at(self, lon: Floats, lat: Floats) -> Ints:
         """Return the number of the cell that contains each position, or -1."""
         west = self.lon.edges[0]
-        column = self.lon.find((lon + _NUDGE - west) % 360 + west)
-        row = self.lat.find(lat + _NUDGE)
+        column = self.lon.find((lon + NUDGE - west) % 360 + west)
+        row = self.lat.find(lat + NUDGE)
         return np.where((column < 0) | (row < 0), -1, row * self.values.shape[2] + column)
 
     def sample(self, cells: Ints, start: Floats, end: Floats) -> tuple[Floats, np.ndarray]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue_core.geo.periods import first_day
+from cpue_core.geo.periods import first_day, january_of
 from cpue_core.logbook.dataset import Dataset
 from cpue_core.logbook.derived import derive
 from cpue_core.logbook.formula import column_named
@@ -67,7 +67,7 @@ class Layers:
         if not raster.changes:
             return raster.means(cells, np.zeros(1), np.ones(1)), of_position
         times = records.levels(time_step).to_numpy(float)
-        openings = np.round((times - 1970) * 12)
+        openings = np.round(january_of(times))
         seasons = self._seasons(records, openings[records.codes(time_step)])
         rows = []
         lacking = []

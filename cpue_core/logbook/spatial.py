@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from cpue_core.geo.periods import first_day
+from cpue_core.geo.periods import first_day, january_of
 from cpue_core.geo.polygons import Feature, Polygon, locate, read_features
 from cpue_core.geo.raster import Raster
 from cpue_core.logbook.dataset import Dataset, missing_column
@@ -73,7 +73,7 @@ def raster_of(dataset: Dataset, rule: Layer) -> Raster:
     source = dataset.side_files[rule.file]
 
     def read() -> Raster:
-        if isinstance(source.content, bytes) and is_netcdf(source.content):
+        if is_netcdf(source.content):
             return read_netcdf(rule, source.content, source.limits)
         return read_cell_table(rule, source)
 
@@ -82,7 +82,7 @@ def raster_of(dataset: Dataset, rule: Layer) -> Raster:
 
 def variables_in(source: Source) -> list[str]:
     """Return the variables of a layer that could be sampled."""
-    if isinstance(source.content, bytes) and is_netcdf(source.content):
+    if is_netcdf(source.content):
         return netcdf_variables(source.name, source.content)
     return _kept(source, "variables", partial(table_variables, source))
 
@@ -106,7 +106,7 @@ def months_of(records: Records, time: Time) -> tuple[Floats, Floats]:
         return records.numbers(name) if name in records else np.full(len(records), np.nan)
 
     year, quarter, month = map(numbers, ("year", "quarter", "month"))
-    opening = (year - 1970) * 12 + time.year_starts - 1
+    opening = january_of(year) + time.year_starts - 1
     known = [np.isfinite(month), np.isfinite(quarter)]
     return opening + np.select(known, [time.position_of(month) - 1, 3 * quarter - 3], 0), np.select(known, [1, 3], 12)
 

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from cpue_core.geo.periods import first_day, january_of
 from cpue_core.support.arrays import Floats, Ints
 from cpue_core.support.errors import Question
 from cpue_core.support.text import fold, quoted
@@ -188,9 +189,7 @@ def calendar(days: Floats) -> tuple[Floats, Floats]:
 
 
 def days_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
-    known = np.isfinite(year + month + day)
-    first = np.where(known, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    days = np.where(known, first.astype("datetime64[D]").astype(np.int64) + day - 1, np.nan)
+    days = first_day(january_of(year) + month - 1) + day - 1
     return np.where(calendar(days)[1] == month, days, np.nan)
 
 

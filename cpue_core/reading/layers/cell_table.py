@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpue_core.geo.periods import Steps, first_day
+from cpue_core.geo.periods import Steps, first_day, january_of
 from cpue_core.geo.raster import Axis, Raster, choose_level, continuous
 from cpue_core.reading.codes import sentinel_records
 from cpue_core.reading.dates import days_from_parts, read_dates, read_months, read_year_months, read_years
@@ -112,13 +112,13 @@ def _times(frame: pd.DataFrame, keys: dict[str, str]) -> tuple[Floats, int | Non
     if "date" in keys:
         column = frame[keys["date"]]
         if parts := read_year_months(column):
-            return first_day((parts[0] - 1970) * 12 + parts[1] - 1), 1
+            return first_day(january_of(parts[0]) + parts[1] - 1), 1
         try:
             return read_dates(column, keys["date"], np.zeros(len(frame), np.intp), None)[0] + 0.5, None
         except Question as question:
             raise InputError(f"{question.question} Write the layer's dates as in 2015-01-31.") from None
     year = read_years(frame[keys["year"]], keys["year"])[0] if "year" in keys else np.full(len(frame), 1972.0)
-    january = (year - 1970) * 12
+    january = january_of(year)
     if "month" in keys:
         month = read_months(frame[keys["month"]])
         if "day" in keys:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _NAMES = {
 }
 
 
-def is_netcdf(content: object) -> bool:
+def is_netcdf(content: object) -> TypeGuard[bytes]:
     return isinstance(content, bytes) and content.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
 
 

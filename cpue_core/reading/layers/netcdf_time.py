@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpue_core.geo.periods import Steps, day_in, first_day
+from cpue_core.geo.periods import Steps, day_in, first_day, january_of
 from cpue_core.reading.dates import days_from_parts
 from cpue_core.recipe.spatial import Layer
 from cpue_core.support.arrays import Floats
@@ -64,7 +64,7 @@ def _without_origin(rule: Layer, points: Floats, words: str) -> Steps:
     if is_whole and points.min() >= 1 and points.max() <= 12 and ("month" in words or rule.climatology):
         return Steps(first_day(points - 1), repeats=True, months=1)
     if points.min() >= 1800 and points.max() <= 2200 and "year" in words:
-        months = np.floor((points - 1970) * 12 + 0.02)
+        months = np.floor(january_of(points) + 0.02)
         return Steps(first_day(months), months=12 if is_whole else None)
     digits = np.floor(points if points.min() > 1e7 else points * 100 + 1)
     stamps = days_from_parts(digits // 10_000, digits // 100 % 100, digits % 100)
@@ -80,12 +80,12 @@ def _days(points: Floats, units: str, calendar: str) -> Floats:
     if origin := re.match(r"(month|year)s? +since +(\d+)(?:-(\d+))?(?:-(\d+))?", units, re.IGNORECASE):
         # Writers mean calendar months, which the library allows only in a year of 360 days.
         unit, year, month, day = origin.groups("1")
-        months = (int(year) - 1970) * 12 + int(month) - 1 + points * (12 if unit.lower() == "year" else 1)
+        months = january_of(int(year)) + int(month) - 1 + points * (12 if unit.lower() == "year" else 1)
         whole = np.floor(months + 1e-3)
         return day_in(whole, int(day) - 1 + 30 * np.maximum(months - whole, 0))
     has_year_zero = True if re.search(r"since +0+-", units) else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the conventions have no year zero
         dates: Any = num2date(points, units, calendar, has_year_zero=has_year_zero)
-    months = np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates], float)
+    months = np.array([january_of(date.year) + date.month - 1 for date in dates], float)
     return day_in(months, np.array([date.day - 1 + date.hour / 24 + date.minute / 1440 for date in dates]))
