@@ -17,7 +17,7 @@ from cpue_core.logbook.derived import describe_derived
 from cpue_core.logbook.summaries import CELL_SIZES, natural_cell_size
 from cpue_core.recipe.data import Regions
 from cpue_core.support.errors import InputError
-from pages.panels.filters.derived_forms import set_derived
+from pages.panels.filters.derived_edits import set_derived
 from pages.shared import display
 from pages.shared.widgets import action, plain, submit, view_choice
 from pages.shared.workspace import Workspace

@@ -13,7 +13,7 @@ from cpue_core.recipe.computed import Formula
 from cpue_core.recipe.expression import FUNCTIONS, Column, Value, parse, with_replaced, written
 from cpue_core.support.errors import InputError
 from cpue_core.support.text import listing, word_set, words
-from pages.panels.filters.derived_edits import set_derived
+from pages.panels.filters.derived_edits import add_derived
 from pages.panels.filters.filter_forms import all_records
 from pages.shared.species_box import choose_species
 from pages.shared.widgets import plain, submit
@@ -76,7 +76,7 @@ def _add_formula(space: Workspace, name: str, expression: str, use: str) -> None
         # The formula is the whole effort, so nothing multiplies it any longer.
         keys = {("columns", key): None for key in ("effort_multiplier", "effort_start", "effort_end")}
         keys["columns", "effort"] = name
-    set_derived(space, [*space.recipe.derived, rule], keys)
+    add_derived(space, rule, keys)
     if use == "species":
         choose_species(space, name)
 
@@ -97,7 +97,7 @@ def _date_form(space: Workspace) -> None:
     fields = _FROM_DATE[st.selectbox("Take from the date", list(_FROM_DATE), help=hint)]
     with st.form(f"derive {fields['name']} {len(space.recipe.derived)}", border=False):
         name = st.text_input("Name", fields["name"], help="This is the name of the new column.").strip()
-        submit("Add column", partial(_add, space, fields | {"name": name}), type="primary")
+        submit("Add column", partial(add_derived, space, fields | {"name": name}), type="primary")
 
 
 def _fishers(records: Records) -> list[str]:
@@ -124,8 +124,4 @@ def _experience_form(space: Workspace) -> None:
             f"Fishing before {records['year'].min():.0f} is not known, so everyone starts at zero. Experience rises "
             "with the years, and can take up part of the stock's trend."
         )
-        submit("Add column", partial(_add, space, fields), type="primary")
-
-
-def _add(space: Workspace, fields: dict[str, Any]) -> None:
-    set_derived(space, [*space.recipe.derived, fields])
+        submit("Add column", partial(add_derived, space, fields), type="primary")

@@ -19,6 +19,11 @@ def set_derived(space: Workspace, rules: list[Any], keys: Mapping[tuple[str, ...
     space.change(derived=recipe.derived, columns=recipe.columns)
 
 
+def add_derived(space: Workspace, rule: Any, keys: Mapping[tuple[str, ...], Any] | None = None) -> None:
+    """Add a derived column after the others, and set any other `keys` of the recipe that use it."""
+    set_derived(space, [*space.recipe.derived, rule], keys)
+
+
 def remove_derived(space: Workspace, position: int) -> None:
     rules = space.recipe.derived
     name = rules[position].name

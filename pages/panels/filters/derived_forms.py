@@ -11,7 +11,7 @@ from cpue_core.reading.species import species_title
 from cpue_core.support.errors import InputError
 from pages.panels.filters import spatial_forms
 from pages.panels.filters.computed_forms import computed_forms
-from pages.panels.filters.derived_edits import remove_derived, set_derived
+from pages.panels.filters.derived_edits import add_derived, remove_derived
 from pages.panels.filters.filter_forms import all_records, column_titles
 from pages.shared.widgets import action, plain, row, submit, tidy_number, view_choice
 from pages.shared.workspace import Workspace
@@ -94,7 +94,7 @@ def derived_panel(space: Workspace) -> None:
 
 def _add(space: Workspace, fields: dict[str, Any]) -> None:
     rule = {key: _breaks(value) if key.endswith("breaks") else value for key, value in fields.items()}
-    set_derived(space, [*space.recipe.derived, rule])
+    add_derived(space, rule)
 
 
 def _breaks(text: str) -> list[float | None]:
